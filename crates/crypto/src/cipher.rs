@@ -1,0 +1,109 @@
+//! What a key is for, and where it sits on a keyring.
+
+use crate::KeyError;
+use std::fmt;
+use std::str::FromStr;
+
+/// The algorithm that a key belongs to. A key is never used with another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Cipher {
+    /// The hop generator of rolling-code scrambling.
+    Vsb,
+    /// NXDN's 15-bit scrambler. For compatibility only.
+    Scramble,
+    /// DES. For compatibility only.
+    Des,
+    /// AES-256.
+    Aes,
+}
+
+impl Cipher {
+    /// Every cipher. A cipher's index here is its number in keyring files.
+    pub const ALL: &[Self] = &[Self::Vsb, Self::Scramble, Self::Des, Self::Aes];
+
+    /// The name used in flags, presets and events.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Vsb => "vsb",
+            Self::Scramble => "scramble",
+            Self::Des => "des",
+            Self::Aes => "aes",
+        }
+    }
+
+    /// The length of a key.
+    pub fn key_bytes(self) -> usize {
+        match self {
+            Self::Scramble => 2,
+            Self::Des => 8,
+            Self::Vsb | Self::Aes => 32,
+        }
+    }
+
+    /// The highest key ID that the cipher's signals have room for.
+    pub fn last_key_id(self) -> KeyId {
+        KeyId(if self == Self::Vsb { 15 } else { 63 })
+    }
+
+    /// Fails if the cipher's signals cannot carry `id`.
+    pub fn check_id(self, id: KeyId) -> Result<(), KeyError> {
+        if id > self.last_key_id() {
+            return Err(KeyError::IdForCipher { cipher: self, id });
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Cipher {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Cipher {
+    type Err = KeyError;
+
+    fn from_str(text: &str) -> Result<Self, KeyError> {
+        let named = |cipher: &&Self| cipher.name().eq_ignore_ascii_case(text.trim());
+        Self::ALL.iter().find(named).copied().ok_or(KeyError::UnknownCipher)
+    }
+}
+
+/// A key's number, 0 to 63. It is not secret: signals carry it in the clear.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct KeyId(u8);
+
+impl KeyId {
+    /// The ID in the low six bits of `bits`.
+    pub const fn from_bits(bits: u8) -> Self {
+        Self(bits & 63)
+    }
+
+    /// The number.
+    pub fn get(self) -> u8 {
+        self.0
+    }
+}
+
+impl TryFrom<u8> for KeyId {
+    type Error = KeyError;
+
+    fn try_from(id: u8) -> Result<Self, KeyError> {
+        if id < 64 { Ok(Self(id)) } else { Err(KeyError::BadId) }
+    }
+}
+
+impl FromStr for KeyId {
+    type Err = KeyError;
+
+    fn from_str(text: &str) -> Result<Self, KeyError> {
+        text.trim().parse::<u8>().map_err(|_| KeyError::BadId)?.try_into()
+    }
+}
+
+impl fmt::Display for KeyId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}

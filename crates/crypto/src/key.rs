@@ -1,0 +1,258 @@
+//! One secret key, and the rules that it must meet.
+
+use crate::{Alarm, Cipher, Entropy, Fault, KeyId};
+use sha2::{Digest, Sha256};
+use std::fmt;
+use std::num::NonZeroU16;
+use zeroize::{Zeroize, Zeroizing};
+
+const MAX_KEY_BYTES: usize = 32;
+
+/// Why a key, or a key's ID or name, was refused. No message holds any part of a key.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant is described by its message")]
+pub enum KeyError {
+    #[error("unknown cipher; use one of {}", cipher_names())]
+    UnknownCipher,
+    #[error("a key ID is a whole number from 0 to 63")]
+    BadId,
+    #[error("{cipher} key IDs run from 0 to {}, so {id} cannot be used", cipher.last_key_id())]
+    IdForCipher { cipher: Cipher, id: KeyId },
+    #[error("character {position} of the key is not a hex digit; use 0-9 and A-F")]
+    NotHex { position: usize },
+    #[error("a key for {cipher} has {} hex digits, but this one has {digits}", 2 * cipher.key_bytes())]
+    Length { cipher: Cipher, digits: usize },
+    #[error("byte {byte} of the DES key has even parity; check its two digits against the source")]
+    Parity { byte: usize },
+    #[error("this is one of DES's weak or semi-weak keys; choose another")]
+    WeakDes,
+    #[error("a scrambler key runs from 0001 to 7FFF; zero would leave speech in the clear")]
+    ScramblerRange,
+    #[error("a key's name is at most 64 bytes of printable text")]
+    BadName,
+}
+
+fn cipher_names() -> String {
+    Cipher::ALL.iter().map(|cipher| cipher.name()).collect::<Vec<_>>().join(", ")
+}
+
+/// Six hex digits that two people can read to each other to learn whether they hold the same key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CheckValue([u8; 3]);
+
+impl fmt::Display for CheckValue {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|byte| write!(f, "{byte:02X}"))
+    }
+}
+
+/// A secret key. It cannot be printed or read back, and it is wiped when dropped.
+#[derive(Clone)]
+pub struct Key {
+    cipher: Cipher,
+    secret: [u8; MAX_KEY_BYTES],
+    check: CheckValue,
+    /// Set by [`Fault::StuckCipher`].
+    pub(crate) stuck: bool,
+}
+
+impl Key {
+    /// A new random key.
+    pub fn generate(cipher: Cipher, entropy: &mut Entropy) -> Result<Self, Alarm> {
+        loop {
+            let mut bytes = Zeroizing::new([0; MAX_KEY_BYTES]);
+            entropy.fill(&mut *bytes)?;
+            match cipher {
+                Cipher::Scramble => bytes[0] &= 0x7F,
+                Cipher::Des => bytes.iter_mut().for_each(|b| *b ^= !b.count_ones() as u8 & 1),
+                _ => {}
+            }
+            if let Ok(key) = Self::from_bytes(cipher, &bytes[..cipher.key_bytes()]) {
+                return Ok(key);
+            }
+        }
+    }
+
+    /// Reads hex as people type it: either case, with spaces, colons, dashes, commas, `0x`, line
+    /// ends or a byte-order mark.
+    pub fn from_hex(cipher: Cipher, text: &str) -> Result<Self, KeyError> {
+        let is_separator = |c: char| c.is_whitespace() || ":-,\u{FEFF}".contains(c);
+        let mut digits = Zeroizing::new(Vec::with_capacity(text.len() + 3));
+        let mut characters = text.chars().zip(1..).peekable();
+        let mut starts_group = true;
+        while let Some((character, position)) = characters.next() {
+            let is_x = |&(next, _): &(char, usize)| next.eq_ignore_ascii_case(&'x');
+            let is_prefix = starts_group && character == '0' && characters.next_if(is_x).is_some();
+            starts_group = is_separator(character);
+            if !is_prefix && !starts_group {
+                digits.push(character.to_digit(16).ok_or(KeyError::NotHex { position })? as u8);
+            }
+        }
+        // A scrambler key is a number, so its leading zeros may be left off.
+        while cipher == Cipher::Scramble && (1..4).contains(&digits.len()) {
+            digits.insert(0, 0);
+        }
+        if digits.len() != 2 * cipher.key_bytes() {
+            return Err(KeyError::Length { cipher, digits: digits.len() });
+        }
+        let bytes: Zeroizing<Vec<u8>> =
+            Zeroizing::new(digits.chunks(2).map(|pair| pair[0] << 4 | pair[1]).collect());
+        Self::from_bytes(cipher, &bytes)
+    }
+
+    /// The `vsb` key that a numeric code stands for. There are only 65,535, so it is weak.
+    pub fn from_code(code: NonZeroU16) -> Self {
+        let digest = Sha256::new_with_prefix("voxveil code").chain_update(code.get().to_be_bytes());
+        Self::unchecked(Cipher::Vsb, &digest.finalize())
+    }
+
+    pub(crate) fn from_bytes(cipher: Cipher, bytes: &[u8]) -> Result<Self, KeyError> {
+        if bytes.len() != cipher.key_bytes() {
+            return Err(KeyError::Length { cipher, digits: 2 * bytes.len() });
+        }
+        match cipher {
+            Cipher::Des => check_des(bytes)?,
+            Cipher::Scramble if bytes == [0, 0] || bytes[0] > 0x7F => {
+                return Err(KeyError::ScramblerRange);
+            }
+            _ => {}
+        }
+        Ok(Self::unchecked(cipher, bytes))
+    }
+
+    pub(crate) fn unchecked(cipher: Cipher, bytes: &[u8]) -> Self {
+        let mut secret = [0; MAX_KEY_BYTES];
+        secret[..bytes.len()].copy_from_slice(bytes);
+        Self { cipher, secret, check: check_value(cipher, bytes), stuck: false }
+    }
+
+    /// The cipher that the key is for.
+    pub fn cipher(&self) -> Cipher {
+        self.cipher
+    }
+
+    /// The key's check value.
+    pub fn check_value(&self) -> CheckValue {
+        self.check
+    }
+
+    /// Checks the key against its stored check value, and its cipher against a known answer, as
+    /// FED-STD-1027 asks before each transmission. Does not allocate.
+    pub fn verify(&self) -> Result<(), Alarm> {
+        if check_value(self.cipher, self.bytes()) != self.check {
+            return Err(Alarm::KeyDamaged);
+        }
+        crate::selftest::known_answer(self.cipher, self.stuck)
+    }
+
+    /// Breaks this copy of the key on purpose, to show that the alarm works.
+    pub fn inject(&mut self, fault: Fault) {
+        match fault {
+            Fault::DamagedKey => self.secret[1] ^= 2,
+            Fault::StuckCipher => self.stuck = true,
+        }
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.secret[..self.cipher.key_bytes()]
+    }
+
+    /// The first `N` bytes, as the cipher crates take them.
+    pub(crate) fn array<const N: usize>(&self) -> Zeroizing<[u8; N]> {
+        Zeroizing::new(std::array::from_fn(|i| self.secret[i]))
+    }
+}
+
+fn check_value(cipher: Cipher, bytes: &[u8]) -> CheckValue {
+    let digest = Sha256::new_with_prefix("voxveil check ")
+        .chain_update(cipher.name())
+        .chain_update(bytes)
+        .finalize();
+    CheckValue([digest[0], digest[1], digest[2]])
+}
+
+fn check_des(bytes: &[u8]) -> Result<(), KeyError> {
+    // FIPS 74, section 3.6: the four weak keys and the six semi-weak pairs.
+    #[rustfmt::skip]
+    const WEAK: [u64; 16] = [
+        0x0101010101010101, 0xFEFEFEFEFEFEFEFE, 0xE0E0E0E0F1F1F1F1, 0x1F1F1F1F0E0E0E0E,
+        0x011F011F010E010E, 0x1F011F010E010E01, 0x01E001E001F101F1, 0xE001E001F101F101,
+        0x01FE01FE01FE01FE, 0xFE01FE01FE01FE01, 0x1FE01FE00EF10EF1, 0xE01FE01FF10EF10E,
+        0x1FFE1FFE0EFE0EFE, 0xFE1FFE1FFE0EFE0E, 0xE0FEE0FEF1FEF1FE, 0xFEE0FEE0FEF1FEF1,
+    ];
+    if let Some(index) = bytes.iter().position(|byte| byte.count_ones().is_multiple_of(2)) {
+        return Err(KeyError::Parity { byte: index + 1 });
+    }
+    if WEAK.iter().any(|weak| weak.to_be_bytes() == bytes) {
+        return Err(KeyError::WeakDes);
+    }
+    Ok(())
+}
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Self) -> bool {
+        let difference = self.secret.iter().zip(&other.secret).fold(0, |d, (a, b)| d | (a ^ b));
+        self.cipher == other.cipher && difference == 0
+    }
+}
+
+impl fmt::Debug for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Key").field("cipher", &self.cipher).finish_non_exhaustive()
+    }
+}
+
+impl Drop for Key {
+    fn drop(&mut self) {
+        self.secret.zeroize();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn des(text: &str) -> Result<Key, KeyError> {
+        Key::from_hex(Cipher::Des, text)
+    }
+
+    #[test]
+    fn hex_is_accepted_as_people_type_it() {
+        for text in [
+            "1a45574aa1106e7c\n",
+            "\u{FEFF}0x1A45574AA1106E7C\r\n",
+            "1A:45:57:4A:A1:10:6E:7C",
+            " 1A45 574A\u{A0}A110-6E7C ",
+            "0x1A, 0x45, 0x57, 0x4A, 0XA1, 0x10, 0x6E, 0x7C",
+        ] {
+            assert_eq!(des(text).unwrap().bytes(), 0x1A45574AA1106E7C_u64.to_be_bytes());
+        }
+    }
+
+    #[test]
+    fn a_refusal_names_the_fault() {
+        assert_eq!(des("1A55474AA1106E7C"), Err(KeyError::Parity { byte: 2 }));
+        assert_eq!(des("1A4O"), Err(KeyError::NotHex { position: 4 }));
+        assert_eq!(des("1A4"), Err(KeyError::Length { cipher: Cipher::Des, digits: 3 }));
+        assert_eq!(des("01FE01FE01FE01FE"), Err(KeyError::WeakDes));
+        for text in ["0", "8000"] {
+            assert_eq!(Key::from_hex(Cipher::Scramble, text), Err(KeyError::ScramblerRange));
+        }
+    }
+
+    #[test]
+    fn debug_output_holds_no_secret() {
+        assert_eq!(format!("{:?}", des("1A45574AA1106E7C").unwrap()), "Key { cipher: Des, .. }");
+    }
+
+    #[test]
+    fn generated_keys_differ_and_pass_their_own_rules() {
+        let mut entropy = Entropy::from_seed(1);
+        for &cipher in Cipher::ALL {
+            let [a, b] = [(); 2].map(|()| Key::generate(cipher, &mut entropy).unwrap());
+            assert_ne!(a, b);
+            assert_eq!(Key::from_bytes(cipher, a.bytes()).as_ref(), Ok(&a));
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! Causal conversion between two fixed sample rates, with an exactly known delay.
+//!
+//! One cycle of a rational conversion is a banded matrix. Stored in groups of sixteen outputs,
+//! it needs only broadcasts and multiply-adds, so 44.1 kHz costs what 48 kHz does.
+
+use crate::fir::{Kaiser, sinc};
+use crate::simd::{MAX_LANES, dispatch, load, store};
+use crate::{SLACK, Tape};
+use pulp::{Simd, WithSimd};
+
+const GROUP: usize = MAX_LANES;
+const ATTENUATION_DB: f64 = 72.0;
+/// Inputs are taken this many at a time, each into its own sum, to hide the adder's latency.
+const UNROLL: usize = 4;
+
+/// A rate change: `inputs` samples become `outputs` samples.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Ratio {
+    /// Samples in.
+    pub inputs: u32,
+    /// Samples out.
+    pub outputs: u32,
+}
+
+impl Ratio {
+    /// The ratio in lowest terms. It is exact for every usual pair of rates; for others it is
+    /// within 65 ppm, which keeps the resampler's table small.
+    pub fn between(from_hz: u32, to_hz: u32) -> Self {
+        const LARGEST_TERM: u64 = 16_384;
+        let (mut a, mut b) = (u64::from(from_hz), u64::from(to_hz));
+        let (mut previous, mut best) = ((0, 1), (1, 0));
+        while b != 0 {
+            let next = (a / b * best.0 + previous.0, a / b * best.1 + previous.1);
+            if next.0.max(next.1) > LARGEST_TERM {
+                break;
+            }
+            (previous, best) = (best, next);
+            (a, b) = (b, a % b);
+        }
+        Self { inputs: best.0 as u32, outputs: best.1 as u32 }
+    }
+
+    /// The change back.
+    pub fn inverse(self) -> Self {
+        Self { inputs: self.outputs, outputs: self.inputs }
+    }
+
+    /// Input samples for each output sample.
+    pub fn step(self) -> f64 {
+        f64::from(self.inputs) / f64::from(self.outputs)
+    }
+
+    /// The newest input sample that output sample `output` depends on.
+    pub fn input_for(self, output: i64) -> i64 {
+        output * i64::from(self.inputs) / i64::from(self.outputs)
+    }
+
+    /// How many outputs the first `inputs` inputs yield.
+    pub fn outputs_from(self, inputs: i64) -> i64 {
+        (inputs as u64 * u64::from(self.outputs)).div_ceil(u64::from(self.inputs)) as i64
+    }
+}
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Column([f32; GROUP]);
+
+/// A streaming polyphase resampler, flat to 0.425 of the lower rate.
+pub struct Resampler {
+    ratio: Ratio,
+    /// A whole number of ratios, long enough to fill its groups.
+    cycle: Ratio,
+    /// Each group's first input, from the start of the cycle.
+    group_starts: Vec<i64>,
+    columns_per_group: usize,
+    columns: Vec<Column>,
+    input: Tape,
+    produced: i64,
+}
+
+impl Resampler {
+    /// The least delay, in samples of the lower rate.
+    pub const REACH: usize = 15;
+
+    /// Output `n` is the input at time `n * ratio.step() - delay_samples`. The delay must be at
+    /// least [`REACH`](Self::REACH) samples of the lower rate; with equal rates any whole number
+    /// will do. Up to `max_push` samples may be pushed between pulls.
+    pub fn new(ratio: Ratio, delay_samples: f64, max_push: usize) -> Self {
+        let repeats = if ratio.outputs >= 128 {
+            1
+        } else {
+            (1..).find(|n| (n * ratio.outputs).is_multiple_of(GROUP as u32)).unwrap_or(1)
+        };
+        let cycle = Ratio { inputs: ratio.inputs * repeats, outputs: ratio.outputs * repeats };
+        let stretch = ratio.step().max(1.0);
+        let reach = if ratio.inputs == ratio.outputs { 0.5 } else { Self::REACH as f64 * stretch };
+        let centre = |output: usize| output as f64 * ratio.step() - delay_samples;
+        let span = 2.0 * reach + (GROUP - 1) as f64 * ratio.step();
+        let columns_per_group = (span.ceil() as usize).next_multiple_of(UNROLL);
+
+        let window = Kaiser::for_attenuation(ATTENUATION_DB);
+        let weight = |output: usize, input: i64| {
+            let distance = input as f64 - centre(output);
+            if distance.abs() >= reach || input > ratio.input_for(output as i64) {
+                return 0.0;
+            }
+            (sinc(distance / stretch) / stretch * window.at(distance / reach)) as f32
+        };
+        let mut group_starts = Vec::new();
+        let mut columns = Vec::new();
+        for first in (0..cycle.outputs as usize).step_by(GROUP) {
+            let start = (centre(first) - reach).floor() as i64 + 1;
+            group_starts.push(start);
+            columns.extend((start..).take(columns_per_group).map(|input| {
+                Column(std::array::from_fn(|lane| weight(first + lane, input)))
+            }));
+        }
+        let keep = max_push + delay_samples as usize + 2 * columns_per_group + SLACK;
+        let input = Tape::new(keep);
+        Self { ratio, cycle, group_starts, columns_per_group, columns, input, produced: 0 }
+    }
+
+    /// The rate change.
+    pub fn ratio(&self) -> Ratio {
+        self.ratio
+    }
+
+    /// Adds input, which must be finite.
+    pub fn push(&mut self, samples: &[f32]) {
+        self.input.push(samples);
+        // A group's later lanes look past the newest input; this keeps that inside the tape.
+        self.input.reserve(self.columns_per_group);
+    }
+
+    /// How many outputs can be pulled now.
+    pub fn available(&self) -> usize {
+        (self.ratio.outputs_from(self.input.end()) - self.produced).max(0) as usize
+    }
+
+    /// Takes the next `output.len()` samples, which must be [`available`](Self::available).
+    pub fn pull(&mut self, output: &mut [f32]) {
+        let count = output.len();
+        dispatch(Pull { resampler: self, output });
+        self.produced += count as i64;
+    }
+}
+
+struct Pull<'a> {
+    resampler: &'a Resampler,
+    output: &'a mut [f32],
+}
+
+impl WithSimd for Pull<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { resampler, mut output } = self;
+        let (cycle, width) = (resampler.cycle, resampler.columns_per_group);
+        let mut cycle_start =
+            resampler.produced / i64::from(cycle.outputs) * i64::from(cycle.inputs);
+        let mut position = (resampler.produced % i64::from(cycle.outputs)) as usize;
+        while !output.is_empty() {
+            let (group, lane) = (position / GROUP, position % GROUP);
+            let count = (GROUP - lane).min(cycle.outputs as usize - position).min(output.len());
+            let input = resampler.input.read(cycle_start + resampler.group_starts[group], width);
+            let lanes = multiply(simd, &resampler.columns[group * width..][..width], input);
+
+            let (filled, rest) = output.split_at_mut(count);
+            match <&mut [f32; GROUP]>::try_from(&mut *filled) {
+                Ok(whole) => *whole = lanes,
+                Err(_) => filled.copy_from_slice(&lanes[lane..lane + count]),
+            }
+            output = rest;
+            position += count;
+            if position == cycle.outputs as usize {
+                position = 0;
+                cycle_start += i64::from(cycle.inputs);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn multiply<S: Simd>(simd: S, columns: &[Column], input: &[f32]) -> [f32; GROUP] {
+    let (columns, input) = (columns.as_chunks::<UNROLL>().0, input.as_chunks::<UNROLL>().0);
+    let mut lanes = [0.0; GROUP];
+    for lane in (0..GROUP).step_by(S::F32_LANES) {
+        let mut sums = [simd.splat_f32s(0.0); UNROLL];
+        for (columns, input) in columns.iter().zip(input) {
+            for k in 0..UNROLL {
+                let [weights] = load::<S, 1>(&columns[k].0[lane..]);
+                sums[k] = simd.mul_add_e_f32s(weights, simd.splat_f32s(input[k]), sums[k]);
+            }
+        }
+        let sum = simd.add_f32s(simd.add_f32s(sums[0], sums[1]), simd.add_f32s(sums[2], sums[3]));
+        store::<S, 1>([sum], &mut lanes[lane..lane + S::F32_LANES]);
+    }
+    lanes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::f64::consts::TAU;
+
+    fn convert(from_hz: u32, to_hz: u32, tone_hz: f64, block: usize) -> (Vec<f32>, Vec<f32>) {
+        let ratio = Ratio::between(from_hz, to_hz);
+        let delay = Resampler::REACH as f64 * ratio.step().max(1.0);
+        let tone = |time: f64| (TAU * tone_hz * time / f64::from(from_hz)).sin() as f32;
+        let input: Vec<f32> = (0..from_hz / 4).map(|n| tone(f64::from(n))).collect();
+        let mut resampler = Resampler::new(ratio, delay, block);
+        let mut output = Vec::new();
+        for block in input.chunks(block) {
+            resampler.push(block);
+            let start = output.len();
+            output.resize(start + resampler.available(), 0.0);
+            resampler.pull(&mut output[start..]);
+        }
+        let ideal = (0..output.len()).map(|n| tone(n as f64 * ratio.step() - delay)).collect();
+        (output, ideal)
+    }
+
+    #[test]
+    fn passes_the_voice_band_to_60_db_at_the_stated_delay() {
+        for rate in [8000, 11_025, 16_000, 44_100, 44_101, 48_000, 192_000] {
+            for (from, to) in [(rate, 8000), (8000, rate)] {
+                let (output, ideal) = convert(from, to, 3300.0, 500);
+                let errors = output.iter().zip(ideal).skip(output.len() / 4);
+                assert!(errors.into_iter().all(|(a, b)| (a - b).abs() < 1e-3), "{from} to {to}");
+            }
+        }
+    }
+
+    #[test]
+    fn stops_what_would_alias_into_the_voice_band_by_66_db() {
+        let (output, _) = convert(44_100, 8000, 4650.0, 500);
+        assert!(output[100..].iter().all(|x| x.abs() < 5e-4));
+    }
+
+    #[test]
+    fn block_size_does_not_change_a_bit() {
+        for (from, to) in [(44_100, 8000), (8000, 44_100), (48_000, 9600)] {
+            assert_eq!(convert(from, to, 997.0, 1).0, convert(from, to, 997.0, 777).0);
+        }
+    }
+
+    #[test]
+    fn an_awkward_rate_gets_a_close_ratio_with_small_terms() {
+        for rate in (8000..=192_000).step_by(97) {
+            let ratio = Ratio::between(rate, 8000);
+            assert!(ratio.inputs <= 16_384);
+            assert!((ratio.step() * 8000.0 / f64::from(rate) - 1.0).abs() < 65e-6, "{rate}");
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! Run-time choice of the widest vector instructions the processor has.
+
+use pulp::{Arch, Simd, WithSimd};
+
+/// Samples a kernel may read past the last one that it needs. Their values never reach its output.
+///
+/// Kernels compute whole vectors and drop the spare lanes, so an output sample goes through the
+/// same arithmetic wherever a block boundary falls.
+pub const SLACK: usize = 64;
+
+/// The most lanes any supported vector has.
+pub(crate) const MAX_LANES: usize = 16;
+
+pub(crate) fn dispatch<K: WithSimd>(kernel: K) -> K::Output {
+    Arch::new().dispatch(kernel)
+}
+
+/// Compiles plain loops for the best instruction set. `body` must be `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorised<T>(body: impl FnOnce() -> T) -> T {
+    Arch::new().dispatch(body)
+}
+
+/// The first `N` vectors of `samples`.
+#[inline(always)]
+pub(crate) fn load<S: Simd, const N: usize>(samples: &[f32]) -> [S::f32s; N] {
+    let (vectors, _) = S::as_simd_f32s(&samples[..N * S::F32_LANES]);
+    std::array::from_fn(
+        #[inline(always)]
+        |i| vectors[i],
+    )
+}
+
+/// Fills `output` from the leading lanes of `vectors`.
+#[inline(always)]
+pub(crate) fn store<S: Simd, const N: usize>(vectors: [S::f32s; N], output: &mut [f32]) {
+    let lanes: &[f32] = pulp::bytemuck::cast_slice(&vectors);
+    if output.len() == lanes.len() {
+        // A length known at compile time turns the copy into vector stores.
+        output[..lanes.len()].copy_from_slice(lanes);
+    } else {
+        output.copy_from_slice(&lanes[..output.len()]);
+    }
+}

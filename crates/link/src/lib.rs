@@ -1,0 +1,108 @@
+//! What every mode has in common: the two ends of a link, and the events that they report.
+//!
+//! A mode works at its own fixed sample rates. The engine wraps it with rate conversion, level
+//! control and key checks.
+//!
+//! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
+
+mod event;
+mod keys;
+
+pub use event::{Call, Event, KeyRef, StandbyReason};
+pub use keys::Keys;
+use voxveil_crypto::{Alarm, Key, KeyId};
+
+/// The sample rate of speech inside every keyed mode.
+pub const SPEECH_RATE_HZ: u32 = 8000;
+
+/// The most speech samples that a mode is given or asked for at once.
+pub const MAX_BLOCK: usize = 1024;
+
+/// A mode's sample rates and delay.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Timing {
+    /// The rate on the operator's side.
+    pub speech_rate_hz: u32,
+    /// Samples on the radio's side for each sample of speech.
+    pub oversampling: usize,
+    /// The delay from input to output, in speech samples.
+    pub latency_samples: usize,
+}
+
+/// A verified key and fresh randomness: all that one transmission needs.
+pub struct Keying<'a> {
+    /// The key.
+    pub key: &'a Key,
+    /// Its number.
+    pub id: KeyId,
+    /// Never zero, and never used before.
+    pub nonce: u64,
+}
+
+/// The sending end of a mode. No method allocates, locks or panics.
+pub trait Sender: Send {
+    /// Fixed for the sender's life.
+    fn timing(&self) -> Timing;
+
+    /// Begins a transmission at the next sample. Called only while not [busy](Self::is_busy).
+    /// A keyed mode that is given no key stays silent.
+    fn start(&mut self, keying: Option<Keying>);
+
+    /// Says that the speech has ended. The sender finishes in its own time.
+    fn stop(&mut self);
+
+    /// Whether any of a transmission is still to come out.
+    fn is_busy(&self) -> bool;
+
+    /// Turns speech into signal: `air` is `oversampling` times as long as `speech`.
+    ///
+    /// After an alarm the sender is idle, and the caller must discard `air`.
+    fn process(&mut self, speech: &[f32], air: &mut [f32]) -> Result<(), Alarm>;
+}
+
+/// The receiving end of a mode. No method allocates, locks or panics.
+pub trait Listener: Send {
+    /// Fixed for the listener's life.
+    fn timing(&self) -> Timing;
+
+    /// Turns signal into speech. Speech sample `n` falls due with air sample `n * oversampling`,
+    /// and `speech` has room for just the samples that fall due in `air`.
+    fn process(&mut self, air: &[f32], speech: &mut [f32], keys: &Keys, reports: &mut Reports);
+}
+
+/// Something that a listener tells the engine.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Report {
+    /// For the user.
+    Event(Event),
+    /// Whether the radio's audio, delayed by the latency, should be heard as it is.
+    PassClear(bool),
+}
+
+/// Reports in order of time, each with the number of the speech sample that it belongs to.
+pub struct Reports(Vec<(i64, Report)>);
+
+impl Default for Reports {
+    fn default() -> Self {
+        Self(Vec::with_capacity(64))
+    }
+}
+
+impl Reports {
+    /// Adds a report. Far more fit than one block can cause; past that, it is dropped.
+    pub fn push(&mut self, sample: i64, report: Report) {
+        if self.0.len() < self.0.capacity() {
+            self.0.push((sample, report));
+        }
+    }
+
+    /// Adds an event.
+    pub fn event(&mut self, sample: i64, event: Event) {
+        self.push(sample, Report::Event(event));
+    }
+
+    /// Takes every report.
+    pub fn drain(&mut self) -> impl Iterator<Item = (i64, Report)> {
+        self.0.drain(..)
+    }
+}
