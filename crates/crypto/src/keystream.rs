@@ -132,7 +132,9 @@ impl BlockCipher {
         if !self.stuck {
             self.aes.encrypt_block(&mut bytes);
         }
-        Some(u128::from_be_bytes(bytes.into())).filter(|&out| out != block).ok_or(Alarm::CipherStuck)
+        Some(u128::from_be_bytes(bytes.into()))
+            .filter(|&out| out != block)
+            .ok_or(Alarm::CipherStuck)
     }
 }
 

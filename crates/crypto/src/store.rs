@@ -77,6 +77,12 @@ impl Keyring {
         at(path, || Ok(read(path, Kind::Keyring, passphrase)?.0))
     }
 
+    /// Whether `path` is a keyring or a fill file, even a damaged or a locked one.
+    pub fn is_key_file(path: &Path) -> bool {
+        let mut start = [0; MAGIC.len()];
+        File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *MAGIC
+    }
+
     /// Reads a fill file.
     pub fn open_fill(path: &Path, passphrase: &Passphrase) -> Result<Self, StoreError> {
         at(path, || Ok(read(path, Kind::Fill, Some(passphrase))?.0))
@@ -113,7 +119,12 @@ impl KeyringFile {
                 Err(StoreProblem::Missing) => (Keyring::default(), true),
                 other => other?,
             };
-            Ok(Self { keys, passphrase: passphrase.filter(|_| protected).cloned(), path, _lock: lock })
+            Ok(Self {
+                keys,
+                passphrase: passphrase.filter(|_| protected).cloned(),
+                path,
+                _lock: lock,
+            })
         })
     }
 

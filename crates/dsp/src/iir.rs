@@ -94,7 +94,12 @@ pub fn notch(hz: f64, width_hz: f64, sample_rate_hz: f64) -> Section {
 /// 0.5 dB from 330 Hz.
 pub fn ctcss_stop(sample_rate_hz: f64) -> [Section; 4] {
     // An eighth-order elliptic prototype: each section's zero, pole and Q.
-    const SECTIONS: [(f64, f64, f64); 4] = [(70.61, 677.40, 0.6391), (183.61, 417.02, 1.6953), (245.17, 337.53, 4.7726), (269.00, 314.52, 19.3211)];
+    const SECTIONS: [(f64, f64, f64); 4] = [
+        (70.61, 677.40, 0.6391),
+        (183.61, 417.02, 1.6953),
+        (245.17, 337.53, 4.7726),
+        (269.00, 314.52, 19.3211),
+    ];
     SECTIONS.map(|(zero_hz, pole_hz, q)| {
         let warp = |hz: f64| (PI * hz / sample_rate_hz).tan();
         let (z, p) = (warp(zero_hz), warp(pole_hz));
@@ -130,8 +135,9 @@ mod tests {
     use super::*;
 
     fn gain_db<const N: usize>(sections: [Section; N], hz: f64, rate_hz: f64) -> f32 {
-        let mut tone: Vec<f32> =
-            (0..2 * rate_hz as u32).map(|n| (TAU * hz * f64::from(n) / rate_hz).sin() as f32).collect();
+        let mut tone: Vec<f32> = (0..2 * rate_hz as u32)
+            .map(|n| (TAU * hz * f64::from(n) / rate_hz).sin() as f32)
+            .collect();
         Cascade::new(sections).process(&mut tone);
         10.0 * (2.0 * crate::fir::power(&tone[rate_hz as usize..])).log10()
     }

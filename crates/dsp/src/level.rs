@@ -30,7 +30,7 @@ pub fn sanitise(samples: &mut [f32]) {
     );
 }
 
-/// The largest magnitude among finite `samples`.
+/// The largest magnitude; not finite if any sample is not.
 pub fn peak(samples: &[f32]) -> f32 {
     // Magnitudes order as their bit patterns do, and an integer maximum vectorises.
     f32::from_bits(vectorised(

@@ -1,11 +1,12 @@
 //! Signal-processing parts that know no protocol.
 //!
-//! Constructors may allocate. Nothing else here does, and every streaming part gives the same
+//! Only constructors and the offline [`Converter`] allocate. Every streaming part gives the same
 //! samples however its input is cut into blocks.
 //!
 //! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
 
 mod cholesky;
+mod convert;
 pub mod fir;
 pub mod iir;
 mod interpolate;
@@ -17,6 +18,7 @@ mod simd;
 mod tape;
 
 pub use cholesky::Cholesky;
+pub use convert::Converter;
 pub use interpolate::{Clock, Interpolator};
 pub use inverter::{Band, BandInverter};
 pub use oscillator::Oscillator;

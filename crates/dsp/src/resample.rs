@@ -9,6 +9,8 @@ use crate::{SLACK, Tape};
 use pulp::{Simd, WithSimd};
 
 const GROUP: usize = MAX_LANES;
+/// Half the filter's length, in samples of the lower rate.
+const REACH: f64 = 15.0;
 const ATTENUATION_DB: f64 = 72.0;
 /// Inputs are taken this many at a time, each into its own sum, to hide the adder's latency.
 const UNROLL: usize = 4;
@@ -40,6 +42,13 @@ impl Ratio {
         Self { inputs: best.0 as u32, outputs: best.1 as u32 }
     }
 
+    /// The change to a rate that is `factor` times higher still, exactly.
+    pub fn oversampled(self, factor: u32) -> Self {
+        let divides_both = |d: &u32| factor.is_multiple_of(*d) && self.inputs.is_multiple_of(*d);
+        let common = (1..=factor).rfind(divides_both).unwrap_or(1);
+        Self { inputs: self.inputs / common, outputs: self.outputs * (factor / common) }
+    }
+
     /// The change back.
     pub fn inverse(self) -> Self {
         Self { inputs: self.outputs, outputs: self.inputs }
@@ -48,6 +57,11 @@ impl Ratio {
     /// Input samples for each output sample.
     pub fn step(self) -> f64 {
         f64::from(self.inputs) / f64::from(self.outputs)
+    }
+
+    /// The least delay that a [`Resampler`] can have, in input samples.
+    pub fn least_delay(self) -> f64 {
+        if self.inputs == self.outputs { 0.0 } else { REACH * self.step().max(1.0) }
     }
 
     /// The newest input sample that output sample `output` depends on.
@@ -79,12 +93,9 @@ pub struct Resampler {
 }
 
 impl Resampler {
-    /// The least delay, in samples of the lower rate.
-    pub const REACH: usize = 15;
-
     /// Output `n` is the input at time `n * ratio.step() - delay_samples`. The delay must be at
-    /// least [`REACH`](Self::REACH) samples of the lower rate; with equal rates any whole number
-    /// will do. Up to `max_push` samples may be pushed between pulls.
+    /// least [`Ratio::least_delay`], and whole if the rates are equal. Up to `max_push` samples
+    /// may be pushed between pulls.
     pub fn new(ratio: Ratio, delay_samples: f64, max_push: usize) -> Self {
         let repeats = if ratio.outputs >= 128 {
             1
@@ -93,7 +104,7 @@ impl Resampler {
         };
         let cycle = Ratio { inputs: ratio.inputs * repeats, outputs: ratio.outputs * repeats };
         let stretch = ratio.step().max(1.0);
-        let reach = if ratio.inputs == ratio.outputs { 0.5 } else { Self::REACH as f64 * stretch };
+        let reach = ratio.least_delay().max(0.5);
         let centre = |output: usize| output as f64 * ratio.step() - delay_samples;
         let span = 2.0 * reach + (GROUP - 1) as f64 * ratio.step();
         let columns_per_group = (span.ceil() as usize).next_multiple_of(UNROLL);
@@ -111,9 +122,11 @@ impl Resampler {
         for first in (0..cycle.outputs as usize).step_by(GROUP) {
             let start = (centre(first) - reach).floor() as i64 + 1;
             group_starts.push(start);
-            columns.extend((start..).take(columns_per_group).map(|input| {
-                Column(std::array::from_fn(|lane| weight(first + lane, input)))
-            }));
+            columns.extend(
+                (start..)
+                    .take(columns_per_group)
+                    .map(|input| Column(std::array::from_fn(|lane| weight(first + lane, input)))),
+            );
         }
         let keep = max_push + delay_samples as usize + 2 * columns_per_group + SLACK;
         let input = Tape::new(keep);
@@ -206,7 +219,7 @@ mod tests {
 
     fn convert(from_hz: u32, to_hz: u32, tone_hz: f64, block: usize) -> (Vec<f32>, Vec<f32>) {
         let ratio = Ratio::between(from_hz, to_hz);
-        let delay = Resampler::REACH as f64 * ratio.step().max(1.0);
+        let delay = ratio.least_delay();
         let tone = |time: f64| (TAU * tone_hz * time / f64::from(from_hz)).sin() as f32;
         let input: Vec<f32> = (0..from_hz / 4).map(|n| tone(f64::from(n))).collect();
         let mut resampler = Resampler::new(ratio, delay, block);

@@ -57,9 +57,20 @@ impl Tape {
         &mut self.samples[self.len - count..self.len]
     }
 
+    /// [`grow`](Self::grow)s by as much as it takes to reach `end`, which may be nothing.
+    pub fn grow_to(&mut self, end: i64) -> &mut [f32] {
+        self.grow(self.shortfall(end).min(self.keep))
+    }
+
     /// Adds zeros until the tape reaches `end`.
     pub fn pad_to(&mut self, end: i64) {
-        self.grow(self.shortfall(end)).fill(0.0);
+        self.grow_to(end).fill(0.0);
+    }
+
+    /// Mixes `samples` in from `start`, lengthening the tape if they run past its end.
+    pub fn add(&mut self, start: i64, samples: &[f32]) {
+        self.pad_to(start + samples.len() as i64);
+        self.edit(start, samples.len()).iter_mut().zip(samples).for_each(|(sum, x)| *sum += x);
     }
 
     /// How many samples must be added to reach `end`.

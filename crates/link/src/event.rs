@@ -1,5 +1,6 @@
 //! What transmitters and receivers tell their users.
 
+use serde::{Serialize, Serializer};
 use std::fmt;
 use voxveil_crypto::{Alarm, Cipher, KeyId};
 
@@ -18,30 +19,74 @@ impl fmt::Display for KeyRef {
     }
 }
 
-/// What a received signal says about itself, and how well it came through.
+impl Serialize for KeyRef {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeMap;
+        let mut map = serializer.serialize_map(Some(2))?;
+        map.serialize_entry("cipher", self.cipher.name())?;
+        map.serialize_entry("key_id", &self.id.get())?;
+        map.end()
+    }
+}
+
+/// What a signal says about itself, and how well it came through.
 ///
-/// A field is `None` if the mode does not carry it.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+/// A field is `None` if the mode does not carry it, or if it was not measured.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Call {
     /// The sender's key; `None` for a call that is not encrypted.
+    #[serde(flatten)]
     pub key: Option<KeyRef>,
     /// The system address.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub system: Option<u8>,
     /// Hops a second; 0 means random.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub hop_rate: Option<u8>,
     /// Whether the narrow variant of `vsb` is in use.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub narrow: Option<bool>,
     /// The time field of a `vsb` burst.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub time_field: Option<u32>,
     /// Signal over noise and distortion.
-    pub snr_db: f32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub snr_db: Option<i16>,
     /// How much faster the sender's clock runs than ours.
-    pub clock_ppm: f32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clock_ppm: Option<i16>,
+}
+
+impl Call {
+    /// A call of which only the key is known.
+    pub fn keyed(key: KeyRef) -> Self {
+        Self { key: Some(key), ..Self::default() }
+    }
+}
+
+impl fmt::Display for Call {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.key {
+            Some(key) => write!(f, "{key}")?,
+            None => f.write_str("no encryption")?,
+        }
+        let mut part = |label: &str, value: Option<i64>, unit: &str| {
+            value.map_or(Ok(()), |value| write!(f, ", {label}{value}{unit}"))
+        };
+        part("system ", self.system.map(i64::from), "")?;
+        part("", self.hop_rate.filter(|&rate| rate > 0).map(i64::from), " hops a second")?;
+        part("time ", self.time_field.map(i64::from), "")?;
+        part("SNR ", self.snr_db.map(i64::from), " dB")?;
+        let flags =
+            [(self.hop_rate == Some(0), "random hops"), (self.narrow == Some(true), "narrow")];
+        flags.iter().filter(|(is_set, _)| *is_set).try_for_each(|(_, name)| write!(f, ", {name}"))
+    }
 }
 
 /// Why a receiver went back to standby.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(tag = "reason", rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum StandbyReason {
     /// The sender closed the transmission.
@@ -51,7 +96,10 @@ pub enum StandbyReason {
 }
 
 /// Something that happened in a transmitter or a receiver.
-#[derive(Clone, Copy, Debug, PartialEq)]
+///
+/// It serialises as a map whose `event` field is the variant's name in snake case.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Event {
     /// A transmission began.
@@ -69,9 +117,31 @@ pub enum Event {
     /// A signal names a key that we hold, but was made with a different one.
     WrongKey(Call),
     /// The key that is needed is not on the keyring.
-    NoKey(KeyRef),
+    NoKey(Call),
     /// A signal is in a format version that this release cannot read.
     UnknownFormat,
     /// The cryptography failed a check, and the output has stopped.
-    Alarm(Alarm),
+    Alarm(#[serde(serialize_with = "alarm_reason")] Alarm),
+}
+
+fn alarm_reason<S: Serializer>(alarm: &Alarm, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map([("reason", alarm.to_string())])
+}
+
+impl fmt::Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::TransmitStart => f.write_str("transmission started"),
+            Self::TransmitEnd => f.write_str("transmission ended"),
+            Self::Sync(call) => write!(f, "locked: {call}"),
+            Self::MissedSync => f.write_str("missed one sync; holding"),
+            Self::Standby(StandbyReason::Closed) => f.write_str("standby: the sender closed"),
+            Self::Standby(StandbyReason::Lost) => f.write_str("standby: the signal was lost"),
+            Self::Foreign(call) => write!(f, "a call for another address: {call}"),
+            Self::WrongKey(call) => write!(f, "wrong key: ours differs from the sender's {call}"),
+            Self::NoKey(call) => write!(f, "no key: the keyring lacks {call}"),
+            Self::UnknownFormat => f.write_str("a signal from a newer Voxveil; upgrade to hear it"),
+            Self::Alarm(alarm) => write!(f, "ALARM: {alarm}; the output is stopped"),
+        }
+    }
 }

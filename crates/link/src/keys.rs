@@ -1,6 +1,6 @@
 //! The keys that one transmitter or receiver may use.
 
-use crate::{Event, KeyRef};
+use crate::{Call, Event};
 use voxveil_crypto::{Cipher, Key, Keyring};
 
 /// A keyring, and perhaps a numeric code that stands in for all of its `vsb` keys.
@@ -13,11 +13,12 @@ pub struct Keys {
 }
 
 impl Keys {
-    /// Finds a key and verifies it. The error is the event to report.
-    pub fn verified(&self, wanted: KeyRef) -> Result<&Key, Event> {
+    /// Finds the key that `call` names, and verifies it. The error is the event to report.
+    pub fn verified(&self, call: Call) -> Result<&Key, Event> {
+        let wanted = call.key.ok_or(Event::NoKey(call))?;
         let code = self.code.as_ref().filter(|_| wanted.cipher == Cipher::Vsb);
         let stored = || self.keyring.get(wanted.cipher, wanted.id).map(|entry| &entry.key);
-        let key = code.or_else(stored).ok_or(Event::NoKey(wanted))?;
+        let key = code.or_else(stored).ok_or(Event::NoKey(call))?;
         key.verify().map_err(Event::Alarm)?;
         Ok(key)
     }

@@ -5,9 +5,11 @@
 //!
 //! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
 
+mod clear;
 mod event;
 mod keys;
 
+pub use clear::ClearGate;
 pub use event::{Call, Event, KeyRef, StandbyReason};
 pub use keys::Keys;
 use voxveil_crypto::{Alarm, Key, KeyId};

@@ -1,0 +1,229 @@
+//! Inverting one hop at a time, as a lapped orthogonal transform.
+//!
+//! Switching rows abruptly, or cross-fading them, scatters energy that the far end cannot put
+//! back. Here the signal is folded at each hop edge, as in an MDCT, so that a hop is even about
+//! its start and odd about its end. A carrier with a whole number of half-cycles in the hop keeps
+//! both symmetries, so the result unfolds into its neighbours, and the far end undoes each step.
+
+use super::RATE_HZ;
+use super::hops::{self, Hop};
+use crate::plan::{Plan, Side, Skirts};
+use std::f32::consts::FRAC_PI_2;
+use voxveil_dsp::{BandInverter, Oscillator, SLACK, Tape};
+
+/// A fold reaches this far to each side of a hop edge: 3 ms.
+pub(super) const OVERLAP: usize = 24;
+/// The filters reach this far to each side: 10 ms.
+pub(super) const REACH: usize = 80;
+/// How far the input must be ahead of the output.
+pub(super) const LOOKAHEAD: usize = 2 * OVERLAP + REACH;
+const _: () = assert!(LOOKAHEAD as i64 <= hops::SHORTEST, "or a hop would wait for its far fold");
+
+const ATTENUATION_DB: f64 = 48.0;
+const SKIRTS: Skirts = Skirts { low_overlap_hz: 16.0, high_overlap_hz: 16.0, top_guard_hz: 90.0 };
+
+/// Works through one hop, as far as its output is wanted.
+pub(super) struct LappedInverter {
+    /// By narrowness and then row.
+    inverters: Vec<BandInverter>,
+    /// At distance `k + ½` from an edge: the weights of this side and of the other.
+    weights: [(f32, f32); OVERLAP],
+    /// The folded hop from index [`REACH`], with its reflections on both sides.
+    folded: Vec<f32>,
+    inverted: Vec<f32>,
+
+    inverter: usize,
+    carriers: [Oscillator; 2],
+    input_start: i64,
+    output_start: i64,
+    len: usize,
+    folded_len: usize,
+    inverted_len: usize,
+}
+
+impl LappedInverter {
+    pub fn new(side: Side) -> Self {
+        let blank = BandInverter::new(REACH, ATTENUATION_DB);
+        let inverter = |index: usize| {
+            let bands = Plan::row(index, index >= Plan::ROWS).bands(side, SKIRTS, RATE_HZ / 2.0);
+            let mut inverter = blank.clone();
+            inverter.tune(bands, RATE_HZ);
+            inverter
+        };
+        let weight = |k: usize| {
+            let angle = FRAC_PI_2 * (0.5 + (k as f32 + 0.5) / (2 * OVERLAP) as f32);
+            angle.sin_cos()
+        };
+        Self {
+            inverters: (0..2 * Plan::ROWS).map(inverter).collect(),
+            weights: std::array::from_fn(weight),
+            folded: vec![0.0; hops::LONGEST as usize + 2 * REACH + SLACK],
+            inverted: vec![0.0; hops::LONGEST as usize],
+            inverter: 0,
+            carriers: Default::default(),
+            input_start: 0,
+            output_start: 0,
+            len: 0,
+            folded_len: 0,
+            inverted_len: 0,
+        }
+    }
+
+    /// Starts a hop. The origins are where the period's speech begins on each tape.
+    pub fn begin(&mut self, hop: Hop, narrow: bool, input_origin: i64, output_origin: i64) {
+        self.inverter = hop.row + if narrow { Plan::ROWS } else { 0 };
+        self.carriers = Plan::row(hop.row, narrow).carriers_hz().map(|hz| {
+            let half_cycles = (2.0 * hz * hop.len as f64 / RATE_HZ).round();
+            let cycles_per_sample = half_cycles / (2 * hop.len) as f64;
+            // The edge, where the phase is zero, lies half a sample before the first sample.
+            Oscillator::new(cycles_per_sample, cycles_per_sample / 2.0)
+        });
+        (self.input_start, self.output_start) =
+            (input_origin + hop.offset, output_origin + hop.offset);
+        (self.len, self.folded_len, self.inverted_len) = (hop.len, 0, 0);
+    }
+
+    pub fn input_start(&self) -> i64 {
+        self.input_start
+    }
+
+    pub fn input_end(&self) -> i64 {
+        self.input_start + self.len as i64
+    }
+
+    pub fn output_end(&self) -> i64 {
+        self.output_start + self.len as i64
+    }
+
+    pub fn is_untouched(&self) -> bool {
+        self.folded_len == 0
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.inverted_len == self.len
+    }
+
+    /// The hop's inverted samples so far.
+    pub fn inverted(&self) -> &[f32] {
+        &self.inverted[..self.inverted_len]
+    }
+
+    /// How many of this hop's samples the output before `end` depends on.
+    pub fn share_of(&self, end: i64) -> usize {
+        let wanted = end - self.output_start;
+        if wanted <= -(OVERLAP as i64) { 0 } else { self.whole_folds(wanted.max(1) as usize) }
+    }
+
+    /// How far the input must have got before [`advance`](Self::advance) can reach `count`.
+    pub fn input_needed(&self, count: usize) -> i64 {
+        match self.whole_folds(count + REACH) {
+            folded if folded == self.len => self.input_end() + OVERLAP as i64,
+            folded => self.input_start + folded as i64,
+        }
+    }
+
+    /// Rounds `count` up so that it does not end inside a fold.
+    fn whole_folds(&self, count: usize) -> usize {
+        if count > self.len - OVERLAP { self.len } else { count.max(OVERLAP) }
+    }
+
+    /// Adds the hop's samples up to `count`, from [`share_of`](Self::share_of), to `output`;
+    /// or, if `is_muted`, only goes through the motions.
+    pub fn advance(&mut self, count: usize, input: &Tape, output: &mut Tape, is_muted: bool) {
+        let done = self.inverted_len;
+        if count <= done {
+            return;
+        }
+        self.fold(self.whole_folds(count + REACH), input);
+        let fresh = &mut self.inverted[done..count];
+        self.inverters[self.inverter].invert(&self.folded[done..], &mut self.carriers, fresh);
+        self.inverted_len = count;
+        if !is_muted {
+            self.unfold(done, output);
+        }
+    }
+
+    /// Finishes the hop without adding anything to the output.
+    pub fn skip(&mut self) {
+        self.inverted_len = self.len;
+    }
+
+    fn fold(&mut self, count: usize, input: &Tape) {
+        let (done, len) = (std::mem::replace(&mut self.folded_len, count), self.len);
+        let fresh = input.read(self.input_start + done as i64, count - done);
+        self.folded[REACH + done..REACH + count].copy_from_slice(fresh);
+
+        if done == 0 {
+            let (mirror, hop) = self.folded.split_at_mut(REACH);
+            let outside = input.read(self.input_start - OVERLAP as i64, OVERLAP).iter().rev();
+            for ((x, outside), (near, far)) in hop.iter_mut().zip(outside).zip(self.weights) {
+                *x = near * *x + far * outside;
+            }
+            mirror.iter_mut().rev().zip(hop).for_each(|(image, x)| *image = *x);
+        }
+        if done < len && count == len {
+            let outside = input.read(self.input_end(), OVERLAP);
+            let (hop, mirror) = self.folded.split_at_mut(REACH + len);
+            for ((x, outside), (near, far)) in hop.iter_mut().rev().zip(outside).zip(self.weights) {
+                *x = near * *x - far * outside;
+            }
+            mirror[..REACH].iter_mut().zip(hop.iter().rev()).for_each(|(image, x)| *image = -x);
+        }
+    }
+
+    fn unfold(&self, done: usize, output: &mut Tape) {
+        let (inverted, len) = (self.inverted(), self.len);
+        let spill = if self.is_finished() { OVERLAP } else { 0 };
+        output.pad_to(self.output_start + (inverted.len() + spill) as i64);
+
+        let plain = done.max(OVERLAP)..inverted.len().min(len - OVERLAP);
+        output.add(self.output_start + plain.start as i64, &inverted[plain]);
+        let mut unfold_edge = |edge: i64, sample: &dyn Fn(usize, f32, f32) -> (f32, f32)| {
+            let (before, after) =
+                output.edit(edge - OVERLAP as i64, 2 * OVERLAP).split_at_mut(OVERLAP);
+            for (k, (before, after)) in before.iter_mut().rev().zip(after).enumerate() {
+                let (near, far) = self.weights[k];
+                let (add_before, add_after) = sample(k, near, far);
+                *before += add_before;
+                *after += add_after;
+            }
+        };
+        if done == 0 {
+            unfold_edge(self.output_start, &|k, near, far| (far * inverted[k], near * inverted[k]));
+        }
+        if self.is_finished() {
+            let last = |k: usize| inverted[len - 1 - k];
+            unfold_edge(self.output_end(), &|k, near, far| (near * last(k), -far * last(k)));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::f32::consts::TAU;
+
+    fn invert(side: Side, input: &[f32], hops: &[Hop]) -> Vec<f32> {
+        let (mut from, mut to) = (Tape::new(input.len() + 100), Tape::new(input.len() + 100));
+        from.push(input);
+        let mut inverter = LappedInverter::new(side);
+        for &hop in hops {
+            inverter.begin(hop, false, 0, 0);
+            inverter.advance(hop.len, &from, &mut to, false);
+        }
+        to.read(0, input.len()).to_vec()
+    }
+
+    #[test]
+    fn sixty_hops_a_second_come_back_with_their_cross_talk_30_db_down() {
+        let mut random = fastrand::Rng::with_seed(5);
+        let hop = |n: i64| Hop { offset: n * 129, len: 129, row: random.usize(..32) };
+        let hops: Vec<Hop> = (0..100).map(hop).collect();
+        let chord = |n: usize| [710.0, 1333.0, 2450.0].map(|hz| (TAU * hz * n as f32 / 8e3).sin());
+        let speech: Vec<f32> = (0..12_900).map(|n| chord(n).iter().sum()).collect();
+        let back = invert(Side::Descramble, &invert(Side::Scramble, &speech, &hops), &hops);
+        let error: Vec<f32> = (200..12_700).map(|n| back[n] - speech[n]).collect();
+        let ratio = voxveil_dsp::fir::power(&error) / voxveil_dsp::fir::power(&speech);
+        assert!(ratio < 1e-3, "{} dB", 10.0 * ratio.log10());
+    }
+}

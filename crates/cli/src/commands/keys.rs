@@ -1,0 +1,163 @@
+//! `keys`.
+
+use crate::keyring::{KeyringArgs, read_secret};
+use crate::output::{print, tell, warn};
+use anyhow::{Context, Result, bail, ensure};
+use std::io::{self, IsTerminal};
+use voxveil_engine::{Cipher, Entropy, Key, KeyId, KeyRef, KeyringFile, StoreError, StoreProblem};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    keyring: KeyringArgs,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Make a random key
+    New(NewKey),
+    /// Add a key, given as hex on standard input or at a hidden prompt
+    Import(NewKey),
+    /// Show each key's ID, name and check value; never the key
+    List(Selection),
+    /// Remove one key
+    Remove {
+        /// vsb, scramble, des or aes
+        #[arg(long, value_name = "C", default_value = "vsb")]
+        cipher: Cipher,
+        /// The key's ID
+        #[arg(long, value_name = "N")]
+        key_id: KeyId,
+    },
+    /// Erase every key, with no passphrase needed
+    Zeroize {
+        /// Do not ask first, even on a terminal
+        #[arg(long, short)]
+        yes: bool,
+    },
+}
+
+#[derive(clap::Args)]
+struct NewKey {
+    /// vsb, scramble, des or aes
+    #[arg(long, value_name = "C", default_value = "vsb")]
+    cipher: Cipher,
+    /// 0 to 63, or 0 to 15 for vsb (default: the first free ID from 1)
+    #[arg(long, value_name = "N")]
+    key_id: Option<KeyId>,
+    /// A label, such as "night shift"
+    #[arg(long, default_value = "", hide_default_value = true)]
+    name: String,
+    /// Replace the key that has this ID
+    #[arg(long, alias = "force")]
+    replace: bool,
+    /// Caught here so that a key typed as an argument is not repeated in an error message.
+    #[arg(hide = true)]
+    stray: Vec<String>,
+}
+
+#[derive(clap::Args)]
+struct Selection {
+    /// Only keys for this cipher
+    #[arg(long, value_name = "C")]
+    cipher: Option<Cipher>,
+    /// Only keys with these IDs
+    #[arg(long, value_name = "N", value_delimiter = ',')]
+    key_id: Vec<KeyId>,
+}
+
+impl Selection {
+    fn includes(&self, entry: &voxveil_engine::Entry) -> bool {
+        self.cipher.is_none_or(|cipher| cipher == entry.key.cipher())
+            && (self.key_id.is_empty() || self.key_id.contains(&entry.id))
+    }
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let keyring = &args.keyring;
+    match &args.action {
+        Action::New(new) => {
+            add(keyring, new, || Ok(Key::generate(new.cipher, &mut Entropy::from_os()?)?))
+        }
+        Action::Import(new) => add(keyring, new, || {
+            Ok(Key::from_hex(new.cipher, &read_secret("Key, in hex (hidden): ")?)?)
+        }),
+        Action::List(selection) => list(keyring, selection),
+        Action::Remove { cipher, key_id } => {
+            remove(keyring, KeyRef { cipher: *cipher, id: *key_id })
+        }
+        Action::Zeroize { yes } => zeroize(keyring, *yes),
+    }
+}
+
+fn add(keyring: &KeyringArgs, new: &NewKey, make: impl FnOnce() -> Result<Key>) -> Result<()> {
+    let &NewKey { cipher, key_id, ref name, replace, ref stray } = new;
+    ensure!(
+        stray.is_empty(),
+        "a key is never an argument, where other users and your shell's history can see it; \
+         `voxveil keys import` reads it from standard input or a hidden prompt"
+    );
+    cipher.check_id(key_id.unwrap_or_default())?;
+    let key = make()?;
+    let mut file = keyring.edit()?;
+    let is_free = |id: &KeyId| file.keys.get(cipher, *id).is_none();
+    let mut ids = (1..=cipher.last_key_id().get()).chain([0]).map(KeyId::from_bits);
+    let id = key_id.or_else(|| ids.find(is_free));
+    let id = id.with_context(|| format!("every {cipher} key ID is taken; remove a key first"))?;
+    if !is_free(&id) && !replace {
+        bail!("{cipher} key {id} exists; choose another --key-id, or give --replace to lose it");
+    }
+    let check = key.check_value();
+    file.keys.insert(id, name, key)?;
+    file.save()?;
+    if matches!(cipher, Cipher::Scramble | Cipher::Des) {
+        warn(format_args!("{cipher} is for compatibility only, and is easily broken; prefer aes"));
+    }
+    print(format_args!(
+        "Added {cipher} key {id} to {}; check value {check}",
+        keyring.path()?.display()
+    ))
+}
+
+fn list(keyring: &KeyringArgs, selection: &Selection) -> Result<()> {
+    let keys = keyring.open()?.unwrap_or_default();
+    let mut entries = keys.entries().filter(|entry| selection.includes(entry)).peekable();
+    if entries.peek().is_none() {
+        tell(format_args!(
+            "No keys in {}; `voxveil keys new` makes one.",
+            keyring.path()?.display()
+        ));
+        return Ok(());
+    }
+    print("CIPHER    ID  CHECK   NAME")?;
+    entries.try_for_each(|entry| {
+        let (cipher, check) = (entry.key.cipher(), entry.key.check_value());
+        print(format!("{cipher:<8}  {:>2}  {check}  {}", entry.id, entry.name).trim_end())
+    })
+}
+
+fn remove(keyring: &KeyringArgs, key: KeyRef) -> Result<()> {
+    let mut file = keyring.edit()?;
+    let was_there = file.keys.remove(key.cipher, key.id);
+    ensure!(was_there, "there is no {key}; `voxveil keys list{}` shows the keys", keyring.flag());
+    file.save()?;
+    print(format_args!("Removed {key}"))
+}
+
+fn zeroize(keyring: &KeyringArgs, yes: bool) -> Result<()> {
+    let path = keyring.path()?;
+    if !yes && io::stdin().is_terminal() {
+        tell(format_args!("Erase every key in {}? Type yes:", path.display()));
+        let answer = io::stdin().lines().next().transpose()?.unwrap_or_default();
+        ensure!(answer.trim().eq_ignore_ascii_case("yes"), "nothing was erased");
+    }
+    match KeyringFile::zeroize(&path) {
+        Err(error @ StoreError { problem: StoreProblem::Missing, .. }) => {
+            bail!("{error}, so nothing was erased; name the keyring with --keyring")
+        }
+        other => other?,
+    }
+    print(format_args!("Erased every key in {}", path.display()))
+}

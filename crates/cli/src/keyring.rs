@@ -1,0 +1,113 @@
+//! Finding and unlocking the keyring, and reading secrets without showing them.
+
+use crate::output::warn;
+use anyhow::{Context, Result, bail, ensure};
+use std::io::{self, IsTerminal, Read};
+use std::path::{Path, PathBuf};
+use voxveil_engine::{Keyring, KeyringFile, Passphrase, StoreError, StoreProblem, decode_text};
+use zeroize::Zeroizing;
+
+/// Far more than any key or passphrase.
+const MAX_SECRET_BYTES: usize = 4096;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Keyring")]
+pub struct KeyringArgs {
+    /// The keyring (default: voxveil/keyring in your configuration folder)
+    #[arg(long, value_name = "FILE", env = "VOXVEIL_KEYRING", global = true)]
+    keyring: Option<PathBuf>,
+    /// A file whose first line is the keyring's passphrase; without it, a terminal is asked
+    #[arg(long, value_name = "FILE", env = "VOXVEIL_PASSPHRASE_FILE", global = true)]
+    passphrase_file: Option<PathBuf>,
+}
+
+impl KeyringArgs {
+    pub fn path(&self) -> Result<PathBuf> {
+        let path = self.keyring.clone().or_else(voxveil_engine::default_keyring_path);
+        path.context("there is no configuration folder; name a keyring with --keyring")
+    }
+
+    /// The flag that names this keyring, for a command that we suggest.
+    pub fn flag(&self) -> String {
+        self.keyring
+            .as_ref()
+            .map_or_else(String::new, |path| format!(" --keyring {}", path.display()))
+    }
+
+    /// Reads the keyring. `None` if there is none.
+    pub fn open(&self) -> Result<Option<Keyring>> {
+        let keyring = self.unlocked(|path, passphrase| match Keyring::open(path, passphrase) {
+            Err(StoreError { problem: StoreProblem::Missing, .. }) => Ok(None),
+            other => other.map(Some),
+        })?;
+        #[cfg(unix)]
+        if let (path, Some(_)) = (self.path()?, &keyring)
+            && std::os::unix::fs::MetadataExt::mode(&path.metadata()?) & 0o077 != 0
+        {
+            warn(format_args!("others can read the keyring; run `chmod 600 {}`", path.display()));
+        }
+        Ok(keyring)
+    }
+
+    /// Reads the keyring, which must exist.
+    pub fn require(&self) -> Result<Keyring> {
+        let (path, flag) = (self.path()?, self.flag());
+        self.open()?.with_context(|| {
+            format!(
+                "there is no keyring at {}\nAdd the sender's key with: voxveil keys import{flag}\n\
+                 or make a new one with: voxveil keys new{flag}",
+                path.display()
+            )
+        })
+    }
+
+    /// Locks the keyring for changing, starting one if there is none.
+    pub fn edit(&self) -> Result<KeyringFile> {
+        self.unlocked(KeyringFile::edit)
+    }
+
+    fn unlocked<T>(
+        &self,
+        open: impl Fn(&Path, Option<&Passphrase>) -> Result<T, StoreError>,
+    ) -> Result<T> {
+        let path = self.path()?;
+        let given = self.passphrase_file.as_deref().map(passphrase_from_file).transpose()?;
+        match open(&path, given.as_ref()) {
+            Err(locked @ StoreError { problem: StoreProblem::Locked, .. }) => {
+                if !io::stderr().is_terminal() {
+                    bail!("{locked}; give it with --passphrase-file");
+                }
+                Ok(open(&path, Some(&passphrase(&prompt("Keyring passphrase: ")?)?))?)
+            }
+            other => Ok(other?),
+        }
+    }
+}
+
+fn prompt(question: &str) -> Result<Zeroizing<String>> {
+    Ok(Zeroizing::new(rpassword::prompt_password(question).context("cannot read the terminal")?))
+}
+
+fn read_all(source: impl Read) -> Result<Zeroizing<String>> {
+    let mut bytes = Zeroizing::new(Vec::with_capacity(MAX_SECRET_BYTES + 1));
+    source.take(MAX_SECRET_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    ensure!(
+        bytes.len() <= MAX_SECRET_BYTES,
+        "that is over 4 KiB, so it is not a key or a passphrase"
+    );
+    Ok(Zeroizing::new(decode_text(&bytes)))
+}
+
+fn passphrase(text: &str) -> Result<Passphrase> {
+    Passphrase::new(text).context("the passphrase is empty")
+}
+
+fn passphrase_from_file(path: &Path) -> Result<Passphrase> {
+    let read = || passphrase(&read_all(std::fs::File::open(path)?)?);
+    read().with_context(|| format!("cannot read a passphrase from {}", path.display()))
+}
+
+/// A hidden prompt on a terminal; otherwise all of standard input.
+pub fn read_secret(question: &str) -> Result<Zeroizing<String>> {
+    if io::stdin().is_terminal() { prompt(question) } else { read_all(io::stdin()) }
+}

@@ -1,0 +1,83 @@
+//! The inside of the `voxveil` command. It is a library only so that the man pages and the fuzzers
+//! can reach it; programs should use `voxveil-engine`.
+
+#[doc(hidden)]
+pub mod audio;
+mod commands;
+mod events;
+mod keyring;
+mod output;
+mod plot;
+
+use clap::{Parser, Subcommand};
+use commands::*;
+use std::process::ExitCode;
+
+/// Voice privacy for two-way radio.
+#[derive(Parser)]
+#[command(
+    name = "voxveil",
+    version,
+    max_term_width = 100,
+    after_help = "\
+Start with `voxveil demo`.
+
+Analog scrambling stops casual listeners only. Many radio services, amateur radio among them, \
+forbid obscuring speech: check your licence before you transmit."
+)]
+#[doc(hidden)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Scramble some speech, send it through a simulated radio, and get it back
+    Demo(demo::Args),
+    /// Turn speech into a signal for the radio
+    Scramble(scramble::Args),
+    /// Turn a received signal back into speech
+    Descramble(scramble::Args),
+    /// Say what is in a recording: levels, carrier, bursts
+    Inspect(inspect::Args),
+    /// Send a recording through a simulated radio path
+    Channel(channel::Args),
+    /// Measure the delay and difference between two recordings; exits 1 if they differ
+    Compare(compare::Args),
+    /// List the built-in presets, or print one
+    Presets(presets::Args),
+    /// Make, list and erase keys
+    Keys(keys::Args),
+}
+
+#[doc(hidden)]
+pub fn run() -> ExitCode {
+    let command = Cli::parse().command;
+    // As with cmp and diff, 1 is kept for "they differ".
+    let failure = if matches!(command, Command::Compare(_)) { 2 } else { 1 };
+    let result = match command {
+        Command::Demo(args) => demo::run(&args),
+        Command::Scramble(args) => scramble::scramble(&args),
+        Command::Descramble(args) => scramble::descramble(&args),
+        Command::Inspect(args) => inspect::run(&args),
+        Command::Channel(args) => channel::run(&args),
+        Command::Compare(args) => match compare::run(&args) {
+            Ok(false) => return ExitCode::FAILURE,
+            other => other.map(drop),
+        },
+        Command::Presets(args) => presets::run(&args),
+        Command::Keys(args) => keys::run(&args),
+    };
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    let is_broken_pipe = |cause: &(dyn std::error::Error + 'static)| {
+        cause
+            .downcast_ref()
+            .is_some_and(|e: &std::io::Error| e.kind() == std::io::ErrorKind::BrokenPipe)
+    };
+    // A reader such as `head` that has had enough needs no explanation.
+    if !error.chain().any(is_broken_pipe) {
+        output::tell(format_args!("error: {error:#}"));
+    }
+    ExitCode::from(failure)
+}

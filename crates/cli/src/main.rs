@@ -1,0 +1,7 @@
+//! The `voxveil` command.
+
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    voxveil::run()
+}

@@ -1,0 +1,148 @@
+//! Labelled spectrograms, as PNG.
+
+use anyhow::{Result, anyhow};
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+use voxveil_dsp::Converter;
+use voxveil_lab::Spectrogram;
+
+const WIDTH: u32 = 1280;
+const PANEL_HEIGHT: u32 = 340;
+const LEGEND_WIDTH: u32 = 90;
+const FLOOR_DB: f32 = -90.0;
+const CEILING_DB: f32 = -10.0;
+const PAPER: RGBColor = RGBColor(20, 22, 28);
+const INK: RGBColor = RGBColor(226, 230, 236);
+const ACCENT: RGBColor = RGBColor(94, 224, 235);
+const FONT: &str = "sans-serif";
+
+/// One recording's picture.
+pub struct Panel {
+    pub title: String,
+    /// Seconds, and what happened then.
+    pub marks: Vec<(f64, String)>,
+    pub top_hz: f64,
+    converter: Converter,
+    spectrogram: Spectrogram,
+}
+
+impl Panel {
+    pub fn new(title: String, sample_rate_hz: u32) -> Self {
+        let converter = Converter::new(sample_rate_hz, Spectrogram::RATE_HZ);
+        Self {
+            title,
+            marks: Vec::new(),
+            top_hz: 4000.0,
+            converter,
+            spectrogram: Default::default(),
+        }
+    }
+
+    /// Takes the next block of finite samples.
+    pub fn push(&mut self, samples: &[f32]) {
+        self.spectrogram.push(&self.converter.push(samples));
+    }
+}
+
+/// Draws the panels one above another, on one time axis.
+pub fn render(panels: &[Panel]) -> Result<Vec<u8>> {
+    plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
+        .map_err(|_| anyhow!("the built-in font is unreadable"))?;
+    let height = PANEL_HEIGHT * panels.len() as u32 + if panels.len() == 1 { 160 } else { 0 };
+    let mut pixels = vec![0; (3 * WIDTH * height) as usize];
+    let seconds = panels.iter().map(|panel| panel.spectrogram.seconds()).fold(0.1, f64::max);
+    {
+        let page = BitMapBackend::with_buffer(&mut pixels, (WIDTH, height)).into_drawing_area();
+        let draw = || {
+            page.fill(&PAPER)?;
+            for (area, panel) in page.split_evenly((panels.len(), 1)).iter().zip(panels) {
+                let (main, legend) = area.split_horizontally(WIDTH - LEGEND_WIDTH);
+                draw_panel(&main, panel, seconds)?;
+                draw_legend(&legend)?;
+            }
+            page.present()
+        };
+        draw().map_err(|error| anyhow!("cannot draw the picture: {error}"))?;
+    }
+    let mut file = Vec::new();
+    let mut encoder = png::Encoder::new(&mut file, WIDTH, height);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.write_header()?.write_image_data(&pixels)?;
+    Ok(file)
+}
+
+type Area<'a> = DrawingArea<BitMapBackend<'a>, plotters::coord::Shift>;
+type Drawn<'a> = Result<(), DrawingAreaErrorKind<<BitMapBackend<'a> as DrawingBackend>::ErrorType>>;
+
+fn text(size: u32, colour: &RGBColor) -> TextStyle<'_> {
+    (FONT, size).into_font().color(colour)
+}
+
+fn draw_panel<'a>(area: &Area<'a>, panel: &Panel, seconds: f64) -> Drawn<'a> {
+    area.draw_text(&panel.title, &text(19, &INK), (80, 12))?;
+    let mut chart = ChartBuilder::on(area)
+        .margin(10)
+        .margin_top(58)
+        .x_label_area_size(40)
+        .y_label_area_size(70)
+        .build_cartesian_2d(0.0..seconds, 0.0..panel.top_hz)?;
+    chart
+        .configure_mesh()
+        .disable_mesh()
+        .axis_style(INK)
+        .label_style(text(15, &INK))
+        .x_desc("Time (s)")
+        .y_desc("Frequency (Hz)")
+        .y_label_formatter(&|hz| format!("{hz:.0}"))
+        .draw()?;
+
+    let canvas = chart.plotting_area().strip_coord_spec();
+    let (width, height) = canvas.dim_in_pixel();
+    for (x, y) in (0..width).flat_map(|x| (0..height).map(move |y| (x, y))) {
+        let time = seconds * (f64::from(x) + 0.5) / f64::from(width);
+        let hz = panel.top_hz * f64::from(height - y) / f64::from(height);
+        canvas.draw_pixel((x as i32, y as i32), &heat(panel.spectrogram.level_db(time, hz)))?;
+    }
+
+    // Every mark gets a tick; a label is left out if it would run into the one before.
+    let mut free_from = 0;
+    for (time, label) in &panel.marks {
+        let (x, y) = chart.backend_coord(&(*time, panel.top_hz));
+        let (x, y) = (x - area.get_base_pixel().0, y - area.get_base_pixel().1);
+        area.draw(&PathElement::new([(x, y - 6), (x, y)], ACCENT.stroke_width(2)))?;
+        let label_width = area.estimate_text_size(label, &text(14, &ACCENT))?.0 as i32;
+        let left = x.min(area.dim_in_pixel().0 as i32 - label_width - 4);
+        if left >= free_from {
+            let style = text(14, &ACCENT).pos(Pos::new(HPos::Left, VPos::Top));
+            area.draw_text(label, &style, (left, y - 21))?;
+            free_from = left + label_width + 12;
+        }
+    }
+    Ok(())
+}
+
+fn draw_legend<'a>(area: &Area<'a>) -> Drawn<'a> {
+    let (top, bottom) = (58, area.dim_in_pixel().1 as i32 - 50);
+    let y_of = |db: f32| {
+        top + ((CEILING_DB - db) / (CEILING_DB - FLOOR_DB) * (bottom - top) as f32) as i32
+    };
+    area.draw_text("dBFS", &text(14, &INK), (8, top - 24))?;
+    for db in FLOOR_DB as i32..CEILING_DB as i32 {
+        let corners = [(8, y_of(db as f32 + 1.0)), (26, y_of(db as f32))];
+        area.draw(&Rectangle::new(corners, heat(db as f32).filled()))?;
+    }
+    (FLOOR_DB as i32..=CEILING_DB as i32).step_by(20).try_for_each(|db| {
+        area.draw_text(&db.to_string(), &text(14, &INK), (32, y_of(db as f32) - 6))
+    })
+}
+
+/// Black through purple and orange to pale yellow, rising steadily in lightness.
+fn heat(db: f32) -> RGBColor {
+    const STOPS: [[f32; 3]; 5] =
+        [[2., 2., 10.], [72., 18., 110.], [186., 54., 86.], [249., 142., 14.], [252., 252., 180.]];
+    let position = ((db - FLOOR_DB) / (CEILING_DB - FLOOR_DB)).clamp(0.0, 0.999) * 4.0;
+    let (from, to) = (STOPS[position as usize], STOPS[position as usize + 1]);
+    let mix =
+        |channel: usize| (from[channel] + (to[channel] - from[channel]) * position.fract()) as u8;
+    RGBColor(mix(0), mix(1), mix(2))
+}

@@ -1,0 +1,35 @@
+//! Why the engine could not be built or changed.
+
+use voxveil_crypto::{Alarm, Cipher, KeyError};
+use voxveil_link::KeyRef;
+
+/// A fault in the settings, the keys or the stream. Each message names the fix.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant is described by its message")]
+pub enum Error {
+    #[error("expected {0}")]
+    Value(&'static str),
+    #[error("{0}")]
+    Settings(&'static str),
+    #[error("{0}")]
+    Preset(String),
+    #[error("this mode needs a sample rate from {least_hz} to 192000 Hz, not {rate_hz} Hz")]
+    SampleRate { rate_hz: u32, least_hz: u32 },
+    #[error("the keyring has no {0}; make it with `voxveil keys new --cipher {c} --key-id {i}`", c = .0.cipher, i = .0.id)]
+    NoKey(KeyRef),
+    #[error("the keyring has several {0} keys; choose one with --key-id")]
+    WhichKey(Cipher),
+    #[error("that change needs a new transmitter or receiver")]
+    NeedsRebuild,
+    #[error(transparent)]
+    Key(#[from] KeyError),
+    #[error("alarm: {0}")]
+    Alarm(Alarm),
+}
+
+impl From<Alarm> for Error {
+    fn from(alarm: Alarm) -> Self {
+        Self::Alarm(alarm)
+    }
+}

@@ -1,0 +1,191 @@
+//! Push-to-talk: when a transmission starts and ends, and the checks before each one.
+
+use crate::bridge::FADE_SECONDS;
+use crate::modes::AnySender;
+use voxveil_crypto::{Alarm, Entropy, Iv, Key, Keyring};
+use voxveil_dsp::level::Fade;
+use voxveil_link::{Call, Event, KeyRef, Keying, Keys, Reports};
+
+/// A finishing sender is asked this often, in speech samples, whether it has done.
+const POLL_SAMPLES: i64 = 8;
+/// Speech samples for the last of a signal to leave the rate converter.
+const FLUSH_SAMPLES: i64 = 40;
+
+/// Each `until` is a speech sample. The waits let speech through the rate converter first.
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    Idle,
+    Starting {
+        until: i64,
+    },
+    Talking,
+    Releasing {
+        until: i64,
+    },
+    FadingOut {
+        until: i64,
+    },
+    Finishing {
+        until: i64,
+    },
+    Flushing {
+        until: i64,
+    },
+    /// There was no key. Lasts until push-to-talk is released or another key is chosen.
+    Refused,
+    /// Lasts for good.
+    Alarmed(Alarm),
+}
+
+/// Runs a sender at its own rates.
+pub(crate) struct Keyer {
+    pub sender: AnySender,
+    pub keys: Keys,
+    pub key: Option<KeyRef>,
+    pub is_pressed: bool,
+    entropy: Entropy,
+    last_nonce: u64,
+    gate: Fade,
+    fade_samples: i64,
+    inbound_delay: i64,
+    phase: Phase,
+    now: i64,
+}
+
+impl Keyer {
+    pub fn new(
+        mut sender: AnySender,
+        keyring: Keyring,
+        entropy: Entropy,
+        inbound_delay: i64,
+    ) -> Self {
+        let fade_samples =
+            (FADE_SECONDS * f64::from(sender.get().timing().speech_rate_hz)) as usize;
+        Self {
+            sender,
+            keys: Keys { keyring, code: None },
+            key: None,
+            is_pressed: false,
+            entropy,
+            last_nonce: 0,
+            gate: Fade::new(fade_samples, false),
+            fade_samples: fade_samples as i64,
+            inbound_delay,
+            phase: Phase::Idle,
+            now: 0,
+        }
+    }
+
+    pub fn choose_key(&mut self, key: Option<KeyRef>, code: Option<Key>) {
+        if self.phase == Phase::Refused && (key != self.key || code != self.keys.code) {
+            self.phase = Phase::Idle;
+        }
+        (self.key, self.keys.code) = (key, code);
+    }
+
+    pub fn alarm(&self) -> Option<Alarm> {
+        if let Phase::Alarmed(alarm) = self.phase { Some(alarm) } else { None }
+    }
+
+    pub fn is_on_air(&self) -> bool {
+        !matches!(self.phase, Phase::Idle | Phase::Refused | Phase::Alarmed(_))
+    }
+
+    /// Gives the start of `buffer`, filled with the signal for `speech`.
+    pub fn process<'a>(
+        &mut self,
+        mut speech: &mut [f32],
+        buffer: &'a mut [f32],
+        reports: &mut Reports,
+    ) -> &'a [f32] {
+        let oversampling = self.sender.get().timing().oversampling;
+        let mut made = 0;
+        while !speech.is_empty() {
+            while let Some(phase) = self.next_phase(reports) {
+                self.phase = phase;
+            }
+            let count = speech.len().min(self.samples_in_phase());
+            let (step, rest) = speech.split_at_mut(count);
+            let air = &mut buffer[made..made + count * oversampling];
+            self.gate.apply(step);
+            if self.alarm().is_none()
+                && let Err(alarm) = self.sender.get().process(step, air)
+            {
+                reports.event(self.now, Event::Alarm(alarm));
+                reports.event(self.now, Event::TransmitEnd);
+                self.phase = Phase::Alarmed(alarm);
+            }
+            if self.alarm().is_some() {
+                air.fill(0.0);
+            }
+            (speech, made) = (rest, made + air.len());
+            self.now += count as i64;
+        }
+        &buffer[..made]
+    }
+
+    fn samples_in_phase(&self) -> usize {
+        use Phase::*;
+        match self.phase {
+            Starting { until }
+            | Releasing { until }
+            | FadingOut { until }
+            | Finishing { until }
+            | Flushing { until } => (until - self.now) as usize,
+            Idle | Talking | Refused | Alarmed(_) => usize::MAX,
+        }
+    }
+
+    fn next_phase(&mut self, reports: &mut Reports) -> Option<Phase> {
+        use Phase::*;
+        let now = self.now;
+        let is_due = self.samples_in_phase() == 0;
+        Some(match self.phase {
+            Idle if self.is_pressed => Starting { until: now + self.inbound_delay },
+            Starting { .. } if is_due => {
+                let result = self.start();
+                self.gate.set_open(result.is_ok());
+                reports.event(now, result.err().unwrap_or(Event::TransmitStart));
+                match result {
+                    Ok(()) => Talking,
+                    Err(Event::Alarm(alarm)) => Alarmed(alarm),
+                    Err(_) => Refused,
+                }
+            }
+            Talking if !self.is_pressed => Releasing { until: now + self.inbound_delay },
+            Releasing { .. } if is_due => {
+                self.gate.set_open(false);
+                FadingOut { until: now + self.fade_samples }
+            }
+            FadingOut { .. } if is_due => {
+                self.sender.get().stop();
+                Finishing { until: now }
+            }
+            Finishing { .. } if is_due && self.sender.get().is_busy() => {
+                Finishing { until: now + POLL_SAMPLES }
+            }
+            Finishing { .. } if is_due => Flushing { until: now + FLUSH_SAMPLES },
+            Flushing { .. } if is_due => {
+                reports.event(now, Event::TransmitEnd);
+                Idle
+            }
+            Refused if !self.is_pressed => Idle,
+            _ => return None,
+        })
+    }
+
+    /// Checks the key and the cipher, draws a nonce, and starts the sender.
+    fn start(&mut self) -> Result<(), Event> {
+        let Some(wanted) = self.key else {
+            self.sender.get().start(None);
+            return Ok(());
+        };
+        let key = self.keys.verified(Call::keyed(wanted))?;
+        let Iv(nonce) = Iv::random(&mut self.entropy).map_err(Event::Alarm)?;
+        if std::mem::replace(&mut self.last_nonce, nonce) == nonce {
+            return Err(Event::Alarm(Alarm::Randomness));
+        }
+        self.sender.get().start(Some(Keying { key, id: wanted.id, nonce }));
+        Ok(())
+    }
+}

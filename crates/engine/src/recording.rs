@@ -1,0 +1,75 @@
+//! Running a transmitter or a receiver over a whole recording.
+
+use crate::{Error, Event, Receiver, Transmitter};
+
+enum End {
+    Sending(Box<Transmitter>),
+    Receiving(Box<Receiver>),
+}
+
+/// One pass over a recording, with the delay trimmed from the front and the tail flushed.
+///
+/// The output lines up with the input. It is as long as the input, except that a scrambled
+/// recording in a keyed mode runs on until its closing mark. Not for the audio thread.
+pub struct Recording {
+    end: End,
+    latency_samples: usize,
+    to_trim: usize,
+    has_closing_mark: bool,
+}
+
+impl Recording {
+    /// One transmission that lasts for the whole recording. Fails if its key is missing.
+    pub fn scramble(mut transmitter: Transmitter) -> Result<Self, Error> {
+        let has_closing_mark = transmitter.check_key()?.is_some();
+        transmitter.set_transmit(true);
+        let latency_samples = transmitter.latency_samples();
+        let end = End::Sending(transmitter.into());
+        Ok(Self { end, latency_samples, to_trim: latency_samples, has_closing_mark })
+    }
+
+    /// Receives whatever the recording holds.
+    pub fn descramble(receiver: Receiver) -> Self {
+        let latency_samples = receiver.latency_samples();
+        let end = End::Receiving(receiver.into());
+        Self { end, latency_samples, to_trim: latency_samples, has_closing_mark: false }
+    }
+
+    /// Processes the next block in place, and gives the part of it that is output.
+    pub fn push<'a>(
+        &mut self,
+        block: &'a mut [f32],
+        on_event: impl FnMut(u64, Event),
+    ) -> &'a [f32] {
+        match &mut self.end {
+            End::Sending(transmitter) => transmitter.process(block, on_event),
+            End::Receiving(receiver) => receiver.process(block, on_event),
+        }
+        let trimmed = self.to_trim.min(block.len());
+        self.to_trim -= trimmed;
+        &block[trimmed..]
+    }
+
+    /// Ends the recording, and gives the rest of the output.
+    pub fn finish(mut self, mut on_event: impl FnMut(u64, Event)) -> Vec<f32> {
+        if let End::Sending(transmitter) = &mut self.end {
+            transmitter.set_transmit(false);
+        }
+        let mut tail = self.push(&mut vec![0.0; self.latency_samples], &mut on_event).to_vec();
+        while matches!(&self.end, End::Sending(transmitter) if transmitter.is_on_air()) {
+            let mut block = [0.0; 64];
+            let output = self.push(&mut block, &mut on_event);
+            if self.has_closing_mark {
+                tail.extend_from_slice(output);
+            }
+        }
+        tail
+    }
+
+    /// Processes a recording that is all in memory.
+    pub fn run(mut self, input: &[f32], mut on_event: impl FnMut(u64, Event)) -> Vec<f32> {
+        let mut output = self.push(&mut input.to_vec(), &mut on_event).to_vec();
+        output.extend(self.finish(on_event));
+        output
+    }
+}

@@ -1,0 +1,53 @@
+//! Text as editors and shells really save it.
+
+/// Decodes UTF-8, or UTF-16 as Windows writes it, without its byte-order mark.
+///
+/// Bytes that are neither become U+FFFD, so a stray accent in a comment does no harm and one in a
+/// value is refused by whatever reads that value. Old Macintosh line ends become newlines.
+pub fn decode_text(bytes: &[u8]) -> String {
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let units = bytes.as_chunks().0.iter().map(|&pair| unit(pair));
+        char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+    };
+    let mut text: String = match bytes {
+        [0xFF, 0xFE, ..] | [1..0x80, 0, 1..0x80, 0, ..] => utf16(u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, 1..0x80, 0, 1..0x80, ..] => utf16(u16::from_be_bytes),
+        _ => String::from_utf8_lossy(bytes).into_owned(),
+    };
+    text.retain(|character| character != '\u{FEFF}');
+    if text.contains('\r') && !text.contains('\n') { text.replace('\r', "\n") } else { text }
+}
+
+/// A TOML error by line and key. The value is left out, in case someone has pasted a key there.
+pub fn explain_toml(text: &str, error: &toml::de::Error) -> String {
+    let message = error.message().trim();
+    let Some(before) = error.span().and_then(|span| text.get(..span.start)) else {
+        return message.to_owned();
+    };
+    let line = 1 + before.matches('\n').count();
+    match before.rsplit('\n').next().and_then(|start| start.split_once('=')) {
+        Some((key, _)) => format!("line {line}, `{}`: {message}", key.trim()),
+        None => format!("line {line}: {message}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_usual_encoding_gives_the_same_text() {
+        let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| -> Vec<u8> {
+            text.encode_utf16().flat_map(order).collect()
+        };
+        for bytes in [
+            b"\xEF\xBB\xBFa = 1\n".to_vec(),
+            b"a = 1\r".to_vec(),
+            utf16("\u{FEFF}a = 1\n", u16::to_le_bytes),
+            utf16("\u{FEFF}a = 1\n", u16::to_be_bytes),
+            utf16("a = 1\n", u16::to_le_bytes),
+        ] {
+            assert_eq!(decode_text(&bytes), "a = 1\n");
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Speech in, radio out.
+
+use crate::bridge::{Bridge, FADE_SECONDS};
+use crate::keyer::Keyer;
+use crate::modes::{AnySender, Resolved, code_key};
+use crate::{Call, Entropy, Error, Event, KeyRef, Keyring, Settings, Stream};
+use voxveil_analog::Side;
+use voxveil_dsp::Oscillator;
+use voxveil_dsp::iir::{self, Cascade};
+use voxveil_dsp::level::{self, Fade, Limiter};
+use voxveil_link::{MAX_BLOCK, Report, Reports};
+
+/// A tenth of full deviation is the usual level for a squelch tone.
+const SQUELCH_TONE_AMPLITUDE: f32 = 0.1;
+
+/// Scrambles speech while it is keyed, and is silent otherwise.
+///
+/// It fails closed: with a missing key or after an alarm it gives silence and an event.
+pub struct Transmitter {
+    rate_hz: f64,
+    bridge: Bridge,
+    speech: Vec<f32>,
+    keyer: Keyer,
+    reports: Reports,
+    air: Vec<f32>,
+    pre_emphasis: Cascade<1>,
+    uses_pre_emphasis: bool,
+    squelch_tone: SquelchTone,
+    limiter: Limiter,
+    sample_count: i64,
+}
+
+struct SquelchTone {
+    oscillator: Oscillator,
+    fade: Fade,
+    is_wanted: bool,
+    is_on_air: bool,
+}
+
+impl SquelchTone {
+    fn mix_into(&mut self, output: &mut [f32]) {
+        self.fade.set_open(self.is_wanted && self.is_on_air);
+        for sample in output {
+            if self.fade.is_shut() {
+                break;
+            }
+            *sample += SQUELCH_TONE_AMPLITUDE * self.fade.tick() * self.oscillator.tick().0;
+        }
+    }
+}
+
+impl Transmitter {
+    /// Builds an unkeyed transmitter, with its own copy of the keys.
+    ///
+    /// A missing key is no error here; [`check_key`](Self::check_key) looks for it.
+    pub fn new(
+        settings: &Settings,
+        keyring: &Keyring,
+        stream: Stream,
+        entropy: Entropy,
+    ) -> Result<Self, Error> {
+        let rate_hz = stream.sample_rate_hz;
+        let mut sender = AnySender::new(Resolved::new(settings)?, stream)?;
+        let timing = sender.get().timing();
+        let bridge = Bridge::new(rate_hz, timing, Side::Scramble);
+        let mut transmitter = Self {
+            rate_hz: rate_hz.into(),
+            speech: vec![0.0; MAX_BLOCK],
+            keyer: Keyer::new(sender, keyring.clone(), entropy, bridge.inbound_delay),
+            reports: Reports::default(),
+            air: vec![0.0; MAX_BLOCK * timing.oversampling],
+            pre_emphasis: Cascade::new([iir::pre_emphasis(rate_hz.into())]),
+            uses_pre_emphasis: false,
+            squelch_tone: SquelchTone {
+                oscillator: Oscillator::default(),
+                fade: Fade::new((FADE_SECONDS * f64::from(rate_hz)) as usize, false),
+                is_wanted: false,
+                is_on_air: false,
+            },
+            limiter: Limiter::new(rate_hz),
+            bridge,
+            sample_count: 0,
+        };
+        transmitter.retune(settings)?;
+        Ok(transmitter)
+    }
+
+    /// The delay from input to output.
+    pub fn latency_samples(&self) -> usize {
+        self.bridge.latency_samples
+    }
+
+    /// The key that the next transmission will use (`None` in a mode without keys), or the reason
+    /// that there will be no transmission.
+    pub fn check_key(&self) -> Result<Option<KeyRef>, Error> {
+        if let Some(alarm) = self.keyer.alarm() {
+            return Err(alarm.into());
+        }
+        let Some(key) = self.keyer.key else { return Ok(None) };
+        match self.keyer.keys.verified(Call::keyed(key)) {
+            Ok(_) => Ok(Some(key)),
+            Err(Event::Alarm(alarm)) => Err(alarm.into()),
+            Err(_) => Err(Error::NoKey(key)),
+        }
+    }
+
+    /// Changes settings without allocating. A carrier or row changes at once, with a cross-fade;
+    /// whatever a transmission announces, its key included, waits for the next one.
+    ///
+    /// `invert` and `split` can become each other; any other change of mode gives
+    /// [`Error::NeedsRebuild`]. After an error nothing has changed.
+    pub fn retune(&mut self, settings: &Settings) -> Result<(), Error> {
+        let resolved = Resolved::new(settings)?;
+        let key = resolved.key(settings, &self.keyer.keys.keyring)?;
+        self.keyer.sender.retune(resolved)?;
+        self.keyer.choose_key(key, code_key(settings));
+        self.uses_pre_emphasis = settings.pre_emphasis.unwrap_or(false);
+        self.squelch_tone.is_wanted = settings.ctcss.is_some();
+        if let Some(tone) = settings.ctcss {
+            self.squelch_tone.oscillator.retune(f64::from(tone.get()) / self.rate_hz);
+        }
+        Ok(())
+    }
+
+    /// Presses or releases push-to-talk, from the next sample on.
+    pub fn set_transmit(&mut self, is_pressed: bool) {
+        self.keyer.is_pressed = is_pressed;
+    }
+
+    /// Whether any of a transmission is still to come out. Keep the radio keyed until it is not.
+    pub fn is_on_air(&self) -> bool {
+        self.keyer.is_on_air()
+    }
+
+    /// Replaces speech with the signal for the radio. Each event comes with the number of the
+    /// input sample at which it happened, counted from when the transmitter was built.
+    pub fn process(&mut self, samples: &mut [f32], mut on_event: impl FnMut(u64, Event)) {
+        for block in samples.chunks_mut(self.bridge.max_block) {
+            self.process_block(block, &mut on_event);
+        }
+    }
+
+    fn process_block(&mut self, block: &mut [f32], on_event: &mut dyn FnMut(u64, Event)) {
+        level::sanitise(block);
+        let speech = self.bridge.convert_in(block, &mut self.speech);
+        let air = self.keyer.process(speech, &mut self.air, &mut self.reports);
+        self.bridge.convert_out(air, block);
+        if self.uses_pre_emphasis {
+            self.pre_emphasis.process(block);
+        }
+
+        let mut mixed = 0;
+        for (speech_sample, report) in self.reports.drain() {
+            let Report::Event(event) = report else { continue };
+            let sample = self.bridge.host_sample(speech_sample);
+            let offset =
+                (sample - self.sample_count).clamp(mixed as i64, block.len() as i64) as usize;
+            self.squelch_tone.mix_into(&mut block[mixed..offset]);
+            mixed = offset;
+            self.squelch_tone.is_on_air = event == Event::TransmitStart;
+            on_event(sample as u64, event);
+        }
+        self.squelch_tone.mix_into(&mut block[mixed..]);
+        self.limiter.process(block);
+        self.sample_count += block.len() as i64;
+    }
+}

@@ -1,0 +1,180 @@
+//! The values of settings, in types that cannot hold a bad one.
+//!
+//! Each is parsed by its `FromStr`, whether it comes from a flag or from TOML.
+
+use crate::Error;
+use std::fmt;
+use std::num::NonZeroU16;
+use std::str::FromStr;
+use voxveil_analog::vsb::Hopping;
+
+/// Defines a number with a range, and the words that describe the range in an error.
+macro_rules! bounded {
+    ($(#[$doc:meta])* $name:ident($number:ty), $range:expr, $expected:literal) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        pub struct $name($number);
+
+        impl $name {
+            /// Checks the range.
+            pub fn new(value: $number) -> Result<Self, Error> {
+                if $range.contains(&value) { Ok(Self(value)) } else { Err(Error::Value($expected)) }
+            }
+
+            /// The number.
+            pub fn get(self) -> $number {
+                self.0
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = Error;
+
+            fn from_str(text: &str) -> Result<Self, Error> {
+                Self::new(text.trim().parse().map_err(|_| Error::Value($expected))?)
+            }
+        }
+    };
+}
+
+bounded!(
+    /// An inversion carrier, 2000 to 4200 Hz.
+    CarrierHz(f32), 2000.0..=4200.0, "a carrier from 2000 to 4200 Hz"
+);
+bounded!(
+    /// A row of the split table, 0 to 31.
+    SplitRow(u8), 0..=31, "a table row from 0 to 31 (for a split in hertz, use split-hz)"
+);
+bounded!(
+    /// A free split as deinvert's `-s` takes it, 300 to 3900 Hz.
+    SplitHz(f32), 300.0..=3900.0, "a split from 300 to 3900 Hz"
+);
+bounded!(
+    /// The address that a fleet's `vsb` radios share, 0 to 127.
+    SystemAddress(u8), 0..=127, "a system address from 0 to 127"
+);
+bounded!(
+    /// A sub-audible squelch tone, 67 to 254.1 Hz.
+    CtcssHz(f32), 67.0..=254.1, "a squelch tone from 67 to 254.1 Hz"
+);
+
+/// A way of hiding speech.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mode {
+    /// Plain frequency inversion.
+    Invert,
+    /// Inversion of two bands, with a fixed split.
+    Split,
+    /// Split-band inversion whose split hops under a key.
+    Vsb,
+}
+
+impl Mode {
+    /// Every mode.
+    pub const ALL: &[Self] = &[Self::Invert, Self::Split, Self::Vsb];
+
+    /// The name used in flags and presets.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Invert => "invert",
+            Self::Split => "split",
+            Self::Vsb => "vsb",
+        }
+    }
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Mode {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let named = |mode: &&Self| mode.name().eq_ignore_ascii_case(text.trim());
+        Self::ALL.iter().find(named).copied().ok_or(Error::Value("invert, split or vsb"))
+    }
+}
+
+/// An inversion carrier, or a request to find it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Carrier {
+    /// A known carrier.
+    Hz(CarrierHz),
+    /// To be replaced with what a [`Survey`](crate::Survey) of the recording finds.
+    Auto,
+}
+
+impl FromStr for Carrier {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        if text.trim().eq_ignore_ascii_case("auto") {
+            Ok(Self::Auto)
+        } else {
+            text.parse().map(Self::Hz)
+        }
+    }
+}
+
+/// How often the split moves: 4 to 60 times a second, or at random.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct HopRate(pub(crate) Hopping);
+
+impl HopRate {
+    /// Each hop draws its own rate.
+    pub const RANDOM: Self = Self(Hopping::Random);
+    const REFUSAL: Error = Error::Value("4 to 60 hops a second, or \"random\"");
+
+    /// A fixed rate.
+    pub fn new(hops_per_second: u8) -> Result<Self, Error> {
+        let is_valid = (4..=60).contains(&hops_per_second);
+        if is_valid { Ok(Self(Hopping::Fixed(hops_per_second))) } else { Err(Self::REFUSAL) }
+    }
+
+    /// Hops a second, or `None` if random.
+    pub fn get(self) -> Option<u8> {
+        if let Hopping::Fixed(rate) = self.0 { Some(rate) } else { None }
+    }
+}
+
+impl FromStr for HopRate {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        if text.trim().eq_ignore_ascii_case("random") {
+            return Ok(Self::RANDOM);
+        }
+        Self::new(text.trim().parse().map_err(|_| Self::REFUSAL)?)
+    }
+}
+
+/// A number from 1 to 65535 that stands in for a `vsb` key. Weak: all can be tried in moments.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Code(pub(crate) NonZeroU16);
+
+impl Code {
+    const REFUSAL: Error = Error::Value("a code from 1 to 65535");
+
+    /// Refuses zero.
+    pub fn new(code: u16) -> Result<Self, Error> {
+        NonZeroU16::new(code).map(Self).ok_or(Self::REFUSAL)
+    }
+}
+
+impl FromStr for Code {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        text.trim().parse().map(Self).map_err(|_| Self::REFUSAL)
+    }
+}
+
+impl fmt::Debug for Code {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Code(..)")
+    }
+}
