@@ -7,18 +7,27 @@
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex32;
 use std::f32::consts::{PI, TAU};
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
+use voxveil_dsp::fir::power;
 
 const FRAME: usize = 512;
 const HOP: usize = 128;
-const BINS: usize = 2048;
+const FFT_SIZE: usize = 2048;
+const BIN_HZ: f32 = CarrierSearch::RATE_HZ as f32 / FFT_SIZE as f32;
+/// Lags are resolved to this fraction of a sample.
+const LAG_STEPS: usize = 4;
+const LAG_SECONDS: f32 = 1.0 / (CarrierSearch::RATE_HZ as f32 * LAG_STEPS as f32);
+
 const CARRIERS_HZ: RangeInclusive<u32> = 1980..=4220;
-const PITCHES_HZ: RangeInclusive<f32> = 65.0..=400.0;
+const PITCHES_HZ: Range<f32> = 65.0..400.0;
+/// Speech is strongest near its bottom, so the carrier lies this far above the top of its energy.
+const HEADROOM_HZ: Range<f32> = 150.0..1400.0;
 /// The share of a frame's spectrum that must be periodic for it to count as voiced.
-const MIN_VOICING: f32 = 0.3;
-const MIN_VOICED_FRAMES: usize = 25;
-/// The winner's lead over any other carrier, as a share of a perfect fit.
-const MIN_LEAD: f32 = 0.02;
+const MIN_VOICING: f32 = 0.17;
+const MIN_VOICED_FRAMES: usize = 20;
+/// As shares of a perfect fit: the winner's score, and its lead over any other carrier.
+const MIN_FIT: f32 = 0.92;
+const MIN_LEAD: f32 = 0.015;
 
 /// An offline search. It allocates freely.
 pub struct CarrierSearch;
@@ -32,72 +41,92 @@ impl CarrierSearch {
         // A carrier of zero stands for speech that was never inverted.
         let carriers: Vec<f32> = [0].into_iter().chain(CARRIERS_HZ).map(|hz| hz as f32).collect();
         let mut scores = vec![0.0; carriers.len()];
+        let mut energy = vec![0.0; FFT_SIZE / 2 + 1];
         let (mut voiced_frames, mut perfect_score) = (0, 0.0);
-        for correlation in correlations(audio) {
-            let Some(lags) = pitch_lags(&correlation) else { continue };
-            voiced_frames += 1;
-            let voicing = lags.iter().map(|(_, r)| r.norm()).fold(0.0, f32::max);
-            perfect_score += voicing * voicing;
-            for (score, fit) in scores.iter_mut().zip(fits(&lags)) {
-                *score += voicing * fit;
+        let mut planner = RealFftPlanner::new();
+        let quietest = 0.02 * power(audio);
+        for frame in audio.windows(FRAME).step_by(HOP).filter(|frame| power(frame) > quietest) {
+            let magnitudes = magnitudes(frame, &mut planner)?;
+            energy.iter_mut().zip(&magnitudes).for_each(|(sum, m)| *sum += m * m);
+            let (voicing, lags) = pitch_lags(&correlation(&magnitudes, &mut planner)?)?;
+            if voicing > MIN_VOICING {
+                voiced_frames += 1;
+                perfect_score += voicing * voicing;
+                scores.iter_mut().zip(fits(&lags)).for_each(|(score, fit)| *score += voicing * fit);
             }
         }
 
+        let top_hz = ninetieth_percentile_hz(&energy)?;
+        let is_possible = |&i: &usize| i == 0 || HEADROOM_HZ.contains(&(carriers[i] - top_hz));
+        let possible = (0..carriers.len()).filter(is_possible);
         let by_score = |a: &usize, b: &usize| scores[*a].total_cmp(&scores[*b]);
-        let best = (0..carriers.len()).max_by(by_score)?;
-        let is_distant = |&index: &usize| (carriers[index] - carriers[best]).abs() > 50.0;
-        let rival = (0..carriers.len()).filter(is_distant).max_by(by_score)?;
+        let best = possible.clone().max_by(by_score)?;
+        let rival =
+            possible.filter(|&i| (carriers[i] - carriers[best]).abs() > 50.0).max_by(by_score)?;
         let is_sure = voiced_frames >= MIN_VOICED_FRAMES
-            && scores[best] > 0.9 * perfect_score
+            && scores[best] > MIN_FIT * perfect_score
             && scores[best] - scores[rival] > MIN_LEAD * perfect_score;
         (is_sure && best != 0).then_some(carriers[best])
     }
 }
 
-/// Lags are resolved to this fraction of a sample.
-const LAG_STEPS: usize = 4;
-const LAG_SECONDS: f32 = 1.0 / (CarrierSearch::RATE_HZ as f32 * LAG_STEPS as f32);
-
-/// Each loud frame's complex autocorrelation, normalised, after evening out its formants.
-fn correlations(audio: &[f32]) -> impl Iterator<Item = Vec<Complex32>> {
-    let mut planner = RealFftPlanner::<f32>::new();
-    let to_spectrum = planner.plan_fft_forward(BINS);
-    let to_lags = planner.plan_fft_forward(BINS * LAG_STEPS);
-    let quietest = voxveil_dsp::fir::power(audio) * 0.02;
-    let frames = audio.windows(FRAME).step_by(HOP);
-    frames.filter(move |frame| voxveil_dsp::fir::power(frame) > quietest).filter_map(move |frame| {
-        let mut padded = to_spectrum.make_input_vec();
-        for (n, (padded, sample)) in padded.iter_mut().zip(frame).enumerate() {
-            *padded = sample * (PI * (n as f32 + 0.5) / FRAME as f32).sin().powi(2);
-        }
-        let mut spectrum = to_spectrum.make_output_vec();
-        to_spectrum.process(&mut padded, &mut spectrum).ok()?;
-
-        // Magnitude rather than power, so that weak harmonics count too. Squelch tones do not.
-        let lowest = 270 * BINS / CarrierSearch::RATE_HZ as usize;
-        let mut magnitudes = to_lags.make_input_vec();
-        for (magnitude, bin) in magnitudes.iter_mut().zip(&spectrum).skip(lowest) {
-            *magnitude = bin.norm();
-        }
-        let mut lags = to_lags.make_output_vec();
-        to_lags.process(&mut magnitudes, &mut lags).ok()?;
-        let total = lags[0].re;
-        Some(lags.into_iter().map(|lag| lag / total).collect())
-    })
+fn transform(
+    mut samples: Vec<f32>,
+    size: usize,
+    planner: &mut RealFftPlanner<f32>,
+) -> Option<Vec<Complex32>> {
+    let fft = planner.plan_fft_forward(size);
+    let mut bins = fft.make_output_vec();
+    samples.resize(size, 0.0);
+    fft.process(&mut samples, &mut bins).ok().map(|()| bins)
 }
 
-/// The lags, in seconds, around the pitch period of a voiced frame, with their correlations.
-fn pitch_lags(correlation: &[Complex32]) -> Option<Vec<(f32, Complex32)>> {
-    const SPREAD: usize = 5 * LAG_STEPS;
+/// A frame's spectrum, without squelch tones.
+fn magnitudes(frame: &[f32], planner: &mut RealFftPlanner<f32>) -> Option<Vec<f32>> {
+    let hann = |n: usize| (PI * (n as f32 + 0.5) / FRAME as f32).sin().powi(2);
+    let windowed = frame.iter().enumerate().map(|(n, sample)| sample * hann(n)).collect();
+    let mut magnitudes: Vec<f32> =
+        transform(windowed, FFT_SIZE, planner)?.iter().map(|bin| bin.norm()).collect();
+    magnitudes[..(270.0 / BIN_HZ) as usize].fill(0.0);
+    Some(magnitudes)
+}
+
+fn ninetieth_percentile_hz(energy: &[f32]) -> Option<f32> {
+    let mut left = 0.9 * energy.iter().sum::<f32>();
+    let passes = |energy: &f32| {
+        left -= energy;
+        left < 0.0
+    };
+    energy.iter().position(passes).map(|bin| bin as f32 * BIN_HZ)
+}
+
+/// A moving average over 300 Hz.
+fn smoothed(values: &[f32]) -> Vec<f32> {
+    let around = |n: usize| &values[n.saturating_sub(32)..values.len().min(n + 32)];
+    (0..values.len()).map(|n| around(n).iter().sum::<f32>() / 64.0).collect()
+}
+
+/// The complex autocorrelation, normalised, with the formants mostly evened out so that
+/// harmonics count across the whole band.
+fn correlation(magnitudes: &[f32], planner: &mut RealFftPlanner<f32>) -> Option<Vec<Complex32>> {
+    let envelope = smoothed(&smoothed(magnitudes));
+    let floor = 0.03 * voxveil_dsp::level::peak(&envelope) + f32::MIN_POSITIVE;
+    let weights: Vec<f32> = envelope.iter().map(|level| (level + floor).powf(-0.75)).collect();
+    let total = voxveil_dsp::fir::dot(&envelope, &weights) + f32::MIN_POSITIVE;
+    let ripple = (0..envelope.len()).map(|k| (magnitudes[k] - envelope[k]) * weights[k] / total);
+    transform(ripple.collect(), FFT_SIZE * LAG_STEPS, planner)
+}
+
+/// How voiced a frame is, and the lags in seconds around its pitch period, with their correlations.
+fn pitch_lags(correlation: &[Complex32]) -> Option<(f32, Vec<(f32, Complex32)>)> {
+    const SPREAD: usize = 3 * LAG_STEPS;
     let lag_of = |pitch_hz: f32| (1.0 / (pitch_hz * LAG_SECONDS)) as usize;
-    let size = |lag: usize| correlation[lag].norm();
-    let peak = (lag_of(*PITCHES_HZ.end())..lag_of(*PITCHES_HZ.start()))
-        .filter(|&lag| size(lag) > size(lag - 1) && size(lag) >= size(lag + 1))
-        .max_by(|&a, &b| size(a).total_cmp(&size(b)))?;
-    // A lone tone correlates at every lag; a voice dips between its periods.
-    let is_voice = size(peak) > MIN_VOICING && size(peak / 2) < 0.8 * size(peak);
-    let around = peak - SPREAD..=peak + SPREAD;
-    is_voice.then(|| around.map(|lag| (lag as f32 * LAG_SECONDS, correlation[lag])).collect())
+    let size = |lag: &usize| correlation[*lag].norm();
+    let peak = (lag_of(PITCHES_HZ.end)..lag_of(PITCHES_HZ.start))
+        .max_by(|a, b| size(a).total_cmp(&size(b)))?;
+    let around =
+        (peak - SPREAD..=peak + SPREAD).map(|lag| (lag as f32 * LAG_SECONDS, correlation[lag]));
+    Some((size(&peak), around.collect()))
 }
 
 /// For carrier zero and then each of [`CARRIERS_HZ`], how periodic the frame would be.

@@ -43,6 +43,12 @@ impl<const N: usize> Cascade<N> {
         if output.abs() < 1e-20 { 0.0 } else { output as f32 }
     }
 
+    /// Filters `input` into `output`, which is as long.
+    pub fn filter(&mut self, input: &[f32], output: &mut [f32]) {
+        output.copy_from_slice(input);
+        self.process(output);
+    }
+
     /// Filters a block in place.
     pub fn process(&mut self, samples: &mut [f32]) {
         // A local copy stays in registers.
@@ -90,16 +96,12 @@ pub fn notch(hz: f64, width_hz: f64, sample_rate_hz: f64) -> Section {
     design(Type::Notch, hz, hz / width_hz, sample_rate_hz)
 }
 
-/// Removes sub-audible squelch tones (CTCSS): at least 60 dB down to 254.1 Hz, and flat within
-/// 0.5 dB from 330 Hz.
-pub fn ctcss_stop(sample_rate_hz: f64) -> [Section; 4] {
-    // An eighth-order elliptic prototype: each section's zero, pole and Q.
-    const SECTIONS: [(f64, f64, f64); 4] = [
-        (70.61, 677.40, 0.6391),
-        (183.61, 417.02, 1.6953),
-        (245.17, 337.53, 4.7726),
-        (269.00, 314.52, 19.3211),
-    ];
+/// Removes sub-audible squelch tones (CTCSS): at least 40 dB down to 254.1 Hz, and flat within
+/// 0.5 dB from 310 Hz. More attenuation would delay the lowest speech by milliseconds.
+pub fn ctcss_stop(sample_rate_hz: f64) -> [Section; 3] {
+    // A sixth-order elliptic prototype: each section's zero, pole and Q.
+    const SECTIONS: [(f64, f64, f64); 3] =
+        [(87.28, 499.66, 0.6619), (209.36, 341.68, 2.2058), (255.39, 303.19, 10.6529)];
     SECTIONS.map(|(zero_hz, pole_hz, q)| {
         let warp = |hz: f64| (PI * hz / sample_rate_hz).tan();
         let (z, p) = (warp(zero_hz), warp(pole_hz));
@@ -143,11 +145,11 @@ mod tests {
     }
 
     #[test]
-    fn every_squelch_tone_is_60_db_down_and_speech_is_flat() {
+    fn every_squelch_tone_is_40_db_down_and_speech_is_flat() {
         for hz in (67..=254).map(f64::from).chain([254.1]) {
-            assert!(gain_db(ctcss_stop(8000.0), hz, 8000.0) < -60.0, "{hz} Hz");
+            assert!(gain_db(ctcss_stop(8000.0), hz, 8000.0) < -40.0, "{hz} Hz");
         }
-        for hz in [330.0, 350.0, 400.0, 1000.0, 3400.0] {
+        for hz in [310.0, 350.0, 400.0, 1000.0, 3400.0] {
             assert!(gain_db(ctcss_stop(8000.0), hz, 8000.0).abs() < 0.5, "{hz} Hz");
         }
     }

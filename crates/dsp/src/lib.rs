@@ -7,6 +7,7 @@
 
 mod cholesky;
 mod convert;
+mod correlator;
 pub mod fir;
 pub mod iir;
 mod interpolate;
@@ -19,6 +20,7 @@ mod tape;
 
 pub use cholesky::Cholesky;
 pub use convert::Converter;
+pub use correlator::{Correlator, Match};
 pub use interpolate::{Clock, Interpolator};
 pub use inverter::{Band, BandInverter};
 pub use oscillator::Oscillator;

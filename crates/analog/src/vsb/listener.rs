@@ -8,7 +8,7 @@ use super::sounding::{MIDDLE, Sounder};
 use super::{GAP, LEAD, PERIOD, RATE_HZ};
 use voxveil_crypto::BlockCipher;
 use voxveil_dsp::iir::{self, Cascade};
-use voxveil_dsp::{Clock, Tape};
+use voxveil_dsp::{Clock, Correlator, Tape};
 use voxveil_link::{
     ClearGate, Event, Keys, Listener, Reports, SPEECH_RATE_HZ, StandbyReason, Timing,
 };
@@ -35,7 +35,7 @@ struct Followed {
 
 impl Followed {
     fn deadline(&self) -> i64 {
-        self.burst_start + PERIOD + TIMING_TOLERANCE + DECISION_DELAY
+        self.burst_start + PERIOD + TIMING_TOLERANCE + DECISION_DELAY as i64
     }
 
     fn expects(&self, header: Header, burst_start: i64) -> bool {
@@ -49,9 +49,12 @@ pub struct VsbListener {
     /// The system address to listen for.
     pub system: u8,
     detector: BurstDetector,
+    /// The signal as it came, for measuring.
+    untouched: Tape,
     sounder: Sounder,
     equaliser: Equaliser,
     tone_notch: Option<Cascade<1>>,
+    /// The signal with its bursts and squelch tone taken out.
     air: Tape,
     playback: Playback,
     followed: Option<Followed>,
@@ -65,6 +68,7 @@ impl VsbListener {
         Self {
             system,
             detector: BurstDetector::default(),
+            untouched: Tape::new(LATENCY),
             sounder: Sounder::new(),
             equaliser: Equaliser::new(),
             tone_notch: None,
@@ -77,7 +81,8 @@ impl VsbListener {
     }
 
     fn take_in(&mut self, samples: &[f32]) {
-        let mut notched = [0.0; BurstDetector::MAX_STEP];
+        self.untouched.push(samples);
+        let mut notched = [0.0; Correlator::MAX_STEP];
         let notched = &mut notched[..samples.len()];
         notched.copy_from_slice(samples);
         if let Some(notch) = &mut self.tone_notch {
@@ -137,7 +142,7 @@ impl VsbListener {
         previous: Option<(Period, i64)>,
     ) -> (Period, f32) {
         let known_step = previous.map(|(period, _)| period.clock.step);
-        let sounding = self.sounder.measure(self.detector.air(), burst, known_step);
+        let sounding = self.sounder.measure(&self.untouched, burst, known_step);
         self.sounder.cancel(&sounding, &mut self.air);
         let notch = sounding.tone_hz.map(|hz| [iir::notch(hz, TONE_NOTCH_WIDTH_HZ, RATE_HZ)]);
         match (&mut self.tone_notch, notch) {

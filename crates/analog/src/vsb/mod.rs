@@ -35,6 +35,6 @@ const SQUEEZED: i64 = PERIOD - GAP;
 /// Speech samples for each squeezed one: 250 to 243.
 const SQUEEZE: f64 = PERIOD as f64 / SQUEEZED as f64;
 /// Samples from the last hop's end to the closing burst, which must be clear of that hop's fold.
-const CLOSING_LEAD: i64 = 28;
+const CLOSING_LEAD: i64 = 32;
 /// A sender is silent for this many samples before its closing burst.
 const QUIET_BEFORE_CLOSING: usize = 128;

@@ -193,7 +193,7 @@ impl Playback {
     }
 
     /// Early in a period the output runs too close behind the air to wait for a closing burst to
-    /// be decoded. Its first 10 ms give it away: quiet, and then a preamble at the bursts' level.
+    /// be decoded. Its first 9 ms give it away: quiet, and then a preamble at the bursts' level.
     fn closing_burst_begins(&self, edge: i64, burst_power: f32) -> bool {
         let quiet_len = QUIET_BEFORE_CLOSING - OVERLAP;
         let before = power(self.equalised.read(edge - quiet_len as i64, quiet_len));

@@ -46,7 +46,7 @@ struct Transmission {
 pub struct VsbSender {
     /// Takes effect at the next transmission.
     pub settings: VsbSettings,
-    tone_filter: Cascade<4>,
+    tone_filter: Cascade<3>,
     speech: Tape,
     interpolator: Interpolator,
     squeezed: Tape,
@@ -168,9 +168,7 @@ impl Sender for VsbSender {
             air.fill(0.0);
             return Ok(());
         };
-        let filtered = self.speech.grow(speech.len());
-        filtered.copy_from_slice(speech);
-        self.tone_filter.process(filtered);
+        self.tone_filter.filter(speech, self.speech.grow(speech.len()));
 
         let end = self.speech.end() - LATENCY as i64;
         self.render(&mut call, end)?;

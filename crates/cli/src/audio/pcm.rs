@@ -84,3 +84,29 @@ impl<R: Read> Source for Pcm<R> {
         self.complaint.map(String::from)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_randomly_damaged_header_gives_an_error_or_whole_frames_from_within_the_file() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let (channels, sample_format) = (2, hound::SampleFormat::Int);
+        let spec =
+            hound::WavSpec { channels, sample_rate: 8000, bits_per_sample: 16, sample_format };
+        let good = [spec.into_header_for_infinite_file(), vec![7; 400]].concat();
+        for _ in 0..2000 {
+            let mut bytes = good[..random.usize(44..good.len())].to_vec();
+            (0..3).for_each(|_| bytes[random.usize(4..44)] = random.u8(..) >> random.u8(..8));
+            let mut input = &bytes[..];
+            let Ok((format, length)) = wav::read_header(&mut input) else { continue };
+            let (mut pcm, mut block, mut total) =
+                (Pcm::new(input, format, Some(length)), vec![], 0);
+            while pcm.read(&mut block).is_ok() && !block.is_empty() {
+                total += block.len();
+            }
+            assert!(total % format.channels == 0 && total * format.encoding.bytes() <= input.len());
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! What was stored with an earlier release must still open, and today's signals must match it.
+
+use crate::shell::Shell;
+
+const OLD_KEYRING: &str = "--keyring FIXTURES/keyring-v1";
+
+#[test]
+fn each_analog_mode_matches_its_golden_file_and_descrambles_it() {
+    for (name, settings) in
+        [("invert", "--carrier 3300"), ("split", "--split 15"), ("vsb-v1", "--code 1234 --seed 1")]
+    {
+        let (shell, golden) = (Shell::new(), format!("AUDIO/golden/{name}.wav"));
+        shell
+            .run(&format!("scramble AUDIO/speech-2.wav air.wav {settings} --output-rate 8000"))
+            .succeeds();
+        shell.run(&format!("compare {golden} air.wav --tolerance 55 --max-delay 0")).succeeds();
+        shell.run(&format!("descramble {golden} out.wav {settings}")).succeeds();
+        shell.run("compare AUDIO/speech-2.wav out.wav --min-match 0.99 --max-delay 1").succeeds();
+    }
+}
+
+#[test]
+fn a_version_1_keyring_and_preset_open_the_recording_made_with_them() {
+    let shell = Shell::new();
+    let listing = String::from_utf8(shell.read("FIXTURES/keyring-v1.txt")).unwrap();
+    assert_eq!(shell.run(&format!("keys list {OLD_KEYRING}")).succeeds().text(), listing);
+    let preset = "--preset FIXTURES/preset-v1.toml";
+    shell
+        .run(&format!("descramble AUDIO/golden/vsb-v1-keyed.wav out.wav {preset} {OLD_KEYRING}"))
+        .succeeds();
+    shell.run("compare AUDIO/speech-2.wav out.wav --min-match 0.99").succeeds();
+}

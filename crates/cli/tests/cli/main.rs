@@ -1,0 +1,8 @@
+//! The `voxveil` command, run as a user would run it.
+
+mod audio_input;
+mod golden;
+mod keys;
+mod outputs;
+mod shell;
+mod tools;
