@@ -107,8 +107,9 @@ impl Sender for FixedInverter {
         self.link_timing()
     }
 
-    fn start(&mut self, _: Option<Keying>) {
+    fn start(&mut self, _: Option<Keying>) -> Result<(), Alarm> {
         self.busy_until = i64::MAX;
+        Ok(())
     }
 
     fn stop(&mut self) {

@@ -1,8 +1,9 @@
 //! Events, as JSON Lines for programs and as warnings for people.
 
-use crate::output::{Output, warn};
-use anyhow::Result;
+use crate::output::{Output, is_standard_stream, warn};
+use anyhow::{Result, ensure};
 use std::mem::{Discriminant, discriminant};
+use std::path::Path;
 use voxveil_engine::{Alarm, Event};
 
 pub struct EventLog {
@@ -23,9 +24,14 @@ struct Line {
 }
 
 impl EventLog {
-    pub fn new(file: Option<Output>, sample_rate_hz: u32) -> Self {
+    /// `others` are the command's other files, with its main output last.
+    pub fn open(path: Option<&Path>, others: &[&Path], sample_rate_hz: u32) -> Result<Self> {
+        let shares_stdout =
+            [path, others.last().copied()].iter().all(|path| path.is_some_and(is_standard_stream));
+        ensure!(!shares_stdout, "the output and the events cannot both go to standard output");
+        let file = path.map(|path| Output::create(path, others)).transpose()?;
         let (pending, seen) = Default::default();
-        Self { file, sample_rate_hz, pending, seen, alarm: None, has_heard_a_call: false }
+        Ok(Self { file, sample_rate_hz, pending, seen, alarm: None, has_heard_a_call: false })
     }
 
     pub fn record(&mut self, sample: u64, event: Event) {

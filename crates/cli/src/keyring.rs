@@ -1,10 +1,13 @@
 //! Finding and unlocking the keyring, and reading secrets without showing them.
 
 use crate::output::warn;
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
-use voxveil_engine::{Keyring, KeyringFile, Passphrase, StoreError, StoreProblem, decode_text};
+use voxveil_engine::{
+    Cipher, Entry, Error, KeyId, KeyRef, Keyring, KeyringFile, Passphrase, Recording, StoreError,
+    StoreProblem, Transmitter, decode_text,
+};
 use zeroize::Zeroizing;
 
 /// Far more than any key or passphrase.
@@ -32,6 +35,31 @@ impl KeyringArgs {
         self.keyring
             .as_ref()
             .map_or_else(String::new, |path| format!(" --keyring {}", path.display()))
+    }
+
+    /// The error for a key that is needed and absent.
+    fn lacks(&self, key: KeyRef) -> anyhow::Error {
+        let KeyRef { cipher, id } = key;
+        anyhow!(
+            "there is no {key} in {}\nMake one with: voxveil keys new --cipher {cipher} --key-id {id}{}",
+            self.path().unwrap_or_default().display(),
+            self.flag()
+        )
+    }
+
+    /// Starts a recording, or explains how to get the key that it lacks.
+    pub fn start(&self, transmitter: Transmitter) -> Result<Recording> {
+        Recording::scramble(transmitter).map_err(|error| match error {
+            Error::NoKey(key) => self.lacks(key),
+            other => other.into(),
+        })
+    }
+
+    /// Reads the keyring and takes one key from it. The ID may be left out if there is only one.
+    pub fn key(&self, cipher: Cipher, id: Option<KeyId>) -> Result<Entry> {
+        let keyring = self.open()?.unwrap_or_default();
+        let id = id.map_or_else(|| keyring.only_id(cipher), Some).ok_or(Error::WhichKey(cipher))?;
+        keyring.get(cipher, id).cloned().ok_or_else(|| self.lacks(KeyRef { cipher, id }))
     }
 
     /// Reads the keyring. `None` if there is none.
@@ -105,6 +133,19 @@ fn passphrase(text: &str) -> Result<Passphrase> {
 fn passphrase_from_file(path: &Path) -> Result<Passphrase> {
     let read = || passphrase(&read_all(std::fs::File::open(path)?)?);
     read().with_context(|| format!("cannot read a passphrase from {}", path.display()))
+}
+
+/// A passphrase from a file, or else from [`read_secret`]. A new one is typed twice.
+pub fn read_passphrase(file: Option<&Path>, name: &str, is_new: bool) -> Result<Passphrase> {
+    if let Some(file) = file {
+        return passphrase_from_file(file);
+    }
+    let first = passphrase(&read_secret(&format!("{name}: "))?)
+        .context("give a passphrase at the prompt, on standard input, or in a file (see --help)")?;
+    if is_new && io::stdin().is_terminal() {
+        ensure!(passphrase(&prompt("The same again: ")?)? == first, "the two passphrases differ");
+    }
+    Ok(first)
 }
 
 /// A hidden prompt on a terminal; otherwise all of standard input.

@@ -5,9 +5,12 @@
 pub mod audio;
 mod commands;
 mod events;
+#[doc(hidden)]
+pub mod frames;
 mod keyring;
 mod output;
 mod plot;
+mod settings;
 
 use clap::{Parser, Subcommand};
 use commands::*;
@@ -47,8 +50,14 @@ enum Command {
     Compare(compare::Args),
     /// List the built-in presets, or print one
     Presets(presets::Args),
-    /// Make, list and erase keys
+    /// Make, list, share and erase keys
     Keys(keys::Args),
+    /// Check the ciphers, and that a failure would stop the output
+    Selftest,
+    /// Encrypt and decrypt vocoder frames as NXDN does
+    Bits(bits::Args),
+    /// Send and receive an outside vocoder's frames as NXDN calls
+    Nxdn(nxdn::Args),
 }
 
 #[doc(hidden)]
@@ -68,6 +77,9 @@ pub fn run() -> ExitCode {
         },
         Command::Presets(args) => presets::run(&args),
         Command::Keys(args) => keys::run(&args),
+        Command::Selftest => selftest::run(),
+        Command::Bits(args) => bits::run(&args),
+        Command::Nxdn(args) => nxdn::run(&args),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     let is_broken_pipe = |cause: &(dyn std::error::Error + 'static)| {

@@ -51,6 +51,14 @@ impl Keyring {
         self.find(cipher, id).ok().map(|index| &*self.entries[index])
     }
 
+    /// The ID to use for `cipher` when none was named: that of its only key, or 0 if it has none.
+    /// `None` if it has several.
+    pub fn only_id(&self, cipher: Cipher) -> Option<KeyId> {
+        let mut ids =
+            self.entries().filter(|entry| entry.key.cipher() == cipher).map(|entry| entry.id);
+        Some(ids.next().unwrap_or_default()).filter(|_| ids.next().is_none())
+    }
+
     /// Every key, by cipher and then ID.
     pub fn entries(&self) -> impl ExactSizeIterator<Item = &Entry> {
         self.entries.iter().map(|entry| &**entry)

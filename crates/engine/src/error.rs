@@ -20,6 +20,12 @@ pub enum Error {
     NoKey(KeyRef),
     #[error("the keyring has several {0} keys; choose one with --key-id")]
     WhichKey(Cipher),
+    #[error("{mode} mode cannot use the {cipher} cipher; its usual one is {}", mode.ciphers()[0])]
+    CipherForMode { mode: crate::Mode, cipher: Cipher },
+    #[error("this build has no Codec2; build it with the `codec2` feature, or use another mode")]
+    NoCodec2,
+    #[error("cannot start the vocoder's thread: {0}")]
+    Thread(std::io::ErrorKind),
     #[error("that change needs a new transmitter or receiver")]
     NeedsRebuild,
     #[error(transparent)]

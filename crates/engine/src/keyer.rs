@@ -42,7 +42,7 @@ pub(crate) struct Keyer {
     pub sender: AnySender,
     pub keys: Keys,
     pub key: Option<KeyRef>,
-    pub is_pressed: bool,
+    is_pressed: bool,
     entropy: Entropy,
     last_nonce: u64,
     gate: Fade,
@@ -73,6 +73,14 @@ impl Keyer {
             inbound_delay,
             phase: Phase::Idle,
             now: 0,
+        }
+    }
+
+    pub fn set_pressed(&mut self, is_pressed: bool) {
+        self.is_pressed = is_pressed;
+        // At once, so that a press counts even if it is released before the next block.
+        if is_pressed && self.phase == Phase::Idle {
+            self.phase = Phase::Starting { until: self.now + self.inbound_delay };
         }
     }
 
@@ -177,15 +185,13 @@ impl Keyer {
     /// Checks the key and the cipher, draws a nonce, and starts the sender.
     fn start(&mut self) -> Result<(), Event> {
         let Some(wanted) = self.key else {
-            self.sender.get().start(None);
-            return Ok(());
+            return self.sender.get().start(None).map_err(Event::Alarm);
         };
         let key = self.keys.verified(Call::keyed(wanted))?;
         let Iv(nonce) = Iv::random(&mut self.entropy).map_err(Event::Alarm)?;
         if std::mem::replace(&mut self.last_nonce, nonce) == nonce {
             return Err(Event::Alarm(Alarm::Randomness));
         }
-        self.sender.get().start(Some(Keying { key, id: wanted.id, nonce }));
-        Ok(())
+        self.sender.get().start(Some(Keying { key, id: wanted.id, nonce })).map_err(Event::Alarm)
     }
 }

@@ -12,6 +12,7 @@
 
 mod bridge;
 mod error;
+mod frames;
 mod keyer;
 mod modes;
 mod presets;
@@ -25,6 +26,7 @@ mod transmitter;
 mod values;
 
 pub use error::Error;
+pub use frames::{FrameReader, FrameWriter};
 pub use receiver::Receiver;
 pub use recording::Recording;
 pub use settings::Settings;
@@ -34,7 +36,12 @@ pub use text::decode_text;
 pub use transmitter::Transmitter;
 pub use values::*;
 pub use voxveil_crypto::{
-    Alarm, CheckValue, Cipher, Entropy, Entry, Fault, Key, KeyError, KeyId, Keyring, KeyringFile,
-    Passphrase, StoreError, StoreProblem, default_keyring_path, self_test,
+    Alarm, CheckValue, Cipher, Entropy, Entry, Fault, Iv, Key, KeyError, KeyId, Keyring,
+    KeyringFile, Passphrase, StoreError, StoreProblem, default_keyring_path, self_test,
 };
 pub use voxveil_link::{Call, Event, KeyRef, StandbyReason};
+
+/// NXDN's encryption and error correction, on vocoder frames.
+pub mod bits {
+    pub use voxveil_digital::nxdn::{Rate, VoiceCipher};
+}

@@ -12,7 +12,8 @@ macro_rules! built_in {
 }
 
 const BUILT_IN: &[(&str, &str)] = built_in!(
-    "vsb" "vsb-fast" "vsb-random" "vsb-narrow" "split" "classic" "fx375"
+    "vsb" "vsb-fast" "vsb-random" "vsb-narrow" "digital" "digital-robust" "nxdn48" "nxdn96"
+    "split" "classic" "fx375"
     "selectone-1" "selectone-2" "selectone-3" "selectone-4"
     "selectone-5" "selectone-6" "selectone-7" "selectone-8"
     "uv-k5-1" "uv-k5-2" "uv-k5-3" "uv-k5-4" "uv-k5-5"

@@ -2,7 +2,7 @@
 
 use crate::bridge::{Bridge, FADE_SECONDS};
 use crate::modes::{AnyListener, Resolved, code_key};
-use crate::{Error, Event, Keyring, Settings, Stream};
+use crate::{Error, Event, FrameReader, Keyring, Settings, Stream};
 use voxveil_analog::Side;
 use voxveil_dsp::Tape;
 use voxveil_dsp::iir::{self, Cascade};
@@ -45,8 +45,26 @@ impl ClearPath {
 impl Receiver {
     /// Builds a receiver in standby, with its own copy of the keys.
     pub fn new(settings: &Settings, keyring: &Keyring, stream: Stream) -> Result<Self, Error> {
+        Self::around(AnyListener::new(Resolved::new(settings)?, stream)?, settings, keyring, stream)
+    }
+
+    /// An `nxdn` receiver that gives frames for an outside vocoder, and whose audio output is silent.
+    pub fn with_frames(
+        settings: &Settings,
+        keyring: &Keyring,
+        stream: Stream,
+    ) -> Result<(Self, FrameReader), Error> {
+        let (listener, frames) = AnyListener::with_frames(Resolved::new(settings)?, stream)?;
+        Ok((Self::around(listener, settings, keyring, stream)?, frames))
+    }
+
+    fn around(
+        mut listener: AnyListener,
+        settings: &Settings,
+        keyring: &Keyring,
+        stream: Stream,
+    ) -> Result<Self, Error> {
         let rate_hz = stream.sample_rate_hz;
-        let mut listener = AnyListener::new(Resolved::new(settings)?, stream)?;
         let timing = listener.get().timing();
         let bridge = Bridge::new(rate_hz, timing, Side::Descramble);
         let mut receiver = Self {
@@ -79,11 +97,18 @@ impl Receiver {
     /// Changes settings without allocating. `invert` and `split` can become each other; any other
     /// change of mode gives [`Error::NeedsRebuild`]. After an error nothing has changed.
     pub fn retune(&mut self, settings: &Settings) -> Result<(), Error> {
+        let settings = &settings.relevant();
         self.listener.retune(Resolved::new(settings)?)?;
         self.keys.code = code_key(settings);
         self.uses_de_emphasis = settings.de_emphasis.unwrap_or(false);
         self.clear.is_allowed = !settings.mute_clear.unwrap_or(false);
         Ok(())
+    }
+
+    /// Tells a [live](Stream::live) receiver that its host is rendering faster than real time.
+    /// While that is so, it waits for its vocoder, and may lock and allocate to do it.
+    pub fn set_rendering(&mut self, is_rendering: bool) {
+        self.listener.get().set_rendering(is_rendering);
     }
 
     /// Replaces the radio's audio with speech. Each event comes with the number of the input

@@ -49,6 +49,14 @@ macro_rules! settings {
                 merged
             }
 
+            /// Only the settings that mean something in the mode. Does not allocate.
+            pub(crate) fn relevant(&self) -> Self {
+                use Mode::*;
+                let mode = self.effective_mode();
+                let kept = Self { $($field: self.$field.filter(|_| matches!(mode, $modes)),)* ..Self::default() };
+                Self { mode: Some(mode), ..kept }
+            }
+
             /// The names of the settings that are given but mean nothing in `mode`.
             pub fn unused_in(&self, mode: Mode) -> Vec<&'static str> {
                 use Mode::*;
@@ -60,7 +68,7 @@ macro_rules! settings {
 }
 
 settings! {
-    /// invert, split or vsb
+    /// invert, split, vsb, digital or nxdn
     mode: Mode, "mode", (value_name = "MODE"), [_];
     /// Inversion carrier, 2000 to 4200 Hz; or "auto" when descrambling a recording
     carrier: Carrier, "carrier", (value_name = "HZ"), [Invert | Split];
@@ -77,21 +85,35 @@ settings! {
         (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Split | Vsb];
     /// A weak stand-in for a vsb key, 1 to 65535, for people with no keyring
     code: Code, "code", (value_name = "N"), [Vsb];
-    /// The cipher of the key to send with
-    cipher: Cipher, "cipher", (value_name = "C"), [Vsb];
+    /// The cipher of the key to send with: vsb, aes (the default in digital modes), des or scramble
+    cipher: Cipher, "cipher", (value_name = "C"), [Vsb | Digital | Nxdn];
     /// The ID of the key to send with; may be left out if there is only one
-    key_id: KeyId, "key-id", (value_name = "N"), [Vsb];
+    key_id: KeyId, "key-id", (value_name = "N"), [Vsb | Digital | Nxdn];
+    /// Half the speech bits, with error correction, for weak signals
+    robust: bool, "robust",
+        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Digital];
+    /// NXDN's speed: 4800 (the default) or 9600
+    bit_rate: BitRate, "bit-rate", (value_name = "BPS"), [Nxdn];
+    /// NXDN's radio access number, 0 to 63 (default: send 1, and receive any)
+    ran: Ran, "ran", (value_name = "N"), [Nxdn];
+    /// Our NXDN unit ID (default 1)
+    source_id: UnitId, "source-id", (value_name = "ID"), [Nxdn];
+    /// The NXDN group or unit to call (default 1)
+    destination_id: UnitId, "destination-id", (value_name = "ID"), [Nxdn];
+    /// Call an NXDN unit, not a group
+    individual: bool, "individual",
+        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Nxdn];
     /// Mute the receiver in standby, instead of passing clear speech
     mute_clear: bool, "mute-clear",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Vsb];
+        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Vsb | Digital];
     /// Add this squelch tone to the scrambled signal, 67 to 254.1 Hz
-    ctcss: CtcssHz, "ctcss", (value_name = "HZ"), [_];
+    ctcss: CtcssHz, "ctcss", (value_name = "HZ"), [Invert | Split | Vsb | Digital];
     /// Lift the scrambled signal by 6 dB an octave, for a transmitter that does not
     pre_emphasis: bool, "pre-emphasis",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [_];
+        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Invert | Split | Vsb | Digital];
     /// Cut the received signal by 6 dB an octave, for a receiver that does not
     de_emphasis: bool, "de-emphasis",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [_];
+        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Invert | Split | Vsb | Digital];
 }
 
 impl Settings {
@@ -102,6 +124,9 @@ impl Settings {
         let names_key = self.code.is_some() || self.key_id.is_some() || self.cipher.is_some();
         match self.mode {
             Some(mode) => mode,
+            None if self.robust.is_some() || self.cipher.is_some_and(|c| c != Cipher::Vsb) => {
+                Mode::Digital
+            }
             None if names_key => Mode::Vsb,
             None if self.split.is_some() || self.split_hz.is_some() => Mode::Split,
             None if self.carrier.is_some() => Mode::Invert,
@@ -114,6 +139,7 @@ impl Settings {
         match self.effective_mode() {
             Mode::Invert | Mode::Split => false,
             Mode::Vsb => self.code.is_none(),
+            _ => true,
         }
     }
 }

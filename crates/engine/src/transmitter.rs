@@ -2,8 +2,8 @@
 
 use crate::bridge::{Bridge, FADE_SECONDS};
 use crate::keyer::Keyer;
-use crate::modes::{AnySender, Resolved, code_key};
-use crate::{Call, Entropy, Error, Event, KeyRef, Keyring, Settings, Stream};
+use crate::modes::{AnySender, Resolved, code_key, sending_key};
+use crate::{Call, Entropy, Error, Event, FrameWriter, KeyRef, Keyring, Settings, Stream};
 use voxveil_analog::Side;
 use voxveil_dsp::Oscillator;
 use voxveil_dsp::iir::{self, Cascade};
@@ -59,8 +59,29 @@ impl Transmitter {
         stream: Stream,
         entropy: Entropy,
     ) -> Result<Self, Error> {
+        let sender = AnySender::new(Resolved::new(settings)?, stream)?;
+        Self::around(sender, settings, keyring, stream, entropy)
+    }
+
+    /// An `nxdn` transmitter that sends an outside vocoder's frames, and ignores its audio input.
+    pub fn with_frames(
+        settings: &Settings,
+        keyring: &Keyring,
+        stream: Stream,
+        entropy: Entropy,
+    ) -> Result<(Self, FrameWriter), Error> {
+        let (sender, frames) = AnySender::with_frames(Resolved::new(settings)?, stream)?;
+        Ok((Self::around(sender, settings, keyring, stream, entropy)?, frames))
+    }
+
+    fn around(
+        mut sender: AnySender,
+        settings: &Settings,
+        keyring: &Keyring,
+        stream: Stream,
+        entropy: Entropy,
+    ) -> Result<Self, Error> {
         let rate_hz = stream.sample_rate_hz;
-        let mut sender = AnySender::new(Resolved::new(settings)?, stream)?;
         let timing = sender.get().timing();
         let bridge = Bridge::new(rate_hz, timing, Side::Scramble);
         let mut transmitter = Self {
@@ -110,9 +131,9 @@ impl Transmitter {
     /// `invert` and `split` can become each other; any other change of mode gives
     /// [`Error::NeedsRebuild`]. After an error nothing has changed.
     pub fn retune(&mut self, settings: &Settings) -> Result<(), Error> {
-        let resolved = Resolved::new(settings)?;
-        let key = resolved.key(settings, &self.keyer.keys.keyring)?;
-        self.keyer.sender.retune(resolved)?;
+        let settings = &settings.relevant();
+        let key = sending_key(settings, &self.keyer.keys.keyring)?;
+        self.keyer.sender.retune(Resolved::new(settings)?)?;
         self.keyer.choose_key(key, code_key(settings));
         self.uses_pre_emphasis = settings.pre_emphasis.unwrap_or(false);
         self.squelch_tone.is_wanted = settings.ctcss.is_some();
@@ -122,9 +143,15 @@ impl Transmitter {
         Ok(())
     }
 
+    /// Tells a [live](Stream::live) transmitter that its host is rendering faster than real time.
+    /// While that is so, it waits for its vocoder, and may lock and allocate to do it.
+    pub fn set_rendering(&mut self, is_rendering: bool) {
+        self.keyer.sender.get().set_rendering(is_rendering);
+    }
+
     /// Presses or releases push-to-talk, from the next sample on.
     pub fn set_transmit(&mut self, is_pressed: bool) {
-        self.keyer.is_pressed = is_pressed;
+        self.keyer.set_pressed(is_pressed);
     }
 
     /// Whether any of a transmission is still to come out. Keep the radio keyed until it is not.

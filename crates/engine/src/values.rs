@@ -7,6 +7,8 @@ use std::fmt;
 use std::num::NonZeroU16;
 use std::str::FromStr;
 use voxveil_analog::vsb::Hopping;
+use voxveil_crypto::Cipher;
+use voxveil_digital::nxdn;
 
 /// Defines a number with a range, and the words that describe the range in an error.
 macro_rules! bounded {
@@ -58,6 +60,43 @@ bounded!(
     CtcssHz(f32), 67.0..=254.1, "a squelch tone from 67 to 254.1 Hz"
 );
 
+bounded!(
+    /// NXDN's radio access number, 0 to 63.
+    Ran(u8), 0..=63, "a radio access number from 0 to 63"
+);
+bounded!(
+    /// An NXDN unit or group, 0 to 65535.
+    UnitId(u16), 0..=65_535, "an ID from 0 to 65535"
+);
+
+/// The speed of an NXDN channel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BitRate(pub(crate) nxdn::BitRate);
+
+impl BitRate {
+    /// 4800 or 9600.
+    pub fn new(bits_per_second: u16) -> Result<Self, Error> {
+        match bits_per_second {
+            4800 => Ok(Self(nxdn::BitRate::Bps4800)),
+            9600 => Ok(Self(nxdn::BitRate::Bps9600)),
+            _ => Err(Error::Value("4800 or 9600")),
+        }
+    }
+
+    /// Bits a second.
+    pub fn get(self) -> u16 {
+        self.0.get()
+    }
+}
+
+impl FromStr for BitRate {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        Self::new(text.trim().parse().unwrap_or(0))
+    }
+}
+
 /// A way of hiding speech.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -68,11 +107,15 @@ pub enum Mode {
     Split,
     /// Split-band inversion whose split hops under a key.
     Vsb,
+    /// Encrypted Codec2 over a modem that fits a voice channel.
+    Digital,
+    /// Encrypted NXDN calls, for a radio's data port.
+    Nxdn,
 }
 
 impl Mode {
     /// Every mode.
-    pub const ALL: &[Self] = &[Self::Invert, Self::Split, Self::Vsb];
+    pub const ALL: &[Self] = &[Self::Invert, Self::Split, Self::Vsb, Self::Digital, Self::Nxdn];
 
     /// The name used in flags and presets.
     pub fn name(self) -> &'static str {
@@ -80,6 +123,17 @@ impl Mode {
             Self::Invert => "invert",
             Self::Split => "split",
             Self::Vsb => "vsb",
+            Self::Digital => "digital",
+            Self::Nxdn => "nxdn",
+        }
+    }
+
+    /// The ciphers that the mode can use, with its default first. None if it has no key.
+    pub fn ciphers(self) -> &'static [Cipher] {
+        match self {
+            Self::Invert | Self::Split => &[],
+            Self::Vsb => &[Cipher::Vsb],
+            Self::Digital | Self::Nxdn => &[Cipher::Aes, Cipher::Des, Cipher::Scramble],
         }
     }
 }
@@ -95,7 +149,11 @@ impl FromStr for Mode {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         let named = |mode: &&Self| mode.name().eq_ignore_ascii_case(text.trim());
-        Self::ALL.iter().find(named).copied().ok_or(Error::Value("invert, split or vsb"))
+        Self::ALL
+            .iter()
+            .find(named)
+            .copied()
+            .ok_or(Error::Value("invert, split, vsb, digital or nxdn"))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde::{Serialize, Serializer};
 use std::fmt;
-use voxveil_crypto::{Alarm, Cipher, KeyId};
+use voxveil_crypto::{Alarm, Cipher, Iv, KeyId};
 
 /// Which key, without its secret.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,12 +50,34 @@ pub struct Call {
     /// The time field of a `vsb` burst.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub time_field: Option<u32>,
+    /// Whether `digital` is at its robust rate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub robust: Option<bool>,
+    /// NXDN's radio access number.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ran: Option<u8>,
+    /// The NXDN unit that is calling.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub source_id: Option<u16>,
+    /// The NXDN group or unit that is called.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub destination_id: Option<u16>,
+    /// NXDN's bits a second.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bit_rate: Option<u16>,
+    /// The IV in force.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "iv_in_hex")]
+    pub iv: Option<Iv>,
     /// Signal over noise and distortion.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub snr_db: Option<i16>,
     /// How much faster the sender's clock runs than ours.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub clock_ppm: Option<i16>,
+}
+
+fn iv_in_hex<S: Serializer>(iv: &Option<Iv>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(&iv.unwrap_or_default())
 }
 
 impl Call {
@@ -77,9 +99,16 @@ impl fmt::Display for Call {
         part("system ", self.system.map(i64::from), "")?;
         part("", self.hop_rate.filter(|&rate| rate > 0).map(i64::from), " hops a second")?;
         part("time ", self.time_field.map(i64::from), "")?;
+        part("RAN ", self.ran.map(i64::from), "")?;
+        part("from ", self.source_id.map(i64::from), "")?;
+        part("to ", self.destination_id.map(i64::from), "")?;
+        part("", self.bit_rate.map(i64::from), " bit/s")?;
         part("SNR ", self.snr_db.map(i64::from), " dB")?;
-        let flags =
-            [(self.hop_rate == Some(0), "random hops"), (self.narrow == Some(true), "narrow")];
+        let flags = [
+            (self.hop_rate == Some(0), "random hops"),
+            (self.narrow == Some(true), "narrow"),
+            (self.robust == Some(true), "robust"),
+        ];
         flags.iter().filter(|(is_set, _)| *is_set).try_for_each(|(_, name)| write!(f, ", {name}"))
     }
 }
@@ -118,7 +147,7 @@ pub enum Event {
     WrongKey(Call),
     /// The key that is needed is not on the keyring.
     NoKey(Call),
-    /// A signal is in a format version that this release cannot read.
+    /// A signal is in a format version, or has a vocoder, that this release cannot play.
     UnknownFormat,
     /// The cryptography failed a check, and the output has stopped.
     Alarm(#[serde(serialize_with = "alarm_reason")] Alarm),
@@ -140,7 +169,9 @@ impl fmt::Display for Event {
             Self::Foreign(call) => write!(f, "a call for another address: {call}"),
             Self::WrongKey(call) => write!(f, "wrong key: ours differs from the sender's {call}"),
             Self::NoKey(call) => write!(f, "no key: the keyring lacks {call}"),
-            Self::UnknownFormat => f.write_str("a signal from a newer Voxveil; upgrade to hear it"),
+            Self::UnknownFormat => {
+                f.write_str("a signal in a format or a vocoder that this Voxveil cannot play")
+            }
             Self::Alarm(alarm) => write!(f, "ALARM: {alarm}; the output is stopped"),
         }
     }

@@ -48,13 +48,16 @@ pub trait Sender: Send {
 
     /// Begins a transmission at the next sample. Called only while not [busy](Self::is_busy).
     /// A keyed mode that is given no key stays silent.
-    fn start(&mut self, keying: Option<Keying>);
+    fn start(&mut self, keying: Option<Keying>) -> Result<(), Alarm>;
 
     /// Says that the speech has ended. The sender finishes in its own time.
     fn stop(&mut self);
 
     /// Whether any of a transmission is still to come out.
     fn is_busy(&self) -> bool;
+
+    /// Whether the host is rendering faster than real time, so that waiting is allowed.
+    fn set_rendering(&mut self, _is_rendering: bool) {}
 
     /// Turns speech into signal: `air` is `oversampling` times as long as `speech`.
     ///
@@ -66,6 +69,9 @@ pub trait Sender: Send {
 pub trait Listener: Send {
     /// Fixed for the listener's life.
     fn timing(&self) -> Timing;
+
+    /// Whether the host is rendering faster than real time, so that waiting is allowed.
+    fn set_rendering(&mut self, _is_rendering: bool) {}
 
     /// Turns signal into speech. Speech sample `n` falls due with air sample `n * oversampling`,
     /// and `speech` has room for just the samples that fall due in `air`.
@@ -101,6 +107,11 @@ impl Reports {
     /// Adds an event.
     pub fn event(&mut self, sample: i64, event: Event) {
         self.push(sample, Report::Event(event));
+    }
+
+    /// Adds those of `events` that happened.
+    pub fn events<const N: usize>(&mut self, sample: i64, events: [Option<Event>; N]) {
+        events.into_iter().flatten().for_each(|event| self.event(sample, event));
     }
 
     /// Takes every report.

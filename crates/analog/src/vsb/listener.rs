@@ -221,11 +221,7 @@ impl Listener for VsbListener {
             let alarm = self.playback.render(&self.air, first, &mut speech[step]).err();
             self.clear.report(first..self.now, reports);
             let heard = burst.and_then(|burst| self.on_burst(burst, keys));
-            for event in
-                [alarm.map(Event::Alarm), heard, self.on_missed_burst()].into_iter().flatten()
-            {
-                reports.event(self.now - 1, event);
-            }
+            reports.events(self.now - 1, [alarm.map(Event::Alarm), heard, self.on_missed_burst()]);
         }
     }
 }

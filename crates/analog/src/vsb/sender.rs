@@ -133,8 +133,8 @@ impl Sender for VsbSender {
         Timing { speech_rate_hz: SPEECH_RATE_HZ, oversampling: 1, latency_samples: LATENCY }
     }
 
-    fn start(&mut self, keying: Option<Keying>) {
-        let Some(Keying { key, id, nonce }) = keying else { return };
+    fn start(&mut self, keying: Option<Keying>) -> Result<(), Alarm> {
+        let Some(Keying { key, id, nonce }) = keying else { return Ok(()) };
         let VsbSettings { hopping, system, narrow } = self.settings;
         let header = Header { narrow, hopping: Some(hopping), system, key_id: id, time: 0 };
         self.tone_filter = Cascade::new(iir::ctcss_stop(RATE_HZ));
@@ -150,6 +150,7 @@ impl Sender for VsbSender {
             quiet_by: None,
             end: None,
         });
+        Ok(())
     }
 
     fn stop(&mut self) {

@@ -12,7 +12,7 @@ pub use reader::{InputArgs, Reader};
 pub(crate) use writer::{OutputArgs, Writer};
 
 /// The sample rates that are accepted.
-const RATES_HZ: std::ops::RangeInclusive<i64> = 8000..=192_000;
+pub(crate) const RATES_HZ: std::ops::RangeInclusive<i64> = 8000..=192_000;
 
 /// What a source says about its samples.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -21,7 +21,7 @@ pub struct Args {
     /// Your own speech, instead of the built-in clip
     #[arg(value_name = "SPEECH.wav")]
     speech: Option<PathBuf>,
-    /// The mode to show
+    /// The mode to show: invert, split, vsb, digital or nxdn
     #[arg(long, default_value = "vsb")]
     mode: Mode,
 }
@@ -38,7 +38,10 @@ pub fn run(args: &Args) -> Result<()> {
     let stream = Stream::offline(rate_hz);
     let transmitter = Transmitter::new(&settings, &keyring, stream, entropy)?;
     let sent = Recording::scramble(transmitter)?.run(&speech, |_, _| ());
-    let radio = Impairments { snr_db: Some(SNR_DB), clock_ppm: CLOCK_PPM, ..Default::default() };
+    let path =
+        if args.mode == Mode::Nxdn { voxveil_lab::Path::Flat } else { voxveil_lab::Path::Voice };
+    let radio =
+        Impairments { path, snr_db: Some(SNR_DB), clock_ppm: CLOCK_PPM, ..Default::default() };
     let heard = radio.apply(&sent, rate_hz);
     let receiver = Receiver::new(&settings, &keyring, stream)?;
     let recovered = Recording::descramble(receiver).run(&heard, |_, _| ());
@@ -78,7 +81,12 @@ pub fn run(args: &Args) -> Result<()> {
     let mut picture = create("spectrograms.png", "A picture of all three")?;
     picture.put(&plot::render(&panels)?)?;
     picture.commit()?;
-    print("\nAnalog scrambling stops casual listeners only, and many radio services forbid it.")
+    print(if args.mode.ciphers().contains(&Cipher::Aes) {
+        "\nMany radio services forbid obscuring speech: check your licence before you transmit."
+    } else {
+        "\nAnalog scrambling stops casual listeners only; for secrecy, try `voxveil demo --mode digital`.\n\
+         Many radio services forbid obscuring speech: check your licence before you transmit."
+    })
 }
 
 fn read_speech(path: Option<&Path>) -> Result<(Vec<f32>, u32)> {

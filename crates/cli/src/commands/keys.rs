@@ -1,10 +1,14 @@
 //! `keys`.
 
-use crate::keyring::{KeyringArgs, read_secret};
+use crate::keyring::{KeyringArgs, read_passphrase, read_secret};
 use crate::output::{print, tell, warn};
 use anyhow::{Context, Result, bail, ensure};
 use std::io::{self, IsTerminal};
-use voxveil_engine::{Cipher, Entropy, Key, KeyId, KeyRef, KeyringFile, StoreError, StoreProblem};
+use std::path::PathBuf;
+use voxveil_engine::{
+    Cipher, Entropy, Entry, Key, KeyId, KeyRef, Keyring, KeyringFile, Passphrase, StoreError,
+    StoreProblem,
+};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -30,6 +34,27 @@ enum Action {
         /// The key's ID
         #[arg(long, value_name = "N")]
         key_id: KeyId,
+    },
+    /// Write chosen keys, or all, to an encrypted fill file
+    Export {
+        #[command(flatten)]
+        fill: FillFile,
+        #[command(flatten)]
+        selection: Selection,
+    },
+    /// Install the keys of a fill file
+    Load {
+        #[command(flatten)]
+        fill: FillFile,
+        /// Replace different keys that have the same IDs
+        #[arg(long, alias = "force")]
+        replace: bool,
+    },
+    /// Lock the keyring with a passphrase, or change it; given at a prompt or on standard input
+    Passphrase {
+        /// Take the passphrase off instead
+        #[arg(long)]
+        remove: bool,
     },
     /// Erase every key, with no passphrase needed
     Zeroize {
@@ -59,6 +84,21 @@ struct NewKey {
 }
 
 #[derive(clap::Args)]
+struct FillFile {
+    /// The fill file
+    file: PathBuf,
+    /// A file whose first line is the fill file's passphrase (default: a prompt or standard input)
+    #[arg(long, value_name = "FILE")]
+    fill_passphrase_file: Option<PathBuf>,
+}
+
+impl FillFile {
+    fn passphrase(&self, is_new: bool) -> Result<Passphrase> {
+        read_passphrase(self.fill_passphrase_file.as_deref(), "Fill file's passphrase", is_new)
+    }
+}
+
+#[derive(clap::Args)]
 struct Selection {
     /// Only keys for this cipher
     #[arg(long, value_name = "C")]
@@ -69,7 +109,7 @@ struct Selection {
 }
 
 impl Selection {
-    fn includes(&self, entry: &voxveil_engine::Entry) -> bool {
+    fn includes(&self, entry: &Entry) -> bool {
         self.cipher.is_none_or(|cipher| cipher == entry.key.cipher())
             && (self.key_id.is_empty() || self.key_id.contains(&entry.id))
     }
@@ -88,6 +128,9 @@ pub fn run(args: &Args) -> Result<()> {
         Action::Remove { cipher, key_id } => {
             remove(keyring, KeyRef { cipher: *cipher, id: *key_id })
         }
+        Action::Export { fill, selection } => export(keyring, fill, selection),
+        Action::Load { fill, replace } => load(keyring, fill, *replace),
+        Action::Passphrase { remove } => set_passphrase(keyring, *remove),
         Action::Zeroize { yes } => zeroize(keyring, *yes),
     }
 }
@@ -144,6 +187,50 @@ fn remove(keyring: &KeyringArgs, key: KeyRef) -> Result<()> {
     ensure!(was_there, "there is no {key}; `voxveil keys list{}` shows the keys", keyring.flag());
     file.save()?;
     print(format_args!("Removed {key}"))
+}
+
+fn export(keyring: &KeyringArgs, fill: &FillFile, selection: &Selection) -> Result<()> {
+    let mut chosen = Keyring::default();
+    for entry in keyring.require()?.entries().filter(|entry| selection.includes(entry)) {
+        chosen.insert(entry.id, &entry.name, entry.key.clone())?;
+    }
+    let is_chosen = |id: &KeyId| chosen.entries().any(|entry| entry.id == *id);
+    let count = chosen.entries().len();
+    ensure!(
+        count > 0 && selection.key_id.iter().all(is_chosen),
+        "no such key; `voxveil keys list` shows them"
+    );
+    chosen.save_fill(&fill.file, &fill.passphrase(true)?)?;
+    print(format_args!(
+        "Wrote {count} key(s) to {}. Send its passphrase by another route.",
+        fill.file.display()
+    ))
+}
+
+fn load(keyring: &KeyringArgs, fill: &FillFile, replace: bool) -> Result<()> {
+    let incoming = Keyring::open_fill(&fill.file, &fill.passphrase(false)?)?;
+    let mut file = keyring.edit()?;
+    for Entry { id, name, key, .. } in incoming.entries() {
+        let cipher = key.cipher();
+        if !replace && file.keys.get(cipher, *id).is_some_and(|held| held.key != *key) {
+            bail!(
+                "the keyring has a different {cipher} key {id}, so nothing was loaded; give --replace to lose it"
+            );
+        }
+        file.keys.insert(*id, name, key.clone())?;
+    }
+    file.save()?;
+    incoming.entries().try_for_each(|Entry { id, key, .. }| {
+        print(format_args!("Loaded {} key {id}; check value {}", key.cipher(), key.check_value()))
+    })
+}
+
+fn set_passphrase(keyring: &KeyringArgs, remove: bool) -> Result<()> {
+    let mut file = keyring.edit()?;
+    file.passphrase =
+        (!remove).then(|| read_passphrase(None, "New passphrase", true)).transpose()?;
+    file.save()?;
+    print(if remove { "The keyring has no passphrase now" } else { "The keyring is locked" })
 }
 
 fn zeroize(keyring: &KeyringArgs, yes: bool) -> Result<()> {

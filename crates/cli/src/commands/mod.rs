@@ -1,12 +1,15 @@
 //! One module for each command.
 
+pub mod bits;
 pub mod channel;
 pub mod compare;
 pub mod demo;
 pub mod inspect;
 pub mod keys;
+pub mod nxdn;
 pub mod presets;
 pub mod scramble;
+pub mod selftest;
 
 /// A parser for a number that must lie in `range`, which also keeps out NaN.
 fn number_in(range: std::ops::RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {

@@ -3,12 +3,12 @@
 use crate::audio::{InputArgs, OutputArgs, Reader, Writer};
 use crate::events::EventLog;
 use crate::keyring::KeyringArgs;
-use crate::output::{Output, is_standard_stream, tell, warn};
-use anyhow::{Context, Result, bail, ensure};
+use crate::output::{tell, warn};
+use crate::settings::SettingsArgs;
+use anyhow::{Context, Result, bail};
 use std::path::{Path, PathBuf};
 use voxveil_engine::{
-    Carrier, Entropy, Error, KeyRef, Keyring, Mode, Receiver, Recording, Settings, Stream, Survey,
-    Transmitter,
+    Carrier, Entropy, Keyring, Mode, Receiver, Recording, Stream, Survey, Transmitter,
 };
 
 /// The most that `--carrier auto` holds in memory while it looks for speech: 16 MB.
@@ -22,9 +22,6 @@ pub struct Args {
     /// A WAV file; - for standard output
     #[arg(value_name = "OUT")]
     output: PathBuf,
-    /// A built-in preset or a TOML file; flags override it
-    #[arg(long, value_name = "NAME|FILE")]
-    preset: Option<PathBuf>,
     /// Write what happens, as JSON Lines
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
@@ -32,7 +29,7 @@ pub struct Args {
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
     #[command(flatten)]
-    settings: Settings,
+    settings: SettingsArgs,
     #[command(flatten)]
     keyring: KeyringArgs,
     #[command(flatten)]
@@ -42,7 +39,7 @@ pub struct Args {
 }
 
 pub fn scramble(args: &Args) -> Result<()> {
-    let settings = settings(args)?;
+    let settings = args.settings.resolve()?;
     let entropy = match args.seed {
         Some(_) if settings.needs_keyring() => {
             bail!("--seed would repeat a keystream under a real key; use it only with --code")
@@ -54,10 +51,7 @@ pub fn scramble(args: &Args) -> Result<()> {
     let reader = Reader::open(&args.input, &args.reading)?;
     let stream = Stream::offline(reader.format.rate_hz);
     let transmitter = Transmitter::new(&settings, &keyring.unwrap_or_default(), stream, entropy)?;
-    let recording = match Recording::scramble(transmitter) {
-        Err(Error::NoKey(key)) => bail!(no_key(key, &args.keyring)?),
-        other => other?,
-    };
+    let recording = args.keyring.start(transmitter)?;
     if settings.code.is_some() && !settings.needs_keyring() {
         warn("--code is weak, as there are only 65535 codes; `voxveil keys new` makes a real key");
     }
@@ -65,7 +59,7 @@ pub fn scramble(args: &Args) -> Result<()> {
 }
 
 pub fn descramble(args: &Args) -> Result<()> {
-    let mut settings = settings(args)?;
+    let mut settings = args.settings.resolve()?;
     let mut keyring = Keyring::default();
     if settings.needs_keyring() {
         keyring = args.keyring.require()?;
@@ -77,34 +71,12 @@ pub fn descramble(args: &Args) -> Result<()> {
     }
     let receiver = Receiver::new(&settings, &keyring, Stream::offline(reader.format.rate_hz))?;
     let has_heard_a_call = convert(args, reader, Recording::descramble(receiver))?;
-    if !has_heard_a_call && !matches!(mode, Mode::Invert | Mode::Split) {
+    if !has_heard_a_call && !mode.ciphers().is_empty() {
         warn(format_args!(
             "no {mode} signal was found; `voxveil inspect` says what a recording holds"
         ));
     }
     Ok(())
-}
-
-fn settings(args: &Args) -> Result<Settings> {
-    let preset = args.preset.as_ref().map(Settings::preset).transpose()?.unwrap_or_default();
-    let settings = args.settings.over(&preset);
-    let mode = settings.effective_mode();
-    for flag in args.settings.unused_in(mode) {
-        // Ignoring a key would give less privacy than was asked for.
-        let is_key = ["code", "cipher", "key-id"].contains(&flag);
-        ensure!(!is_key, "{mode} mode does not use --{flag}; leave it out, or use --mode vsb");
-        warn(format_args!("--{flag} means nothing in {mode} mode"));
-    }
-    Ok(settings)
-}
-
-fn no_key(key: KeyRef, keyring: &KeyringArgs) -> Result<String> {
-    let KeyRef { cipher, id } = key;
-    Ok(format!(
-        "there is no {key} in {}\nMake one with: voxveil keys new --cipher {cipher} --key-id {id}{}",
-        keyring.path()?.display(),
-        keyring.flag()
-    ))
 }
 
 fn find_carrier(reader: &mut Reader) -> Result<Carrier> {
@@ -127,14 +99,10 @@ fn find_carrier(reader: &mut Reader) -> Result<Carrier> {
 fn convert(args: &Args, mut reader: Reader, mut recording: Recording) -> Result<bool> {
     let rate_hz = reader.format.rate_hz;
     let mut others: Vec<&Path> = vec![&args.input];
-    others.extend(args.preset.as_deref().filter(|preset| preset.is_file()));
+    others.extend(args.settings.preset_file());
     let mut writer = Writer::like(&reader, &args.output, &others, &args.writing, rate_hz)?;
     others.push(&args.output);
-    let shares_stdout =
-        args.events.as_deref().is_some_and(is_standard_stream) && is_standard_stream(&args.output);
-    ensure!(!shares_stdout, "the audio and the events cannot both go to standard output");
-    let events_file = args.events.as_ref().map(|path| Output::create(path, &others)).transpose()?;
-    let mut events = EventLog::new(events_file, rate_hz);
+    let mut events = EventLog::open(args.events.as_deref(), &others, rate_hz)?;
 
     while let Some(block) = reader.next_block()? {
         writer.write(recording.push(block, |sample, event| events.record(sample, event)))?;

@@ -30,3 +30,35 @@ fn a_version_1_keyring_and_preset_open_the_recording_made_with_them() {
         .succeeds();
     shell.run("compare AUDIO/speech-2.wav out.wav --min-match 0.99").succeeds();
 }
+
+#[test]
+fn version_1_digital_recordings_still_play() {
+    for (name, mode) in
+        [("digital-v1", "digital"), ("digital-v1-robust", "digital"), ("nxdn-v1", "nxdn")]
+    {
+        let shell = Shell::new();
+        shell
+            .run(&format!("descramble AUDIO/golden/{name}.wav out.wav --mode {mode} {OLD_KEYRING}"))
+            .succeeds();
+        shell.run("compare AUDIO/speech-2.wav out.wav --min-match 0.85").succeeds();
+    }
+}
+
+#[test]
+fn version_1_locked_keyrings_fill_files_and_stamped_frames_still_open() {
+    let shell = Shell::new();
+    let listing = String::from_utf8(shell.read("FIXTURES/keyring-v1.txt")).unwrap();
+    shell.write("secret", "fixture");
+    assert_eq!(
+        shell.run("keys list --keyring FIXTURES/keyring-v1-locked --passphrase-file secret").text(),
+        listing
+    );
+    shell.run("keys load FIXTURES/fill-v1 --fill-passphrase-file secret").succeeds();
+    assert_eq!(shell.run("keys list").text(), listing);
+    for name in ["frames-v1.hex", "frames-v1.amb"] {
+        assert_eq!(
+            shell.run(&format!("bits decrypt FIXTURES/{name} -")).text(),
+            "FEE21212121000\n".repeat(40)
+        );
+    }
+}

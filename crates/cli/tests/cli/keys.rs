@@ -54,3 +54,62 @@ fn a_key_is_replaced_only_on_request_and_is_gone_once_removed_or_zeroized() {
     shell.run("keys zeroize").succeeds();
     shell.run("scramble speech.wav air.wav --key-id 2").fails_with("no vsb key 2");
 }
+
+#[test]
+fn bad_des_and_scrambler_keys_are_refused_with_the_reason() {
+    let shell = Shell::new();
+    shell.feed("keys import --cipher des", "1A55474AA1106E7C").fails_with("byte 2");
+    shell.feed("keys import --cipher des", "0101010101010101").fails_with("weak");
+    shell.feed("keys import --cipher scramble", "0000").fails_with("zero");
+    shell
+        .feed("keys import --cipher des --key-id 63", "1A45574AA1106E7C")
+        .succeeds()
+        .says("compatibility");
+}
+
+#[test]
+fn a_fill_file_carries_chosen_keys_and_a_bad_one_changes_nothing() {
+    let shell = Shell::new();
+    shell.feed("keys import --keyring hq --cipher aes --key-id 5 --name crew", HEX).succeeds();
+    shell.run("keys new --keyring hq --cipher aes --key-id 6").succeeds();
+    shell.feed("keys export fill --keyring hq --cipher aes --key-id 5", "open sesame\n").succeeds();
+    let mut fill = shell.read("fill");
+    assert!(!fill.windows(4).any(|bytes| bytes == [10, 11, 12, 13] || bytes == b"crew"));
+
+    shell.run("keys new --cipher aes --key-id 5").succeeds();
+    let before = shell.read("keyring");
+    shell.feed("keys load fill", "open sesame").fails_with("--replace");
+    shell.feed("keys load fill --replace", "open barley").fails_with("wrong passphrase");
+    fill[60] ^= 1;
+    shell.write("damaged", fill);
+    shell.feed("keys load damaged --replace", "open sesame").fails_with("damaged");
+    assert_eq!(shell.read("keyring"), before);
+
+    shell.feed("keys load fill --replace", "open sesame").succeeds();
+    assert_eq!(
+        shell.run("keys list").text(),
+        shell.run("keys list --keyring hq --key-id 5").text()
+    );
+}
+
+#[test]
+fn a_locked_keyring_stays_locked_through_changes() {
+    let shell = Shell::new();
+    shell.write("secret", "open sesame\r\n");
+    shell.run("keys new").succeeds();
+    shell.feed("keys passphrase", "open sesame").succeeds();
+    shell.run("keys new --cipher aes --passphrase-file secret").succeeds();
+    shell.run("scramble speech.wav air.wav").fails_with("--passphrase-file");
+    shell.run("scramble speech.wav air.wav --passphrase-file secret").succeeds();
+    shell.run("keys passphrase --remove --passphrase-file secret").succeeds();
+    shell.run("keys list").succeeds().says("aes");
+}
+
+#[test]
+fn writers_in_separate_processes_lose_no_key() {
+    let shell = Shell::new();
+    let writers: Vec<_> =
+        (0..16).map(|_| shell.command("keys new --cipher aes").spawn().unwrap()).collect();
+    assert!(writers.into_iter().all(|mut writer| writer.wait().unwrap().success()));
+    assert_eq!(shell.run("keys list").text().lines().count(), 1 + 16);
+}

@@ -1,6 +1,7 @@
 //! The `voxveil` command, run as a user would run it.
 
 mod audio_input;
+mod digital;
 mod golden;
 mod keys;
 mod outputs;

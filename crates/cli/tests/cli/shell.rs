@@ -96,6 +96,16 @@ impl Shell {
         command
     }
 
+    /// Runs someone else's program in the folder, and gives what it printed.
+    pub fn peer(&self, line: &str) -> String {
+        let (program, arguments) = line.split_once(' ').unwrap();
+        let output =
+            Command::new(program).args(arguments.split(' ')).current_dir(self.0.path()).output();
+        let output =
+            output.unwrap_or_else(|error| panic!("{program}: {error}; tools/test installs it"));
+        String::from_utf8_lossy(&output.stdout).into()
+    }
+
     pub fn run(&self, line: &str) -> Outcome {
         self.feed(line, b"")
     }

@@ -48,12 +48,19 @@ pub fn keyring(seed: u64) -> Keyring {
     keyring
 }
 
-/// One line of settings for each kind of signal.
-pub const EVERY_MODE: &[&str] = &[
+/// One line of settings for each kind of signal whose ends never allocate, even offline.
+pub const SELF_CONTAINED: &[&str] = &[
     "carrier = 3300",
     "split = 15; ctcss = 100; pre-emphasis = true; de-emphasis = true",
     "hop-rate = 'random'",
 ];
+/// The same for the signals that carry Codec2.
+pub const WITH_CODEC2: &[&str] =
+    &["mode = 'digital'", "robust = true", "mode = 'nxdn'", "mode = 'nxdn'; bit-rate = 9600"];
+
+pub fn every_mode() -> impl Iterator<Item = &'static str> {
+    SELF_CONTAINED.iter().chain(WITH_CODEC2).copied()
+}
 
 /// Both ends of a link, offline.
 pub struct Link {
@@ -104,6 +111,14 @@ impl Link {
 pub fn likeness(original: &[f32], other: &[f32]) -> f32 {
     let delay = best_delay(original, other, RATE_HZ);
     envelope_match(&original[(-delay).max(0) as usize..], &other[delay.max(0) as usize..], RATE_HZ)
+}
+
+/// What each sync said.
+pub fn calls(events: &Events) -> Vec<Call> {
+    events
+        .iter()
+        .filter_map(|(_, event)| if let Event::Sync(call) = event { Some(*call) } else { None })
+        .collect()
 }
 
 /// The events as one letter each, for matching against a pattern.

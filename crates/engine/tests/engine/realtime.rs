@@ -4,7 +4,7 @@ use crate::bench::*;
 use assert_no_alloc::{AllocDisabler, assert_no_alloc};
 use voxveil_dsp::level::peak;
 use voxveil_engine::*;
-use voxveil_lab::{Impairments, best_delay, envelope_match};
+use voxveil_lab::{Difference, Impairments, Noise, best_delay, envelope_match};
 
 #[global_allocator]
 static ALLOCATOR: AllocDisabler = AllocDisabler;
@@ -36,7 +36,7 @@ fn converse(
 #[test]
 fn any_block_sizes_give_the_same_samples_and_events_without_allocating() {
     let mut random = fastrand::Rng::with_seed(1);
-    for mode in EVERY_MODE {
+    for mode in SELF_CONTAINED {
         for rate_hz in [16_000, 44_100] {
             let link = Link::new(mode).at_rate(rate_hz);
             let speech = link.resampled(&speech_for(6.0));
@@ -60,7 +60,7 @@ fn block_size_changes_nothing_while_following_a_poor_signal() {
         fades: vec![(2.95, 0.2)],
         ..Default::default()
     };
-    for mode in EVERY_MODE {
+    for mode in SELF_CONTAINED {
         let link = Link::new(mode);
         let air = radio.apply(&link.send(&speech_for(7.0)), RATE_HZ);
         let [small, large] = [13, 9001].map(|size| {
@@ -71,6 +71,91 @@ fn block_size_changes_nothing_while_following_a_poor_signal() {
             audio
         });
         assert!(small == large, "{mode}");
+    }
+}
+
+fn live_ends(link: &Link, max_block: usize) -> (Transmitter, Receiver) {
+    let (stream, entropy) = (Stream::live(link.rate_hz, max_block), Entropy::from_seed(link.seed));
+    let mut transmitter = Transmitter::new(&link.settings, &link.keyring, stream, entropy).unwrap();
+    transmitter.set_transmit(true);
+    (transmitter, Receiver::new(&link.settings, &link.keyring, stream).unwrap())
+}
+
+#[test]
+fn a_live_vocoder_leaves_the_audio_thread_free_of_allocation() {
+    for mode in WITH_CODEC2 {
+        let (mut transmitter, mut receiver) = live_ends(&Link::new(mode), 320);
+        let (mut audio, mut events) = (speech_for(2.5), Vec::with_capacity(100));
+        for (n, block) in audio.chunks_mut(320).enumerate() {
+            assert_no_alloc(|| {
+                transmitter.set_transmit(n < 90);
+                transmitter.process(block, |_, _| ());
+                receiver.process(block, |_, event| events.push((0.0, event)));
+            });
+            // Lets the workers deliver some slots; the test holds whether or not they are in time.
+            std::thread::sleep(std::time::Duration::from_millis(2));
+        }
+        assert_eq!(story(&events), "S.", "{mode}");
+    }
+}
+
+#[test]
+fn a_live_vocoder_that_is_rendering_gives_the_offline_output_at_its_stated_latency() {
+    let (speech, mut random) = (speech_for(4.0), fastrand::Rng::with_seed(3));
+    for (mode, max_block) in WITH_CODEC2.iter().zip([64, 4096, 333, 1000]) {
+        let link = Link::new(mode);
+        let (mut transmitter, mut receiver) = live_ends(&link, max_block);
+        let (sending, both) = (
+            transmitter.latency_samples(),
+            transmitter.latency_samples() + receiver.latency_samples(),
+        );
+        transmitter.set_rendering(true);
+        receiver.set_rendering(true);
+        let mut audio = speech.clone();
+        audio
+            .chunks_mut(random.usize(1..max_block))
+            .for_each(|block| transmitter.process(block, |_, _| ()));
+        let sent =
+            Difference::of(&link.send(&speech)[..at(3.9) - sending], &audio[sending..at(3.9)]);
+        assert!(sent.peak_error() < 1e-6, "{mode}");
+
+        // Codec2 draws the phases of unvoiced speech from one generator for the whole process.
+        audio
+            .chunks_mut(random.usize(1..max_block))
+            .for_each(|block| receiver.process(block, |_, _| ()));
+        let offline = link.receive(&link.send(&speech)).0;
+        assert!(envelope_match(&offline, &audio[both..], RATE_HZ) > 0.95, "{mode}");
+        assert!(
+            (best_delay(&speech, &audio, RATE_HZ) - both as i64).abs() < at(0.005) as i64,
+            "{mode}"
+        );
+    }
+}
+
+#[test]
+fn digital_mode_takes_under_400_ms_with_blocks_of_up_to_2048() {
+    let (transmitter, receiver) = live_ends(&Link::new("mode = 'digital'").at_rate(48_000), 2048);
+    assert!(transmitter.latency_samples() + receiver.latency_samples() < 400 * 48);
+}
+
+#[test]
+fn an_hour_of_speech_squelch_tones_and_noise_raises_no_event_in_any_mode() {
+    let keyed = Mode::ALL.iter().filter(|mode| !mode.ciphers().is_empty());
+    let mut receivers: Vec<_> =
+        keyed.map(|mode| (mode, Link::new(&format!("mode = '{mode}'")).receiver())).collect();
+    let (speech, mut noise) = (speech(), Noise::new(7));
+    for round in 0..196 {
+        // Each round is another pitch, another tone, and another balance of speech and noise.
+        let mut audio = voxveil_dsp::Converter::convert(RATE_HZ, 14_600 + 16 * round, &speech);
+        let noise_rms = [0.0, 0.003, 0.03, 1.0][round as usize % 4];
+        let squelch = tone(67.0 + round as f32, 0.03 * (round % 3) as f32, 21.0, RATE_HZ);
+        audio
+            .iter_mut()
+            .zip(squelch)
+            .for_each(|(sample, tone)| *sample += tone + noise_rms * noise.sample());
+        for (mode, receiver) in &mut receivers {
+            receiver.process(&mut audio.clone(), |_, event| panic!("{mode}: {event}"));
+        }
     }
 }
 
@@ -106,7 +191,7 @@ fn wild_samples_never_clip_and_do_no_lasting_harm() {
             .for_each(|(x, wild)| *x = *wild);
         audio
     };
-    for mode in EVERY_MODE {
+    for mode in every_mode() {
         let link = Link::new(mode);
         let air = link.send(&spoil(speech.clone()));
         let (heard, _) = link.receive(&spoil(air.clone()));
@@ -124,7 +209,7 @@ fn key_up(transmitter: &mut Transmitter, is_pressed: bool) -> (Vec<f32>, String)
 
 #[test]
 fn a_transmitter_is_silent_except_between_its_start_and_its_end() {
-    for mode in EVERY_MODE {
+    for mode in every_mode() {
         let mut transmitter = Link::new(mode).transmitter();
         let steps =
             [false, true, false, false].map(|is_pressed| key_up(&mut transmitter, is_pressed));
@@ -145,7 +230,7 @@ fn a_missing_key_or_a_cipher_fault_gives_silence_and_says_why() {
         }
         broken
     };
-    for mode in EVERY_MODE.iter().filter(|mode| settings(mode).needs_keyring()) {
+    for mode in every_mode().filter(|mode| settings(mode).needs_keyring()) {
         for (keyring, expected) in [
             (Keyring::default(), "N"),
             (faulty(Fault::StuckCipher), "!"),
@@ -175,7 +260,7 @@ fn a_change_of_key_waits_for_the_next_transmission() {
 #[test]
 fn however_push_to_talk_is_hammered_every_start_has_its_end() {
     let mut random = fastrand::Rng::with_seed(2);
-    for mode in EVERY_MODE {
+    for mode in every_mode() {
         let (mut transmitter, mut events) = (Link::new(mode).transmitter(), Vec::new());
         for _ in 0..300 {
             transmitter.set_transmit(random.bool());

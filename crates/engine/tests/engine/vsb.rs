@@ -2,8 +2,7 @@
 
 use crate::bench::*;
 use voxveil_dsp::level::peak;
-use voxveil_engine::*;
-use voxveil_lab::{Difference, Impairments, Noise, Path, Spectrum, Tilt};
+use voxveil_lab::{Difference, Impairments, Path, Spectrum, Tilt};
 
 fn vsb() -> Link {
     Link::new("mode = 'vsb'")
@@ -139,8 +138,7 @@ fn a_burst_announces_its_fields_and_each_transmission_starts_a_fresh_time() {
         transmitter.set_transmit(n % 8 < 7);
         transmitter.process(block, |_, _| ());
     }
-    let as_call = |(_, event)| if let Event::Sync(call) = event { Some(call) } else { None };
-    let calls: Vec<Call> = link.receive(&air).1.into_iter().filter_map(as_call).collect();
+    let calls = calls(&link.receive(&air).1);
     let call = calls[0];
     assert_eq!((call.hop_rate, call.system, call.narrow), (Some(37), Some(127), Some(true)));
     assert_eq!(call.key.unwrap().id.get(), 15);
@@ -160,17 +158,4 @@ fn at_6_db_at_least_99_percent_of_300_bursts_are_caught() {
     let caught = story(&events).matches('S').count();
     println!("{caught} of 300 bursts caught");
     assert!(caught >= 297);
-}
-
-#[test]
-fn an_hour_of_speech_and_noise_raises_no_event() {
-    let link = vsb().at_rate(8000);
-    let (mut receiver, mut noise) = (link.receiver(), Noise::new(7));
-    for round in 0..195 {
-        // Each round is another pitch, and another balance of speech and noise.
-        let mut audio = voxveil_dsp::Converter::convert(RATE_HZ, 7200 + 8 * round, &speech());
-        let noise_rms = [0.0, 0.003, 0.03, 1.0][round as usize % 4];
-        audio.iter_mut().for_each(|sample| *sample += noise_rms * noise.sample());
-        receiver.process(&mut audio, |_, event| panic!("{event}"));
-    }
 }

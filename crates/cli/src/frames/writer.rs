@@ -1,0 +1,86 @@
+//! Writing frames.
+
+use super::{Container, STAMP_MARK, Shape, Stamp};
+use crate::output::Output;
+use anyhow::{Result, ensure};
+use std::io::Write;
+use std::path::Path;
+
+pub struct FrameOutput {
+    output: Output,
+    container: Container,
+    shape: Shape,
+    pending: Vec<u8>,
+}
+
+impl FrameOutput {
+    /// The container is `chosen`, or else follows the name, or else is hex.
+    pub fn create(
+        path: &Path,
+        others: &[&Path],
+        chosen: Option<Container>,
+        shape: Shape,
+    ) -> Result<Self> {
+        let by_name = || clap::ValueEnum::from_str(path.extension()?.to_str()?, true).ok();
+        let container = chosen.or_else(by_name).unwrap_or(Container::Hex);
+        let fits = container.rate().is_none_or(|rate| shape == Shape { rate, is_coded: false });
+        ensure!(
+            fits,
+            "{} cannot hold {shape}; write a .hex file",
+            container.magic().escape_ascii()
+        );
+        Ok(Self {
+            output: Output::create(path, others)?,
+            container,
+            shape,
+            pending: container.magic().into(),
+        })
+    }
+
+    /// `corrections` goes into the count of errors that DSD's formats keep.
+    pub fn frame(&mut self, frame: u128, corrections: u32) -> Result<()> {
+        let mut bytes = self.shape.pack(frame);
+        if self.container == Container::Hex {
+            bytes.iter().try_for_each(|byte| write!(self.pending, "{byte:02X}"))?;
+            return Ok(writeln!(self.pending)?);
+        }
+        if self.container == Container::Amb {
+            bytes[6] >>= 7;
+        }
+        self.pending.push(corrections as u8);
+        self.pending.extend(bytes);
+        Ok(())
+    }
+
+    /// Marks a slot that was given to FACCH1, and says whether the container can.
+    pub fn stolen(&mut self) -> bool {
+        let can = self.container == Container::Hex;
+        self.pending.extend(if can { &b"-\n"[..] } else { b"" });
+        can
+    }
+
+    pub fn comment(&mut self, text: impl std::fmt::Display) {
+        if self.container == Container::Hex {
+            self.pending.extend(format!("# {text}\n").bytes());
+        }
+    }
+
+    pub fn stamp(&mut self, stamp: &Stamp) {
+        if self.container == Container::Hex {
+            return self.comment(stamp);
+        }
+        for piece in format!("{stamp}\n").as_bytes().chunks(self.shape.bytes()) {
+            self.pending.push(STAMP_MARK);
+            self.pending.extend(piece.iter().chain(std::iter::repeat(&0)).take(self.shape.bytes()));
+        }
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.output.put(&std::mem::take(&mut self.pending))
+    }
+
+    pub fn commit(mut self) -> Result<()> {
+        self.flush()?;
+        self.output.commit()
+    }
+}

@@ -1,0 +1,274 @@
+//! Pulse-amplitude signals for a radio's data port: shaping them, and reading them back.
+
+use std::f64::consts::PI;
+use voxveil_dsp::fir::{Kaiser, correlate, sinc};
+use voxveil_dsp::iir::{self, Cascade};
+use voxveil_dsp::{Clock, Correlator, Interpolator, Match, Tape};
+
+/// The root-raised-cosine response at `cycles_per_symbol`.
+pub fn root_raised_cosine(cycles_per_symbol: f64, roll_off: f64) -> f64 {
+    let into_slope = (cycles_per_symbol - (1.0 - roll_off) / 2.0) / roll_off;
+    (PI / 2.0 * into_slope.clamp(0.0, 1.0)).cos()
+}
+
+/// The response of holding each symbol for its whole length.
+pub fn hold(cycles_per_symbol: f64) -> f64 {
+    sinc(cycles_per_symbol)
+}
+
+/// The symmetric pulse with this response, `reach_symbols` long on each side. If the response at
+/// zero is one, a run of equal symbols has their level.
+pub fn pulse(
+    samples_per_symbol: usize,
+    reach_symbols: usize,
+    response: impl Fn(f64) -> f64,
+) -> Vec<f32> {
+    const STEPS_PER_CYCLE: usize = 200;
+    let reach = (samples_per_symbol * reach_symbols) as i64;
+    let taper = Kaiser::for_attenuation(25.0);
+    let frequencies = (0..2 * STEPS_PER_CYCLE).map(|k| (k as f64 + 0.5) / STEPS_PER_CYCLE as f64);
+    let spectrum: Vec<(f64, f64)> = frequencies.map(|f| (f, response(f))).collect();
+    let sample = |n: i64| {
+        let symbols = n as f64 / samples_per_symbol as f64;
+        let sum: f64 = spectrum.iter().map(|(f, gain)| gain * (2.0 * PI * f * symbols).cos()).sum();
+        (2.0 * sum / STEPS_PER_CYCLE as f64 * taper.at(n as f64 / reach as f64)) as f32
+    };
+    (-reach..=reach).map(sample).collect()
+}
+
+/// Lays pulses on a tape, one symbol after another.
+pub struct Shaper {
+    /// What a symbol's real and imaginary parts each multiply.
+    pulse: Vec<[f32; 2]>,
+    samples_per_symbol: i64,
+    air: Tape,
+    next_start: i64,
+}
+
+impl Shaper {
+    /// `most_samples` bounds what is added or taken at once.
+    pub fn new(pulse: Vec<[f32; 2]>, samples_per_symbol: usize, most_samples: usize) -> Self {
+        let air = Tape::new(2 * most_samples + pulse.len());
+        Self { pulse, samples_per_symbol: samples_per_symbol as i64, air, next_start: 0 }
+    }
+
+    /// A shaper for real symbols.
+    pub fn real(pulse: &[f32], level: f32, samples_per_symbol: usize, most_samples: usize) -> Self {
+        Self::new(
+            pulse.iter().map(|tap| [tap * level, 0.0]).collect(),
+            samples_per_symbol,
+            most_samples,
+        )
+    }
+
+    /// Goes back to sample zero, where the first symbol's pulse will begin.
+    pub fn restart(&mut self) {
+        self.air.restart(0);
+        self.next_start = 0;
+    }
+
+    /// Everything before this sample is complete.
+    pub fn ready_until(&self) -> i64 {
+        self.next_start
+    }
+
+    /// The sample at which the last pulse has died away.
+    pub fn end(&self) -> i64 {
+        self.next_start + self.pulse.len() as i64
+    }
+
+    pub fn push(&mut self, [real, imag]: [f32; 2]) {
+        self.air.pad_to(self.end());
+        for (sample, tap) in
+            self.air.edit(self.next_start, self.pulse.len()).iter_mut().zip(&self.pulse)
+        {
+            *sample += real * tap[0] + imag * tap[1];
+        }
+        self.next_start += self.samples_per_symbol;
+    }
+
+    /// Fills `output` with the samples that end at `end`.
+    pub fn read(&mut self, end: i64, output: &mut [f32]) {
+        self.air.pad_to(end);
+        let start = end - output.len() as i64;
+        let (before, after) = output.split_at_mut((-start).clamp(0, output.len() as i64) as usize);
+        before.fill(0.0);
+        after.copy_from_slice(self.air.read(start.max(0), after.len()));
+    }
+}
+
+/// A receive filter, and a search for a sync word in what comes out of it.
+pub struct SyncSearch {
+    dc_block: Cascade<1>,
+    input: Tape,
+    taps: Vec<f32>,
+    pub correlator: Correlator,
+}
+
+impl SyncSearch {
+    /// `overall` is the pulse after both filters. A match starts at the centre of the word's first
+    /// symbol in the filtered signal, and is reported `wait` samples later.
+    pub fn new(
+        taps: Vec<f32>,
+        overall: &[f32],
+        word: &[f32],
+        samples_per_symbol: usize,
+        min_strength: f32,
+        wait: usize,
+    ) -> Self {
+        let sample = |n: usize| {
+            let tap = |k: usize| {
+                (n + overall.len() / 2)
+                    .checked_sub(k * samples_per_symbol)
+                    .and_then(|i| overall.get(i))
+            };
+            [word.iter().enumerate().map(|(k, symbol)| symbol * tap(k).unwrap_or(&0.0)).sum(), 0.0]
+        };
+        let template = (0..=(word.len() - 1) * samples_per_symbol).map(sample).collect();
+        Self {
+            // A receiver that is off frequency gives a steady offset.
+            dc_block: Cascade::new([iir::dc_block(1.0, 2400.0 * samples_per_symbol as f64)]),
+            input: Tape::new(Correlator::MAX_STEP + taps.len()),
+            taps,
+            correlator: Correlator::new(template, min_strength, samples_per_symbol, wait),
+        }
+    }
+
+    /// The receive filter's delay, in samples.
+    pub fn delay(&self) -> usize {
+        self.taps.len() / 2
+    }
+
+    /// Takes up to the correlator's room.
+    pub fn push(&mut self, samples: &[f32]) -> Option<Match> {
+        self.dc_block.filter(samples, self.input.grow(samples.len()));
+        let span = samples.len() + self.taps.len() - 1;
+        let filtered = &mut [0.0; Correlator::MAX_STEP][..samples.len()];
+        correlate(
+            self.input.read_with_slack(self.input.end() - span as i64, span),
+            &self.taps,
+            filtered,
+        );
+        self.correlator.push(filtered)
+    }
+}
+
+/// The symbols of a signal, and how fast its baseline can wander.
+#[derive(Clone, Copy)]
+pub struct Alphabet {
+    /// Symbols are the odd numbers up to this, and their negatives.
+    pub largest: f32,
+    /// The share of each symbol's error that goes into the baseline. A data port's coupling
+    /// capacitor makes the baseline follow the data.
+    pub baseline_gain: f32,
+}
+
+impl Alphabet {
+    pub fn nearest(&self, value: f32) -> f32 {
+        (2.0 * (value / 2.0).floor() + 1.0).clamp(-self.largest, self.largest)
+    }
+
+    fn mean_power(&self) -> f32 {
+        self.largest * (self.largest + 2.0) / 3.0
+    }
+}
+
+/// Reads symbols, following their timing, level and baseline from its own decisions.
+#[derive(Clone, Copy)]
+pub struct Slicer {
+    alphabet: Alphabet,
+    /// Maps symbol numbers to samples. It is anchored at the next symbol.
+    pub clock: Clock,
+    /// Negative if the polarity is inverted.
+    gain: f32,
+    baseline: f32,
+    /// The last value and decision.
+    previous: (f32, f32),
+}
+
+impl Slicer {
+    /// The loops move once for this many symbols.
+    pub const BLOCK: usize = 16;
+
+    /// Starts at a known word of up to 64 symbols, whose first is centred near `start`.
+    pub fn acquire(signal: &Tape, start: f64, step: f64, word: &[f32], alphabet: Alphabet) -> Self {
+        let mean = |values: &[f32]| values.iter().sum::<f32>() / values.len() as f32;
+        let fit_at = |position: f64| {
+            let clock = Clock { anchor: 0, position, step };
+            let heard = &mut [0.0; 64][..word.len()];
+            Interpolator::default().read(signal, clock, 0, heard);
+            let (heard_mean, word_mean) = (mean(heard), mean(word));
+            let (mut heard_energy, mut word_energy, mut product) = (f32::MIN_POSITIVE, 0.0, 0.0);
+            for (x, w) in
+                heard.iter().map(|x| x - heard_mean).zip(word.iter().map(|w| w - word_mean))
+            {
+                (heard_energy, word_energy, product) =
+                    (heard_energy + x * x, word_energy + w * w, product + x * w);
+            }
+            let gain = (word_energy / product).clamp(-1e12, 1e12);
+            let slicer = Self {
+                alphabet,
+                clock,
+                gain,
+                baseline: heard_mean * gain - word_mean,
+                previous: (0.0, 0.0),
+            };
+            (product / heard_energy * product, slicer)
+        };
+        let trials = [-0.4, -0.2, 0.2, 0.4].map(|offset| fit_at(start + offset));
+        trials
+            .into_iter()
+            .fold(fit_at(start), |best, trial| if trial.0 > best.0 { trial } else { best })
+            .1
+    }
+
+    /// The next symbol will be the one that `earlier` was about to read, with the timing and level
+    /// that have been learnt since.
+    pub fn rewind(&mut self, earlier: &Self) {
+        self.clock.position = self.clock.at(earlier.clock.anchor);
+        self.clock.anchor = earlier.clock.anchor;
+        (self.baseline, self.previous) = (earlier.baseline, earlier.previous);
+    }
+
+    /// Fills `values` with soft symbols, and gives their mean square error over their power.
+    pub fn read(&mut self, signal: &Tape, values: &mut [f32]) -> f32 {
+        let error: f32 =
+            values.chunks_mut(Self::BLOCK).map(|block| self.read_block(signal, block)).sum();
+        error / (values.len() as f32 * self.alphabet.mean_power())
+    }
+
+    fn read_block(&mut self, signal: &Tape, values: &mut [f32]) -> f32 {
+        Interpolator::default().read(signal, self.clock, self.clock.anchor, values);
+        let mut next = *self;
+        let (mut power, mut error_energy, mut level_error, mut timing_error) = (0.0, 0.0, 0.0, 0.0);
+        for value in values.iter_mut() {
+            *value = *value * self.gain - next.baseline;
+            let decision = self.alphabet.nearest(*value);
+            let error = *value - decision;
+            next.baseline += self.alphabet.baseline_gain * error.clamp(-1.0, 1.0);
+            // Mueller and Müller's detector: late sampling lets in more of the next symbol.
+            timing_error += *value * next.previous.1 - next.previous.0 * decision;
+            next.previous = (*value, decision);
+            power += *value * *value;
+            error_energy += error * error;
+            level_error += error * decision;
+        }
+
+        // In a fade the decisions mean nothing, so the loops coast.
+        let expected = values.len() as f32 * self.alphabet.mean_power();
+        if (0.15 * expected..3.0 * expected).contains(&power) {
+            *self = next;
+            self.gain *= 1.0 - 0.1 * level_error / expected;
+            self.clock.position +=
+                f64::from((0.08 * timing_error / expected).clamp(-0.03, 0.03)) * self.clock.step;
+        }
+        let anchor = self.clock.anchor + values.len() as i64;
+        self.clock = Clock { anchor, position: self.clock.at(anchor), ..self.clock };
+        error_energy
+    }
+}
+
+/// A ratio of noise to signal as an event states it.
+pub fn snr_db(noise_ratio: f32) -> Option<i16> {
+    Some((-10.0 * noise_ratio.max(1e-6).log10()).round() as i16)
+}

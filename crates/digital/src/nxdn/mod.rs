@@ -1,0 +1,59 @@
+//! NXDN: encryption of voice frames, their error correction, and conventional calls as 4FSK.
+//!
+//! Vocoder frames are opaque bits here. `docs/formats/nxdn.md` says what is sent and understood.
+
+mod call;
+mod control;
+mod frame;
+mod listener;
+mod message;
+mod sender;
+mod speech;
+mod voice;
+mod voice_fec;
+
+pub use listener::{NxdnListener, VoiceSink};
+pub use sender::{NxdnSender, NxdnSettings, VoiceSource};
+pub use speech::SpeechSink;
+pub use voice::{Rate, VoiceCipher};
+
+use crate::baseband::{hold, root_raised_cosine};
+
+/// Air samples for each sample of speech: 24 kHz.
+const OVERSAMPLING: usize = 3;
+/// Filters reach this many symbols to each side.
+const REACH_SYMBOLS: usize = 8;
+
+/// The speed of the channel. Both carry half-rate voice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BitRate {
+    /// NXDN48, for 6.25 kHz channels.
+    Bps4800,
+    /// NXDN96, for 12.5 kHz channels. Every second frame is given to FACCH1.
+    Bps9600,
+}
+
+impl BitRate {
+    const ALL: [Self; 2] = [Self::Bps4800, Self::Bps9600];
+
+    /// Bits a second.
+    pub fn get(self) -> u16 {
+        4800 << self as u16
+    }
+
+    fn samples_per_symbol(self) -> usize {
+        10 >> self as usize
+    }
+
+    fn frame_samples(self) -> usize {
+        frame::SYMBOLS * self.samples_per_symbol()
+    }
+}
+
+fn transmit_response(cycles_per_symbol: f64) -> f64 {
+    root_raised_cosine(cycles_per_symbol, 0.2) * hold(cycles_per_symbol)
+}
+
+fn receive_response(cycles_per_symbol: f64) -> f64 {
+    root_raised_cosine(cycles_per_symbol, 0.2) / hold(cycles_per_symbol.min(0.6))
+}
