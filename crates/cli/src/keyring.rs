@@ -1,6 +1,6 @@
 //! Finding and unlocking the keyring, and reading secrets without showing them.
 
-use crate::output::warn;
+use crate::output::{protect, warn};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
@@ -99,6 +99,7 @@ impl KeyringArgs {
         open: impl Fn(&Path, Option<&Passphrase>) -> Result<T, StoreError>,
     ) -> Result<T> {
         let path = self.path()?;
+        self.passphrase_file.iter().for_each(|file| protect(file));
         let given = self.passphrase_file.as_deref().map(passphrase_from_file).transpose()?;
         match open(&path, given.as_ref()) {
             Err(locked @ StoreError { problem: StoreProblem::Locked, .. }) => {

@@ -11,6 +11,13 @@ use tempfile::TempPath;
 /// Unfinished files, for the signal handler to remove.
 static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
+/// Files that were read on the way, such as a passphrase, and so must not become an output.
+static PROTECTED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+pub fn protect(path: &Path) {
+    PROTECTED.lock().unwrap_or_else(PoisonError::into_inner).push(path.into());
+}
+
 /// Writes a line to standard error. Unlike `eprintln!`, it does not panic if that is closed.
 pub fn tell(message: impl Display) {
     writeln!(io::stderr(), "{message}").ok();
@@ -50,7 +57,13 @@ impl Output {
             let file = File::options().write(true).open(path).with_context(failed)?;
             return Ok(Self { path: path.into(), file: Some(file), draft: None });
         }
-        if others.iter().any(|other| is_same_file(path, other)) {
+        let protected = PROTECTED.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        if others
+            .iter()
+            .copied()
+            .chain(protected.iter().map(PathBuf::as_path))
+            .any(|other| is_same_file(path, other))
+        {
             bail!("{} is already in use by this command; choose another name", path.display());
         }
         if existing.is_some() && voxveil_engine::Keyring::is_key_file(path) {

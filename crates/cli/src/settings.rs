@@ -1,8 +1,8 @@
 //! The flags that choose a mode and its settings.
 
-use crate::output::warn;
+use crate::output::{protect, warn};
 use anyhow::{Result, ensure};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use voxveil_engine::{Mode, Settings};
 
 #[derive(clap::Args)]
@@ -23,6 +23,7 @@ impl SettingsArgs {
     /// The same, for a command that may fix the mode.
     pub fn resolve_in(&self, fixed_mode: Option<Mode>) -> Result<Settings> {
         let preset = self.preset.as_ref().map(Settings::preset).transpose()?.unwrap_or_default();
+        self.preset.iter().filter(|preset| preset.is_file()).for_each(|file| protect(file));
         let mut settings = self.flags.over(&preset);
         settings.mode = settings.mode.or(fixed_mode);
         let mode = settings.effective_mode();
@@ -33,13 +34,12 @@ impl SettingsArgs {
         for flag in self.flags.unused_in(mode) {
             // Ignoring a key would give less privacy than was asked for.
             let is_key = ["code", "cipher", "key-id"].contains(&flag);
-            ensure!(!is_key, "{mode} mode does not use --{flag}; leave it out, or use --mode vsb");
+            ensure!(
+                !is_key,
+                "{mode} mode does not use --{flag}; leave it out, or use --mode vsb or --mode digital"
+            );
             warn(format_args!("--{flag} means nothing in {mode} mode"));
         }
         Ok(settings)
-    }
-
-    pub fn preset_file(&self) -> Option<&Path> {
-        self.preset.as_deref().filter(|preset| preset.is_file())
     }
 }

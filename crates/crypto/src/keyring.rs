@@ -51,12 +51,12 @@ impl Keyring {
         self.find(cipher, id).ok().map(|index| &*self.entries[index])
     }
 
-    /// The ID to use for `cipher` when none was named: that of its only key, or 0 if it has none.
+    /// The ID to use for `cipher` when none was named: that of its only key, or 1 if it has none.
     /// `None` if it has several.
     pub fn only_id(&self, cipher: Cipher) -> Option<KeyId> {
         let mut ids =
             self.entries().filter(|entry| entry.key.cipher() == cipher).map(|entry| entry.id);
-        Some(ids.next().unwrap_or_default()).filter(|_| ids.next().is_none())
+        Some(ids.next().unwrap_or(KeyId::from_bits(1))).filter(|_| ids.next().is_none())
     }
 
     /// Every key, by cipher and then ID.

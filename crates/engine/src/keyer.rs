@@ -84,6 +84,13 @@ impl Keyer {
         }
     }
 
+    pub fn cut_off(&mut self) {
+        if self.alarm().is_none() {
+            self.phase = Phase::Idle;
+            self.gate = Fade::new(self.fade_samples as usize, false);
+        }
+    }
+
     pub fn choose_key(&mut self, key: Option<KeyRef>, code: Option<Key>) {
         if self.phase == Phase::Refused && (key != self.key || code != self.keys.code) {
             self.phase = Phase::Idle;
@@ -123,7 +130,8 @@ impl Keyer {
                 reports.event(self.now, Event::TransmitEnd);
                 self.phase = Phase::Alarmed(alarm);
             }
-            if self.alarm().is_some() {
+            // A sender that was cut off may still be making its signal.
+            if !self.is_on_air() || matches!(self.phase, Phase::Starting { .. }) {
                 air.fill(0.0);
             }
             (speech, made) = (rest, made + air.len());

@@ -111,6 +111,12 @@ impl Receiver {
         self.listener.get().set_rendering(is_rendering);
     }
 
+    /// Goes back to standby with no event, as when the audio jumps. What is already on its way to
+    /// the output still comes out.
+    pub fn reset(&mut self) {
+        self.listener.get().forget();
+    }
+
     /// Replaces the radio's audio with speech. Each event comes with the number of the input
     /// sample at which it happened, counted from when the receiver was built.
     pub fn process(&mut self, samples: &mut [f32], mut on_event: impl FnMut(u64, Event)) {

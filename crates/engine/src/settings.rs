@@ -51,28 +51,34 @@ macro_rules! settings {
 
             /// Only the settings that mean something in the mode. Does not allocate.
             pub(crate) fn relevant(&self) -> Self {
-                use Mode::*;
                 let mode = self.effective_mode();
-                let kept = Self { $($field: self.$field.filter(|_| matches!(mode, $modes)),)* ..Self::default() };
+                let kept = Self { $($field: self.$field.filter(|_| mode.uses($name)),)* ..Self::default() };
                 Self { mode: Some(mode), ..kept }
             }
 
             /// The names of the settings that are given but mean nothing in `mode`.
             pub fn unused_in(&self, mode: Mode) -> Vec<&'static str> {
+                let given = [$(self.$field.is_some().then_some($name)),*];
+                given.into_iter().flatten().filter(|name| !mode.uses(name)).collect()
+            }
+        }
+
+        impl Mode {
+            /// Whether the setting with this flag name, such as `hop-rate`, means anything here.
+            pub fn uses(self, setting: &str) -> bool {
                 use Mode::*;
-                let used = [$(($name, self.$field.is_none() || matches!(mode, $modes))),*];
-                used.into_iter().filter(|(_, is_used)| !is_used).map(|(name, _)| name).collect()
+                matches!((setting, self), $(($name, $modes))|*)
             }
         }
     };
 }
 
 settings! {
-    /// invert, split, vsb, digital or nxdn
+    /// invert, split, vsb, digital or nxdn (default: what the other settings imply, or else vsb)
     mode: Mode, "mode", (value_name = "MODE"), [_];
-    /// Inversion carrier, 2000 to 4200 Hz; or "auto" when descrambling a recording
+    /// Inversion carrier, 2000 to 4200 Hz (default 3300); or "auto" when descrambling a recording
     carrier: Carrier, "carrier", (value_name = "HZ"), [Invert | Split];
-    /// Row of the split table, 0 to 31
+    /// Row of the split table, 0 to 31 (default 15)
     split: SplitRow, "split", (value_name = "ROW"), [Split];
     /// A free split, as deinvert's -s; the carrier is then deinvert's -f
     split_hz: SplitHz, "split-hz", (value_name = "HZ"), [Split];

@@ -125,8 +125,8 @@ impl Transmitter {
         }
     }
 
-    /// Changes settings without allocating. A carrier or row changes at once, with a cross-fade;
-    /// whatever a transmission announces, its key included, waits for the next one.
+    /// Changes settings without allocating. A carrier or row changes at once, with a cross-fade,
+    /// and a hop rate at the next burst. A key or an address waits for the next transmission.
     ///
     /// `invert` and `split` can become each other; any other change of mode gives
     /// [`Error::NeedsRebuild`]. After an error nothing has changed.
@@ -152,6 +152,13 @@ impl Transmitter {
     /// Presses or releases push-to-talk, from the next sample on.
     pub fn set_transmit(&mut self, is_pressed: bool) {
         self.keyer.set_pressed(is_pressed);
+    }
+
+    /// Cuts off any transmission, with no closing mark and no event, as when the audio jumps. If
+    /// push-to-talk is still pressed, another starts with a fresh IV. An alarm stays in force.
+    pub fn reset(&mut self) {
+        self.keyer.cut_off();
+        self.squelch_tone.is_on_air = false;
     }
 
     /// Whether any of a transmission is still to come out. Keep the radio keyed until it is not.

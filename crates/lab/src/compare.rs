@@ -73,14 +73,31 @@ fn strongest_lag(a: &[f32], b: &[f32]) -> (i64, f32) {
     (peak as i64 - if peak >= b.len().max(1) { size as i64 } else { 0 }, waveform[peak] / scale)
 }
 
-/// The smoothed loudness of one band, less its mean.
-fn envelope(samples: &[f32], low_hz: f64, high_hz: f64, rate_hz: u32) -> Vec<f32> {
-    let rate_hz = f64::from(rate_hz);
-    let mut high_pass = Cascade::new(iir::high_pass::<3>(low_hz, rate_hz));
-    let mut low_pass = Cascade::new(iir::low_pass::<3>(high_hz, rate_hz));
-    let mut smooth = Cascade::new(iir::low_pass::<1>(30.0, rate_hz));
-    let loudness: Vec<f32> =
-        samples.iter().map(|&x| smooth.run(low_pass.run(high_pass.run(x)).abs())).collect();
+/// The smoothed loudness of one band.
+#[derive(Clone, Copy)]
+struct Loudness(Cascade<3>, Cascade<3>, Cascade<1>);
+
+impl Loudness {
+    fn new(low_hz: f64, high_hz: f64, rate_hz: u32) -> Self {
+        let rate_hz = f64::from(rate_hz);
+        let (high_pass, low_pass) =
+            (iir::high_pass(low_hz, rate_hz), iir::low_pass(high_hz, rate_hz));
+        Self(
+            Cascade::new(high_pass),
+            Cascade::new(low_pass),
+            Cascade::new(iir::low_pass(30.0, rate_hz)),
+        )
+    }
+
+    fn run(&mut self, sample: f32) -> f32 {
+        self.2.run(self.1.run(self.0.run(sample)).abs())
+    }
+}
+
+/// The loudness of the voice band, less its mean.
+fn envelope(samples: &[f32], rate_hz: u32) -> Vec<f32> {
+    let mut meter = Loudness::new(350.0, 3000.0, rate_hz);
+    let loudness: Vec<f32> = samples.iter().map(|&sample| meter.run(sample)).collect();
     let mean = loudness.iter().map(|&x| f64::from(x)).sum::<f64>() / loudness.len().max(1) as f64;
     loudness.iter().map(|x| x - mean as f32).collect()
 }
@@ -92,22 +109,50 @@ pub fn best_delay(reference: &[f32], other: &[f32], rate_hz: u32) -> i64 {
     if correlation > 0.9 {
         return lag;
     }
-    let [reference, other] =
-        [reference, other].map(|audio| envelope(audio, 350.0, 3000.0, rate_hz));
+    let [reference, other] = [reference, other].map(|audio| envelope(audio, rate_hz));
     strongest_lag(&reference, &other).0
 }
 
 /// How well the loudness of two aligned recordings agrees, band by band: near 1 for the same
 /// speech whatever its phase, and well under that when it is scrambled.
+pub struct EnvelopeMatch {
+    /// For each band: the two meters, and the sums of a, b, a², b² and ab.
+    bands: [([Loudness; 2], [f64; 5]); 6],
+    count: f64,
+}
+
+impl EnvelopeMatch {
+    /// Nothing compared yet.
+    pub fn new(rate_hz: u32) -> Self {
+        const EDGES_HZ: [f64; 7] = [370.0, 520.0, 730.0, 1020.0, 1430.0, 2000.0, 2800.0];
+        let band = |n: usize| ([Loudness::new(EDGES_HZ[n], EDGES_HZ[n + 1], rate_hz); 2], [0.0; 5]);
+        Self { bands: std::array::from_fn(band), count: 0.0 }
+    }
+
+    /// Takes one sample of each.
+    pub fn push(&mut self, reference: f32, other: f32) {
+        for (meters, sums) in &mut self.bands {
+            let (a, b) = (f64::from(meters[0].run(reference)), f64::from(meters[1].run(other)));
+            sums.iter_mut().zip([a, b, a * a, b * b, a * b]).for_each(|(sum, term)| *sum += term);
+        }
+        self.count += 1.0;
+    }
+
+    /// The mean of the bands' correlations.
+    pub fn value(&self) -> f32 {
+        let n = self.count;
+        let correlation = |&(_, [a, b, aa, bb, ab]): &(_, [f64; 5])| {
+            (n * ab - a * b) / ((n * aa - a * a) * (n * bb - b * b)).max(f64::MIN_POSITIVE).sqrt()
+        };
+        (self.bands.iter().map(correlation).sum::<f64>() / self.bands.len() as f64) as f32
+    }
+}
+
+/// The [`EnvelopeMatch`] of two aligned recordings, for as long as both last.
 pub fn envelope_match(reference: &[f32], other: &[f32], rate_hz: u32) -> f32 {
-    const EDGES_HZ: [f64; 7] = [370.0, 520.0, 730.0, 1020.0, 1430.0, 2000.0, 2800.0];
-    let len = reference.len().min(other.len());
-    let correlation = |band: &[f64]| {
-        let [a, b] =
-            [reference, other].map(|audio| envelope(&audio[..len], band[0], band[1], rate_hz));
-        dot(&a, &b) / ((dot(&a, &a) * dot(&b, &b)).sqrt() + f32::MIN_POSITIVE)
-    };
-    EDGES_HZ.windows(2).map(correlation).sum::<f32>() / (EDGES_HZ.len() - 1) as f32
+    let mut envelopes = EnvelopeMatch::new(rate_hz);
+    reference.iter().zip(other).for_each(|(&a, &b)| envelopes.push(a, b));
+    envelopes.value()
 }
 
 #[cfg(test)]

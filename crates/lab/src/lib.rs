@@ -8,7 +8,7 @@ mod fm;
 mod spectrum;
 
 pub use channel::{Channel, Impairments, Path, Tilt};
-pub use compare::{Difference, best_delay, envelope_match};
+pub use compare::{Difference, EnvelopeMatch, best_delay, envelope_match};
 pub use spectrum::{Spectrogram, Spectrum};
 
 /// Normally distributed noise of unit power.

@@ -46,7 +46,7 @@ pub trait Sender: Send {
     /// Fixed for the sender's life.
     fn timing(&self) -> Timing;
 
-    /// Begins a transmission at the next sample. Called only while not [busy](Self::is_busy).
+    /// Begins a transmission at the next sample. Any earlier one is cut off.
     /// A keyed mode that is given no key stays silent.
     fn start(&mut self, keying: Option<Keying>) -> Result<(), Alarm>;
 
@@ -72,6 +72,9 @@ pub trait Listener: Send {
 
     /// Whether the host is rendering faster than real time, so that waiting is allowed.
     fn set_rendering(&mut self, _is_rendering: bool) {}
+
+    /// Drops the call that is being followed, without a report.
+    fn forget(&mut self) {}
 
     /// Turns signal into speech. Speech sample `n` falls due with air sample `n * oversampling`,
     /// and `speech` has room for just the samples that fall due in `air`.

@@ -39,7 +39,7 @@ impl Followed {
     }
 
     fn expects(&self, header: Header, burst_start: i64) -> bool {
-        header == self.header.next()
+        header == Header { hopping: header.hopping, ..self.header.next() }
             && (burst_start - self.burst_start - PERIOD).abs() <= TIMING_TOLERANCE
     }
 }
@@ -183,9 +183,7 @@ impl VsbListener {
     fn on_missed_burst(&mut self) -> Option<Event> {
         let followed = self.followed.as_mut().filter(|known| known.deadline() <= self.now)?;
         if followed.missed == 1 {
-            self.followed = None;
-            self.playback.stop();
-            self.clear.open_from(self.now);
+            self.forget();
             return Some(Event::Standby(StandbyReason::Lost));
         }
         followed.missed += 1;
@@ -204,6 +202,12 @@ impl VsbListener {
 impl Listener for VsbListener {
     fn timing(&self) -> Timing {
         Timing { speech_rate_hz: SPEECH_RATE_HZ, oversampling: 1, latency_samples: STATED_LATENCY }
+    }
+
+    fn forget(&mut self) {
+        self.followed = None;
+        self.playback.stop();
+        self.clear.open_from(self.now);
     }
 
     fn process(&mut self, air: &[f32], speech: &mut [f32], keys: &Keys, reports: &mut Reports) {

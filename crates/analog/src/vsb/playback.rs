@@ -4,11 +4,11 @@ use super::equaliser;
 use super::header::Header;
 use super::hops::{self, Schedule};
 use super::lapped::{self, LappedInverter, OVERLAP};
-use super::{CLOSING_LEAD, GAP, PERIOD, QUIET_BEFORE_CLOSING, SQUEEZE, SQUEEZED, msk};
+use super::{CLOSING_LEAD, GAP, PERIOD, QUIET_BEFORE_CLOSING, RATE_HZ, SQUEEZE, SQUEEZED, msk};
 use crate::Side;
 use voxveil_crypto::{Alarm, BlockCipher};
 use voxveil_dsp::fir::{correlate, dot, power};
-use voxveil_dsp::{Clock, Interpolator, Tape};
+use voxveil_dsp::{Clock, Interpolator, Oscillator, Tape};
 use voxveil_link::MAX_BLOCK;
 
 /// The output's clock follows the sender's smoothly while it is within this many samples.
@@ -56,7 +56,9 @@ pub(super) struct Playback {
     equalised: Tape,
     inverter: LappedInverter,
     squeezed: Tape,
+    /// Each in two phases.
     preamble: [[f32; CUE_LEN]; 2],
+    carrier: [[f32; CUE_LEN]; 2],
     playing: Option<Playing>,
 }
 
@@ -74,6 +76,10 @@ impl Playback {
             inverter: LappedInverter::new(Side::Descramble),
             squeezed: tape(),
             preamble,
+            carrier: [0.0, 0.25].map(|phase| {
+                let mut carrier = Oscillator::new(1500.0 / RATE_HZ, phase);
+                std::array::from_fn(|_| carrier.tick().0)
+            }),
             playing: None,
         }
     }
@@ -194,16 +200,25 @@ impl Playback {
 
     /// Early in a period the output runs too close behind the air to wait for a closing burst to
     /// be decoded. Its first 9 ms give it away: quiet, and then a preamble at the bursts' level.
+    ///
+    /// A syllable that starts on a harmonic near 1500 Hz looks much the same, so the onset must also
+    /// be abrupt, and the preamble must fit better than its bare carrier does.
     fn closing_burst_begins(&self, edge: i64, burst_power: f32) -> bool {
-        let quiet_len = QUIET_BEFORE_CLOSING - OVERLAP;
-        let before = power(self.equalised.read(edge - quiet_len as i64, quiet_len));
-        let heard = self.equalised.read(edge + CLOSING_LEAD, CUE_LEN);
-        let explained: f32 = self.preamble.iter().map(|wave| dot(wave, heard).powi(2)).sum();
-        let explained = 2.0 * explained / (CUE_LEN * CUE_LEN) as f32;
+        let start = edge + CLOSING_LEAD;
+        let heard = self.equalised.read(start, CUE_LEN);
+        let explained_by = |waves: &[[f32; CUE_LEN]; 2]| {
+            2.0 * waves.iter().map(|wave| dot(wave, heard).powi(2)).sum::<f32>()
+                / CUE_LEN.pow(2) as f32
+        };
+        let explained = explained_by(&self.preamble);
+        let is_quiet_for =
+            |len: usize| power(self.equalised.read(start - 3 - len as i64, len)) < 0.3 * explained;
         edge > GAP
-            && before < 0.4 * explained
-            && explained > 0.6 * power(heard)
             && (0.4 * burst_power..2.0 * burst_power).contains(&explained)
+            && explained > 0.6 * power(heard)
+            && explained > 1.05 * explained_by(&self.carrier)
+            && is_quiet_for(QUIET_BEFORE_CLOSING)
+            && is_quiet_for(OVERLAP)
     }
 }
 

@@ -44,7 +44,7 @@ struct Transmission {
 
 /// Scrambles speech. Every tape counts from the start of the transmission.
 pub struct VsbSender {
-    /// Takes effect at the next transmission.
+    /// The hop rate takes effect at the next burst, and the rest at the next transmission.
     pub settings: VsbSettings,
     tone_filter: Cascade<3>,
     speech: Tape,
@@ -116,8 +116,9 @@ impl VsbSender {
             let speech_rms = (std::mem::take(&mut call.period_energy) / SQUEEZED as f32).sqrt();
             call.burst_amplitude = (2.0 * speech_rms).clamp(BURST_AMPLITUDES.0, BURST_AMPLITUDES.1);
             call.period += 1;
-            call.schedule = Schedule::new(header.next());
-            self.add_burst(call, header.next(), call.period * PERIOD + LEAD)?;
+            let next = Header { hopping: Some(self.settings.hopping), ..header.next() };
+            call.schedule = Schedule::new(next);
+            self.add_burst(call, next, call.period * PERIOD + LEAD)?;
         }
     }
 

@@ -1,7 +1,7 @@
 //! FLAC, MP3 and Ogg, through `symphonia`.
 
 use super::{Encoding, Format, Source};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use std::io::{ErrorKind, Read};
 use symphonia::core::codecs::audio::AudioDecoder;
 use symphonia::core::errors::Error;
@@ -18,6 +18,7 @@ pub struct Compressed {
     decoder: Box<dyn AudioDecoder>,
     track_id: u32,
     format: Format,
+    frames_read: u64,
     complaint: Option<&'static str>,
 }
 
@@ -47,7 +48,7 @@ impl Compressed {
             frames: track.num_frames,
         };
         let track_id = track.id;
-        Ok((Self { container, decoder, track_id, format, complaint: None }, format))
+        Ok((Self { container, decoder, track_id, format, frames_read: 0, complaint: None }, format))
     }
 }
 
@@ -63,6 +64,9 @@ impl Source for Compressed {
                     self.complaint = Some("the file is cut short; what is there was read");
                     break;
                 }
+                Err(Error::ResetRequired) => {
+                    bail!("it is several streams joined; convert it with `ffmpeg -i IN OUT.wav`")
+                }
                 Err(error) => return Err(error).context("the file is damaged"),
             };
             let Ok(decoded) = self.decoder.decode(&packet) else {
@@ -74,12 +78,17 @@ impl Source for Compressed {
                 (rate_hz, channels) == (self.format.rate_hz, self.format.channels),
                 "its sample rate or channels change part way; convert it with `ffmpeg -i IN OUT.wav`"
             );
+            self.frames_read += decoded.frames() as u64;
             decoded.copy_to_vec_interleaved(samples);
         }
         Ok(())
     }
 
     fn complaint(&self) -> Option<String> {
-        self.complaint.map(String::from)
+        let missing = self.format.frames.unwrap_or(0).saturating_sub(self.frames_read);
+        let seconds = missing as f64 / f64::from(self.format.rate_hz);
+        let shortfall = (seconds > 0.1)
+            .then(|| format!("{seconds:.1} s of it are missing or damaged; the rest was read"));
+        shortfall.or(self.complaint.map(String::from))
     }
 }

@@ -60,8 +60,9 @@ impl<R: Read> Pcm<R> {
         self.promised = self.promised.map(|left| left - count as u64);
         self.has_ended = count == 0;
         if self.has_ended && self.promised.is_some() {
-            self.complaint =
-                Some("there is less audio than the header says; what is there was read");
+            self.complaint = Some(
+                "it is shorter than the header says, as is usual from a pipe; what is there was read",
+            );
         }
         Ok(())
     }

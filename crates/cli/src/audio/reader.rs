@@ -205,7 +205,8 @@ fn identify(
     }
     ensure!(
         is_compressed,
-        "it is not WAV, FLAC, MP3 or Ogg; for samples with no header, give --raw s16le --rate HZ"
+        "it is not WAV, FLAC, MP3 or Ogg; convert it with `ffmpeg -i IN OUT.wav`, or if it is \
+         samples with no header, give --raw s16le --rate HZ"
     );
     let (source, format) = Compressed::open(input)?;
     Ok((Box::new(source), format))

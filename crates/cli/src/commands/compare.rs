@@ -7,9 +7,9 @@ use anyhow::{Result, ensure};
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use voxveil_dsp::Converter;
-use voxveil_lab::{Difference, best_delay, envelope_match};
+use voxveil_lab::{Difference, EnvelopeMatch, best_delay};
 
-/// The delay and the speech match come from this many samples at the start.
+/// The delay comes from this many samples at the start.
 const OPENING_SAMPLES: usize = 1 << 19;
 
 #[derive(clap::Args)]
@@ -82,16 +82,21 @@ pub fn run(args: &Args) -> Result<bool> {
     let delay = best_delay(a.peek(OPENING_SAMPLES)?, b.peek(OPENING_SAMPLES)?, rate_hz);
 
     // What one has before the other starts, or after it ends, is compared with silence.
-    let mut difference = Difference::default();
-    for _ in 0..delay.abs() {
-        let early = if delay > 0 { (None, b.next()?) } else { (a.next()?, None) };
-        difference.push(early.0.unwrap_or(0.0), early.1.unwrap_or(0.0));
-    }
-    let speech_match = envelope_match(a.peek(OPENING_SAMPLES)?, b.peek(OPENING_SAMPLES)?, rate_hz);
-    while let pair @ ((Some(_), _) | (_, Some(_))) = (a.next()?, b.next()?) {
-        difference.push(pair.0.unwrap_or(0.0), pair.1.unwrap_or(0.0));
+    let (mut difference, mut envelopes) = (Difference::default(), EnvelopeMatch::new(rate_hz));
+    for n in 0.. {
+        let from_a = if n < delay { Some(0.0) } else { a.next()? };
+        let from_b = if n < -delay { Some(0.0) } else { b.next()? };
+        if from_a.or(from_b).is_none() {
+            break;
+        }
+        difference.push(from_a.unwrap_or(0.0), from_b.unwrap_or(0.0));
+        // The speech match leaves out what B has before and after the reference.
+        if let Some(reference) = from_a.filter(|_| n >= delay) {
+            envelopes.push(reference, from_b.unwrap_or(0.0));
+        }
     }
 
+    let speech_match = envelopes.value();
     let delay_ms = 1000.0 * delay as f64 / f64::from(rate_hz);
     let (error_db, gain_db, peak) =
         (difference.error_db(), difference.gain_db(), difference.peak_error());

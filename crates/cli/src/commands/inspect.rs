@@ -141,7 +141,7 @@ impl Report {
                 format!("{} mode, {call}", first.mode)
             }
             (None, Some(hz)) => format!("inverted speech, carrier {hz} Hz"),
-            (None, None) => "no sync and no inversion carrier found".into(),
+            (None, None) => "no sync, and no inversion carrier in the first 12 s of sound".into(),
         }
     }
 }

@@ -28,9 +28,9 @@ enum Action {
     List(Selection),
     /// Remove one key
     Remove {
-        /// vsb, scramble, des or aes
-        #[arg(long, value_name = "C", default_value = "vsb")]
-        cipher: Cipher,
+        /// The key's cipher; may be left out if only one key has the ID
+        #[arg(long, value_name = "C")]
+        cipher: Option<Cipher>,
         /// The key's ID
         #[arg(long, value_name = "N")]
         key_id: KeyId,
@@ -125,9 +125,7 @@ pub fn run(args: &Args) -> Result<()> {
             Ok(Key::from_hex(new.cipher, &read_secret("Key, in hex (hidden): ")?)?)
         }),
         Action::List(selection) => list(keyring, selection),
-        Action::Remove { cipher, key_id } => {
-            remove(keyring, KeyRef { cipher: *cipher, id: *key_id })
-        }
+        Action::Remove { cipher, key_id } => remove(keyring, *cipher, *key_id),
         Action::Export { fill, selection } => export(keyring, fill, selection),
         Action::Load { fill, replace } => load(keyring, fill, *replace),
         Action::Passphrase { remove } => set_passphrase(keyring, *remove),
@@ -181,10 +179,16 @@ fn list(keyring: &KeyringArgs, selection: &Selection) -> Result<()> {
     })
 }
 
-fn remove(keyring: &KeyringArgs, key: KeyRef) -> Result<()> {
+fn remove(keyring: &KeyringArgs, cipher: Option<Cipher>, id: KeyId) -> Result<()> {
     let mut file = keyring.edit()?;
-    let was_there = file.keys.remove(key.cipher, key.id);
-    ensure!(was_there, "there is no {key}; `voxveil keys list{}` shows the keys", keyring.flag());
+    let selection = Selection { cipher, key_id: vec![id] };
+    let found: Vec<_> = file.keys.entries().filter(|entry| selection.includes(entry)).collect();
+    let key = match found[..] {
+        [entry] => KeyRef { cipher: entry.key.cipher(), id },
+        [] => bail!("there is no such key; `voxveil keys list{}` shows the keys", keyring.flag()),
+        _ => bail!("several ciphers have a key {id}; choose one with --cipher"),
+    };
+    file.keys.remove(key.cipher, id);
     file.save()?;
     print(format_args!("Removed {key}"))
 }

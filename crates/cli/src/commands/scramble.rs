@@ -88,8 +88,8 @@ fn find_carrier(reader: &mut Reader) -> Result<Carrier> {
         held < MAX_LOOK_AHEAD_SAMPLES && !survey.has_enough_for_carrier()
     })?;
     let carrier = survey.finish().carrier.context(
-        "cannot find a carrier: the recording must begin with a few seconds of plainly inverted \
-         speech; give it with --carrier HZ",
+        "cannot find a carrier: the first 12 s of sound hold too little inverted speech to be \
+         sure; trim any idle start, or give it with --carrier HZ",
     )?;
     tell(format_args!("carrier: {} Hz", carrier.get()));
     Ok(Carrier::Hz(carrier))
@@ -99,7 +99,6 @@ fn find_carrier(reader: &mut Reader) -> Result<Carrier> {
 fn convert(args: &Args, mut reader: Reader, mut recording: Recording) -> Result<bool> {
     let rate_hz = reader.format.rate_hz;
     let mut others: Vec<&Path> = vec![&args.input];
-    others.extend(args.settings.preset_file());
     let mut writer = Writer::like(&reader, &args.output, &others, &args.writing, rate_hz)?;
     others.push(&args.output);
     let mut events = EventLog::open(args.events.as_deref(), &others, rate_hz)?;

@@ -101,6 +101,8 @@ fn a_locked_keyring_stays_locked_through_changes() {
     shell.run("keys new --cipher aes --passphrase-file secret").succeeds();
     shell.run("scramble speech.wav air.wav").fails_with("--passphrase-file");
     shell.run("scramble speech.wav air.wav --passphrase-file secret").succeeds();
+    shell.run("scramble speech.wav secret --passphrase-file secret").fails_with("another name");
+    shell.run("keys remove --key-id 1 --passphrase-file secret").fails_with("--cipher");
     shell.run("keys passphrase --remove --passphrase-file secret").succeeds();
     shell.run("keys list").succeeds().says("aes");
 }

@@ -77,6 +77,8 @@ fn compare_measures_delay_and_gain_and_its_status_tells_a_difference_from_troubl
     assert_eq!(shell.run("compare speech.wav late.wav --max-delay 1").code, 1);
     assert_eq!(shell.run("compare speech.wav quiet.wav").says("-1.0 dB").code, 1);
     shell.run("compare speech.wav quiet.wav --tolerance 15").succeeds();
+    shell.write("cut.wav", &shell.read("speech.wav")[..100_000]);
+    assert_eq!(shell.run("compare speech.wav cut.wav --min-match 0.9").code, 1);
     assert_eq!(shell.run("compare speech.wav absent.wav").code, 2);
 }
 

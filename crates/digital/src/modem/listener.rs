@@ -258,6 +258,11 @@ impl Listener for ModemListener {
         self.speaker.iter_mut().for_each(|speaker| speaker.set_rendering(is_rendering));
     }
 
+    fn forget(&mut self) {
+        self.followed = None;
+        self.clear.open_from(self.now());
+    }
+
     fn process(&mut self, air: &[f32], speech: &mut [f32], keys: &Keys, reports: &mut Reports) {
         let mut done = 0;
         while done < air.len() {

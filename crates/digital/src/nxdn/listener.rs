@@ -222,13 +222,10 @@ impl NxdnListener {
     }
 
     fn end_call(&mut self, reason: StandbyReason, reports: &mut Reports) {
-        self.backlog.clear();
-        if self.followed.take().is_some_and(|call| call.announced.is_some()) {
+        if self.followed.as_ref().is_some_and(|call| call.announced.is_some()) {
             reports.event(self.speech_now() - 1, Event::Standby(reason));
-            if let VoiceSink::Speech(sink) = &mut self.sink {
-                sink.end_call();
-            }
         }
+        self.forget();
     }
 }
 
@@ -306,6 +303,14 @@ impl Listener for NxdnListener {
     fn set_rendering(&mut self, is_rendering: bool) {
         if let VoiceSink::Speech(sink) = &mut self.sink {
             sink.speaker.set_rendering(is_rendering);
+        }
+    }
+
+    fn forget(&mut self) {
+        self.followed = None;
+        self.backlog.clear();
+        if let VoiceSink::Speech(sink) = &mut self.sink {
+            sink.end_call();
         }
     }
 

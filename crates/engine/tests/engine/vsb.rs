@@ -159,3 +159,32 @@ fn at_6_db_at_least_99_percent_of_300_bursts_are_caught() {
     println!("{caught} of 300 bursts caught");
     assert!(caught >= 297);
 }
+
+#[test]
+fn a_change_of_hop_rate_is_followed_at_the_next_burst_without_a_break() {
+    let (mut transmitter, mut air) = (vsb().transmitter(), tone(1000.0, 0.3, 5.0, RATE_HZ));
+    transmitter.set_transmit(true);
+    for block in air.chunks_mut(at(1.0)) {
+        transmitter.process(block, |_, _| ());
+        transmitter.retune(&settings("hop-rate = 40")).unwrap();
+    }
+    let (heard, events) = vsb().receive(&air);
+    assert_eq!(
+        calls(&events).iter().map(|call| call.hop_rate).collect::<Vec<_>>(),
+        [Some(10), Some(40)]
+    );
+    assert!(heard[at(2.5)..at(3.5)].chunks(at(0.005)).all(|piece| level_db(piece) > -15.0));
+}
+
+#[test]
+fn no_syllable_is_mistaken_for_a_closing_burst_under_any_key() {
+    let speech = vsb().at_rate(8000).resampled(&speech_for(5.0));
+    for seed in 0..300 {
+        let link = Link {
+            seed,
+            ..Link::new(["hop-rate = 10", "hop-rate = 60"][seed as usize % 2]).at_rate(8000)
+        };
+        let (heard, _) = link.receive(&link.send(&speech));
+        assert!(heard[..speech.len()].chunks(80).all(|piece| peak(piece) > 0.0), "seed {seed}");
+    }
+}
