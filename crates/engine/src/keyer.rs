@@ -4,7 +4,7 @@ use crate::bridge::FADE_SECONDS;
 use crate::modes::AnySender;
 use voxveil_crypto::{Alarm, Entropy, Iv, Key, Keyring};
 use voxveil_dsp::level::Fade;
-use voxveil_link::{Call, Event, KeyRef, Keying, Keys, Reports};
+use voxveil_link::{Call, Event, KeyRef, Keying, Keys, Report, Reports};
 
 /// A finishing sender is asked this often, in speech samples, whether it has done.
 const POLL_SAMPLES: i64 = 8;
@@ -43,6 +43,9 @@ pub(crate) struct Keyer {
     pub keys: Keys,
     pub key: Option<KeyRef>,
     is_pressed: bool,
+    pub wants_clear: bool,
+    /// Whether the transmission under way is in the clear. Its sender is then never started.
+    is_clear: bool,
     entropy: Entropy,
     last_nonce: u64,
     gate: Fade,
@@ -66,6 +69,8 @@ impl Keyer {
             keys: Keys { keyring, code: None },
             key: None,
             is_pressed: false,
+            wants_clear: false,
+            is_clear: false,
             entropy,
             last_nonce: 0,
             gate: Fade::new(fade_samples, false),
@@ -131,7 +136,7 @@ impl Keyer {
                 self.phase = Phase::Alarmed(alarm);
             }
             // A sender that was cut off may still be making its signal.
-            if !self.is_on_air() || matches!(self.phase, Phase::Starting { .. }) {
+            if !self.is_on_air() || self.is_clear || matches!(self.phase, Phase::Starting { .. }) {
                 air.fill(0.0);
             }
             (speech, made) = (rest, made + air.len());
@@ -158,7 +163,19 @@ impl Keyer {
         let is_due = self.samples_in_phase() == 0;
         Some(match self.phase {
             Idle if self.is_pressed => Starting { until: now + self.inbound_delay },
+            Starting { .. } if is_due && self.wants_clear => {
+                self.is_clear = true;
+                reports.event(now, Event::TransmitClear);
+                reports.push(now, Report::PassClear(true));
+                Talking
+            }
+            Talking if self.is_clear && !(self.is_pressed && self.wants_clear) => {
+                reports.push(now, Report::PassClear(false));
+                let latency = self.sender.get().timing().latency_samples as i64;
+                Flushing { until: now + self.fade_samples + latency + FLUSH_SAMPLES }
+            }
             Starting { .. } if is_due => {
+                self.is_clear = false;
                 let result = self.start();
                 self.gate.set_open(result.is_ok());
                 reports.event(now, result.err().unwrap_or(Event::TransmitStart));

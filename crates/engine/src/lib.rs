@@ -12,6 +12,7 @@
 
 mod bridge;
 mod error;
+mod extras;
 mod frames;
 mod keyer;
 mod modes;
@@ -32,7 +33,8 @@ pub use recording::Recording;
 pub use settings::Settings;
 pub use stream::Stream;
 pub use survey::{Finding, Findings, Survey};
-pub use text::decode_text;
+#[doc(hidden)]
+pub use text::{decode_text, explain_toml};
 pub use transmitter::Transmitter;
 pub use values::*;
 pub use voxveil_crypto::{

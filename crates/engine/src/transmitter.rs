@@ -1,23 +1,19 @@
 //! Speech in, radio out.
 
-use crate::bridge::{Bridge, FADE_SECONDS};
+use crate::bridge::Bridge;
+use crate::extras::Extras;
 use crate::keyer::Keyer;
 use crate::modes::{AnySender, Resolved, code_key, sending_key};
 use crate::{Call, Entropy, Error, Event, FrameWriter, KeyRef, Keyring, Settings, Stream};
 use voxveil_analog::Side;
-use voxveil_dsp::Oscillator;
 use voxveil_dsp::iir::{self, Cascade};
-use voxveil_dsp::level::{self, Fade, Limiter};
+use voxveil_dsp::level::{self, Limiter};
 use voxveil_link::{MAX_BLOCK, Report, Reports};
-
-/// A tenth of full deviation is the usual level for a squelch tone.
-const SQUELCH_TONE_AMPLITUDE: f32 = 0.1;
 
 /// Scrambles speech while it is keyed, and is silent otherwise.
 ///
 /// It fails closed: with a missing key or after an alarm it gives silence and an event.
 pub struct Transmitter {
-    rate_hz: f64,
     bridge: Bridge,
     speech: Vec<f32>,
     keyer: Keyer,
@@ -25,28 +21,9 @@ pub struct Transmitter {
     air: Vec<f32>,
     pre_emphasis: Cascade<1>,
     uses_pre_emphasis: bool,
-    squelch_tone: SquelchTone,
+    extras: Extras,
     limiter: Limiter,
     sample_count: i64,
-}
-
-struct SquelchTone {
-    oscillator: Oscillator,
-    fade: Fade,
-    is_wanted: bool,
-    is_on_air: bool,
-}
-
-impl SquelchTone {
-    fn mix_into(&mut self, output: &mut [f32]) {
-        self.fade.set_open(self.is_wanted && self.is_on_air);
-        for sample in output {
-            if self.fade.is_shut() {
-                break;
-            }
-            *sample += SQUELCH_TONE_AMPLITUDE * self.fade.tick() * self.oscillator.tick().0;
-        }
-    }
 }
 
 impl Transmitter {
@@ -85,19 +62,13 @@ impl Transmitter {
         let timing = sender.get().timing();
         let bridge = Bridge::new(rate_hz, timing, Side::Scramble);
         let mut transmitter = Self {
-            rate_hz: rate_hz.into(),
             speech: vec![0.0; MAX_BLOCK],
             keyer: Keyer::new(sender, keyring.clone(), entropy, bridge.inbound_delay),
             reports: Reports::default(),
             air: vec![0.0; MAX_BLOCK * timing.oversampling],
             pre_emphasis: Cascade::new([iir::pre_emphasis(rate_hz.into())]),
             uses_pre_emphasis: false,
-            squelch_tone: SquelchTone {
-                oscillator: Oscillator::default(),
-                fade: Fade::new((FADE_SECONDS * f64::from(rate_hz)) as usize, false),
-                is_wanted: false,
-                is_on_air: false,
-            },
+            extras: Extras::new(rate_hz, &bridge),
             limiter: Limiter::new(rate_hz),
             bridge,
             sample_count: 0,
@@ -136,10 +107,7 @@ impl Transmitter {
         self.keyer.sender.retune(Resolved::new(settings)?)?;
         self.keyer.choose_key(key, code_key(settings));
         self.uses_pre_emphasis = settings.pre_emphasis.unwrap_or(false);
-        self.squelch_tone.is_wanted = settings.ctcss.is_some();
-        if let Some(tone) = settings.ctcss {
-            self.squelch_tone.oscillator.retune(f64::from(tone.get()) / self.rate_hz);
-        }
+        self.extras.set_squelch_tone(settings.ctcss);
         Ok(())
     }
 
@@ -154,11 +122,17 @@ impl Transmitter {
         self.keyer.set_pressed(is_pressed);
     }
 
+    /// Chooses to send **clear speech**, from the next transmission on. Going back to privacy ends a
+    /// clear transmission at once. Each clear one is announced by [`Event::TransmitClear`].
+    pub fn set_clear(&mut self, is_clear: bool) {
+        self.keyer.wants_clear = is_clear;
+    }
+
     /// Cuts off any transmission, with no closing mark and no event, as when the audio jumps. If
     /// push-to-talk is still pressed, another starts with a fresh IV. An alarm stays in force.
     pub fn reset(&mut self) {
         self.keyer.cut_off();
-        self.squelch_tone.is_on_air = false;
+        self.extras.cut_off();
     }
 
     /// Whether any of a transmission is still to come out. Keep the radio keyed until it is not.
@@ -176,6 +150,7 @@ impl Transmitter {
 
     fn process_block(&mut self, block: &mut [f32], on_event: &mut dyn FnMut(u64, Event)) {
         level::sanitise(block);
+        self.extras.listen(block);
         let speech = self.bridge.convert_in(block, &mut self.speech);
         let air = self.keyer.process(speech, &mut self.air, &mut self.reports);
         self.bridge.convert_out(air, block);
@@ -185,16 +160,17 @@ impl Transmitter {
 
         let mut mixed = 0;
         for (speech_sample, report) in self.reports.drain() {
-            let Report::Event(event) = report else { continue };
             let sample = self.bridge.host_sample(speech_sample);
             let offset =
                 (sample - self.sample_count).clamp(mixed as i64, block.len() as i64) as usize;
-            self.squelch_tone.mix_into(&mut block[mixed..offset]);
+            self.extras.mix_into(&mut block[mixed..offset], self.sample_count + mixed as i64);
             mixed = offset;
-            self.squelch_tone.is_on_air = event == Event::TransmitStart;
-            on_event(sample as u64, event);
+            self.extras.follow(report);
+            if let Report::Event(event) = report {
+                on_event(sample as u64, event);
+            }
         }
-        self.squelch_tone.mix_into(&mut block[mixed..]);
+        self.extras.mix_into(&mut block[mixed..], self.sample_count + mixed as i64);
         self.limiter.process(block);
         self.sample_count += block.len() as i64;
     }

@@ -133,6 +133,8 @@ pub enum StandbyReason {
 pub enum Event {
     /// A transmission began.
     TransmitStart,
+    /// A transmission began **in the clear**, because that was asked for.
+    TransmitClear,
     /// The last sample of a transmission has been given out.
     TransmitEnd,
     /// The receiver locked, or confirmed its lock.
@@ -161,6 +163,7 @@ impl fmt::Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::TransmitStart => f.write_str("transmission started"),
+            Self::TransmitClear => f.write_str("transmitting IN THE CLEAR"),
             Self::TransmitEnd => f.write_str("transmission ended"),
             Self::Sync(call) => write!(f, "locked: {call}"),
             Self::MissedSync => f.write_str("missed one sync; holding"),

@@ -86,7 +86,7 @@ pub trait Listener: Send {
 pub enum Report {
     /// For the user.
     Event(Event),
-    /// Whether the radio's audio, delayed by the latency, should be heard as it is.
+    /// Whether the input, delayed by the latency, should go to the output as it is.
     PassClear(bool),
 }
 

@@ -125,6 +125,7 @@ pub fn calls(events: &Events) -> Vec<Call> {
 pub fn story(events: &Events) -> String {
     let letter = |(_, event): &(f64, Event)| match event {
         Event::TransmitStart => '[',
+        Event::TransmitClear => 'C',
         Event::TransmitEnd => ']',
         Event::Sync(_) => 'S',
         Event::MissedSync => 'm',

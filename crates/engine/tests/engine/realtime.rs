@@ -271,3 +271,31 @@ fn however_push_to_talk_is_hammered_every_start_has_its_end() {
         assert!(story.len() > 20 && story.replace("[]", "").is_empty(), "{mode}: {story}");
     }
 }
+
+#[test]
+fn clear_speech_goes_out_only_on_request_and_stops_the_moment_privacy_is_asked_for() {
+    let speech = speech_for(1.0);
+    for mode in ["carrier = 3300", "mode = 'vsb'", "mode = 'nxdn'"] {
+        let mut transmitter = Link::new(mode).transmitter();
+        let latency = transmitter.latency_samples();
+        let steps = [(false, true), (true, true), (true, false), (true, true), (false, true)].map(
+            |(is_clear, is_pressed)| {
+                transmitter.set_clear(is_clear);
+                key_up(&mut transmitter, is_pressed)
+            },
+        );
+        assert_eq!(
+            steps.each_ref().map(|(_, story)| story.as_str()),
+            ["[", "", "]", "C", "]["],
+            "{mode}"
+        );
+        assert_eq!(peak(&steps[3].0[..latency]), 0.0);
+        assert!(steps[3].0[latency + 100..] == speech[100..at(1.0) - latency], "{mode}");
+        for (audio, _) in [&steps[1], &steps[4]] {
+            assert!(
+                voxveil_dsp::fir::dot(&audio[latency + 100..], &speech[100..]).abs()
+                    < 0.1 * voxveil_dsp::fir::dot(&speech, &speech)
+            );
+        }
+    }
+}

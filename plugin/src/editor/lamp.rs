@@ -1,0 +1,109 @@
+//! The state lamp. Each state has its own word and its own shape, as well as a colour.
+
+use super::theme::*;
+use crate::loader::Listing;
+use crate::status::{Lamp, Status};
+use egui::{
+    Align2, Color32, FontId, Painter, Pos2, Rect, Sense, Shape, Stroke, StrokeKind, Ui, Vec2,
+    WidgetInfo, vec2,
+};
+use std::f32::consts::PI;
+
+fn look(lamp: Lamp) -> (&'static str, Color32) {
+    match lamp {
+        Lamp::Idle => ("IDLE", DIM),
+        Lamp::Bypassed => ("CLEAR", DANGER),
+        Lamp::Scrambled => ("SCRAMBLED", SAFE),
+        Lamp::Searching => ("SEARCHING", ACCENT),
+        Lamp::Locked => ("LOCKED", SAFE),
+        Lamp::NoKey(_) | Lamp::WrongKey => ("NO KEY", CAUTION),
+        Lamp::Alarm(_) | Lamp::Broken => ("ALARM", DANGER),
+    }
+}
+
+/// One or two sentences on why the lamp shows what it does.
+pub fn explanation(status: &Status, listing: &Listing, passes_clear: bool) -> String {
+    match status.lamp {
+        Lamp::Idle if status.sample_rate_hz == 0 => "The host is not running the plugin.".into(),
+        Lamp::Idle => "Silent until Transmit is on, or a MIDI note is held.".into(),
+        Lamp::Bypassed => "Bypassed. Speech goes through as it is.".into(),
+        Lamp::Scrambled if status.is_key_change_waiting => {
+            "Still on the old key. The new one starts with the next transmission.".into()
+        }
+        Lamp::Scrambled => "On the air. No clear speech is going out.".into(),
+        Lamp::Searching if status.far_end.is_some() => {
+            "The last call was for another address.".into()
+        }
+        Lamp::Searching if passes_clear => "No call. Clear speech is passed through.".into(),
+        Lamp::Searching => "No call. The output is silent.".into(),
+        Lamp::Locked => "Descrambling.".into(),
+        Lamp::NoKey(key) => match (&listing.keyring_problem, key) {
+            (None, Some(key)) => format!("Silent: the keyring has no {key}."),
+            (problem, _) => format!("Silent. {}", problem.as_deref().unwrap_or_default()),
+        },
+        Lamp::WrongKey => "Silent: the sender has a different key under this number.".into(),
+        Lamp::Alarm(alarm) => format!("Output stopped: {alarm}."),
+        Lamp::Broken => {
+            format!("Silent: {}.", listing.engine_problem.as_deref().unwrap_or_default())
+        }
+    }
+}
+
+pub fn show(ui: &mut Ui, lamp: Lamp) {
+    let (word, colour) = look(lamp);
+    let (rect, response) =
+        ui.allocate_exact_size(vec2(ui.available_width(), 112.0), Sense::hover());
+    response.widget_info(|| WidgetInfo::labeled(egui::accesskit::Role::Label, true, word));
+    // The two states that need acting on are solid; the rest are outlines.
+    let (fill, ink) =
+        if colour == DANGER { (colour, BACKDROP) } else { (colour.gamma_multiply(0.11), colour) };
+    ui.painter().rect(rect, 8, fill, Stroke::new(1.5, colour), StrokeKind::Inside);
+    icon(ui.painter(), lamp, rect.center() - vec2(0.0, 17.0), ink, fill);
+    for nudge in [0.0, 0.8] {
+        let place = rect.center() + vec2(nudge, 30.0);
+        ui.painter().text(place, Align2::CENTER_CENTER, word, FontId::proportional(27.0), ink);
+    }
+}
+
+fn icon(painter: &Painter, lamp: Lamp, centre: Pos2, ink: Color32, paper: Color32) {
+    let stroke = Stroke::new(3.5, ink);
+    let at = |x: f32, y: f32| centre + vec2(x, y);
+    let line = |points: &[(f32, f32)]| {
+        _ = painter.add(Shape::line(points.iter().map(|&(x, y)| at(x, y)).collect(), stroke))
+    };
+    let padlock = |shackle_x: f32| {
+        let arch = (0..=16)
+            .map(|step| at(shackle_x, -9.0) + 9.0 * Vec2::angled(PI * (1.0 + step as f32 / 16.0)));
+        let points =
+            [at(shackle_x - 9.0, -2.0)].into_iter().chain(arch).chain([at(shackle_x + 9.0, -2.0)]);
+        painter.add(Shape::line(points.collect(), stroke));
+        painter.rect_filled(Rect::from_min_max(at(-15.0, -3.0), at(15.0, 19.0)), 3, ink);
+        painter.circle_filled(at(0.0, 7.0), 3.5, PANEL.blend(paper));
+    };
+    match lamp {
+        Lamp::Scrambled => padlock(0.0),
+        Lamp::Bypassed => padlock(18.0),
+        Lamp::Idle => [-7.0, 7.0].into_iter().for_each(|x| line(&[(x, -14.0), (x, 14.0)])),
+        Lamp::Locked => {
+            painter.circle_stroke(centre, 19.0, stroke);
+            line(&[(-9.0, 0.0), (-3.0, 7.0), (9.0, -7.0)]);
+        }
+        Lamp::Searching => {
+            painter.circle_stroke(at(-4.0, -4.0), 12.0, stroke);
+            line(&[(5.0, 5.0), (17.0, 17.0)]);
+        }
+        Lamp::NoKey(_) | Lamp::WrongKey => {
+            painter.circle_stroke(at(-14.0, 0.0), 8.0, stroke);
+            line(&[(-6.0, 0.0), (21.0, 0.0), (21.0, 9.0)]);
+            line(&[(-8.0, 18.0), (14.0, -18.0)]);
+        }
+        Lamp::Alarm(_) | Lamp::Broken => {
+            painter.add(Shape::closed_line(
+                vec![at(0.0, -19.0), at(21.0, 17.0), at(-21.0, 17.0)],
+                stroke,
+            ));
+            line(&[(0.0, -6.0), (0.0, 5.0)]);
+            painter.circle_filled(at(0.0, 10.5), 2.2, ink);
+        }
+    }
+}

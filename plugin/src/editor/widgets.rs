@@ -1,0 +1,112 @@
+//! Controls that are bound to parameters.
+
+use super::theme::*;
+use crate::params::set;
+use egui::{
+    Align, Button, Layout, Pos2, Sense, Shape, Stroke, TextEdit, Ui, Vec2, WidgetInfo, vec2,
+};
+use nice_plug::prelude::{BoolParam, Enum, EnumParam, Param, ParamSetter};
+use std::f32::consts::PI;
+
+const KNOB_WIDTH: f32 = 84.0;
+/// Points of dragging for a knob's whole range.
+const DRAG_POINTS: f32 = 220.0;
+
+/// A dial over a text field. Drag it, with Shift for fine steps; double-click for the default.
+pub fn knob<P: Param>(ui: &mut Ui, setter: &ParamSetter, param: &P) {
+    ui.allocate_ui_with_layout(vec2(KNOB_WIDTH, 96.0), Layout::top_down(Align::Center), |ui| {
+        ui.spacing_mut().item_spacing.y = 3.0;
+        let name = ui.label(egui::RichText::new(param.name()).size(12.5));
+        dial(ui, setter, param);
+        text_field(ui, setter, param).labelled_by(name.id);
+    });
+}
+
+fn dial<P: Param>(ui: &mut Ui, setter: &ParamSetter, param: &P) {
+    let (rect, response) = ui.allocate_exact_size(vec2(54.0, 48.0), Sense::click_and_drag());
+    let value = param.unmodulated_normalized_value();
+    response
+        .widget_info(|| WidgetInfo::slider(true, value.into(), format!("{} dial", param.name())));
+    if response.drag_started() {
+        setter.begin_set_parameter(param);
+        ui.data_mut(|data| data.insert_temp(response.id, value));
+    }
+    if response.dragged() {
+        // Kept apart from the parameter, whose steps would swallow a slow drag.
+        let points =
+            if ui.input(|input| input.modifiers.shift) { 10.0 * DRAG_POINTS } else { DRAG_POINTS };
+        let moved = (response.drag_delta().x - response.drag_delta().y) / points;
+        let position =
+            (ui.data(|data| data.get_temp(response.id)).unwrap_or(value) + moved).clamp(0.0, 1.0);
+        ui.data_mut(|data| data.insert_temp(response.id, position));
+        setter.set_parameter_normalized(param, position);
+    }
+    if response.drag_stopped() {
+        setter.end_set_parameter(param);
+    }
+    if response.double_clicked() {
+        set(setter, param, param.default_plain_value());
+    }
+
+    let (painter, centre) = (ui.painter(), rect.center() + vec2(0.0, 3.0));
+    let point = |position: f32, radius: f32| -> Pos2 {
+        centre + radius * Vec2::angled(PI * (0.75 + 1.5 * position))
+    };
+    let arc = |to: f32| (0..=40).map(|step| point(to * step as f32 / 40.0, 23.0)).collect();
+    painter.add(Shape::line(arc(1.0), Stroke::new(3.5, EDGE)));
+    painter.add(Shape::line(arc(value), Stroke::new(3.5, ACCENT)));
+    painter.circle(
+        centre,
+        16.5,
+        if response.hovered() { EDGE } else { RAISED },
+        Stroke::new(1.0, EDGE),
+    );
+    painter.line_segment([point(value, 6.0), point(value, 15.0)], Stroke::new(2.0, INK));
+}
+
+/// Shows the value with its unit, and takes a typed one on Enter.
+fn text_field<P: Param>(ui: &mut Ui, setter: &ParamSetter, param: &P) -> egui::Response {
+    let id = ui.make_persistent_id(param.name());
+    let shown = param.normalized_value_to_string(param.unmodulated_normalized_value(), true);
+    let mut text: String = ui.data_mut(|data| data.remove_temp(id)).unwrap_or(shown);
+    let mut output = TextEdit::singleline(&mut text)
+        .id(id)
+        .desired_width(66.0)
+        .align(egui::Align2::CENTER_CENTER)
+        .show(ui);
+    let response = egui::Response::clone(&output.response);
+    if response.gained_focus() {
+        let all = [0, text.chars().count()].map(egui::text::CCursor::new);
+        output.state.cursor.set_char_range(Some(egui::text::CCursorRange::two(all[0], all[1])));
+        output.state.store(ui.ctx(), id);
+    }
+    let is_cancelled = ui.input(|input| input.key_pressed(egui::Key::Escape));
+    if response.has_focus() {
+        ui.data_mut(|data| data.insert_temp(id, text));
+    } else if let Some(value) =
+        param.string_to_normalized_value(&text).filter(|_| response.lost_focus() && !is_cancelled)
+    {
+        set(setter, param, param.preview_plain(value));
+    }
+    response
+}
+
+pub fn switch(ui: &mut Ui, setter: &ParamSetter, param: &BoolParam) {
+    let mut is_on = param.value();
+    if ui.checkbox(&mut is_on, param.name()).changed() {
+        set(setter, param, is_on);
+    }
+}
+
+/// One button for each choice.
+pub fn choice<T: Enum + PartialEq + 'static>(
+    ui: &mut Ui,
+    setter: &ParamSetter,
+    param: &EnumParam<T>,
+) {
+    for (index, &name) in T::variants().iter().enumerate() {
+        if ui.add(Button::new(name).selected(param.value().to_index() == index)).clicked() {
+            set(setter, param, T::from_index(index));
+        }
+    }
+}

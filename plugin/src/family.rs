@@ -1,0 +1,52 @@
+//! The plugins that the library exports.
+//!
+//! A plugin's latency may not change while it is active, so each holds only modes of one latency.
+//! Projects refer to these IDs: they never change.
+
+use voxveil_engine::Mode;
+
+pub struct Family {
+    pub name: &'static str,
+    pub description: &'static str,
+    pub clap_id: &'static str,
+    pub vst3_id: [u8; 16],
+    pub modes: &'static [Mode],
+}
+
+pub const FAMILIES: &[Family] = &[
+    Family {
+        name: "Voxveil",
+        description: "Rolling-code split-band scrambler",
+        clap_id: "org.voxveil.vsb",
+        vst3_id: *b"VoxveilRolling01",
+        modes: &[Mode::Vsb],
+    },
+    Family {
+        name: "Voxveil Inverter",
+        description: "Plain and split-band inversion",
+        clap_id: "org.voxveil.inverter",
+        vst3_id: *b"VoxveilInvertr01",
+        modes: &[Mode::Invert, Mode::Split],
+    },
+    Family {
+        name: "Voxveil Digital",
+        description: "Encrypted voice for a microphone jack",
+        clap_id: "org.voxveil.digital",
+        vst3_id: *b"VoxveilDigital01",
+        modes: &[Mode::Digital],
+    },
+    Family {
+        name: "Voxveil NXDN",
+        description: "Encrypted NXDN with Codec2, for a data port",
+        clap_id: "org.voxveil.nxdn",
+        vst3_id: *b"VoxveilNxdnVox01",
+        modes: &[Mode::Nxdn],
+    },
+];
+
+impl Family {
+    /// Whether any of the plugin's modes uses the setting with this flag name.
+    pub fn uses(&self, setting: &str) -> bool {
+        self.modes.iter().any(|mode| mode.uses(setting))
+    }
+}

@@ -1,0 +1,110 @@
+"""The built VST3 bundle in pedalboard, against the built command line."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+from numpy.typing import NDArray
+from pedalboard import load_plugin
+from pedalboard.io import AudioFile
+
+Audio = NDArray[np.float32]
+
+PROJECT = Path(__file__).resolve().parents[2]
+TARGET = PROJECT / os.environ.get("CARGO_TARGET_DIR", "target")
+KEYRING = PROJECT / "crates/cli/tests/fixtures/keyring-v1"
+RATE_HZ = 48_000
+
+# The plugin, its parameters, the same as flags, and how well speech comes through.
+MODES = [
+    ("Voxveil Inverter", {"Carrier": "3729"}, "--carrier 3729", 0.99),
+    ("Voxveil Inverter", {"Mode": "Split", "Row": "9"}, "--split 9", 0.99),
+    ("Voxveil", {"Code": "77", "Hop rate": "20"}, "--code 77", 0.99),
+    ("Voxveil", {"Code": "Keyring", "Key number": "3"}, "--mode vsb", 0.99),
+    ("Voxveil Digital", {"Key number": "63"}, "--mode digital", 0.85),
+    ("Voxveil NXDN", {"Key number": "63"}, "--mode nxdn", 0.85),
+]
+
+
+@pytest.fixture(autouse=True)
+def _scratch(monkeypatch: pytest.MonkeyPatch, tmp_path: Path) -> None:
+    monkeypatch.setenv("VOXVEIL_KEYRING", str(KEYRING))
+    monkeypatch.chdir(tmp_path)
+    write("speech.wav", np.pad(read(PROJECT / "test-audio/speech-2.wav"), (0, RATE_HZ)))
+
+
+def read(path: Path | str) -> Audio:
+    with AudioFile(str(path)).resampled_to(RATE_HZ) as file:
+        audio: Audio = file.read(file.frames)[0]
+        return audio
+
+
+def write(path: str, audio: Audio) -> None:
+    with AudioFile(path, "w", RATE_HZ, 1, bit_depth=32) as file:
+        file.write(audio)
+
+
+def voxveil(line: str) -> str:
+    ran = subprocess.run(
+        [TARGET / "release/voxveil", *line.split()], capture_output=True, text=True, check=False
+    )
+    assert ran.stdout or ran.returncode == 0, ran.stderr
+    return ran.stdout
+
+
+def compare(name: str) -> Any:
+    return json.loads(voxveil(f"compare speech.wav {name} --json"))
+
+
+def plugin(name: str, values: dict[str, str]) -> Any:
+    loaded: Any = load_plugin(str(TARGET / "bundled/Voxveil.vst3"), plugin_name=name)
+    for parameter in loaded._parameters:
+        if parameter.name in values:
+            parameter.raw_value = parameter.get_raw_value_for_text(values[parameter.name])
+    return loaded
+
+
+@pytest.mark.parametrize(("name", "values", "flags", "least"), MODES)
+def test_each_end_recovers_the_others_speech_on_time(
+    name: str, values: dict[str, str], flags: str, least: float
+) -> None:
+    # pedalboard takes out the reported latency, so a wrong report shows as a delay.
+    write("air.wav", plugin(name, values)(read("speech.wav"), RATE_HZ, buffer_size=777))
+    voxveil(f"descramble air.wav ours.wav {flags}")
+    voxveil(f"scramble speech.wav air.wav {flags}")
+    stereo = np.stack([read("air.wav")] * 2)
+    write("theirs.wav", plugin(name, values | {"Direction": "Descramble"})(stereo, RATE_HZ)[1])
+    for result in map(compare, ["ours.wav", "theirs.wav"]):
+        assert result["speech_match"] > least
+        assert abs(result["delay_ms"]) < (1 if least > 0.9 else 4)
+
+
+def decode_juce_base64(text: str) -> bytes:
+    alphabet = ".ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+"
+    size, digits = text.split(".", 1)
+    number = sum(alphabet.index(digit) << 6 * place for place, digit in enumerate(digits))
+    return number.to_bytes(int(size), "little")
+
+
+def test_state_survives_a_reload_and_holds_no_key() -> None:
+    original = plugin("Voxveil", {"Code": "Keyring", "Key number": "3", "System": "9"})
+    original(read("speech.wav"), RATE_HZ)
+    state = original.raw_state
+    saved = decode_juce_base64(re.findall(rb"<IComponent>(.*?)<", state)[0].decode())
+    assert b'"key_number":{"i32":3}' in saved
+    assert bytes(range(8, 16)) not in saved and b"0a0b0c" not in saved.lower()
+
+    reloaded = plugin("Voxveil", {})
+    reloaded.raw_state = state
+    write("air.wav", reloaded(read("speech.wav"), RATE_HZ))
+    voxveil("descramble air.wav out.wav --system 9")
+    assert compare("out.wav")["speech_match"] > 0.99
+
+
+def test_a_missing_key_gives_silence() -> None:
+    assert not plugin("Voxveil Digital", {"Key number": "5"})(read("speech.wav"), RATE_HZ).any()
