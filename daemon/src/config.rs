@@ -143,6 +143,8 @@ pub struct Channel {
     pub radio_out: Option<Endpoint>,
     pub radio_in: Option<Endpoint>,
     pub speaker: Option<Endpoint>,
+    /// Receivers to repeat or vote, in place of a microphone.
+    pub sites: Vec<Endpoint>,
     pub period_ms: Option<u8>,
     pub preset: Option<PathBuf>,
     /// Once checked, these include the preset's.
@@ -156,7 +158,7 @@ pub struct Channel {
 
 impl Channel {
     pub fn inputs(&self) -> impl Iterator<Item = &Endpoint> {
-        self.microphone.iter().chain(&self.radio_in)
+        self.microphone.iter().chain(&self.radio_in).chain(&self.sites)
     }
 
     pub fn outputs(&self) -> impl Iterator<Item = &Endpoint> {
@@ -181,6 +183,12 @@ impl Channel {
 
         let (sends, receives) = (self.radio_out.is_some(), self.radio_in.is_some());
         ensure!(sends || receives, "it needs a `radio-out`, a `radio-in` or both");
+        if !self.sites.is_empty() {
+            ensure!(
+                sends && self.microphone.is_none() && self.frames.is_none(),
+                "`sites` needs a `radio-out`, and replaces `microphone`"
+            );
+        }
         if let Some(Frames { socket, input, output }) = &mut self.frames {
             ensure!(mode == Mode::Nxdn, "`frames` is for nxdn mode");
             ensure!(
@@ -233,6 +241,9 @@ impl Channel {
     pub fn check_engine(&self, settings: &Settings, keyring: &Keyring) -> Result<()> {
         let stream = Stream::offline(48_000);
         let entropy = Entropy::from_os()?;
+        if !self.sites.is_empty() {
+            return Ok(Relay::new(settings, self.sites.len(), stream).map(drop)?);
+        }
         match (&self.frames, &self.microphone) {
             (Some(_), _) if self.radio_out.is_some() => {
                 Transmitter::with_frames(settings, keyring, stream, entropy)?
@@ -247,6 +258,12 @@ impl Channel {
             (None, None) => Receiver::new(settings, keyring, stream).map(drop)?,
         }
         Ok(())
+    }
+
+    /// A relay holds no key, and a channel that only sends tones and pages may not need one.
+    fn needs_keys(&self) -> bool {
+        self.settings.needs_keyring()
+            && (self.microphone.is_some() || self.radio_in.is_some() || self.frames.is_some())
     }
 
     fn place(&self) -> String {
@@ -350,7 +367,7 @@ impl Config {
             .as_ref()
             .map(|path| read_text(path).with_context(|| path.display().to_string()));
         let passphrase = passphrase.transpose()?.and_then(|text| Passphrase::new(&text));
-        let is_needed = self.channels.iter().any(|channel| channel.settings.needs_keyring());
+        let is_needed = self.channels.iter().any(Channel::needs_keys);
         let keyring = match Keyring::open(&self.keyring, passphrase.as_ref()) {
             Ok(keyring) => keyring,
             Err(_) if !is_needed => Keyring::default(),

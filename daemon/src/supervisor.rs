@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
-use voxveil_engine::{Keyring, KeyringFile, Settings};
+use voxveil_engine::{Cipher, Iv, KeyId, Keyring, KeyringFile, Settings, page};
 
 const TICK: Duration = Duration::from_millis(5);
 const RETRY: Duration = Duration::from_secs(1);
@@ -254,6 +254,25 @@ impl Supervisor {
             }
             Request::Tone { channel, seconds } => {
                 find(channels, channel)?.send_test_tone(seconds)?
+            }
+            Request::Page { channel, capcode, bit_rate, key_id, text } => {
+                let (capcode, speed) =
+                    (page::Capcode::new(capcode)?, page::Speed::new(bit_rate.unwrap_or(1200))?);
+                let id = key_id
+                    .map(KeyId::try_from)
+                    .transpose()?
+                    .or(self.keyring.only_id(Cipher::Noekeon));
+                let entry = self.keyring.get(
+                    Cipher::Noekeon,
+                    id.context("there are several noekeon keys; choose one")?,
+                );
+                find(channels, channel)?.send_clip(|rate_hz| {
+                    let key =
+                        &entry.context("there is no such noekeon key; add it, and reload")?.key;
+                    let message =
+                        page::encrypt(&text, key, Iv::next_for_keyring(&self.config.keyring)?)?;
+                    Ok(page::modulate(&message, capcode, speed, rate_hz))
+                })?;
             }
             Request::Reload {} => self.reload()?,
             Request::Zeroize {} => self.zeroize()?,

@@ -132,3 +132,19 @@ def test_when_vox_hears_no_more(bench: Bench, pulse: Pulse, radio: Radio) -> Non
     recording().tofile(bench.folder / "air.raw")
     seen = bench.run(TARGET / "release/voxveil", "inspect", "air.raw", "--raw=f32", "--rate=48000")
     assert "vsb sync" in seen.stdout and "vsb close" in seen.stdout
+
+
+def test_after_a_page(bench: Bench, pulse: Pulse, radio: Radio) -> None:
+    voxveil = TARGET / "release/voxveil"
+    bench.run(voxveil, "keys", "new", "--cipher=noekeon")
+    recording, daemon = pulse.record("radio"), station(bench, radio)
+    assert "7-bit" in daemon.ask("page", capcode=77, text="caf\u00e9")["error"]
+    for times in range(1, 4):
+        assert daemon.ask("page", capcode=77, text="north gate")["ok"]
+        radio.await_keyed(True)
+        daemon.await_event("unkeyed", times)
+    assert not radio.is_keyed()
+    recording().tofile(bench.folder / "air.raw")
+    # This server has gaps of its own, so one page of the three is enough.
+    heard = bench.run(voxveil, "page", "receive", "air.raw", "--raw=f32", "--rate=48000")
+    assert "capcode 77  Key 1: north gate" in heard.stdout

@@ -42,6 +42,13 @@ pub const FAMILIES: &[Family] = &[
         vst3_id: *b"VoxveilNxdnVox01",
         modes: &[Mode::Nxdn],
     },
+    Family {
+        name: "Voxveil Guard",
+        description: "Encrypted sub-band speech, for a data port",
+        clap_id: "org.voxveil.guard",
+        vst3_id: *b"VoxveilGuardVx01",
+        modes: &[Mode::Guard],
+    },
 ];
 
 impl Family {

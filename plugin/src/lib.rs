@@ -166,6 +166,6 @@ impl<const FAMILY: usize> Vst3Plugin for Voxveil<FAMILY> {
 #[allow(unsafe_code, missing_docs, reason = "the macros make the C entry points")]
 mod entry_points {
     use super::*;
-    nice_export_clap!(Voxveil<0>, Voxveil<1>, Voxveil<2>, Voxveil<3>);
-    nice_export_vst3!(Voxveil<0>, Voxveil<1>, Voxveil<2>, Voxveil<3>);
+    nice_export_clap!(Voxveil<0>, Voxveil<1>, Voxveil<2>, Voxveil<3>, Voxveil<4>);
+    nice_export_vst3!(Voxveil<0>, Voxveil<1>, Voxveil<2>, Voxveil<3>, Voxveil<4>);
 }

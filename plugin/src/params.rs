@@ -102,6 +102,12 @@ pub struct Parameters {
     pub ctcss: IntParam,
     #[id = "emphasis"]
     pub emphasis: BoolParam,
+    #[id = "address"]
+    pub address: IntParam,
+    #[id = "receive_address"]
+    pub receive_address: IntParam,
+    #[id = "tone_remote"]
+    pub tone_remote: BoolParam,
 }
 
 fn leading_number(text: &str) -> Option<f32> {
@@ -146,6 +152,13 @@ impl Parameters {
                 .with_unit(" dB")
                 .with_step_size(0.1)
                 .with_value_to_string(formatters::v2s_f32_rounded(1))
+        };
+        let address = |name| {
+            number("address", name, Address::default().get().into(), 0, 255)
+                .with_value_to_string(Arc::new(|address| format!("{address:02X}")))
+                .with_string_to_value(Arc::new(|text| {
+                    text.parse::<Address>().ok().map(|address| address.get().into())
+                }))
         };
         let ciphers = family.modes[0].ciphers();
         let last_key = ciphers.first().map_or(1, |cipher| cipher.last_key_id().get().into());
@@ -193,6 +206,9 @@ impl Parameters {
                 " Hz",
             ),
             emphasis: switch("pre-emphasis", "Emphasis"),
+            address: address("Address"),
+            receive_address: address("Listen for"),
+            tone_remote: switch("tone-remote", "Tone remote"),
         }
     }
 
@@ -219,8 +235,9 @@ impl Parameters {
         settings.narrow = Some(self.narrow.value());
         settings.system = SystemAddress::new(self.system.value() as u8).ok();
         settings.code = Code::new(self.code.value() as u16).ok();
-        settings.cipher = (mode.ciphers().len() > 1)
-            .then(|| DigitalCipher::CIPHERS[self.cipher.value().to_index()]);
+        // Guard mode has no 15-bit scrambler, and uses its usual cipher instead.
+        settings.cipher = Some(DigitalCipher::CIPHERS[self.cipher.value().to_index()])
+            .filter(|cipher| mode.ciphers().contains(cipher));
         settings.key_id = Some(KeyId::from_bits(self.key_number.value() as u8));
         settings.robust = Some(self.robust.value());
         settings.bit_rate = BitRate::new(if self.nxdn96.value() { 9600 } else { 4800 }).ok();
@@ -232,6 +249,9 @@ impl Parameters {
         settings.ctcss = CtcssHz::new(self.ctcss.value() as f32 / 10.0).ok();
         settings.pre_emphasis = Some(self.emphasis.value());
         settings.de_emphasis = settings.pre_emphasis;
+        settings.address = Some(Address::new(self.address.value() as u8));
+        settings.receive_address = Some(Address::new(self.receive_address.value() as u8));
+        settings.tone_remote = Some(self.tone_remote.value());
         settings
     }
 
@@ -239,13 +259,13 @@ impl Parameters {
         Controls {
             settings: self.settings(),
             direction: self.direction.value(),
-            is_transmit_pressed: self.transmit.value() || is_note_held,
+            is_transmit_pressed: self.transmit.value() && !self.tone_remote.value() || is_note_held,
             is_bypassed: self.bypass.value(),
             gains_db: [self.input_gain.value(), self.output_gain.value()],
         }
     }
 
-    /// Moves the parameters that shape the signal to a preset's. Keys and addresses stay.
+    /// Moves the parameters that shape the signal to a preset's. Key numbers and addresses stay.
     pub fn apply(&self, preset: &Settings, setter: &ParamSetter) {
         let mode = preset.effective_mode();
         let mut modes = self.family.modes.iter();
@@ -261,6 +281,12 @@ impl Parameters {
         preset.hop_rate.iter().for_each(|rate| {
             set(setter, &self.hop_rate, rate.get().map_or(RANDOM_HOPS, i32::from))
         });
+        preset
+            .cipher
+            .and_then(DigitalCipher::of)
+            .into_iter()
+            .for_each(|cipher| set(setter, &self.cipher, cipher));
+        set(setter, &self.tone_remote, preset.tone_remote.unwrap_or(false));
         set(setter, &self.narrow, preset.narrow.unwrap_or(false));
         set(setter, &self.robust, preset.robust.unwrap_or(false));
         set(setter, &self.nxdn96, preset.bit_rate.is_some_and(|rate| rate.get() == 9600));

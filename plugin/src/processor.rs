@@ -178,6 +178,7 @@ struct Active {
     limiter: Limiter,
     bypass: Bypass,
     key_on_air: KeyChoice,
+    is_clear_on_air: bool,
     status: Status,
 }
 
@@ -207,6 +208,7 @@ impl Active {
                 empty_from: 0,
             },
             key_on_air: Default::default(),
+            is_clear_on_air: false,
             status: Status { sample_rate_hz, latency_samples, ..Status::default() },
         }
     }
@@ -268,8 +270,9 @@ impl Active {
         let latency = if *direction == Direction::Scramble {
             engines.transmitter.set_transmit(controls.is_transmit_pressed);
             engines.transmitter.process(wet, |_, event| {
-                if event == Event::TransmitStart {
+                if matches!(event, Event::TransmitStart | Event::TransmitClear) {
                     self.key_on_air = key_choice(settings);
+                    self.is_clear_on_air = event == Event::TransmitClear;
                 }
             });
             engines.transmitter.latency_samples()
@@ -294,6 +297,7 @@ impl Active {
         let lamp = match (&self.engines, controls.direction) {
             _ if controls.is_bypassed || self.bypass.is_sounding() => Lamp::Bypassed,
             (None, _) => Lamp::Broken,
+            _ if is_on_air && self.is_clear_on_air => Lamp::SendingClear,
             (Some(_), Direction::Scramble) if is_on_air => Lamp::Scrambled,
             (Some(engines), Direction::Scramble) => match engines.transmitter.check_key() {
                 Err(Error::Alarm(alarm)) => Lamp::Alarm(alarm),

@@ -13,6 +13,8 @@ pub enum Lamp {
     #[default]
     Idle,
     Bypassed,
+    /// A console has asked for a transmission in the clear.
+    SendingClear,
     Scrambled,
     Searching,
     Locked,

@@ -28,6 +28,7 @@ MODES = [
     ("Voxveil", {"Code": "Keyring", "Key number": "3"}, "--mode vsb", 0.99),
     ("Voxveil Digital", {"Key number": "63"}, "--mode digital", 0.85),
     ("Voxveil NXDN", {"Key number": "63"}, "--mode nxdn", 0.85),
+    ("Voxveil Guard", {"Key number": "63"}, "--mode guard", 0.95),
 ]
 
 

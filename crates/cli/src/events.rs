@@ -42,7 +42,11 @@ impl EventLog {
             self.pending.push('\n');
         }
         let is_trouble = matches!(event, WrongKey(_) | NoKey(_) | Foreign(_) | UnknownFormat);
-        self.has_heard_a_call |= is_trouble || matches!(event, Sync(_));
+        self.has_heard_a_call |=
+            is_trouble || matches!(event, Sync(_) | TransmitStart | TransmitClear);
+        if event == TransmitClear {
+            warn(format_args!("at {t:.2} s: {event}, as the console asked"));
+        }
         if is_trouble && !self.seen.contains(&discriminant(&event)) {
             self.seen.push(discriminant(&event));
             warn(format_args!("at {t:.2} s: {event}"));

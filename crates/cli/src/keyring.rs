@@ -117,13 +117,11 @@ fn prompt(question: &str) -> Result<Zeroizing<String>> {
     Ok(Zeroizing::new(rpassword::prompt_password(question).context("cannot read the terminal")?))
 }
 
-fn read_all(source: impl Read) -> Result<Zeroizing<String>> {
+/// A short text, such as a key.
+pub fn read_all(source: impl Read) -> Result<Zeroizing<String>> {
     let mut bytes = Zeroizing::new(Vec::with_capacity(MAX_SECRET_BYTES + 1));
     source.take(MAX_SECRET_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    ensure!(
-        bytes.len() <= MAX_SECRET_BYTES,
-        "that is over 4 KiB, so it is not a key or a passphrase"
-    );
+    ensure!(bytes.len() <= MAX_SECRET_BYTES, "that is over 4 KiB, which is far too long");
     Ok(Zeroizing::new(decode_text(&bytes)))
 }
 

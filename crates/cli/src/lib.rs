@@ -54,10 +54,16 @@ enum Command {
     Keys(keys::Args),
     /// Check the ciphers, and that a failure would stop the output
     Selftest,
-    /// Encrypt and decrypt vocoder frames as NXDN does
+    /// Encrypt and decrypt vocoder frames, or data packets, as NXDN does
     Bits(bits::Args),
     /// Send and receive an outside vocoder's frames as NXDN calls
     Nxdn(nxdn::Args),
+    /// Regenerate a guard signal, without a key
+    Repeat(relay::RepeatArgs),
+    /// Combine several receivers' guard signals into one, without a key
+    Vote(relay::VoteArgs),
+    /// Send and receive encrypted pages
+    Page(page::Args),
 }
 
 #[doc(hidden)]
@@ -80,6 +86,9 @@ pub fn run() -> ExitCode {
         Command::Selftest => selftest::run(),
         Command::Bits(args) => bits::run(&args),
         Command::Nxdn(args) => nxdn::run(&args),
+        Command::Repeat(args) => relay::repeat(&args),
+        Command::Vote(args) => relay::vote(&args),
+        Command::Page(args) => page::run(&args),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     let is_broken_pipe = |cause: &(dyn std::error::Error + 'static)| {

@@ -21,7 +21,7 @@ pub struct Panel {
     pub title: String,
     /// Seconds, and what happened then.
     pub marks: Vec<(f64, String)>,
-    pub top_hz: f64,
+    top_hz: f64,
     converter: Converter,
     spectrogram: Spectrogram,
 }
@@ -36,6 +36,11 @@ impl Panel {
             converter,
             spectrogram: Default::default(),
         }
+    }
+
+    /// Shows all of this mode's signal.
+    pub fn fit(&mut self, mode: voxveil_engine::Mode) {
+        self.top_hz = if mode == voxveil_engine::Mode::Guard { 6000.0 } else { 4000.0 };
     }
 
     /// Takes the next block of finite samples.

@@ -16,11 +16,13 @@ pub enum Cipher {
     Des,
     /// AES-256.
     Aes,
+    /// Noekeon with the indirect key, for pages.
+    Noekeon,
 }
 
 impl Cipher {
     /// Every cipher. A cipher's index here is its number in keyring files.
-    pub const ALL: &[Self] = &[Self::Vsb, Self::Scramble, Self::Des, Self::Aes];
+    pub const ALL: &[Self] = &[Self::Vsb, Self::Scramble, Self::Des, Self::Aes, Self::Noekeon];
 
     /// The name used in flags, presets and events.
     pub fn name(self) -> &'static str {
@@ -29,6 +31,7 @@ impl Cipher {
             Self::Scramble => "scramble",
             Self::Des => "des",
             Self::Aes => "aes",
+            Self::Noekeon => "noekeon",
         }
     }
 
@@ -37,6 +40,7 @@ impl Cipher {
         match self {
             Self::Scramble => 2,
             Self::Des => 8,
+            Self::Noekeon => 16,
             Self::Vsb | Self::Aes => 32,
         }
     }

@@ -1,5 +1,7 @@
-//! The keystreams of NXDN TS 1-D, which every digital voice mode uses, and a keyed function.
+//! The keystreams of NXDN TS 1-D, which every digital voice mode uses; that of pages; and a keyed
+//! function.
 
+use crate::noekeon::Noekeon;
 use crate::{Alarm, Cipher, Entropy, Key};
 use aes::Aes256;
 use aes::cipher::{BlockCipherEncrypt, KeyInit, KeyIvInit, StreamCipher};
@@ -36,6 +38,8 @@ enum Generator {
     Scrambler(u16),
     Des(Ofb<Des>),
     Aes(Ofb<Aes256>),
+    /// CTR mode, with the nonce and the number of 64-bit words given so far.
+    Noekeon(Noekeon, u64, u64),
     Stuck,
 }
 
@@ -52,6 +56,11 @@ impl Generator {
             }
             Self::Des(ofb) => ofb.apply_keystream(&mut bytes),
             Self::Aes(ofb) => ofb.apply_keystream(&mut bytes),
+            Self::Noekeon(cipher, nonce, words) => {
+                let block = cipher.encrypt(u128::from(*nonce) << 64 | u128::from(*words / 2));
+                *words += 1;
+                return (block >> (64 * (*words % 2))) as u64;
+            }
             Self::Stuck => {}
         }
         u64::from_be_bytes(bytes)
@@ -72,6 +81,7 @@ impl Keystream {
         let (mut generator, discarded_words) = match key.cipher() {
             _ if key.stuck => (Generator::Stuck, 0),
             Cipher::Scramble => (Generator::Scrambler(u16::from_be_bytes(*key.array())), 0),
+            Cipher::Noekeon => (Generator::Noekeon(Noekeon::new(&key.array()), iv.0, 0), 0),
             Cipher::Des => {
                 (Generator::Des(Ofb::new((&*key.array()).into(), &iv.0.to_be_bytes().into())), 1)
             }

@@ -8,6 +8,8 @@ mod entropy;
 mod key;
 mod keyring;
 mod keystream;
+mod noekeon;
+mod nonce;
 mod selftest;
 mod store;
 
@@ -17,5 +19,6 @@ pub use entropy::Entropy;
 pub use key::{CheckValue, Key, KeyError};
 pub use keyring::{Entry, Keyring};
 pub use keystream::{BlockCipher, Iv, Keystream};
+pub use noekeon::with_working_key_text;
 pub use selftest::{Alarm, Fault, self_test};
 pub use store::{KeyringFile, StoreError, StoreProblem, default_keyring_path};

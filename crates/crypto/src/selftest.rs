@@ -42,6 +42,8 @@ pub(crate) fn known_answer(cipher: Cipher, stuck: bool) -> Result<(), Alarm> {
         Cipher::Scramble => keystream([1 << 112, 0]) == Ok(0x8001000600140078),
         Cipher::Des => keystream(nxdn_key) == Ok(0xBF46E1EF6C9688E6),
         Cipher::Aes => keystream(nxdn_key) == Ok(0x3D44BD2FBCFBE346),
+        // LRS's first CTR vector.
+        Cipher::Noekeon => Keystream::new(&keyed([0, 0]), Iv(0)).take(64) == Ok(0xBA6933819299C716),
         // FIPS 197, appendix C.3.
         Cipher::Vsb => {
             let key = [0x0001020304050607_08090A0B0C0D0E0F, 0x1011121314151617_18191A1B1C1D1E1F];

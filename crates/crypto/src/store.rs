@@ -25,6 +25,8 @@ pub enum StoreProblem {
     IsFillFile,
     #[error("the file is damaged; get another copy of it")]
     Damaged,
+    #[error("the nonce counter is damaged; delete it, and another will start at random")]
+    DamagedCounter,
     #[error("a newer Voxveil wrote this file; upgrade to read it")]
     Newer,
     #[error("the file is over 64 KiB, so it is not a keyring or a fill file")]
@@ -62,7 +64,10 @@ pub struct StoreError {
     pub problem: StoreProblem,
 }
 
-fn at<T>(path: &Path, work: impl FnOnce() -> Result<T, StoreProblem>) -> Result<T, StoreError> {
+pub(crate) fn at<T>(
+    path: &Path,
+    work: impl FnOnce() -> Result<T, StoreProblem>,
+) -> Result<T, StoreError> {
     work().map_err(|problem| StoreError { path: path.to_owned(), problem })
 }
 
@@ -179,7 +184,7 @@ fn read(
     Ok((keys, protected))
 }
 
-fn hidden_sibling(path: &Path, suffix: &str) -> PathBuf {
+pub(crate) fn hidden_sibling(path: &Path, suffix: &str) -> PathBuf {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     path.with_file_name(format!(".{name}.{suffix}"))
 }
@@ -197,7 +202,7 @@ fn owner_only() -> OpenOptions {
 }
 
 /// Takes the writers' lock, and gives the path with links resolved so that they all share it.
-fn lock(path: &Path) -> io::Result<(PathBuf, File)> {
+pub(crate) fn lock(path: &Path) -> io::Result<(PathBuf, File)> {
     let mut folder = fs::DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
@@ -208,7 +213,7 @@ fn lock(path: &Path) -> io::Result<(PathBuf, File)> {
     Ok((path, lock))
 }
 
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+pub(crate) fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     discard_draft(path)?;
     let draft = hidden_sibling(path, "new");
     let written = owner_only().create_new(true).open(&draft).and_then(|mut file| {

@@ -97,6 +97,18 @@ impl Shaper {
     }
 }
 
+/// The waveform of `word`, from the centre of its first symbol to that of its last, as a template
+/// that matches either polarity. `overall` is the pulse after both ends' filters.
+pub fn word_template(word: &[f32], overall: &[f32], samples_per_symbol: usize) -> Vec<[f32; 2]> {
+    let sample = |n: usize| {
+        let tap = |k: usize| {
+            (n + overall.len() / 2).checked_sub(k * samples_per_symbol).and_then(|i| overall.get(i))
+        };
+        [word.iter().enumerate().map(|(k, symbol)| symbol * tap(k).unwrap_or(&0.0)).sum(), 0.0]
+    };
+    (0..=(word.len() - 1) * samples_per_symbol).map(sample).collect()
+}
+
 /// A receive filter, and a search for a sync word in what comes out of it.
 pub struct SyncSearch {
     dc_block: Cascade<1>,
@@ -106,31 +118,13 @@ pub struct SyncSearch {
 }
 
 impl SyncSearch {
-    /// `overall` is the pulse after both filters. A match starts at the centre of the word's first
-    /// symbol in the filtered signal, and is reported `wait` samples later.
-    pub fn new(
-        taps: Vec<f32>,
-        overall: &[f32],
-        word: &[f32],
-        samples_per_symbol: usize,
-        min_strength: f32,
-        wait: usize,
-    ) -> Self {
-        let sample = |n: usize| {
-            let tap = |k: usize| {
-                (n + overall.len() / 2)
-                    .checked_sub(k * samples_per_symbol)
-                    .and_then(|i| overall.get(i))
-            };
-            [word.iter().enumerate().map(|(k, symbol)| symbol * tap(k).unwrap_or(&0.0)).sum(), 0.0]
-        };
-        let template = (0..=(word.len() - 1) * samples_per_symbol).map(sample).collect();
+    pub fn new(taps: Vec<f32>, correlator: Correlator, samples_per_symbol: usize) -> Self {
         Self {
             // A receiver that is off frequency gives a steady offset.
             dc_block: Cascade::new([iir::dc_block(1.0, 2400.0 * samples_per_symbol as f64)]),
             input: Tape::new(Correlator::MAX_STEP + taps.len()),
             taps,
-            correlator: Correlator::new(template, min_strength, samples_per_symbol, wait),
+            correlator,
         }
     }
 

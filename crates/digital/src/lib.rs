@@ -5,8 +5,10 @@
 mod baseband;
 mod bits;
 mod fec;
+pub mod guard;
 pub mod modem;
 pub mod nxdn;
+pub mod pager;
 mod playout;
 pub mod vocoder;
 

@@ -18,16 +18,19 @@ pub struct Playout {
     clock: Clock,
     /// Where the last frame ends on the tape. Silence follows.
     speech_end: i64,
+    step: f64,
     now: i64,
 }
 
 impl Playout {
-    /// `most_ahead` bounds how far past the present a scheduled frame may end.
-    pub fn new(most_ahead: usize) -> Self {
+    /// `most_ahead` bounds how far past the present a scheduled frame may end. `step` is how many
+    /// of a frame's samples nominally make one of the output.
+    pub fn new(most_ahead: usize, step: f64) -> Self {
         Self {
             interpolator: Interpolator::default(),
             speech: Tape::new(most_ahead + 2 * MAX_BLOCK),
-            clock: Clock { anchor: 0, position: 0.0, step: 1.0 },
+            clock: Clock { anchor: 0, position: 0.0, step },
+            step,
             speech_end: -(LEAD as i64),
             now: 0,
         }
@@ -41,7 +44,7 @@ impl Playout {
     /// Queues a frame whose first sample should be output at time `due`.
     pub fn schedule(&mut self, frame: &[f32], due: f64) {
         let position = self.clock.at(self.now);
-        let wanted = position + (due - self.now as f64);
+        let wanted = position + (due - self.now as f64) * self.step;
         let mut error = self.speech.end() as f64 - wanted;
         if error < -(SLEW_LIMIT as f64) {
             self.speech.pad_to(wanted.round() as i64);
@@ -52,7 +55,7 @@ impl Playout {
         }
         self.speech.push(frame);
         self.speech_end = self.speech.end();
-        self.clock = Clock { anchor: self.now, position, step: 1.0 + error / SLEW_SAMPLES };
+        self.clock = Clock { anchor: self.now, position, step: self.step + error / SLEW_SAMPLES };
     }
 
     pub fn render(&mut self, output: &mut [f32]) {
@@ -74,7 +77,7 @@ mod tests {
     #[test]
     fn frames_from_a_fast_or_slow_clock_play_without_a_gap_and_stay_on_time() {
         for step in [0.9995, 1.0005] {
-            let (mut playout, mut output) = (Playout::new(1000), Vec::new());
+            let (mut playout, mut output) = (Playout::new(1000, 1.0), Vec::new());
             for frame in 0..1000 {
                 let due = 500.0 + f64::from(frame) * 320.0 * step;
                 let start = output.len();

@@ -49,7 +49,13 @@ impl Correlator {
         }
     }
 
-    /// The stream, back to twice the wait.
+    /// Keeps `samples` more of the stream.
+    #[must_use]
+    pub fn remembering(self, samples: usize) -> Self {
+        Self { signal: Tape::new(samples + 2 * self.wait as usize + Self::MAX_STEP), ..self }
+    }
+
+    /// The stream, back to at least twice the wait.
     pub fn signal(&self) -> &Tape {
         &self.signal
     }

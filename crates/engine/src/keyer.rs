@@ -2,9 +2,11 @@
 
 use crate::bridge::FADE_SECONDS;
 use crate::modes::AnySender;
+use crate::remote::{Request, ToneRemote};
 use voxveil_crypto::{Alarm, Entropy, Iv, Key, Keyring};
+use voxveil_dsp::Tape;
 use voxveil_dsp::level::Fade;
-use voxveil_link::{Call, Event, KeyRef, Keying, Keys, Report, Reports};
+use voxveil_link::{Call, Event, KeyRef, Keying, Keys, MAX_BLOCK, Report, Reports};
 
 /// A finishing sender is asked this often, in speech samples, whether it has done.
 const POLL_SAMPLES: i64 = 8;
@@ -42,8 +44,13 @@ pub(crate) struct Keyer {
     pub sender: AnySender,
     pub keys: Keys,
     pub key: Option<KeyRef>,
-    is_pressed: bool,
-    pub wants_clear: bool,
+    is_pressed_by_hand: bool,
+    pub is_clear_by_hand: bool,
+    pub uses_remote: bool,
+    remote: ToneRemote,
+    /// Speech waits here while the console's tones are sent again.
+    held_speech: Tape,
+    held_samples: i64,
     /// Whether the transmission under way is in the clear. Its sender is then never started.
     is_clear: bool,
     entropy: Entropy,
@@ -61,28 +68,46 @@ impl Keyer {
         keyring: Keyring,
         entropy: Entropy,
         inbound_delay: i64,
+        held_samples: usize,
     ) -> Self {
-        let fade_samples =
-            (FADE_SECONDS * f64::from(sender.get().timing().speech_rate_hz)) as usize;
+        let rate_hz = sender.get().timing().speech_rate_hz;
+        let fade_samples = (FADE_SECONDS * f64::from(rate_hz)) as usize;
         Self {
             sender,
             keys: Keys { keyring, code: None },
             key: None,
-            is_pressed: false,
-            wants_clear: false,
+            is_pressed_by_hand: false,
+            is_clear_by_hand: false,
+            uses_remote: false,
+            remote: ToneRemote::new(rate_hz),
+            held_speech: Tape::new(held_samples + MAX_BLOCK),
+            held_samples: held_samples as i64,
             is_clear: false,
             entropy,
             last_nonce: 0,
             gate: Fade::new(fade_samples, false),
             fade_samples: fade_samples as i64,
-            inbound_delay,
+            inbound_delay: inbound_delay + held_samples as i64,
             phase: Phase::Idle,
             now: 0,
         }
     }
 
+    fn is_pressed(&self) -> bool {
+        self.is_pressed_by_hand || self.request().is_some()
+    }
+
+    /// A console's choice outranks the operator's.
+    fn wants_clear(&self) -> bool {
+        self.request().map_or(self.is_clear_by_hand, |request| request.is_clear)
+    }
+
+    fn request(&self) -> Option<Request> {
+        self.remote.request.filter(|_| self.uses_remote)
+    }
+
     pub fn set_pressed(&mut self, is_pressed: bool) {
-        self.is_pressed = is_pressed;
+        self.is_pressed_by_hand = is_pressed;
         // At once, so that a press counts even if it is released before the next block.
         if is_pressed && self.phase == Phase::Idle {
             self.phase = Phase::Starting { until: self.now + self.inbound_delay };
@@ -92,6 +117,7 @@ impl Keyer {
     pub fn cut_off(&mut self) {
         if self.alarm().is_none() {
             self.phase = Phase::Idle;
+            self.remote.request = None;
             self.gate = Fade::new(self.fade_samples as usize, false);
         }
     }
@@ -124,9 +150,17 @@ impl Keyer {
             while let Some(phase) = self.next_phase(reports) {
                 self.phase = phase;
             }
-            let count = speech.len().min(self.samples_in_phase());
+            let room = if self.uses_remote { self.remote.room() } else { usize::MAX };
+            let count = speech.len().min(self.samples_in_phase()).min(room);
             let (step, rest) = speech.split_at_mut(count);
             let air = &mut buffer[made..made + count * oversampling];
+            if let Some(hz) = self.uses_remote.then(|| self.remote.process(step)).flatten() {
+                reports.event(self.now + count as i64 - 1, Event::RemoteFunction { hz });
+            }
+            if self.held_samples > 0 {
+                self.held_speech.push(step);
+                step.copy_from_slice(self.held_speech.read(self.now - self.held_samples, count));
+            }
             self.gate.apply(step);
             if self.alarm().is_none()
                 && let Err(alarm) = self.sender.get().process(step, air)
@@ -162,16 +196,21 @@ impl Keyer {
         let now = self.now;
         let is_due = self.samples_in_phase() == 0;
         Some(match self.phase {
-            Idle if self.is_pressed => Starting { until: now + self.inbound_delay },
-            Starting { .. } if is_due && self.wants_clear => {
+            Idle if self.is_pressed() => {
+                self.request().iter().for_each(|request| {
+                    reports.push(now, Report::RemoteKeying(request.function_hz))
+                });
+                Starting { until: now + self.inbound_delay }
+            }
+            Starting { .. } if is_due && self.wants_clear() => {
                 self.is_clear = true;
                 reports.event(now, Event::TransmitClear);
                 reports.push(now, Report::PassClear(true));
                 Talking
             }
-            Talking if self.is_clear && !(self.is_pressed && self.wants_clear) => {
+            Talking if self.is_clear && !(self.is_pressed() && self.wants_clear()) => {
                 reports.push(now, Report::PassClear(false));
-                let latency = self.sender.get().timing().latency_samples as i64;
+                let latency = self.sender.get().timing().latency_samples as i64 + self.held_samples;
                 Flushing { until: now + self.fade_samples + latency + FLUSH_SAMPLES }
             }
             Starting { .. } if is_due => {
@@ -185,7 +224,7 @@ impl Keyer {
                     Err(_) => Refused,
                 }
             }
-            Talking if !self.is_pressed => Releasing { until: now + self.inbound_delay },
+            Talking if !self.is_pressed() => Releasing { until: now + self.inbound_delay },
             Releasing { .. } if is_due => {
                 self.gate.set_open(false);
                 FadingOut { until: now + self.fade_samples }
@@ -202,7 +241,7 @@ impl Keyer {
                 reports.event(now, Event::TransmitEnd);
                 Idle
             }
-            Refused if !self.is_pressed => Idle,
+            Refused if !self.is_pressed() => Idle,
             _ => return None,
         })
     }

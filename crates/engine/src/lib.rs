@@ -19,6 +19,8 @@ mod modes;
 mod presets;
 mod receiver;
 mod recording;
+mod relay;
+mod remote;
 mod settings;
 mod stream;
 mod survey;
@@ -30,6 +32,7 @@ pub use error::Error;
 pub use frames::{FrameReader, FrameWriter};
 pub use receiver::Receiver;
 pub use recording::Recording;
+pub use relay::Relay;
 pub use settings::Settings;
 pub use stream::Stream;
 pub use survey::{Finding, Findings, Survey};
@@ -43,7 +46,17 @@ pub use voxveil_crypto::{
 };
 pub use voxveil_link::{Call, Event, KeyRef, StandbyReason};
 
-/// NXDN's encryption and error correction, on vocoder frames.
+/// NXDN's encryption and error correction, on vocoder frames and data packets.
 pub mod bits {
-    pub use voxveil_digital::nxdn::{Rate, VoiceCipher};
+    pub use voxveil_digital::nxdn::{DataChannel, DataCipher, Rate, VoiceCipher};
+}
+
+/// NXDN's authentication of a radio. It needs a polynomial that only licensees have.
+pub mod authentication {
+    pub use voxveil_digital::nxdn::authentication::{Authenticator, Challenge, Esn};
+}
+
+/// Encrypted pages for LRS alphapagers, over POCSAG. Not for the audio thread.
+pub mod page {
+    pub use voxveil_digital::pager::*;
 }

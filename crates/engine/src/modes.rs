@@ -4,6 +4,7 @@ use crate::{Carrier, Error, FrameReader, FrameWriter, Mode, Settings, Stream, fr
 use voxveil_analog::vsb::{Hopping, VsbListener, VsbSender, VsbSettings};
 use voxveil_analog::{FixedInverter, Plan, Side};
 use voxveil_crypto::{Cipher, Key, KeyId, Keyring};
+use voxveil_digital::guard::{ALL_CALL, GuardListener, GuardSender};
 use voxveil_digital::modem::{ModemListener, ModemSender};
 use voxveil_digital::nxdn::{
     BitRate, NxdnListener, NxdnSender, NxdnSettings, SpeechSink, VoiceSink, VoiceSource,
@@ -20,6 +21,7 @@ pub(crate) enum Resolved {
     Vsb(VsbSettings),
     Digital { is_robust: bool },
     Nxdn { send: NxdnSettings, receive_ran: u8 },
+    Guard { address: u8, receive_address: u8 },
 }
 
 impl Resolved {
@@ -38,6 +40,14 @@ impl Resolved {
                 narrow,
             }),
             Mode::Digital => Self::Digital { is_robust: settings.robust.unwrap_or(false) },
+            Mode::Guard => Self::Guard {
+                address: settings.address.unwrap_or_default().get(),
+                receive_address: settings
+                    .receive_address
+                    .or(settings.address)
+                    .unwrap_or_default()
+                    .get(),
+            },
             Mode::Nxdn => Self::Nxdn {
                 send: NxdnSettings {
                     bit_rate: settings.bit_rate.map_or(BitRate::Bps4800, |rate| rate.0),
@@ -51,8 +61,9 @@ impl Resolved {
         })
     }
 
-    fn check_rate(&self, stream: Stream) -> Result<u32, Error> {
-        let (rate_hz, least_hz) = (stream.sample_rate_hz, 8000);
+    pub fn check_rate(&self, stream: Stream) -> Result<u32, Error> {
+        let (rate_hz, least_hz) =
+            (stream.sample_rate_hz, if let Self::Guard { .. } = self { 16_000 } else { 8000 });
         let is_usable = (least_hz..=192_000).contains(&rate_hz);
         if is_usable { Ok(rate_hz) } else { Err(Error::SampleRate { rate_hz, least_hz }) }
     }
@@ -121,6 +132,7 @@ pub(crate) enum AnySender {
     Vsb(Box<VsbSender>),
     Digital(Box<ModemSender>),
     Nxdn(Box<NxdnSender>),
+    Guard(Box<GuardSender>),
 }
 
 impl AnySender {
@@ -132,6 +144,7 @@ impl AnySender {
                 Self::Fixed(FixedInverter::new(plan, Side::Scramble, rate_hz).into())
             }
             Resolved::Vsb(settings) => Self::Vsb(VsbSender::new(settings).into()),
+            Resolved::Guard { address, .. } => Self::Guard(GuardSender::new(address).into()),
             Resolved::Digital { is_robust } => {
                 Self::Digital(ModemSender::new(is_robust, talker()?).into())
             }
@@ -154,6 +167,7 @@ impl AnySender {
     pub fn retune(&mut self, resolved: Resolved) -> Result<(), Error> {
         match (self, resolved) {
             (Self::Fixed(sender), Resolved::Fixed(plan)) => sender.retune(plan),
+            (Self::Guard(sender), Resolved::Guard { address, .. }) => sender.address = address,
             (Self::Vsb(sender), Resolved::Vsb(settings)) => sender.settings = settings,
             (Self::Digital(sender), Resolved::Digital { is_robust }) => {
                 sender.is_robust = is_robust
@@ -170,6 +184,7 @@ impl AnySender {
             Self::Vsb(sender) => &mut **sender,
             Self::Digital(sender) => &mut **sender,
             Self::Nxdn(sender) => &mut **sender,
+            Self::Guard(sender) => &mut **sender,
         }
     }
 }
@@ -179,6 +194,7 @@ pub(crate) enum AnyListener {
     Vsb(Box<VsbListener>),
     Digital(Box<ModemListener>),
     Nxdn(Box<NxdnListener>),
+    Guard(Box<GuardListener>),
 }
 
 impl AnyListener {
@@ -190,6 +206,9 @@ impl AnyListener {
                 Self::Fixed(FixedInverter::new(plan, Side::Descramble, rate_hz).into())
             }
             Resolved::Vsb(settings) => Self::Vsb(VsbListener::new(settings.system).into()),
+            Resolved::Guard { receive_address, .. } => {
+                Self::Guard(GuardListener::new(receive_address).into())
+            }
             Resolved::Digital { .. } => Self::Digital(ModemListener::new(Some(speaker()?)).into()),
             Resolved::Nxdn { receive_ran, .. } => {
                 let sink = VoiceSink::Speech(SpeechSink::new(speaker()?).into());
@@ -211,6 +230,9 @@ impl AnyListener {
     pub fn retune(&mut self, resolved: Resolved) -> Result<(), Error> {
         match (self, resolved) {
             (Self::Fixed(listener), Resolved::Fixed(plan)) => listener.retune(plan),
+            (Self::Guard(listener), Resolved::Guard { receive_address, .. }) => {
+                listener.address = receive_address
+            }
             (Self::Vsb(listener), Resolved::Vsb(settings)) => listener.system = settings.system,
             (Self::Digital(_), Resolved::Digital { .. }) => {}
             (Self::Nxdn(listener), Resolved::Nxdn { receive_ran, .. }) => {
@@ -227,6 +249,7 @@ impl AnyListener {
             Self::Vsb(listener) => &mut **listener,
             Self::Digital(listener) => &mut **listener,
             Self::Nxdn(listener) => &mut **listener,
+            Self::Guard(listener) => &mut **listener,
         }
     }
 }
@@ -236,5 +259,6 @@ pub(crate) fn keyless_listeners() -> Vec<(Mode, Box<dyn Listener>)> {
     vec![
         (Mode::Digital, Box::new(ModemListener::new(None))),
         (Mode::Nxdn, Box::new(NxdnListener::new(0, VoiceSink::Nothing))),
+        (Mode::Guard, Box::new(GuardListener::new(ALL_CALL))),
     ]
 }

@@ -13,6 +13,7 @@ macro_rules! built_in {
 
 const BUILT_IN: &[(&str, &str)] = built_in!(
     "vsb" "vsb-fast" "vsb-random" "vsb-narrow" "digital" "digital-robust" "nxdn48" "nxdn96"
+    "guard" "guard-des" "guard-console"
     "split" "classic" "fx375"
     "selectone-1" "selectone-2" "selectone-3" "selectone-4"
     "selectone-5" "selectone-6" "selectone-7" "selectone-8"

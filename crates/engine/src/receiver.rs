@@ -147,6 +147,7 @@ impl Receiver {
             let sample = self.bridge.host_sample(speech_sample);
             match report {
                 Report::Event(event) => on_event(sample.max(0) as u64, event),
+                Report::RemoteKeying(_) => {}
                 Report::PassClear(is_wanted) => {
                     let offset = (sample - first).clamp(mixed as i64, block.len() as i64) as usize;
                     self.clear.mix_into(&mut block[mixed..offset], delayed + mixed as i64);

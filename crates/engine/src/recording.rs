@@ -19,10 +19,11 @@ pub struct Recording {
 }
 
 impl Recording {
-    /// One transmission that lasts for the whole recording. Fails if its key is missing.
+    /// One transmission that lasts for the whole recording, or with tone remote control, as many
+    /// as its tones ask for. Fails if its key is missing.
     pub fn scramble(mut transmitter: Transmitter) -> Result<Self, Error> {
         let has_closing_mark = transmitter.check_key()?.is_some();
-        transmitter.set_transmit(true);
+        transmitter.set_transmit(!transmitter.is_keyed_by_console());
         let latency_samples = transmitter.latency_samples();
         let end = End::Sending(transmitter.into());
         Ok(Self { end, latency_samples, to_trim: latency_samples, has_closing_mark })

@@ -74,7 +74,7 @@ macro_rules! settings {
 }
 
 settings! {
-    /// invert, split, vsb, digital or nxdn (default: what the other settings imply, or else vsb)
+    /// invert, split, vsb, digital, nxdn or guard (default: what the other settings imply, or else vsb)
     mode: Mode, "mode", (value_name = "MODE"), [_];
     /// Inversion carrier, 2000 to 4200 Hz (default 3300); or "auto" when descrambling a recording
     carrier: Carrier, "carrier", (value_name = "HZ"), [Invert | Split];
@@ -92,9 +92,9 @@ settings! {
     /// A weak stand-in for a vsb key, 1 to 65535, for people with no keyring
     code: Code, "code", (value_name = "N"), [Vsb];
     /// The cipher of the key to send with: vsb, aes (the default in digital modes), des or scramble
-    cipher: Cipher, "cipher", (value_name = "C"), [Vsb | Digital | Nxdn];
+    cipher: Cipher, "cipher", (value_name = "C"), [Vsb | Digital | Nxdn | Guard];
     /// The ID of the key to send with; may be left out if there is only one
-    key_id: KeyId, "key-id", (value_name = "N"), [Vsb | Digital | Nxdn];
+    key_id: KeyId, "key-id", (value_name = "N"), [Vsb | Digital | Nxdn | Guard];
     /// Half the speech bits, with error correction, for weak signals
     robust: bool, "robust",
         (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Digital];
@@ -109,9 +109,19 @@ settings! {
     /// Call an NXDN unit, not a group
     individual: bool, "individual",
         (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Nxdn];
+    /// Guard mode's outside address to send, in hex (default 55); AC calls everyone
+    address: Address, "address", (value_name = "HEX"), [Guard];
+    /// The outside address to listen for (default: the one sent); AC hears everyone
+    receive_address: Address, "receive-address", (value_name = "HEX"), [Guard];
+    /// Take push-to-talk, and the choice of clear or secure, from a console's 2175 Hz tones
+    tone_remote: bool, "tone-remote",
+        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [_];
+    /// Send the console's tones again, ahead of and under the signal
+    resend_tones: bool, "resend-tones",
+        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [_];
     /// Mute the receiver in standby, instead of passing clear speech
     mute_clear: bool, "mute-clear",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Vsb | Digital];
+        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Vsb | Digital | Guard];
     /// Add this squelch tone to the scrambled signal, 67 to 254.1 Hz
     ctcss: CtcssHz, "ctcss", (value_name = "HZ"), [Invert | Split | Vsb | Digital];
     /// Lift the scrambled signal by 6 dB an octave, for a transmitter that does not
@@ -130,6 +140,7 @@ impl Settings {
         let names_key = self.code.is_some() || self.key_id.is_some() || self.cipher.is_some();
         match self.mode {
             Some(mode) => mode,
+            None if self.address.or(self.receive_address).is_some() => Mode::Guard,
             None if self.robust.is_some() || self.cipher.is_some_and(|c| c != Cipher::Vsb) => {
                 Mode::Digital
             }
@@ -173,8 +184,9 @@ where
             self.visit_str(&value.to_string())
         }
 
+        /// With its sign, which lets a hex setting refuse a bare number: TOML hides its base.
         fn visit_i64<E: de::Error>(self, value: i64) -> Result<T, E> {
-            self.visit_str(&value.to_string())
+            self.visit_str(&format!("{value:+}"))
         }
 
         fn visit_u64<E: de::Error>(self, value: u64) -> Result<T, E> {

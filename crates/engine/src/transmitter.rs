@@ -4,6 +4,7 @@ use crate::bridge::Bridge;
 use crate::extras::Extras;
 use crate::keyer::Keyer;
 use crate::modes::{AnySender, Resolved, code_key, sending_key};
+use crate::remote::{FUNCTION_SECONDS, GUARD_SECONDS};
 use crate::{Call, Entropy, Error, Event, FrameWriter, KeyRef, Keyring, Settings, Stream};
 use voxveil_analog::Side;
 use voxveil_dsp::iir::{self, Cascade};
@@ -59,16 +60,20 @@ impl Transmitter {
         entropy: Entropy,
     ) -> Result<Self, Error> {
         let rate_hz = stream.sample_rate_hz;
-        let timing = sender.get().timing();
+        let mut timing = sender.get().timing();
+        let resends_tones = settings.resend_tones.unwrap_or(false);
+        let held_seconds = if resends_tones { GUARD_SECONDS + FUNCTION_SECONDS } else { 0.0 };
+        let held_samples = (held_seconds * f64::from(timing.speech_rate_hz)).round() as usize;
+        timing.latency_samples += held_samples;
         let bridge = Bridge::new(rate_hz, timing, Side::Scramble);
         let mut transmitter = Self {
             speech: vec![0.0; MAX_BLOCK],
-            keyer: Keyer::new(sender, keyring.clone(), entropy, bridge.inbound_delay),
+            keyer: Keyer::new(sender, keyring.clone(), entropy, bridge.inbound_delay, held_samples),
             reports: Reports::default(),
             air: vec![0.0; MAX_BLOCK * timing.oversampling],
             pre_emphasis: Cascade::new([iir::pre_emphasis(rate_hz.into())]),
             uses_pre_emphasis: false,
-            extras: Extras::new(rate_hz, &bridge),
+            extras: Extras::new(rate_hz, &bridge, resends_tones),
             limiter: Limiter::new(rate_hz),
             bridge,
             sample_count: 0,
@@ -103,9 +108,19 @@ impl Transmitter {
     /// [`Error::NeedsRebuild`]. After an error nothing has changed.
     pub fn retune(&mut self, settings: &Settings) -> Result<(), Error> {
         let settings = &settings.relevant();
+        let uses_remote = settings.tone_remote.unwrap_or(false);
+        match (settings.resend_tones.unwrap_or(false), self.extras.resends_tones) {
+            (true, _) if !uses_remote => {
+                return Err(Error::Settings("resend-tones needs tone-remote"));
+            }
+            (wanted, built) if wanted != built => return Err(Error::NeedsRebuild),
+            _ => {}
+        }
         let key = sending_key(settings, &self.keyer.keys.keyring)?;
         self.keyer.sender.retune(Resolved::new(settings)?)?;
         self.keyer.choose_key(key, code_key(settings));
+        self.keyer.uses_remote = uses_remote;
+        self.extras.set_uses_remote(uses_remote);
         self.uses_pre_emphasis = settings.pre_emphasis.unwrap_or(false);
         self.extras.set_squelch_tone(settings.ctcss);
         Ok(())
@@ -117,6 +132,10 @@ impl Transmitter {
         self.keyer.sender.get().set_rendering(is_rendering);
     }
 
+    pub(crate) fn is_keyed_by_console(&self) -> bool {
+        self.keyer.uses_remote
+    }
+
     /// Presses or releases push-to-talk, from the next sample on.
     pub fn set_transmit(&mut self, is_pressed: bool) {
         self.keyer.set_pressed(is_pressed);
@@ -125,7 +144,7 @@ impl Transmitter {
     /// Chooses to send **clear speech**, from the next transmission on. Going back to privacy ends a
     /// clear transmission at once. Each clear one is announced by [`Event::TransmitClear`].
     pub fn set_clear(&mut self, is_clear: bool) {
-        self.keyer.wants_clear = is_clear;
+        self.keyer.is_clear_by_hand = is_clear;
     }
 
     /// Cuts off any transmission, with no closing mark and no event, as when the audio jumps. If

@@ -8,7 +8,7 @@ use std::num::NonZeroU16;
 use std::str::FromStr;
 use voxveil_analog::vsb::Hopping;
 use voxveil_crypto::Cipher;
-use voxveil_digital::nxdn;
+use voxveil_digital::{guard, nxdn};
 
 /// Defines a number with a range, and the words that describe the range in an error.
 macro_rules! bounded {
@@ -97,6 +97,41 @@ impl FromStr for BitRate {
     }
 }
 
+/// Guard mode's outside address, written as two hex digits. The default is 55.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Address(u8);
+
+impl Address {
+    /// AC. Sent, it reaches everyone; set on a receiver, it hears everyone.
+    pub const ALL: Self = Self(guard::ALL_CALL);
+
+    /// Any byte is an address.
+    pub fn new(address: u8) -> Self {
+        Self(address)
+    }
+
+    /// The byte.
+    pub fn get(self) -> u8 {
+        self.0
+    }
+}
+
+impl Default for Address {
+    fn default() -> Self {
+        Self(guard::DEFAULT_ADDRESS)
+    }
+}
+
+impl FromStr for Address {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let digits = text.trim().trim_start_matches("0x");
+        let address = u8::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+'));
+        address.map(Self).ok_or(Error::Value("two hex digits, such as \"5A\", in quotes in TOML"))
+    }
+}
+
 /// A way of hiding speech.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -111,11 +146,14 @@ pub enum Mode {
     Digital,
     /// Encrypted NXDN calls, for a radio's data port.
     Nxdn,
+    /// Encrypted sub-band speech at 9600 bit/s, for a radio's data port.
+    Guard,
 }
 
 impl Mode {
     /// Every mode.
-    pub const ALL: &[Self] = &[Self::Invert, Self::Split, Self::Vsb, Self::Digital, Self::Nxdn];
+    pub const ALL: &[Self] =
+        &[Self::Invert, Self::Split, Self::Vsb, Self::Digital, Self::Nxdn, Self::Guard];
 
     /// The name used in flags and presets.
     pub fn name(self) -> &'static str {
@@ -125,6 +163,7 @@ impl Mode {
             Self::Vsb => "vsb",
             Self::Digital => "digital",
             Self::Nxdn => "nxdn",
+            Self::Guard => "guard",
         }
     }
 
@@ -134,6 +173,7 @@ impl Mode {
             Self::Invert | Self::Split => &[],
             Self::Vsb => &[Cipher::Vsb],
             Self::Digital | Self::Nxdn => &[Cipher::Aes, Cipher::Des, Cipher::Scramble],
+            Self::Guard => &[Cipher::Aes, Cipher::Des],
         }
     }
 }
@@ -153,7 +193,7 @@ impl FromStr for Mode {
             .iter()
             .find(named)
             .copied()
-            .ok_or(Error::Value("invert, split, vsb, digital or nxdn"))
+            .ok_or(Error::Value("invert, split, vsb, digital, nxdn or guard"))
     }
 }
 

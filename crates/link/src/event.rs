@@ -65,6 +65,9 @@ pub struct Call {
     /// NXDN's bits a second.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bit_rate: Option<u16>,
+    /// A guard call's outside address.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub address: Option<u8>,
     /// The IV in force.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "iv_in_hex")]
     pub iv: Option<Iv>,
@@ -93,6 +96,7 @@ impl fmt::Display for Call {
             Some(key) => write!(f, "{key}")?,
             None => f.write_str("no encryption")?,
         }
+        self.address.iter().try_for_each(|address| write!(f, ", address {address:02X}"))?;
         let mut part = |label: &str, value: Option<i64>, unit: &str| {
             value.map_or(Ok(()), |value| write!(f, ", {label}{value}{unit}"))
         };
@@ -137,6 +141,11 @@ pub enum Event {
     TransmitClear,
     /// The last sample of a transmission has been given out.
     TransmitEnd,
+    /// A console sent a function tone.
+    RemoteFunction {
+        /// Its frequency.
+        hz: u16,
+    },
     /// The receiver locked, or confirmed its lock.
     Sync(Call),
     /// One expected sync did not come. The lock holds.
@@ -166,6 +175,7 @@ impl fmt::Display for Event {
             Self::TransmitClear => f.write_str("transmitting IN THE CLEAR"),
             Self::TransmitEnd => f.write_str("transmission ended"),
             Self::Sync(call) => write!(f, "locked: {call}"),
+            Self::RemoteFunction { hz } => write!(f, "the console sent function tone {hz} Hz"),
             Self::MissedSync => f.write_str("missed one sync; holding"),
             Self::Standby(StandbyReason::Closed) => f.write_str("standby: the sender closed"),
             Self::Standby(StandbyReason::Lost) => f.write_str("standby: the signal was lost"),

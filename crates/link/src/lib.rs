@@ -88,6 +88,8 @@ pub enum Report {
     Event(Event),
     /// Whether the input, delayed by the latency, should go to the output as it is.
     PassClear(bool),
+    /// A transmission is about to start for the console's function tone of this frequency.
+    RemoteKeying(u16),
 }
 
 /// Reports in order of time, each with the number of the speech sample that it belongs to.

@@ -46,7 +46,9 @@ pub fn print_devices() -> Result<()> {
         }
     }
     ensure!(!rows.is_empty(), "no audio device was found");
-    rows.iter().try_for_each(|[id, ways, about]| Ok(writeln!(std::io::stdout(), "{id:<44} {ways:<7} {about}")?))
+    rows.iter().try_for_each(|[id, ways, about]| {
+        Ok(writeln!(std::io::stdout(), "{id:<44} {ways:<7} {about}")?)
+    })
 }
 
 /// What a stream's callbacks tell the watchdog.
@@ -111,7 +113,7 @@ impl Router {
 }
 
 enum Backend {
-    Cpal(cpal::Device, StreamConfig, SampleFormat),
+    Cpal(Box<cpal::Device>, StreamConfig, SampleFormat),
     #[cfg(target_os = "linux")]
     Pulse(super::pulse::Device),
 }
@@ -174,7 +176,7 @@ impl Device {
         let (timing, channels) =
             (Timing { rate_hz, period: period as usize }, offer.channels().into());
         Ok(Self {
-            backend: Backend::Cpal(device, config, offer.sample_format()),
+            backend: Backend::Cpal(device.into(), config, offer.sample_format()),
             is_input,
             timing,
             channels,

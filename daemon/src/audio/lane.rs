@@ -3,15 +3,16 @@
 //! Each engine runs on its radio's clock, so the drift resampler only ever touches speech.
 
 use super::elastic::{self, Gauges, Outlet};
+use super::sender::{Origin, Sender, Vox};
 use super::{Callback, Timing};
 use crate::config::{Channel, Endpoint};
 use anyhow::Result;
-use ringbuf::traits::{Consumer, Producer, Split};
+use ringbuf::traits::{Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
-use voxveil_dsp::{Oscillator, Tape, fir, level};
+use voxveil_dsp::{Oscillator, Tape, level};
 use voxveil_engine::*;
 
 pub const TEST_TONE_HZ: f64 = 1000.0;
@@ -29,7 +30,7 @@ pub struct Meter {
 }
 
 impl Meter {
-    fn note(&self, samples: &[f32]) {
+    pub(super) fn note(&self, samples: &[f32]) {
         let peak = level::peak(samples);
         self.peak.fetch_max(peak.to_bits(), Relaxed);
         self.clipped_blocks.fetch_add((peak > 0.995).into(), Relaxed);
@@ -155,34 +156,30 @@ impl Builder<'_> {
 
     fn sending(&mut self, radio: &Endpoint) -> Result<()> {
         let (channel, timing) = (self.channel, (self.timing_of)(radio, false));
-        let (settings, stream, entropy) =
-            (&channel.settings, stream_for(timing), Entropy::from_os()?);
-        let transmitter = match channel.frames {
-            Some(_) => Transmitter::with_frames(settings, self.keyring, stream, entropy).map(
-                |(transmitter, frames)| {
-                    self.handle.frames_in = Some(frames);
-                    transmitter
-                },
-            )?,
-            None => Transmitter::new(settings, self.keyring, stream, entropy)?,
+        let origin = match channel.sites.len() {
+            0 => self.operator(timing)?,
+            sites => Origin::Sites {
+                relay: Relay::new(&channel.settings, sites, stream_for(timing))?.into(),
+                feeds: channel
+                    .sites
+                    .iter()
+                    .map(|site| self.feed(site, timing, 2))
+                    .collect::<Result<_>>()?,
+                blocks: vec![vec![0.0; super::MAX_FRAMES]; sites],
+            },
         };
-        let samples_in = |seconds: f64| (seconds * f64::from(timing.rate_hz)) as usize;
-        let vox = channel.talk.vox_db.map(|db| Vox {
-            threshold: level::from_db(db).powi(2),
-            hang: samples_in(f64::from(channel.talk.vox_hang_ms) / 1000.0),
-            left: 0,
-        });
+        let keys_itself = !channel.sites.is_empty()
+            || channel.talk.vox_db.is_some()
+            || channel.settings.tone_remote == Some(true);
         let lead_seconds = f64::from(channel.ptt.lead_ms) / 1000.0 + KEYING_ALLOWANCE_SECONDS;
-        let delay = if vox.is_some() { samples_in(lead_seconds) } else { 0 };
+        let delay = if keys_itself && !channel.talk.is_endless {
+            (lead_seconds * f64::from(timing.rate_hz)) as usize
+        } else {
+            0
+        };
         let (orders_in, orders) = HeapRb::new(16).split();
         let mut sender = Sender {
-            microphone: channel
-                .microphone
-                .as_ref()
-                .map(|input| self.feed(input, timing, 0))
-                .transpose()?,
-            vox,
-            transmitter,
+            origin,
             clip: None,
             lead: Tape::new(delay + super::MAX_FRAMES),
             delay,
@@ -190,11 +187,40 @@ impl Builder<'_> {
             orders,
             events: self.event_queue(),
             shared: self.handle.shared.clone(),
-            clock: self.clock.clone(),
         };
         (self.handle.orders, self.handle.radio_out) = (Some(orders_in), Some(timing));
-        self.attach(radio, false, move |output| sender.fill(output));
+        let clock = self.clock.clone();
+        self.attach(radio, false, move |output| sender.fill(output, clock()));
         Ok(())
+    }
+
+    fn operator(&mut self, timing: Timing) -> Result<Origin> {
+        let channel = self.channel;
+        let (settings, stream, entropy) =
+            (&channel.settings, stream_for(timing), Entropy::from_os()?);
+        let transmitter = if channel.frames.is_some() {
+            let (transmitter, frames) =
+                Transmitter::with_frames(settings, self.keyring, stream, entropy)?;
+            self.handle.frames_in = Some(frames);
+            transmitter
+        } else {
+            Transmitter::new(settings, self.keyring, stream, entropy)?
+        };
+        let hang = usize::from(channel.talk.vox_hang_ms) * timing.rate_hz as usize / 1000;
+        Ok(Origin::Operator {
+            microphone: channel
+                .microphone
+                .as_ref()
+                .map(|input| self.feed(input, timing, 0).map(Box::new))
+                .transpose()?,
+            vox: channel.talk.vox_db.map(|db| Vox {
+                threshold: level::from_db(db).powi(2),
+                hang,
+                left: 0,
+            }),
+            obeys_hand: !(channel.talk.is_endless && settings.tone_remote == Some(true)),
+            transmitter: transmitter.into(),
+        })
     }
 
     fn receiving(&mut self, radio: &Endpoint) -> Result<()> {
@@ -232,91 +258,6 @@ impl Builder<'_> {
             to_speaker.iter_mut().for_each(|inlet| inlet.push(samples, now));
         });
         Ok(())
-    }
-}
-
-struct Vox {
-    threshold: f32,
-    hang: usize,
-    left: usize,
-}
-
-struct Sender {
-    microphone: Option<Outlet>,
-    vox: Option<Vox>,
-    transmitter: Transmitter,
-    /// With how much of it has been sent.
-    clip: Option<(Arc<[f32]>, usize)>,
-    lead: Tape,
-    delay: usize,
-    /// The sample by which the last transmission has left the delay.
-    quiet_from: i64,
-    orders: HeapCons<Order>,
-    events: HeapProd<Event>,
-    shared: Arc<Shared>,
-    clock: Clock,
-}
-
-impl Sender {
-    fn fill(&mut self, output: &mut [f32]) {
-        let shared = &*self.shared;
-        // Read first: whatever was ordered before the press is then in the queue.
-        let (was_sending, is_pressed) =
-            (shared.is_sending.load(SeqCst), shared.is_pressed.load(SeqCst));
-        if shared.must_cut_off.swap(false, SeqCst) {
-            self.transmitter.reset();
-            self.lead.restart(0);
-            (self.clip, self.quiet_from) = (None, 0);
-        }
-        for order in self.orders.pop_iter() {
-            match order {
-                // The supervisor has checked these.
-                Order::Retune(settings) => _ = self.transmitter.retune(&settings),
-                Order::Clip(clip) => self.clip = Some((clip, 0)),
-            }
-        }
-        match &mut self.microphone {
-            Some(microphone) => microphone.pull(output, (self.clock)()),
-            None => output.fill(0.0),
-        }
-
-        let is_voiced = self.vox.as_mut().is_some_and(|vox| {
-            vox.left = if fir::power(output) > vox.threshold {
-                vox.hang + 1
-            } else {
-                vox.left.saturating_sub(output.len())
-            };
-            vox.left > 0
-        });
-        self.transmitter.set_clear(shared.is_clear.load(SeqCst));
-        self.transmitter.set_transmit((is_pressed || is_voiced) && self.clip.is_none());
-        self.transmitter.process(output, |_, event| _ = self.events.try_push(event));
-        let is_on_air = self.transmitter.is_on_air();
-        if let Some((clip, sent)) = self.clip.as_mut().filter(|_| is_pressed && !is_on_air) {
-            let count = output.len().min(clip.len() - *sent);
-            output[..count].copy_from_slice(&clip[*sent..*sent + count]);
-            *sent += count;
-        }
-        let is_playing =
-            self.clip.as_ref().is_some_and(|(clip, sent)| is_pressed && *sent < clip.len());
-        self.clip.take_if(|(_, sent)| !is_pressed && *sent > 0);
-
-        self.lead.push(output);
-        if is_on_air || is_playing {
-            self.quiet_from = self.lead.end() + (self.delay + output.len()) as i64;
-        }
-        output.copy_from_slice(
-            self.lead.read(self.lead.end() - (self.delay + output.len()) as i64, output.len()),
-        );
-        let is_busy = self.lead.end() < self.quiet_from;
-        shared.is_self_keyed.store(is_busy && self.delay > 0 && !is_pressed, SeqCst);
-        if was_sending && !is_busy && (!is_pressed || self.clip.is_some()) {
-            shared.is_sending.store(false, SeqCst);
-        }
-        if !shared.is_radio_keyed.load(SeqCst) {
-            output.fill(0.0);
-        }
-        shared.meters[1].note(output);
     }
 }
 

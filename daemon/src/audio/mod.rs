@@ -5,6 +5,7 @@ pub mod elastic;
 pub mod lane;
 #[cfg(target_os = "linux")]
 mod pulse;
+mod sender;
 pub mod session;
 mod steering;
 

@@ -27,25 +27,37 @@ pub struct Device {
 fn connect() -> Result<Client> {
     let socket = pulseaudio::socket_path_from_env().and_then(|path| UnixStream::connect(path).ok());
     // A server that wants no cookie still insists on being sent one of the right length.
-    let cookie = pulseaudio::cookie_path_from_env().and_then(|path| std::fs::read(path).ok()).unwrap_or(vec![0; 256]);
-    Ok(Client::new_unix(c"voxveild", socket.context("the PulseAudio server is not running")?, Some(cookie))?)
+    let cookie = pulseaudio::cookie_path_from_env()
+        .and_then(|path| std::fs::read(path).ok())
+        .unwrap_or(vec![0; 256]);
+    Ok(Client::new_unix(
+        c"voxveild",
+        socket.context("the PulseAudio server is not running")?,
+        Some(cookie),
+    )?)
 }
 
 /// Each device's ID, direction and description.
 pub fn list() -> Result<Vec<[String; 3]>> {
     let client = connect()?;
-    let sources = block_on(client.list_sources())?.into_iter().map(|source| (source.name, "in", source.description));
-    let sinks = block_on(client.list_sinks())?.into_iter().map(|sink| (sink.name, "out", sink.description));
+    let sources = block_on(client.list_sources())?
+        .into_iter()
+        .map(|source| (source.name, "in", source.description));
+    let sinks =
+        block_on(client.list_sinks())?.into_iter().map(|sink| (sink.name, "out", sink.description));
     let row = |(name, way, about): (CString, &str, Option<CString>)| {
-        [format!("pulseaudio:{}", name.to_string_lossy()), way.into(), about.unwrap_or_default().to_string_lossy().into()]
+        [
+            format!("pulseaudio:{}", name.to_string_lossy()),
+            way.into(),
+            about.unwrap_or_default().to_string_lossy().into(),
+        ]
     };
     Ok(sources.chain(sinks).map(row).collect())
 }
 
 impl Device {
     pub fn find(name: &str, is_input: bool) -> Result<Self> {
-        let client =
-            connect()?;
+        let client = connect()?;
         let name = CString::new(name)?;
         let found = match is_input {
             true => block_on(client.source_info_by_name(name.clone()))

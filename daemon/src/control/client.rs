@@ -3,7 +3,7 @@
 use super::Request;
 use anyhow::{Context, Result, bail};
 use serde_json::Value;
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -54,6 +54,19 @@ pub enum Action {
     Tone {
         #[arg(long, default_value = "5")]
         seconds: f64,
+        #[command(flatten)]
+        which: Which,
+    },
+    /// Send the text on standard input as an encrypted page
+    Page {
+        #[arg(long, value_name = "N")]
+        capcode: u32,
+        /// 512, 1200 (the default) or 2400
+        #[arg(long, value_name = "BPS")]
+        bit_rate: Option<u32>,
+        /// The noekeon key's ID; may be left out if there is only one
+        #[arg(long, value_name = "N")]
+        key_id: Option<u8>,
         #[command(flatten)]
         which: Which,
     },
@@ -117,6 +130,17 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
             Request::Key { channel: which.channel, cipher, key_id }
         }
         Action::Tone { seconds, which } => Request::Tone { channel: which.channel, seconds },
+        Action::Page { capcode, bit_rate, key_id, which } => {
+            let text = std::io::read_to_string(std::io::stdin().take(2048))
+                .context("cannot read the text")?;
+            Request::Page {
+                channel: which.channel,
+                capcode,
+                bit_rate,
+                key_id,
+                text: text.replace("\r\n", "\n").trim_end_matches('\n').into(),
+            }
+        }
         Action::Level => return await_tone(client),
         Action::Reload => Request::Reload {},
         Action::Zeroize => Request::Zeroize {},

@@ -41,6 +41,13 @@ pub enum Request {
         channel: Option<String>,
         seconds: f64,
     },
+    Page {
+        channel: Option<String>,
+        capcode: u32,
+        bit_rate: Option<u32>,
+        key_id: Option<u8>,
+        text: String,
+    },
     Reload {},
     Zeroize {},
     #[cfg(debug_assertions)]

@@ -12,7 +12,7 @@ use std::f32::consts::PI;
 fn look(lamp: Lamp) -> (&'static str, Color32) {
     match lamp {
         Lamp::Idle => ("IDLE", DIM),
-        Lamp::Bypassed => ("CLEAR", DANGER),
+        Lamp::Bypassed | Lamp::SendingClear => ("CLEAR", DANGER),
         Lamp::Scrambled => ("SCRAMBLED", SAFE),
         Lamp::Searching => ("SEARCHING", ACCENT),
         Lamp::Locked => ("LOCKED", SAFE),
@@ -25,7 +25,8 @@ fn look(lamp: Lamp) -> (&'static str, Color32) {
 pub fn explanation(status: &Status, listing: &Listing, passes_clear: bool) -> String {
     match status.lamp {
         Lamp::Idle if status.sample_rate_hz == 0 => "The host is not running the plugin.".into(),
-        Lamp::Idle => "Silent until Transmit is on, or a MIDI note is held.".into(),
+        Lamp::Idle => "Silent until push-to-talk.".into(),
+        Lamp::SendingClear => "The console asked for clear speech.".into(),
         Lamp::Bypassed => "Bypassed. Speech goes through as it is.".into(),
         Lamp::Scrambled if status.is_key_change_waiting => {
             "Still on the old key. The new one starts with the next transmission.".into()
@@ -82,7 +83,7 @@ fn icon(painter: &Painter, lamp: Lamp, centre: Pos2, ink: Color32, paper: Color3
     };
     match lamp {
         Lamp::Scrambled => padlock(0.0),
-        Lamp::Bypassed => padlock(18.0),
+        Lamp::Bypassed | Lamp::SendingClear => padlock(18.0),
         Lamp::Idle => [-7.0, 7.0].into_iter().for_each(|x| line(&[(x, -14.0), (x, 14.0)])),
         Lamp::Locked => {
             painter.circle_stroke(centre, 19.0, stroke);

@@ -164,7 +164,10 @@ impl Editor {
             ui.set_min_height(54.0);
             ui.label(RichText::new(lamp::explanation(status, listing, passes_clear)).size(13.5));
         });
-        if parameters.direction.value() == Direction::Scramble {
+        let is_sending = parameters.direction.value() == Direction::Scramble;
+        if is_sending && parameters.tone_remote.value() {
+            ui.label(RichText::new("The console's tones are push-to-talk.").color(DIM));
+        } else if is_sending {
             let is_on = parameters.transmit.value();
             let button =
                 Button::new(RichText::new(parameters.transmit.name()).size(19.0)).selected(is_on);
@@ -207,8 +210,9 @@ impl Editor {
         let grade =
             |db: i16| ["poor", "fair", "good"][usize::from(db >= 10) + usize::from(db >= 20)];
         let address = match self.parameters.mode() {
-            Mode::Vsb => Some(("System", call.system.map(u16::from))),
-            Mode::Nxdn => Some(("Unit", call.source_id)),
+            Mode::Vsb => Some(("System", call.system.map(|system| system.to_string()))),
+            Mode::Nxdn => Some(("Unit", call.source_id.map(|id| id.to_string()))),
+            Mode::Guard => Some(("Address", call.address.map(|address| format!("{address:02X}")))),
             _ => None,
         };
         let rows = [
@@ -217,11 +221,7 @@ impl Editor {
         ];
         ui.label(caption("FAR END"));
         egui::Grid::new("far end").min_col_width(84.0).show(ui, |ui| {
-            for (label, value) in address
-                .map(|(label, number)| (label, number.map(|n| n.to_string())))
-                .into_iter()
-                .chain(rows)
-            {
+            for (label, value) in address.into_iter().chain(rows) {
                 ui.label(RichText::new(label).color(DIM));
                 ui.add(egui::Label::new(value.as_deref().unwrap_or("–").trim()).truncate());
                 ui.end_row();
@@ -245,6 +245,8 @@ impl Editor {
             (&p.ran, mode.uses("ran")),
             (&p.source_id, mode.uses("source-id") && is_sending),
             (&p.destination_id, mode.uses("destination-id") && is_sending),
+            (&p.address, mode.uses("address") && is_sending),
+            (&p.receive_address, mode.uses("receive-address") && !is_sending),
             (&p.ctcss, mode.uses("ctcss") && is_sending),
         ];
         knobs
@@ -257,10 +259,11 @@ impl Editor {
             (&p.nxdn96, mode.uses("bit-rate") && is_sending),
             (&p.individual, mode.uses("individual") && is_sending),
             (&p.mute_clear, mode.uses("mute-clear") && !is_sending),
+            (&p.tone_remote, is_sending),
             (&p.emphasis, mode.uses("pre-emphasis")),
         ];
         ui.vertical(|ui| {
-            ui.add_space(18.0);
+            ui.add_space(8.0);
             switches
                 .into_iter()
                 .filter(|(_, is_used)| *is_used)

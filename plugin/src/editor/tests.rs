@@ -229,4 +229,5 @@ fn no_parameter_reload_or_reset_makes_the_audio_thread_allocate() {
     churn::<0>();
     churn::<2>();
     churn::<3>();
+    churn::<4>();
 }

@@ -24,6 +24,12 @@ const MODES: &[(&str, Values, &str, f32)] = &[
     ("vsb", &[("Code", "Keyring"), ("Key number", "3")], "--mode vsb", 0.99),
     ("digital", &[("Key number", "63")], "--mode digital", 0.85),
     ("nxdn", &[("Cipher", "DES (weak)"), ("Key number", "2")], "--mode nxdn --cipher des", 0.85),
+    (
+        "guard",
+        &[("Key number", "63"), ("Address", "1F"), ("Listen for", "1F")],
+        "--address 1F",
+        0.95,
+    ),
 ];
 
 fn project(path: &str) -> PathBuf {
@@ -98,7 +104,7 @@ fn a_round_trip_lines_up_with_the_dry_track_at_every_rate() {
     for (&(plugin, values, flags, least), rate_hz) in MODES
         .iter()
         .cycle()
-        .zip([8000, 192_000, 44_100, 96_000, 22_050, 48_000, 48_000, 11_025, 8000])
+        .zip([8000, 192_000, 44_100, 96_000, 22_050, 48_000, 44_100, 11_025, 8000])
     {
         let [mut sender, mut listener] =
             ["Scramble", "Descramble"].map(|way| track(plugin, values, way, rate_hz));

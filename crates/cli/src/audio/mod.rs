@@ -4,11 +4,13 @@ mod compressed;
 mod encoding;
 mod pcm;
 mod reader;
+mod samples;
 mod wav;
 mod writer;
 
 pub use encoding::Encoding;
 pub use reader::{InputArgs, Reader};
+pub(crate) use samples::Samples;
 pub(crate) use writer::{OutputArgs, Writer};
 
 /// The sample rates that are accepted.

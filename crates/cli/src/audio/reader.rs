@@ -9,7 +9,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 use std::collections::VecDeque;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
-use voxveil_dsp::level;
+use voxveil_dsp::{Converter, level};
+use voxveil_engine::Mode;
 
 /// Shorter recordings are done before a progress bar could be read.
 const LONG_SECONDS: u64 = 120;
@@ -60,6 +61,7 @@ pub struct Reader {
     pub is_raw: bool,
     source: Box<dyn Source>,
     channel: Channel,
+    converter: Option<Converter>,
     block: Vec<f32>,
     /// Blocks that were read ahead, to be given again.
     unread: VecDeque<Vec<f32>>,
@@ -120,6 +122,7 @@ impl Reader {
             is_raw: args.raw.is_some(),
             source,
             channel: args.channel.unwrap_or(Channel::Index(0)),
+            converter: None,
             block: Vec::new(),
             unread: VecDeque::new(),
             frames_read: 0,
@@ -134,9 +137,21 @@ impl Reader {
         if let Some(block) = self.unread.pop_front() {
             self.block = block;
         } else if self.has_ended || !self.read_block()? {
-            return Ok(None);
+            let Some(mut converter) = self.converter.take() else { return Ok(None) };
+            self.block = converter.finish();
+        } else if let Some(converter) = &mut self.converter {
+            self.block = converter.push(&self.block);
         }
         Ok(Some(&mut self.block))
+    }
+
+    /// Guard mode's signal is wider than a low rate can hold, so such speech is taken at 48 kHz.
+    pub(crate) fn make_room_for(&mut self, mode: Mode) {
+        if mode == Mode::Guard && self.format.rate_hz < 16_000 {
+            tell("note: guard mode needs at least 16000 Hz, so this runs at 48000 Hz");
+            self.converter =
+                Some(Converter::new(std::mem::replace(&mut self.format.rate_hz, 48_000), 48_000));
+        }
     }
 
     /// Shows blocks to `look` until it returns false. They will then be read again.

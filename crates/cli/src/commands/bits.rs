@@ -5,7 +5,7 @@ use crate::keyring::KeyringArgs;
 use crate::output::tell;
 use anyhow::{Context, Result, bail, ensure};
 use std::path::PathBuf;
-use voxveil_engine::bits::{Rate, VoiceCipher};
+use voxveil_engine::bits::{DataChannel, DataCipher, Rate, VoiceCipher};
 use voxveil_engine::{Cipher, Entropy, Entry, Iv, KeyId, KeyRef};
 
 #[derive(clap::Args)]
@@ -23,6 +23,9 @@ pub struct Args {
     /// The encrypted frames have error correction
     #[arg(long)]
     fec: bool,
+    /// Each line is a data packet for this channel, in whole fields, instead of a vocoder frame
+    #[arg(long, value_name = "CHANNEL", conflicts_with_all = ["rate", "fec", "format"])]
+    data: Option<Channel>,
     /// The first IV, as 16 hex digits. Never use one twice (default: random, and sent along)
     #[arg(long, value_name = "HEX", value_parser = parse_iv)]
     iv: Option<Iv>,
@@ -51,6 +54,24 @@ enum FrameRate {
     Ehr,
     /// Full rate, 88 bits
     Efr,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Channel {
+    /// 20-octet fields
+    Udch,
+    /// 14-octet fields
+    Upch,
+    /// 8-octet fields
+    Facch1,
+}
+
+/// A keystream in use.
+#[allow(clippy::large_enum_variant, reason = "there is only ever one")]
+enum Running {
+    Voice(VoiceCipher),
+    /// With the size of a field.
+    Data(DataCipher, usize),
 }
 
 impl Args {
@@ -105,7 +126,14 @@ pub fn run(args: &Args) -> Result<()> {
     let to = Shape { rate, is_coded: args.fec && is_encrypting };
     let mut output = FrameOutput::create(&args.output, &[&args.input], args.format, to)?;
 
-    let start = |(entry, iv): (Entry, Iv)| anyhow::Ok(VoiceCipher::new(&entry.key, iv, rate)?);
+    let channel = args
+        .data
+        .map(|chosen| [DataChannel::Udch, DataChannel::Upch, DataChannel::Facch1][chosen as usize]);
+    let start = |(entry, iv): (Entry, Iv)| match channel {
+        Some(channel) => DataCipher::new(&entry.key, iv)
+            .map(|cipher| Running::Data(cipher, channel.field_bytes())),
+        None => VoiceCipher::new(&entry.key, iv, rate).map(Running::Voice),
+    };
     let mut current = None;
     if is_encrypting {
         let (entry, iv, stamp) = args.for_encrypting()?;
@@ -123,16 +151,31 @@ pub fn run(args: &Args) -> Result<()> {
             Some(cipher) => cipher,
             None => current.insert(start(args.for_decrypting(None)?)?),
         };
-        if let Item::Frame(bytes) = item {
-            let (frame, corrected) = from.unpack(&bytes).with_context(|| input.place())?;
-            output.frame(cipher.apply(frame)?, corrected)?;
-            (frames, corrections) = (frames + 1, corrections + u64::from(corrected));
-        } else {
-            cipher.skip(1)?;
-            ensure!(
-                output.stolen() || !is_encrypting,
-                "only a .hex file can keep the slots given to FACCH1"
-            );
+        frames += u64::from(matches!(item, Item::Frame(_)));
+        match (cipher, item) {
+            (Running::Voice(cipher), Item::Frame(bytes)) => {
+                let (frame, corrected) = from.unpack(&bytes).with_context(|| input.place())?;
+                output.frame(cipher.apply(frame)?, corrected)?;
+                corrections += u64::from(corrected);
+            }
+            (Running::Voice(cipher), _) => {
+                cipher.skip(1)?;
+                ensure!(
+                    output.stolen() || !is_encrypting,
+                    "only a .hex file can keep the slots given to FACCH1"
+                );
+            }
+            (Running::Data(cipher, field), Item::Frame(mut packet))
+                if packet.len().is_multiple_of(*field) =>
+            {
+                cipher.apply(&mut packet)?;
+                cipher.next_packet();
+                output.line(&packet)?;
+            }
+            (Running::Data(_, field), _) => bail!(
+                "{}: a packet is whole fields of {field} octets; fill it out with zeros",
+                input.place()
+            ),
         }
         if input.may_wait() {
             output.flush()?;

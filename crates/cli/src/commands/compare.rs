@@ -1,12 +1,10 @@
 //! `compare`.
 
 use super::number_in;
-use crate::audio::{InputArgs, Reader};
+use crate::audio::{InputArgs, Reader, Samples};
 use crate::output::{is_standard_stream, print};
 use anyhow::{Result, ensure};
-use std::collections::VecDeque;
 use std::path::PathBuf;
-use voxveil_dsp::Converter;
 use voxveil_lab::{Difference, EnvelopeMatch, best_delay};
 
 /// The delay comes from this many samples at the start.
@@ -33,41 +31,6 @@ pub struct Args {
     json: bool,
     #[command(flatten)]
     reading: InputArgs,
-}
-
-/// A recording at the rate of the comparison.
-struct Samples {
-    reader: Reader,
-    converter: Option<Converter>,
-    ready: VecDeque<f32>,
-}
-
-impl Samples {
-    fn new(reader: Reader, rate_hz: u32) -> Self {
-        let converter = Some(Converter::new(reader.format.rate_hz, rate_hz));
-        Self { reader, converter, ready: VecDeque::new() }
-    }
-
-    /// Up to `count` of the next samples, which are left in place.
-    fn peek(&mut self, count: usize) -> Result<&[f32]> {
-        while let Some(converter) = self.converter.as_mut().filter(|_| self.ready.len() < count) {
-            match self.reader.next_block()? {
-                Some(block) => self.ready.extend(converter.push(block)),
-                None => {
-                    self.ready.extend(self.converter.take().iter_mut().flat_map(Converter::finish))
-                }
-            }
-        }
-        let ready = self.ready.make_contiguous();
-        Ok(&ready[..count.min(ready.len())])
-    }
-
-    fn next(&mut self) -> Result<Option<f32>> {
-        if self.ready.is_empty() {
-            self.peek(1)?;
-        }
-        Ok(self.ready.pop_front())
-    }
 }
 
 /// Says whether the two match.

@@ -21,13 +21,13 @@ pub struct Args {
     /// Your own speech, instead of the built-in clip
     #[arg(value_name = "SPEECH.wav")]
     speech: Option<PathBuf>,
-    /// The mode to show: invert, split, vsb, digital or nxdn
+    /// The mode to show: invert, split, vsb, digital, nxdn or guard
     #[arg(long, default_value = "vsb")]
     mode: Mode,
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let (speech, rate_hz) = read_speech(args.speech.as_deref())?;
+    let (speech, rate_hz) = read_speech(args.speech.as_deref(), args.mode)?;
     let mut settings = Settings::default();
     settings.mode = Some(args.mode);
     let (mut keyring, mut entropy) = (Keyring::default(), Entropy::from_os()?);
@@ -38,8 +38,11 @@ pub fn run(args: &Args) -> Result<()> {
     let stream = Stream::offline(rate_hz);
     let transmitter = Transmitter::new(&settings, &keyring, stream, entropy)?;
     let sent = Recording::scramble(transmitter)?.run(&speech, |_, _| ());
-    let path =
-        if args.mode == Mode::Nxdn { voxveil_lab::Path::Flat } else { voxveil_lab::Path::Voice };
+    let path = if matches!(args.mode, Mode::Nxdn | Mode::Guard) {
+        voxveil_lab::Path::Flat
+    } else {
+        voxveil_lab::Path::Voice
+    };
     let radio =
         Impairments { path, snr_db: Some(SNR_DB), clock_ppm: CLOCK_PPM, ..Default::default() };
     let heard = radio.apply(&sent, rate_hz);
@@ -73,6 +76,7 @@ pub fn run(args: &Args) -> Result<()> {
         writer.commit()?;
         let mut panel = Panel::new(title.into(), rate_hz);
         panel.push(audio);
+        panel.fit(args.mode);
         panels.push(panel);
     }
     let mut survey = Survey::new(rate_hz)?;
@@ -89,11 +93,12 @@ pub fn run(args: &Args) -> Result<()> {
     })
 }
 
-fn read_speech(path: Option<&Path>) -> Result<(Vec<f32>, u32)> {
+fn read_speech(path: Option<&Path>, mode: Mode) -> Result<(Vec<f32>, u32)> {
     let mut reader = match path {
         Some(path) => Reader::open(path, &InputArgs::default())?,
         None => Reader::new("the built-in speech", SPEECH, &InputArgs::default())?,
     };
+    reader.make_room_for(mode);
     let rate_hz = reader.format.rate_hz;
     let (mut speech, most) = (Vec::new(), MAX_SECONDS * rate_hz as usize);
     while let Some(block) = reader.next_block()? {

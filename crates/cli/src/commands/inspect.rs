@@ -106,6 +106,7 @@ pub fn run(args: &Args) -> Result<()> {
     if let (Some(mut picture), Some(mut panel)) = (picture, panel) {
         let name = args.input.file_name().unwrap_or_default().display();
         panel.title = format!("{name}: {}", report.signal());
+        findings.marks.iter().take(1).for_each(|mark| panel.fit(mark.mode));
         panel.marks = findings.marks.iter().map(label).collect();
         picture.put(&plot::render(&[panel])?)?;
         picture.commit()?;

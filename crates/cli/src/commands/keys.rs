@@ -66,7 +66,7 @@ enum Action {
 
 #[derive(clap::Args)]
 struct NewKey {
-    /// vsb, scramble, des or aes
+    /// vsb, aes, des, scramble or noekeon
     #[arg(long, value_name = "C", default_value = "vsb")]
     cipher: Cipher,
     /// 0 to 63, or 0 to 15 for vsb (default: the first free ID from 1)

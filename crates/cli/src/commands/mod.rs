@@ -7,7 +7,9 @@ pub mod demo;
 pub mod inspect;
 pub mod keys;
 pub mod nxdn;
+pub mod page;
 pub mod presets;
+pub mod relay;
 pub mod scramble;
 pub mod selftest;
 

@@ -5,7 +5,7 @@ use crate::events::EventLog;
 use crate::keyring::KeyringArgs;
 use crate::output::{tell, warn};
 use crate::settings::SettingsArgs;
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use std::path::{Path, PathBuf};
 use voxveil_engine::{
     Carrier, Entropy, Keyring, Mode, Receiver, Recording, Stream, Survey, Transmitter,
@@ -48,14 +48,20 @@ pub fn scramble(args: &Args) -> Result<()> {
         None => Entropy::from_os()?,
     };
     let keyring = if settings.needs_keyring() { args.keyring.open()? } else { None };
-    let reader = Reader::open(&args.input, &args.reading)?;
+    let (mut reader, mode) = (Reader::open(&args.input, &args.reading)?, settings.effective_mode());
+    reader.make_room_for(mode);
+    let is_too_low = mode == Mode::Guard && args.writing.output_rate.is_some_and(|hz| hz < 16_000);
+    ensure!(!is_too_low, "guard mode's signal needs an --output-rate of at least 16000");
     let stream = Stream::offline(reader.format.rate_hz);
     let transmitter = Transmitter::new(&settings, &keyring.unwrap_or_default(), stream, entropy)?;
     let recording = args.keyring.start(transmitter)?;
     if settings.code.is_some() && !settings.needs_keyring() {
         warn("--code is weak, as there are only 65535 codes; `voxveil keys new` makes a real key");
     }
-    convert(args, reader, recording).map(drop)
+    if !convert(args, reader, recording)? {
+        warn("no console's tones asked for a transmission, so the output is silent");
+    }
+    Ok(())
 }
 
 pub fn descramble(args: &Args) -> Result<()> {
@@ -95,7 +101,7 @@ fn find_carrier(reader: &mut Reader) -> Result<Carrier> {
     Ok(Carrier::Hz(carrier))
 }
 
-/// Runs the whole input through, and says whether any call was heard in it.
+/// Runs the whole input through, and says whether any call was heard or sent.
 fn convert(args: &Args, mut reader: Reader, mut recording: Recording) -> Result<bool> {
     let rate_hz = reader.format.rate_hz;
     let mut others: Vec<&Path> = vec![&args.input];

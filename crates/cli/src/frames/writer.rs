@@ -41,8 +41,7 @@ impl FrameOutput {
     pub fn frame(&mut self, frame: u128, corrections: u32) -> Result<()> {
         let mut bytes = self.shape.pack(frame);
         if self.container == Container::Hex {
-            bytes.iter().try_for_each(|byte| write!(self.pending, "{byte:02X}"))?;
-            return Ok(writeln!(self.pending)?);
+            return self.line(&bytes);
         }
         if self.container == Container::Amb {
             bytes[6] >>= 7;
@@ -50,6 +49,13 @@ impl FrameOutput {
         self.pending.push(corrections as u8);
         self.pending.extend(bytes);
         Ok(())
+    }
+
+    /// Any bytes, as a line of hex.
+    pub fn line(&mut self, bytes: &[u8]) -> Result<()> {
+        ensure!(self.container == Container::Hex, "only a .hex file can hold data packets");
+        bytes.iter().try_for_each(|byte| write!(self.pending, "{byte:02X}"))?;
+        Ok(writeln!(self.pending)?)
     }
 
     /// Marks a slot that was given to FACCH1, and says whether the container can.

@@ -124,7 +124,7 @@ fn dsdccx_reads_our_ran_ids_and_message_types() {
 
 #[test]
 fn the_demo_and_inspect_cover_the_digital_modes() {
-    for mode in ["digital", "nxdn"] {
+    for mode in ["digital", "nxdn", "guard"] {
         let shell = Shell::new();
         shell.run(&format!("demo --mode {mode}")).succeeds();
         shell
@@ -147,4 +147,46 @@ fn the_self_test_passes_and_names_each_check() {
         .succeeds()
         .says("des: known answer")
         .says("digital mode: a cipher fault");
+}
+
+#[test]
+fn guard_calls_are_voted_and_repeated_without_a_key() {
+    let shell = Shell::new();
+    shell.run("channel speech.wav low.wav --path wire --output-rate 8000").succeeds();
+    shell.run(&format!("scramble low.wav air.wav --mode guard {AES}")).succeeds().says("48000 Hz");
+    for (site, lead) in [("a", 0.1), ("b", 0.0), ("c", 0.04)] {
+        shell
+            .run(&format!(
+                "channel air.wav {site}.wav --path flat --snr 9 --lead {lead} --seed {}",
+                site.as_bytes()[0]
+            ))
+            .succeeds();
+    }
+    shell.run("vote a.wav b.wav c.wav --output voted.wav").succeeds();
+    shell.run("repeat voted.wav sent.wav --address 2A").succeeds();
+    shell.run("inspect sent.wav").succeeds().says("guard mode, aes key 63, address 2A");
+    shell.run(&format!("descramble sent.wav out.wav --address 2A {KEYS}")).succeeds();
+    shell.run("compare speech.wav out.wav --min-match 0.95").succeeds();
+}
+
+#[test]
+fn data_packets_give_the_published_ciphertext_and_must_be_whole_fields() {
+    let (shell, packet) = (Shell::new(), "4142434445464748494A4B4C4D4E4F5051525354\n");
+    let published = shell
+        .feed(
+            &format!("bits encrypt - - --data udch {AES} --iv ABCDEF1234567890"),
+            packet.repeat(2),
+        )
+        .succeeds()
+        .text();
+    assert_eq!(published.matches("7C06FE6BF9BDA40E9ADBF432E471E71F1C6BE8BF").count(), 1);
+    let stamped = shell
+        .feed(&format!("bits encrypt - - --data udch {AES}"), packet.repeat(2))
+        .succeeds()
+        .stdout;
+    assert_eq!(
+        shell.feed(&format!("bits decrypt - - --data udch {KEYS}"), stamped).text(),
+        packet.repeat(2)
+    );
+    shell.feed(&format!("bits encrypt - - --data upch {AES}"), packet).fails_with("14 octets");
 }

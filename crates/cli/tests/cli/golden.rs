@@ -33,9 +33,12 @@ fn a_version_1_keyring_and_preset_open_the_recording_made_with_them() {
 
 #[test]
 fn version_1_digital_recordings_still_play() {
-    for (name, mode) in
-        [("digital-v1", "digital"), ("digital-v1-robust", "digital"), ("nxdn-v1", "nxdn")]
-    {
+    for (name, mode) in [
+        ("digital-v1", "digital"),
+        ("digital-v1-robust", "digital"),
+        ("nxdn-v1", "nxdn"),
+        ("guard-v1", "guard"),
+    ] {
         let shell = Shell::new();
         shell
             .run(&format!("descramble AUDIO/golden/{name}.wav out.wav --mode {mode} {OLD_KEYRING}"))

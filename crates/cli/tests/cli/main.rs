@@ -5,5 +5,6 @@ mod digital;
 mod golden;
 mod keys;
 mod outputs;
+mod pages;
 mod shell;
 mod tools;

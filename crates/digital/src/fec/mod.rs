@@ -3,5 +3,5 @@
 mod block;
 mod convolutional;
 
-pub use block::{GOLAY, hamming_decode, hamming_encode};
+pub use block::{Cyclic, GOLAY, hamming_decode, hamming_encode};
 pub use convolutional::{Convolutional, Ending};

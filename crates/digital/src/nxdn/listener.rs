@@ -6,13 +6,13 @@ use super::message::Parties;
 use super::sender::LEAD_IN;
 use super::{BitRate, OVERSAMPLING, REACH_SYMBOLS, Rate, SpeechSink, VoiceCipher};
 use super::{receive_response, transmit_response};
-use crate::baseband::{Slicer, SyncSearch, pulse, snr_db};
+use crate::baseband::{Slicer, SyncSearch, pulse, snr_db, word_template};
 use crate::vocoder::SLOT;
 use ringbuf::HeapProd;
 use ringbuf::traits::Producer;
 use std::collections::VecDeque;
 use voxveil_crypto::{Alarm, Cipher, Key};
-use voxveil_dsp::{Interpolator, Match};
+use voxveil_dsp::{Correlator, Interpolator, Match};
 use voxveil_link::{Call, Event, Keys, Listener, Reports, SPEECH_RATE_HZ, StandbyReason, Timing};
 
 /// A call is lost after this long without a frame: half a second.
@@ -114,7 +114,12 @@ impl NxdnListener {
             let overall =
                 pulse(samples, REACH_SYMBOLS, |f| transmit_response(f) * receive_response(f));
             let taps = pulse(samples, REACH_SYMBOLS, receive_response);
-            SyncSearch::new(taps, &overall, &frame::sync_symbols(), samples, 0.7, frame_wait(rate))
+            let template = word_template(&frame::sync_symbols(), &overall, samples);
+            SyncSearch::new(
+                taps,
+                Correlator::new(template, 0.7, samples, frame_wait(rate)),
+                samples,
+            )
         });
         Self {
             ran,

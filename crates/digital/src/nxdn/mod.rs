@@ -2,8 +2,10 @@
 //!
 //! Vocoder frames are opaque bits here. `docs/formats/nxdn.md` says what is sent and understood.
 
+pub mod authentication;
 mod call;
 mod control;
+mod data;
 mod frame;
 mod listener;
 mod message;
@@ -12,6 +14,7 @@ mod speech;
 mod voice;
 mod voice_fec;
 
+pub use data::{DataChannel, DataCipher};
 pub use listener::{NxdnListener, VoiceSink};
 pub use sender::{NxdnSender, NxdnSettings, VoiceSource};
 pub use speech::SpeechSink;

@@ -36,7 +36,7 @@ impl Speaker {
             slack: pace.slack(),
             offload: Offload::new(pace, move |(codec, bits)| vocoder.decode(codec, bits))?,
             pending: VecDeque::with_capacity(pace.depth()),
-            playout: Playout::new(MOST_EARLY),
+            playout: Playout::new(MOST_EARLY, 1.0),
             last_good: None,
             lost_in_a_row: 0,
             gain: 0.0,

@@ -53,6 +53,7 @@ pub const SELF_CONTAINED: &[&str] = &[
     "carrier = 3300",
     "split = 15; ctcss = 100; pre-emphasis = true; de-emphasis = true",
     "hop-rate = 'random'",
+    "mode = 'guard'",
 ];
 /// The same for the signals that carry Codec2.
 pub const WITH_CODEC2: &[&str] =
@@ -126,6 +127,7 @@ pub fn story(events: &Events) -> String {
     let letter = |(_, event): &(f64, Event)| match event {
         Event::TransmitStart => '[',
         Event::TransmitClear => 'C',
+        Event::RemoteFunction { .. } => 'R',
         Event::TransmitEnd => ']',
         Event::Sync(_) => 'S',
         Event::MissedSync => 'm',

@@ -3,6 +3,8 @@
 mod bench;
 mod digital;
 mod fixed;
+mod guard;
 mod nxdn;
 mod realtime;
+mod remote;
 mod vsb;

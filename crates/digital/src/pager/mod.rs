@@ -1,0 +1,7 @@
+//! Encrypted pages for LRS alphapagers, and the POCSAG that carries them. Not for the audio thread.
+
+mod message;
+mod pocsag;
+
+pub use message::{MAX_TEXT_CHARS, Page, PageError, encrypt, key_programming, read};
+pub use pocsag::{Capcode, PageReceiver, Received, Speed, modulate};
