@@ -121,7 +121,7 @@ fn at_6_db_at_least_99_percent_of_pages_arrive_and_every_speed_bears_clock_error
     let arrived = arrivals(300, 1200, flat(6.0, 0.0));
     println!("{arrived} of 300 pages arrived");
     assert!(arrived >= 297);
-    assert_eq!([512, 1200, 2400].map(|speed| arrivals(20, speed, flat(12.0, 300.0))), [20; 3]);
+    assert_eq!([512, 1200, 2400].map(|speed| arrivals(60, speed, flat(12.0, 300.0))), [60; 3]);
 }
 
 #[test]

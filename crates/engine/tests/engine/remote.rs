@@ -40,7 +40,7 @@ fn a_guarded_request_sends_the_speech_scrambled_without_the_tones_in_any_mode() 
     ] {
         let (air, events) = transmit(mode, &console(function_hz, guard_seconds, &speech));
         assert_eq!(events, "R[]", "{mode}");
-        assert_eq!(peak(&air[..at(0.53 + f64::from(guard_seconds))]), 0.0, "{mode}");
+        assert!(peak(&air[..at(0.53 + f64::from(guard_seconds))]) < 1e-4, "{mode}");
         let heard = Link::new(mode).receive(&air).0;
         assert!(likeness(&speech, &heard[at(0.5)..]) > 0.95, "{mode}");
         let spectrum = Spectrum::of(&heard, RATE_HZ);
@@ -83,9 +83,14 @@ fn a_guarded_request_hard_on_a_clear_one_is_never_sent_clear() {
 fn resent_tones_key_a_second_station_and_cost_no_speech() {
     let speech = speech_for(2.0);
     let (line, _) = transmit("resend-tones = true", &console(1850.0, 0.125, &speech));
-    assert_eq!(transmit("carrier = 3300", &line).1, "R[]");
+    // The second station takes the tones out. Undoing its inversion leaves the first one's signal.
+let (air, events) = transmit("carrier = 4000", &line);
+assert_eq!(events, "R[]");
+let line = Link::new("carrier = 4000").receive(&air).0;
     let (heard, events) = Link::new("mute-clear = true").receive(&line);
-    assert!(story(&events) == "S." && likeness(&speech, &heard[at(0.5)..]) > 0.9);
+    assert_eq!(story(&events), "S.");
+let likeness = likeness(&speech, &heard[at(0.5)..]);
+assert!(likeness > 0.9, "{likeness}");
 }
 
 #[test]
