@@ -99,6 +99,10 @@ impl Channel {
     }
 
     pub fn set_clear(&mut self, is_clear: bool) {
+        // Only a cut-off ends a clear transmission that a console asked for.
+        if !is_clear && self.is_clear_on_air && self.config.settings.tone_remote == Some(true) {
+            self.cut_off();
+        }
         self.handle.iter().for_each(|handle| handle.shared.is_clear.store(is_clear, SeqCst));
         if std::mem::replace(&mut self.is_clear, is_clear) != is_clear {
             self.outbox.push(
@@ -115,7 +119,16 @@ impl Channel {
         settings.mode = Some(mode);
         self.config.check_engine(&settings, keyring)?;
         self.config.settings = settings;
-        self.retune()
+        self.retune()?;
+        // A `loop` would otherwise never come to its next transmission.
+        if self.config.talk.is_endless {
+            self.cut_off();
+        }
+        Ok(())
+    }
+
+    fn cut_off(&self) {
+        self.handle.iter().for_each(|handle| handle.shared.must_cut_off.store(true, SeqCst));
     }
 
     fn retune(&mut self) -> Result<()> {
@@ -165,7 +178,7 @@ impl Channel {
     pub fn release(&mut self) {
         self.holders.clear();
         if std::mem::take(&mut self.is_clip_due) {
-            self.handle.iter().for_each(|handle| handle.shared.must_cut_off.store(true, SeqCst));
+            self.cut_off();
         }
     }
 

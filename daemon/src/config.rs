@@ -301,6 +301,22 @@ fn read_text(path: &Path) -> Result<Zeroizing<String>> {
     Ok(Zeroizing::new(decode_text(&bytes)))
 }
 
+/// Only the `ptt` tables, so that a fault elsewhere in the file cannot keep a radio keyed.
+pub fn read_key_lines(path: &Path) -> Result<Vec<Ptt>> {
+    let read = || {
+        let text = read_text(path)?;
+        let file: toml::Table =
+            toml::from_str(&text).map_err(|error| anyhow!(explain_toml(&text, &error)))?;
+        let channels = file
+            .get("channel")
+            .and_then(toml::Value::as_array)
+            .context("there is no [[channel]]")?;
+        let tables = channels.iter().filter_map(|channel| channel.get("ptt"));
+        tables.map(|ptt| Ok(ptt.clone().try_into()?)).collect::<Result<_>>()
+    };
+    read().with_context(|| path.display().to_string())
+}
+
 impl Config {
     pub fn load(path: &Path) -> Result<Self> {
         let read =

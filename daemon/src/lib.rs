@@ -122,9 +122,8 @@ pub fn run() -> ExitCode {
         }),
         Command::Ctl(action) => control::client::run(&or_default(socket), action),
         Command::View => view::run(&or_default(socket)),
-        Command::Unkey { config } => Config::load(&config).and_then(|config| {
-            let _lines: Vec<_> =
-                config.channels.iter().map(|channel| ptt::Line::start(&channel.ptt)).collect();
+        Command::Unkey { config } => config::read_key_lines(&config).and_then(|tables| {
+            let _lines: Vec<_> = tables.iter().map(ptt::Line::start).collect();
             ptt::unkey_all()
         }),
     };

@@ -9,7 +9,7 @@ use crate::frames::FramePort;
 use crate::ptt;
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::{Value, json};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -82,8 +82,11 @@ fn guard_exits() -> Result<Arc<AtomicBool>> {
         std::process::abort();
     }));
     let is_stopping = Arc::new(AtomicBool::new(false));
-    let (mut signals, flag) =
-        (signal_hook::iterator::Signals::new([SIGTERM, SIGINT, SIGQUIT])?, is_stopping.clone());
+    // Ctrl-Z ends it too, since a suspended process could never unkey.
+    let (mut signals, flag) = (
+        signal_hook::iterator::Signals::new([SIGTERM, SIGINT, SIGQUIT, SIGTSTP])?,
+        is_stopping.clone(),
+    );
     std::thread::spawn(move || {
         signals.forever().next();
         flag.store(true, Ordering::SeqCst);

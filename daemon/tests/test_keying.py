@@ -61,7 +61,7 @@ def test_at_the_time_out(bench: Bench, pulse: Pulse, radio: Radio) -> None:
     assert not radio.is_keyed()
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGTSTP])
 def test_on_a_signal_even_with_the_server_frozen(
     bench: Bench, pulse: Pulse, radio: Radio, number: int
 ) -> None:
@@ -69,6 +69,16 @@ def test_on_a_signal_even_with_the_server_frozen(
     pulse.process.send_signal(signal.SIGSTOP)
     daemon.process.send_signal(number)
     assert daemon.process.wait(20) == 0
+    assert not radio.is_keyed()
+
+
+def test_for_good_after_a_stall(bench: Bench, pulse: Pulse, radio: Radio) -> None:
+    daemon = talking(bench, radio)
+    daemon.process.send_signal(signal.SIGSTOP)
+    time.sleep(0.7)
+    daemon.process.send_signal(signal.SIGCONT)
+    daemon.await_event("ptt_refused")
+    time.sleep(0.5)
     assert not radio.is_keyed()
 
 
@@ -82,6 +92,7 @@ def test_on_a_panic(bench: Bench, pulse: Pulse, radio: Radio) -> None:
 def test_by_the_unkey_command_after_a_kill(bench: Bench, pulse: Pulse, radio: Radio) -> None:
     daemon = talking(bench, radio)
     daemon.process.kill()
+    daemon.config.write_text(daemon.config.read_text().replace("speaker =", "misspelt ="))
     assert bench.run(TARGET / "debug/voxveild", "unkey", daemon.config).returncode == 0
     assert not radio.is_keyed()
 

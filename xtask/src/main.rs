@@ -1,12 +1,16 @@
 //! `cargo xtask`: the builds that Cargo cannot do alone.
 
+#[cfg(feature = "deb")]
+mod deb;
+
 use anyhow::{Context, Result, bail};
 use std::fs;
 use std::path::{Path, PathBuf};
 
 const USAGE: &str = "\
 usage: cargo xtask bundle     build the CLAP and VST3 bundles in target/bundled/
-       cargo xtask install    build them, and install them for this user";
+       cargo xtask install    build them, and install them for this user
+       cargo deb-package      build a Debian package in target/";
 
 fn main() -> Result<()> {
     let mut arguments = std::env::args().skip(1);
@@ -17,6 +21,8 @@ fn main() -> Result<()> {
     match task.as_str() {
         "bundle" => bundle(cargo_flags).map(drop),
         "install" => install(&bundle(cargo_flags)?),
+        #[cfg(feature = "deb")]
+        "deb" => deb::build(&bundle(cargo_flags)?),
         _ => bail!("{USAGE}"),
     }
 }

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use zeroize::Zeroizing;
 
 /// Twice the size of a keyring with every slot filled.
+const ZEROIZE_PATIENCE_MS: u32 = 2000;
 const MAX_FILE_BYTES: u64 = 64 * 1024;
 
 /// What went wrong with a keyring or fill file.
@@ -124,6 +125,8 @@ impl KeyringFile {
                 Err(StoreProblem::Missing) => (Keyring::default(), true),
                 other => other?,
             };
+            // Zeroizing leaves an empty keyring unlocked, and it must not stay so when keys return.
+            let protected = protected || keys.entries().len() == 0;
             Ok(Self {
                 keys,
                 passphrase: passphrase.filter(|_| protected).cloned(),
@@ -150,7 +153,13 @@ impl KeyringFile {
                 return Err(StoreProblem::NotKeyring);
             }
             // The lock is only a courtesy here: nothing may stand in the way of erasing.
-            let held = lock(path).ok();
+            let held = open_lock(path).ok();
+            for _ in 0..ZEROIZE_PATIENCE_MS {
+                if held.as_ref().is_none_or(|(_, lock)| lock.try_lock().is_ok()) {
+                    break;
+                }
+                std::thread::sleep(std::time::Duration::from_millis(1));
+            }
             let path = held.as_ref().map_or(path, |(resolved, _)| resolved);
             discard_draft(path)?;
             let mut file = overwrite(path)?;
@@ -203,13 +212,17 @@ fn owner_only() -> OpenOptions {
 
 /// Takes the writers' lock, and gives the path with links resolved so that they all share it.
 pub(crate) fn lock(path: &Path) -> io::Result<(PathBuf, File)> {
+    let (path, lock) = open_lock(path)?;
+    lock.lock().map(|()| (path, lock))
+}
+
+fn open_lock(path: &Path) -> io::Result<(PathBuf, File)> {
     let mut folder = fs::DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
     folder.recursive(true).create(folder_of(path))?;
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     let lock = owner_only().create(true).open(hidden_sibling(&path, "lock"))?;
-    lock.lock()?;
     Ok((path, lock))
 }
 

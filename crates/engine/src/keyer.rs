@@ -97,9 +97,17 @@ impl Keyer {
         self.is_pressed_by_hand || self.request().is_some()
     }
 
-    /// A console's choice outranks the operator's.
+    /// If a console and the operator are both pressing, both must want it.
     fn wants_clear(&self) -> bool {
-        self.request().map_or(self.is_clear_by_hand, |request| request.is_clear)
+        self.request().map_or(self.is_clear_by_hand, |request| {
+            request.is_clear && (self.is_clear_by_hand || !self.is_pressed_by_hand)
+        })
+    }
+
+    pub fn set_uses_remote(&mut self, uses_remote: bool) {
+        if std::mem::replace(&mut self.uses_remote, uses_remote) != uses_remote {
+            self.remote.forget();
+        }
     }
 
     fn request(&self) -> Option<Request> {
@@ -117,7 +125,7 @@ impl Keyer {
     pub fn cut_off(&mut self) {
         if self.alarm().is_none() {
             self.phase = Phase::Idle;
-            self.remote.request = None;
+            self.remote.forget();
             self.gate = Fade::new(self.fade_samples as usize, false);
         }
     }

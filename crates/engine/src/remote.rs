@@ -89,6 +89,11 @@ impl ToneRemote {
         }
     }
 
+    /// Drops any request, and any sequence half heard.
+    pub fn forget(&mut self) {
+        (self.request, self.sequence) = (None, Sequence::Guard { frames: 0 });
+    }
+
     /// Samples until the next decision.
     pub fn room(&self) -> usize {
         let frame = self.rate_hz as usize / FRAMES_A_SECOND;

@@ -119,7 +119,7 @@ impl Transmitter {
         let key = sending_key(settings, &self.keyer.keys.keyring)?;
         self.keyer.sender.retune(Resolved::new(settings)?)?;
         self.keyer.choose_key(key, code_key(settings));
-        self.keyer.uses_remote = uses_remote;
+        self.keyer.set_uses_remote(uses_remote);
         self.extras.set_uses_remote(uses_remote);
         self.uses_pre_emphasis = settings.pre_emphasis.unwrap_or(false);
         self.extras.set_squelch_tone(settings.ctcss);

@@ -23,6 +23,11 @@ pub fn check_id(id: &str) -> Result<()> {
             .any(|alias| name.split([':', ',']).take(2).eq(alias.split(':'))),
         "{id} can be moved to another device without warning; name the device itself"
     );
+    let card = name.strip_prefix("alsa:").and_then(|name| name.split([':', ',']).nth(1));
+    ensure!(
+        card.is_none_or(|card| card.trim_start_matches("card=").parse::<u32>().is_err()),
+        "{id} can be another card after a replug; use the card's name, from `voxveild devices`"
+    );
     Ok(())
 }
 

@@ -22,12 +22,12 @@ pub fn open(ptt: &Ptt) -> Result<Driver> {
     } else if let Some(path) = &ptt.serial {
         let (port, pin) = (serial_port(path)?, ptt.line);
         Ok(Box::new(move |is_keyed| {
-            let mut port = port.lock().unwrap_or_else(PoisonError::into_inner);
-            Ok(if pin == OutputPin::Rts {
-                port.write_request_to_send(is_keyed)
-            } else {
-                port.write_data_terminal_ready(is_keyed)
-            }?)
+            let mut lines = port.lock().unwrap_or_else(PoisonError::into_inner);
+            let result = match pin {
+                OutputPin::Rts => lines.write_request_to_send(is_keyed),
+                OutputPin::Dtr => lines.write_data_terminal_ready(is_keyed),
+            };
+            Ok(result.inspect_err(|_| forget(&port))?)
         }))
     } else if let Some(path) = &ptt.cm108 {
         let mut device = std::fs::File::options()
@@ -67,9 +67,17 @@ fn rigctld(address: &str) -> Result<Driver> {
 
 type Port = Mutex<Box<dyn SerialPort>>;
 
+static OPEN: Mutex<BTreeMap<PathBuf, Weak<Port>>> = Mutex::new(BTreeMap::new());
+
+/// After a failure, so that a replugged port is opened afresh even if another channel holds the old.
+fn forget(failed: &Arc<Port>) {
+    OPEN.lock()
+        .unwrap_or_else(PoisonError::into_inner)
+        .retain(|_, port| port.as_ptr() != Arc::as_ptr(failed));
+}
+
 /// Opening a port raises its lines, so each is opened only once, and they are lowered at once.
 fn serial_port(path: &Path) -> Result<Arc<Port>> {
-    static OPEN: Mutex<BTreeMap<PathBuf, Weak<Port>>> = Mutex::new(BTreeMap::new());
     let mut open = OPEN.lock().unwrap_or_else(PoisonError::into_inner);
     if let Some(port) = open.get(path).and_then(Weak::upgrade) {
         return Ok(port);
@@ -94,13 +102,14 @@ impl Button {
         let follow = move |state: &Arc<AtomicBool>, has_warned: &mut bool| {
             let port = serial_port(&path)?;
             while Arc::strong_count(state) > 1 {
-                let mut port = port.lock().unwrap_or_else(PoisonError::into_inner);
+                let mut lines = port.lock().unwrap_or_else(PoisonError::into_inner);
                 let is_high = match pin {
-                    InputPin::Cts => port.read_clear_to_send(),
-                    InputPin::Dsr => port.read_data_set_ready(),
-                    InputPin::Dcd => port.read_carrier_detect(),
-                }?;
-                drop(port);
+                    InputPin::Cts => lines.read_clear_to_send(),
+                    InputPin::Dsr => lines.read_data_set_ready(),
+                    InputPin::Dcd => lines.read_carrier_detect(),
+                }
+                .inspect_err(|_| forget(&port))?;
+                drop(lines);
                 state.store(is_high, Ordering::SeqCst);
                 *has_warned = false;
                 std::thread::sleep(Duration::from_millis(10));

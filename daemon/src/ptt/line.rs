@@ -25,6 +25,8 @@ struct State {
     confirmed: Option<bool>,
     fault: Option<String>,
     is_abandoned: bool,
+    /// The lease ran out. Renewing it must not rekey the radio in the middle of a transmission.
+    has_lapsed: bool,
 }
 
 impl State {
@@ -38,6 +40,7 @@ impl State {
 struct Inner {
     state: Mutex<State>,
     changed: Condvar,
+    has_radio: bool,
 }
 
 impl Inner {
@@ -87,7 +90,8 @@ pub struct Line(Arc<Inner>);
 impl Line {
     /// Unkeys the radio, in case an earlier process left it keyed.
     pub fn start(ptt: &Ptt) -> Self {
-        let (inner, ptt) = (Arc::new(Inner::default()), ptt.clone());
+        let has_radio = ptt.rigctld.is_some() || ptt.serial.is_some() || ptt.cm108.is_some();
+        let (inner, ptt) = (Arc::new(Inner { has_radio, ..Inner::default() }), ptt.clone());
         let mut lines = LINES.lock().unwrap_or_else(PoisonError::into_inner);
         lines.retain(|line| line.strong_count() > 0);
         lines.push(Arc::downgrade(&inner));
@@ -98,11 +102,13 @@ impl Line {
 
     /// Call it again and again to stay keyed.
     pub fn set(&self, is_keyed: bool) {
-        let was_keyed = std::mem::replace(
-            &mut self.0.state().lease_until,
-            is_keyed.then(|| Instant::now() + LEASE),
-        )
-        .is_some();
+        let (mut state, now) = (self.0.state(), Instant::now());
+        let was_keyed = state.lease_until.is_some();
+        state.has_lapsed =
+            is_keyed && self.0.has_radio && state.lease_until.is_some_and(|until| now >= until);
+        if !state.has_lapsed {
+            state.lease_until = is_keyed.then(|| now + LEASE);
+        }
         if was_keyed != is_keyed {
             self.0.changed.notify_one();
         }
@@ -114,7 +120,8 @@ impl Line {
     }
 
     pub fn fault(&self) -> Option<String> {
-        self.0.state().fault.clone()
+        let state = self.0.state();
+        state.fault.clone().or_else(|| state.has_lapsed.then(|| "the daemon stalled".into()))
     }
 }
 

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 /// Longer than any mode takes to finish.
 const MOST_DRAINING: Duration = Duration::from_secs(3);
+/// A lane that was cut off keys itself again within this, if its VOX is still being held open.
+const SELF_KEYING_PAUSE: Duration = Duration::from_millis(300);
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Inputs {
@@ -52,6 +54,7 @@ pub struct Sequence {
     timeout: Duration,
     stage: Stage,
     keyed_at: Duration,
+    may_self_key_at: Duration,
 }
 
 impl Sequence {
@@ -59,7 +62,14 @@ impl Sequence {
         let [lead, tail] = [ptt.lead_ms, ptt.tail_ms].map(|ms| Duration::from_millis(ms.into()));
         let timeout =
             if has_timeout { Duration::from_secs(ptt.timeout_s.into()) } else { Duration::MAX };
-        Self { lead, tail, timeout, stage: Stage::Idle, keyed_at: Duration::ZERO }
+        Self {
+            lead,
+            tail,
+            timeout,
+            stage: Stage::Idle,
+            keyed_at: Duration::ZERO,
+            may_self_key_at: Duration::ZERO,
+        }
     }
 
     pub fn wants_radio_keyed(&self) -> bool {
@@ -84,6 +94,7 @@ impl Sequence {
         let (stage, outcome) = match self.stage {
             Idle | Barred if !is_needed => (Idle, None),
             Barred => (Barred, None),
+            Idle if !is_wanted && now < self.may_self_key_at => (Barred, None),
             _ if !is_able => (Barred, Some(Outcome::Refused)),
             Idle => {
                 self.keyed_at = now;
@@ -102,6 +113,9 @@ impl Sequence {
             Tail { until } if now >= until => (Idle, None),
             unchanged => (unchanged, None),
         };
+        if outcome == Some(Outcome::TimedOut) {
+            self.may_self_key_at = now + SELF_KEYING_PAUSE;
+        }
         self.stage = stage;
         outcome
     }
@@ -110,6 +124,23 @@ impl Sequence {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn vox_cannot_take_over_from_a_press_that_timed_out() {
+        let mut sequence = Sequence::new(&Ptt { timeout_s: 1, ..Ptt::default() }, true);
+        for ms in (0..5000).step_by(5) {
+            let (is_wanted, is_self_keyed) = (ms <= 1000, ms > 1020);
+            let inputs = Inputs {
+                is_wanted,
+                is_self_keyed,
+                is_able: true,
+                is_radio_keyed: true,
+                is_sending: true,
+            };
+            sequence.step(Duration::from_millis(ms), inputs, Duration::ZERO);
+            assert_eq!(sequence.wants_radio_keyed(), ms < 1000);
+        }
+    }
 
     #[test]
     fn whatever_happens_the_radio_is_never_keyed_past_the_time_out_or_a_fault_or_long_after_release()

@@ -230,9 +230,11 @@ fn load(keyring: &KeyringArgs, fill: &FillFile, replace: bool) -> Result<()> {
 }
 
 fn set_passphrase(keyring: &KeyringArgs, remove: bool) -> Result<()> {
-    let mut file = keyring.edit()?;
-    file.passphrase =
-        (!remove).then(|| read_passphrase(None, "New passphrase", true)).transpose()?;
+    // The keyring is not held while the prompt waits, or it could undo a zeroize.
+    let old = keyring.edit()?.passphrase;
+    let new = (!remove).then(|| read_passphrase(None, "New passphrase", true)).transpose()?;
+    let mut file = KeyringFile::edit(&keyring.path()?, old.as_ref())?;
+    file.passphrase = new;
     file.save()?;
     print(if remove { "The keyring has no passphrase now" } else { "The keyring is locked" })
 }

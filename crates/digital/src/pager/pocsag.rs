@@ -213,8 +213,9 @@ impl Ear {
             .map(|bits| pack(bits.iter().map(|&value| value < 0.0)) as u32)
             .collect();
         // A quarter of all words are within two errors of a codeword, so those prove nothing.
-let is_good = |word: u32| correct(word).is_some_and(|(_, errors)| errors <= 1);
-let good_words = words[1..].iter().filter(|&&word| word != 0 && word != !0 && is_good(word)).count();
+        let is_good = |word: u32| correct(word).is_some_and(|(_, errors)| errors <= 1);
+        let good_words =
+            words[1..].iter().filter(|&&word| word != 0 && word != !0 && is_good(word)).count();
         if (words[0] ^ SYNC).count_ones() > [2, 8][usize::from(good_words >= 12)] || good_words < 3
         {
             return false;

@@ -84,13 +84,13 @@ fn resent_tones_key_a_second_station_and_cost_no_speech() {
     let speech = speech_for(2.0);
     let (line, _) = transmit("resend-tones = true", &console(1850.0, 0.125, &speech));
     // The second station takes the tones out. Undoing its inversion leaves the first one's signal.
-let (air, events) = transmit("carrier = 4000", &line);
-assert_eq!(events, "R[]");
-let line = Link::new("carrier = 4000").receive(&air).0;
+    let (air, events) = transmit("carrier = 4000", &line);
+    assert_eq!(events, "R[]");
+    let line = Link::new("carrier = 4000").receive(&air).0;
     let (heard, events) = Link::new("mute-clear = true").receive(&line);
     assert_eq!(story(&events), "S.");
-let likeness = likeness(&speech, &heard[at(0.5)..]);
-assert!(likeness > 0.9, "{likeness}");
+    let likeness = likeness(&speech, &heard[at(0.5)..]);
+    assert!(likeness > 0.9, "{likeness}");
 }
 
 #[test]
@@ -101,4 +101,28 @@ fn an_hour_of_speech_at_any_pitch_never_sets_it_off() {
         transmitter.process(&mut audio, |_, event| panic!("{event}"));
         assert_eq!(peak(&audio), 0.0);
     }
+}
+
+#[test]
+fn a_clear_request_neither_outlives_tone_remote_nor_outranks_a_private_press() {
+    let asked = |transmitter: &mut Transmitter| {
+        let mut events = Vec::new();
+        let mut audio = console(1950.0, 0.125, &vec![0.0; at(1.0)]);
+        transmitter.process(&mut audio[..at(1.2)], |_, event| events.push((0.0, event)));
+        story(&events)
+    };
+    let link = Link::new("tone-remote = true");
+    let mut transmitter = link.transmitter();
+    assert_eq!(asked(&mut transmitter), "RC");
+    transmitter.retune(&Link::new("").settings).unwrap();
+    transmitter.process(&mut speech_for(1.0), |_, _| {});
+    transmitter.retune(&link.settings).unwrap();
+    transmitter.process(&mut speech_for(1.0), |_, event| panic!("{event}"));
+
+    assert_eq!(asked(&mut transmitter), "RC");
+    transmitter.set_transmit(true);
+    let mut events = Vec::new();
+    transmitter
+        .process(&mut tone(2175.0, 0.0158, 0.5, RATE_HZ), |_, event| events.push((0.0, event)));
+    assert_eq!(story(&events), "][");
 }
