@@ -89,16 +89,26 @@ def test_an_outside_vocoders_frames_cross_untouched(bench: Bench, patchbay: Any)
     sender.await_event("unkeyed")
 
 
-def test_a_console_keys_a_guard_call_that_a_keyless_voter_passes_on(bench: Bench, patchbay: Any) -> None:
-    sender = Daemon(bench, config('preset = "guard-console"\nmicrophone = "jack:line"\nradio-out = "jack:up"'))
+def test_a_console_keys_a_guard_call_that_a_keyless_voter_passes_on(
+    bench: Bench, patchbay: Any
+) -> None:
+    sender = Daemon(
+        bench, config('preset = "guard-console"\nmicrophone = "jack:line"\nradio-out = "jack:up"')
+    )
     sites = 'sites = ["jack:sites#left", "jack:sites#right"]\nradio-out = "jack:down"'
     voter = Daemon(bench, 'keyring = "absent"\n' + config(f'preset = "guard"\n{sites}'), "b")
-    listener = Daemon(bench, config('preset = "guard"\nradio-in = "jack:air"\nspeaker = "jack:speaker"'), "c")
+    listener = Daemon(
+        bench, config('preset = "guard"\nradio-in = "jack:air"\nspeaker = "jack:speaker"'), "c"
+    )
     steps = [(2175, 0.5, 0.125), (1850, 0.16, 0.04), (2175, 0.016, 2.0)]
-    line = np.concatenate([a * np.sin(2 * np.pi * hz * np.arange(s * RATE_HZ) / RATE_HZ) for hz, a, s in steps])
+    line = np.concatenate(
+        [a * np.sin(2 * np.pi * hz * np.arange(s * RATE_HZ) / RATE_HZ) for hz, a, s in steps]
+    )
     to_play: list[Any] = []
     console = patchbay.outports.register("console")
-    patchbay.set_process_callback(lambda _: np.copyto(console.get_array(), to_play.pop() if to_play else 0))
+    patchbay.set_process_callback(
+        lambda _: np.copyto(console.get_array(), to_play.pop() if to_play else 0)
+    )
     patchbay.activate()
     patchbay.connect(console, "line_in:in_0")
     patchbay.connect("up_out:out_0", "sites_in:in_1")

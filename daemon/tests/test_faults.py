@@ -84,7 +84,8 @@ def test_bad_requests_and_a_bad_reload_harm_nothing(bench: Bench, pulse: Pulse) 
         assert "bad request" in daemon.send(line)["error"]
     assert "4096" in Client(daemon.socket).send(b"x" * 5000)["error"]
     assert "no vsb key 9" in daemon.ask("key", key_id=9)["error"]
-    assert "another daemon" in bench.run(*daemon.process.args).stderr
+    second = bench.run(TARGET / "debug/voxveild", "run", daemon.config, "--socket", daemon.socket)
+    assert "another daemon" in second.stderr
 
     daemon.config.write_text(channel(settings="hop-rate = 1"))
     assert "line 8" in daemon.ask("reload")["error"]

@@ -25,6 +25,13 @@ pub fn explain_toml(text: &str, error: &toml::de::Error) -> String {
         return message.to_owned();
     };
     let line = 1 + before.matches('\n').count();
+    let culprit = text.lines().nth(line - 1).unwrap_or_default();
+    if culprit.contains(['\u{A0}', '“', '”', '‘', '’']) && text.parse::<toml::Table>().is_err()
+    {
+        return format!(
+            "line {line} has a no-break space or a curly quote; retype it in a plain text editor"
+        );
+    }
     match before.rsplit('\n').next().and_then(|start| start.split_once('=')) {
         Some((key, _)) => format!("line {line}, `{}`: {message}", key.trim()),
         None => format!("line {line}: {message}"),
@@ -34,6 +41,17 @@ pub fn explain_toml(text: &str, error: &toml::de::Error) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_word_processors_characters_are_named() {
+        for text in ["a = 1\nb\u{A0}= 1", "a = 1\nb = 'x'\u{A0}"] {
+            let error = toml::from_str::<toml::Table>(text).unwrap_err();
+            assert!(
+                explain_toml(text, &error).starts_with("line 2 has a no-break space"),
+                "{error}"
+            );
+        }
+    }
 
     #[test]
     fn every_usual_encoding_gives_the_same_text() {

@@ -115,3 +115,49 @@ fn writers_in_separate_processes_lose_no_key() {
     assert!(writers.into_iter().all(|mut writer| writer.wait().unwrap().success()));
     assert_eq!(shell.run("keys list").text().lines().count(), 1 + 16);
 }
+
+#[test]
+fn a_writer_killed_at_any_moment_loses_no_key() {
+    let shell = Shell::new();
+    shell.feed("keys import --cipher vsb --key-id 1 --name first", HEX).succeeds();
+    let mut count = 0;
+    for round in 0..60 {
+        let mut writer = shell.command("keys new --cipher aes").spawn().unwrap();
+        std::thread::sleep(std::time::Duration::from_micros(100 * round));
+        writer.kill().and_then(|()| writer.wait()).unwrap();
+        let now = shell.run("keys list").succeeds().says("first").text().lines().count();
+        assert!(now >= std::mem::replace(&mut count, now));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_write_that_finds_no_room_loses_no_key() {
+    let shell = Shell::new();
+    shell.run("keys new").succeeds();
+    let before = shell.read("keyring");
+    let full = std::process::Command::new("sh")
+        .args([
+            "-c",
+            r#"trap "" XFSZ; ulimit -f 0; "$0" keys new --keyring "$1""#,
+            env!("CARGO_BIN_EXE_voxveil"),
+        ])
+        .arg(shell.path("keyring"))
+        .output()
+        .unwrap();
+    assert_eq!((full.status.code(), shell.read("keyring")), (Some(1), before));
+    assert!(!shell.path(".keyring.new").exists());
+}
+
+#[test]
+fn zeroize_gets_past_a_stuck_writer_and_later_keys_are_locked_again() {
+    let shell = Shell::new();
+    shell.write("secret", "open sesame");
+    shell.run("keys new --passphrase-file secret").succeeds();
+    let stuck = std::fs::File::open(shell.path(".keyring.lock")).unwrap();
+    stuck.lock().unwrap();
+    shell.run("keys zeroize").succeeds();
+    drop(stuck);
+    shell.run("keys new --passphrase-file secret").succeeds();
+    shell.run("keys list").fails_with("--passphrase-file");
+}
