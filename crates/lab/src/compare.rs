@@ -53,7 +53,9 @@ impl Difference {
 
 /// The lag of `b` behind `a` at which they correlate best, and that correlation, up to 1.
 fn strongest_lag(a: &[f32], b: &[f32]) -> (i64, f32) {
-    let size = (a.len() + b.len()).next_power_of_two().max(2);
+    let least = a.len() + b.len();
+    let size =
+        least.next_power_of_two().max(2).min(3 * least.div_ceil(3).next_power_of_two().max(2));
     let mut planner = RealFftPlanner::new();
     let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
     let mut waveform = vec![0.0; size];

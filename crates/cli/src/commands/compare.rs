@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use voxveil_lab::{Difference, EnvelopeMatch, best_delay};
 
 /// The delay comes from this many samples at the start.
-const OPENING_SAMPLES: usize = 1 << 19;
+const OPENING_SAMPLES: usize = 3 << 17;
 
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]

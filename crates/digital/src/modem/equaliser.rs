@@ -17,6 +17,7 @@ pub(super) struct Equaliser {
     /// The signal around the symbols in hand, on the sender's clock.
     signal: [f32; MOST_SAMPLES],
     first_symbol: usize,
+    /// Only its upper triangle.
     gram: [[f32; TAPS]; TAPS],
     /// For the real and the imaginary part.
     targets: [[f32; TAPS]; 2],
@@ -80,14 +81,25 @@ impl Equaliser {
 
     /// Refits, knowing that the symbols in hand from the `skip`th should have come out as `known`.
     pub fn learn(&mut self, skip: usize, known: &[Complex32]) {
-        let windows = self.signal[skip * SAMPLES_PER_SYMBOL..]
-            .array_windows::<TAPS>()
-            .step_by(SAMPLES_PER_SYMBOL);
+        let signal = &self.signal[skip * SAMPLES_PER_SYMBOL..];
+        let windows = signal.array_windows::<TAPS>().step_by(SAMPLES_PER_SYMBOL);
+        let mut rows = [[0.0; TAPS]; SAMPLES_PER_SYMBOL];
         for (n, (window, symbol)) in windows.zip(known).enumerate() {
             let turned = symbol * turn(self.first_symbol + skip + n);
-            let weights = window.iter().chain([&turned.re, &turned.im]);
-            for (sums, weight) in self.gram.iter_mut().chain(&mut self.targets).zip(weights) {
+            let weights = window[..SAMPLES_PER_SYMBOL].iter().chain([&turned.re, &turned.im]);
+            for (sums, weight) in rows.iter_mut().chain(&mut self.targets).zip(weights) {
                 sums.iter_mut().zip(window).for_each(|(sum, x)| *sum += weight * x);
+            }
+        }
+        // A row is the one a symbol above it, less its first window and plus one more at the end.
+        let after = &signal[known.len() * SAMPLES_PER_SYMBOL..];
+        for (first, row) in rows.iter_mut().enumerate() {
+            for tap in (first..TAPS).step_by(SAMPLES_PER_SYMBOL) {
+                let row = &mut row[first..first + TAPS - tap];
+                self.gram[tap][tap..].iter_mut().zip(&*row).for_each(|(sum, new)| *sum += new);
+                for ((sum, gone), come) in row.iter_mut().zip(&signal[tap..]).zip(&after[tap..]) {
+                    *sum += after[tap] * come - signal[tap] * gone;
+                }
             }
         }
         self.symbols_learnt += known.len();
