@@ -90,7 +90,7 @@ pub struct Line(Arc<Inner>);
 impl Line {
     /// Unkeys the radio, in case an earlier process left it keyed.
     pub fn start(ptt: &Ptt) -> Self {
-        let has_radio = ptt.rigctld.is_some() || ptt.serial.is_some() || ptt.cm108.is_some();
+        let has_radio = ptt.ways() > 0;
         let (inner, ptt) = (Arc::new(Inner { has_radio, ..Inner::default() }), ptt.clone());
         let mut lines = LINES.lock().unwrap_or_else(PoisonError::into_inner);
         lines.retain(|line| line.strong_count() > 0);

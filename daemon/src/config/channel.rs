@@ -1,16 +1,10 @@
-//! The configuration file. `examples/` explains each field.
+//! One `[[channel]]` table, and the checks on it.
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
-use toml::Spanned;
 use voxveil_engine::*;
-use zeroize::Zeroizing;
-
-const VERSION: u32 = 1;
-const MAX_FILE_BYTES: u64 = 256 * 1024;
 
 /// A device, and which of its channels. Written `ID`, `ID#left`, `ID#right` or `ID#3`.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -85,6 +79,16 @@ pub struct Ptt {
     pub lead_ms: u16,
     pub tail_ms: u16,
     pub timeout_s: u16,
+}
+
+impl Ptt {
+    /// How many ways of keying are given. With none, the radio keys itself.
+    pub fn ways(&self) -> usize {
+        [self.rigctld.is_some(), self.serial.is_some(), self.cm108.is_some()]
+            .map(usize::from)
+            .iter()
+            .sum()
+    }
 }
 
 impl Default for Ptt {
@@ -165,7 +169,7 @@ impl Channel {
         self.radio_out.iter().chain(&self.speaker)
     }
 
-    fn check(&mut self, folder: &Path) -> Result<()> {
+    pub(super) fn check(&mut self, folder: &Path) -> Result<()> {
         ensure!(
             !self.name.is_empty() && !self.name.contains(char::is_control),
             "it needs a `name`"
@@ -208,12 +212,8 @@ impl Channel {
             ensure!(receives == self.speaker.is_some(), "`radio-in` and `speaker` go together");
         }
 
-        let Ptt { rigctld, serial, cm108, lead_ms, tail_ms, timeout_s, .. } = &self.ptt;
-        let ways = [rigctld.is_some(), serial.is_some(), cm108.is_some()];
-        ensure!(
-            ways.iter().filter(|&&is_given| is_given).count() <= 1,
-            "`ptt` takes only one of `rigctld`, `serial` and `cm108`"
-        );
+        let Ptt { rigctld, lead_ms, tail_ms, timeout_s, .. } = &self.ptt;
+        ensure!(self.ptt.ways() <= 1, "`ptt` takes only one of `rigctld`, `serial` and `cm108`");
         let has_port = |address: &String| {
             address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok())
         };
@@ -261,12 +261,12 @@ impl Channel {
     }
 
     /// A relay holds no key, and a channel that only sends tones and pages may not need one.
-    fn needs_keys(&self) -> bool {
+    pub(super) fn needs_keys(&self) -> bool {
         self.settings.needs_keyring()
             && (self.microphone.is_some() || self.radio_in.is_some() || self.frames.is_some())
     }
 
-    fn place(&self) -> String {
+    pub(super) fn place(&self) -> String {
         match self.line_number {
             0 => "the settings".into(),
             line => format!("line {line}, channel `{}`", self.name.escape_debug()),
@@ -274,144 +274,15 @@ impl Channel {
     }
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case")]
-struct File {
-    version: Option<u32>,
-    socket: Option<PathBuf>,
-    keyring: Option<PathBuf>,
-    passphrase_file: Option<PathBuf>,
-    #[serde(default)]
-    channel: Vec<Spanned<Channel>>,
-}
-
-pub struct Config {
-    /// `None` for `loop`.
-    pub path: Option<PathBuf>,
-    pub socket: Option<PathBuf>,
-    pub keyring: PathBuf,
-    passphrase_file: Option<PathBuf>,
-    pub channels: Vec<Channel>,
-}
-
-fn read_text(path: &Path) -> Result<Zeroizing<String>> {
-    let mut bytes = Zeroizing::new(Vec::with_capacity(4096));
-    std::fs::File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "the file is over 256 KiB");
-    Ok(Zeroizing::new(decode_text(&bytes)))
-}
-
-/// Only the `ptt` tables, so that a fault elsewhere in the file cannot keep a radio keyed.
-pub fn read_key_lines(path: &Path) -> Result<Vec<Ptt>> {
-    let read = || {
-        let text = read_text(path)?;
-        let file: toml::Table =
-            toml::from_str(&text).map_err(|error| anyhow!(explain_toml(&text, &error)))?;
-        let channels = file
-            .get("channel")
-            .and_then(toml::Value::as_array)
-            .context("there is no [[channel]]")?;
-        let tables = channels.iter().filter_map(|channel| channel.get("ptt"));
-        tables.map(|ptt| Ok(ptt.clone().try_into()?)).collect::<Result<_>>()
-    };
-    read().with_context(|| path.display().to_string())
-}
-
-impl Config {
-    pub fn load(path: &Path) -> Result<Self> {
-        let read =
-            || Self::parse(&read_text(path)?, &std::path::absolute(path)?.with_file_name(""));
-        let config = read().with_context(|| path.display().to_string())?;
-        Ok(Self { path: Some(path.into()), ..config })
-    }
-
-    /// Relative paths start from `folder`.
-    pub fn parse(text: &str, folder: &Path) -> Result<Self> {
-        let file: File =
-            toml::from_str(text).map_err(|error| anyhow!(explain_toml(text, &error)))?;
-        ensure!(
-            file.version.is_none_or(|version| version == VERSION),
-            "this Voxveil reads only `version = {VERSION}`"
-        );
-        ensure!(!file.channel.is_empty(), "there is no [[channel]]");
-        let number = |channel: Spanned<Channel>| {
-            let line_number =
-                1 + text.get(..channel.span().start).unwrap_or_default().matches('\n').count();
-            Channel { line_number, ..channel.into_inner() }
-        };
-        let [socket, keyring, passphrase_file] = [file.socket, file.keyring, file.passphrase_file]
-            .map(|path| path.map(|path| folder.join(path)));
-        Self::checked(
-            file.channel.into_iter().map(number).collect(),
-            folder,
-            socket,
-            keyring,
-            passphrase_file,
-        )
-    }
-
-    pub fn single(
-        channel: Channel,
-        keyring: Option<PathBuf>,
-        passphrase_file: Option<PathBuf>,
-    ) -> Result<Self> {
-        Self::checked(vec![channel], Path::new(""), None, keyring, passphrase_file)
-    }
-
-    fn checked(
-        mut channels: Vec<Channel>,
-        folder: &Path,
-        socket: Option<PathBuf>,
-        keyring: Option<PathBuf>,
-        passphrase_file: Option<PathBuf>,
-    ) -> Result<Self> {
-        for channel in &mut channels {
-            channel.check(folder).with_context(|| channel.place())?;
-        }
-        for (index, channel) in channels.iter().enumerate() {
-            check_apart(index, &channels).with_context(|| channel.place())?;
-        }
-        let keyring = keyring.or_else(|| std::env::var_os("VOXVEIL_KEYRING").map(PathBuf::from));
-        let keyring = keyring.or_else(default_keyring_path).unwrap_or_default();
-        Ok(Self { path: None, socket, keyring, passphrase_file, channels })
-    }
-
-    /// Reads the keyring, and checks that every channel that sends has its key.
-    pub fn read_keys(&self) -> Result<Keyring> {
-        let passphrase = self
-            .passphrase_file
-            .as_ref()
-            .map(|path| read_text(path).with_context(|| path.display().to_string()));
-        let passphrase = passphrase.transpose()?.and_then(|text| Passphrase::new(&text));
-        let is_needed = self.channels.iter().any(Channel::needs_keys);
-        let keyring = match Keyring::open(&self.keyring, passphrase.as_ref()) {
-            Ok(keyring) => keyring,
-            Err(_) if !is_needed => Keyring::default(),
-            Err(error @ StoreError { problem: StoreProblem::Missing, .. }) => {
-                bail!("{error}; make a key with `voxveil keys new`")
-            }
-            Err(error @ StoreError { problem: StoreProblem::Locked, .. }) => {
-                bail!("{error}; give a `passphrase-file`")
-            }
-            Err(error) => return Err(error.into()),
-        };
-        for channel in &self.channels {
-            channel.check_engine(&channel.settings, &keyring).with_context(|| channel.place())?;
-        }
-        Ok(keyring)
-    }
-}
-
 /// Nothing but a channel's own signal may reach its radio, or key it.
-fn check_apart(index: usize, channels: &[Channel]) -> Result<()> {
+pub(super) fn check_apart(index: usize, channels: &[Channel]) -> Result<()> {
     let (channel, earlier) = (&channels[index], &channels[..index]);
     ensure!(earlier.iter().all(|other| other.name != channel.name), "that name is taken");
     let line = |ptt: &Ptt| {
         (ptt.rigctld.clone(), ptt.serial.clone().map(|port| (port, ptt.line)), ptt.cm108.clone())
     };
-    let shares_line = |other: &Channel| {
-        line(&other.ptt) == line(&channel.ptt) && line(&channel.ptt) != (None, None, None)
-    };
+    let shares_line =
+        |other: &Channel| line(&other.ptt) == line(&channel.ptt) && channel.ptt.ways() > 0;
     ensure!(!earlier.iter().any(shares_line), "another channel keys the same radio");
     if let Some(radio) = &channel.radio_out {
         let sharers =
@@ -422,41 +293,4 @@ fn check_apart(index: usize, channels: &[Channel]) -> Result<()> {
         );
     }
     Ok(())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    const GOOD: &str =
-        "\n[[channel]]\nname = 'a'\nmicrophone = 'alsa:mic'\nradio-out = 'alsa:card#left'\n";
-
-    #[test]
-    fn every_shipped_example_and_the_version_1_fixture_parse() {
-        let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-        let examples =
-            std::fs::read_dir(root.join("examples")).unwrap().map(|entry| entry.unwrap().path());
-        for path in examples.chain([root.join("tests/fixtures/config-v1.toml")]) {
-            assert!(!Config::load(&path).unwrap().channels.is_empty());
-        }
-    }
-
-    #[test]
-    fn a_fault_is_placed_by_line() {
-        for (more, expected) in [
-            ("colour = 1", "line 6: unknown field `colour`"),
-            ("[channel.settings]\nhop-rate = 99", "line 7, `hop-rate`: expected 4 to 60"),
-            ("speaker = 'card'", "line 6, `speaker`:"),
-            ("speaker = 'alsa:pulse'", "line 6, `speaker`: alsa:pulse can be moved"),
-            ("[channel.ptt]\ntimeout-s = 0", "line 2, channel `a`: `timeout-s`"),
-            (
-                "radio-in = 'alsa:card'\nspeaker = 'alsa:card'",
-                "line 2, channel `a`: `radio-out` is also",
-            ),
-            (GOOD, "line 2, channel `a`: `radio-out` is also"),
-        ] {
-            let error = Config::parse(&format!("{GOOD}{more}"), Path::new("")).err().unwrap();
-            assert!(format!("{error:#}").starts_with(expected), "{error:#}");
-        }
-    }
 }
