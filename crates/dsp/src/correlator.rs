@@ -1,58 +1,59 @@
-//! Finding a known waveform in a stream, at any level.
+//! Finding a known waveform in a stream, at any level: normalised cross-correlation.
+//!
+//! The strength of a match is the share of the signal's energy that the template explains, so one
+//! threshold serves loud signals and quiet ones. Nearly every place fails a cheap screen, made of a
+//! rough correlation and a lower bound on the energy. Only the rest are measured exactly.
 
 use crate::Tape;
-use crate::fir::{correlate_pair, dot};
+use crate::fir::{correlate_roughly, dot};
+use crate::peaks::{Match, Peaks};
 
-/// Where the waveform was found.
-#[derive(Clone, Copy, Debug)]
-pub struct Match {
-    /// The sample that the template's first lines up with.
-    pub start: i64,
-    /// The share of the signal's energy there that the template explains.
-    pub strength: f32,
-    /// The correlations with the template's two parts.
-    pub parts: [f32; 2],
-}
+/// The screen takes the places this many at a time.
+const RUN: usize = 8;
+/// A rough correlation explains at least this share of what the exact one does.
+const SCREEN_MARGIN: f32 = 0.8;
 
 /// A normalised matched filter. Each peak is reported a fixed time after it, when whatever
 /// follows the waveform is on the tape too, and at the same sample whatever the block size.
 pub struct Correlator {
-    template: Vec<[f32; 2]>,
+    template: Vec<f32>,
     scale: f32,
     min_strength: f32,
-    peak_width: i64,
-    wait: i64,
     signal: Tape,
-    window_energy: f64,
-    /// Oldest first.
-    matches: Vec<Match>,
+    stride: usize,
+    /// For the screen: the energy before each run.
+    energy_before: Vec<f64>,
+    peaks: Peaks,
 }
 
 impl Correlator {
     /// The most that [`room`](Self::room) ever gives.
     pub const MAX_STEP: usize = 384;
 
-    /// `template` is a waveform and its quadrature, which matches at any carrier phase; or a
-    /// waveform and zeros, which matches either polarity. Matches within `peak_width` samples are
-    /// one peak. It is reported `wait` samples after its start, which must be past its end.
-    pub fn new(template: Vec<[f32; 2]>, min_strength: f32, peak_width: usize, wait: usize) -> Self {
-        assert!(wait > template.len() + peak_width, "a peak must be over before it is reported");
+    /// It matches `template` either way up. Matches within one symbol are one peak. It is reported
+    /// `wait` samples after its start, which must be past its end.
+    pub fn new(
+        template: Vec<f32>,
+        min_strength: f32,
+        samples_per_symbol: usize,
+        wait: usize,
+    ) -> Self {
         Self {
-            scale: template.iter().map(|[part, _]| part * part).sum::<f32>().recip(),
+            scale: dot(&template, &template).recip(),
+            peaks: Peaks::new(template.len(), samples_per_symbol, wait),
+            // Two taps a symbol are enough.
+            stride: 1 << (samples_per_symbol / 2).max(1).ilog2(),
+            energy_before: vec![0.0; (Self::MAX_STEP + template.len()) / RUN + 2],
             template,
             min_strength,
-            peak_width: peak_width as i64,
-            wait: wait as i64,
             signal: Tape::new(2 * wait + Self::MAX_STEP),
-            window_energy: 0.0,
-            matches: Vec::with_capacity(wait / peak_width + 2),
         }
     }
 
     /// Keeps `samples` more of the stream.
     #[must_use]
     pub fn remembering(self, samples: usize) -> Self {
-        Self { signal: Tape::new(samples + 2 * self.wait as usize + Self::MAX_STEP), ..self }
+        Self { signal: Tape::new(samples + 2 * self.peaks.wait() + Self::MAX_STEP), ..self }
     }
 
     /// The stream, back to at least twice the wait.
@@ -62,55 +63,49 @@ impl Correlator {
 
     /// The most samples that the next [`push`](Self::push) may take; at least one.
     pub fn room(&self) -> usize {
-        let unseen = self.wait as usize - self.template.len();
-        self.until_due().unwrap_or(unseen).min(Self::MAX_STEP)
-    }
-
-    fn until_due(&self) -> Option<usize> {
-        self.matches.first().map(|found| self.signal.shortfall(found.start + self.wait))
+        self.peaks.room(self.signal.end()).min(Self::MAX_STEP)
     }
 
     /// Scans `samples`, and gives the match that falls due with the last of them, if one does.
     pub fn push(&mut self, samples: &[f32]) -> Option<Match> {
         self.signal.push(samples);
         self.scan(samples.len());
-        (self.until_due() == Some(0)).then(|| self.matches.remove(0))
+        self.peaks.take_due(self.signal.end())
     }
 
     fn scan(&mut self, count: usize) {
         let len = self.template.len();
         let first = self.signal.end() - (count + len - 1) as i64;
-        let (mut real, mut imag) = ([0.0; Self::MAX_STEP], [0.0; Self::MAX_STEP]);
-        let context = self.signal.read_with_slack(first - 1, count + len);
-        correlate_pair(&context[1..], &self.template, [&mut real[..count], &mut imag[..count]]);
+        let sums = &mut [0.0; Self::MAX_STEP][..count];
+        let context = self.signal.read_with_slack(first, count + len - 1);
+        correlate_roughly(context, &self.template, self.stride, sums);
+        let runs = context[..count + len - 1].as_chunks::<RUN>().0;
+        let mut total = 0.0;
+        for (before, run) in self.energy_before[1..].iter_mut().zip(runs) {
+            let pairs: [f32; 4] =
+                std::array::from_fn(|n| run[n] * run[n] + run[n + 4] * run[n + 4]);
+            total += f64::from((pairs[0] + pairs[2]) + (pairs[1] + pairs[3]));
+            *before = total;
+        }
 
-        let mut energy = self.window_energy;
-        let edges = context.iter().zip(&context[len..]);
-        for (n, ((leaving, entering), (&real, &imag))) in
-            edges.zip(real[..count].iter().zip(&imag)).enumerate()
-        {
-            energy += f64::from(entering * entering) - f64::from(leaving * leaving);
-            let explained = (real * real + imag * imag) * self.scale;
-            if explained <= self.min_strength * energy as f32 || explained == 0.0 {
+        let screen = SCREEN_MARGIN * self.min_strength / self.scale;
+        for (run, sums) in sums.chunks(RUN).enumerate() {
+            // Of the samples that all this run's windows share.
+            let shared = self.energy_before[run + len / RUN] - self.energy_before[run + 1];
+            let least = screen * shared as f32;
+            if !sums.iter().fold(false, |passes, sum| passes | (sum * sum > least)) {
                 continue;
             }
-            // The running sum keeps the rounding of loud audio long gone, so it only screens.
-            let window = &context[n + 1..][..len];
-            energy = dot(window, window).into();
-            let found = Match {
-                start: first + n as i64,
-                strength: explained / energy as f32,
-                parts: [real, imag],
-            };
-            let has_room = self.matches.len() < self.matches.capacity();
-            match self.matches.last_mut().filter(|last| found.start - last.start < self.peak_width)
-            {
-                Some(last) if found.strength > last.strength => *last = found,
-                None if has_room && found.strength > self.min_strength => self.matches.push(found),
-                _ => {}
+            for (n, _) in (run * RUN..).zip(sums).filter(|&(_, sum)| sum * sum > least) {
+                let window = &context[n..][..len];
+                let sum = dot(window, &self.template);
+                let strength = sum * sum * self.scale / dot(window, window);
+                if strength > self.min_strength {
+                    let start = first + n as i64;
+                    self.peaks.offer(Match { start, strength, is_inverted: sum < 0.0 });
+                }
             }
         }
-        self.window_energy = energy;
     }
 }
 
@@ -126,13 +121,12 @@ mod tests {
         stream[1000..].iter_mut().for_each(|x| *x *= 1e-5);
         stream[2000..].iter_mut().zip(&word).for_each(|(x, bit)| *x -= 1e-4 * bit);
 
-        let mut correlator =
-            Correlator::new(word.iter().map(|&bit| [bit, 0.0]).collect(), 0.5, 4, 100);
+        let mut correlator = Correlator::new(word, 0.5, 4, 100);
         let (mut done, mut found) = (0, Vec::new());
         while done < stream.len() {
             let step = &stream[done..stream.len().min(done + correlator.room())];
             done += step.len();
-            found.extend(correlator.push(step).map(|m| (m.start, done, m.parts[0] < 0.0)));
+            found.extend(correlator.push(step).map(|m| (m.start, done, m.is_inverted)));
         }
         assert_eq!(found, [(2000, 2100, true)]);
     }

@@ -1,6 +1,6 @@
 //! Finite impulse responses: design formulas and the filtering kernels.
 
-use crate::simd::{dispatch, load, store};
+use crate::simd::{dispatch, store};
 use pulp::{Simd, WithSimd};
 use std::f64::consts::PI;
 
@@ -50,17 +50,24 @@ pub fn sinc(x: f64) -> f64 {
 ///
 /// `input` holds `output.len() + taps.len() - 1` samples and then [`SLACK`](crate::SLACK) more.
 pub fn correlate(input: &[f32], taps: &[f32], output: &mut [f32]) {
-    dispatch(Correlate { input, taps: taps.as_chunks().0, outputs: [output] });
+    dispatch(Correlate { input, taps: taps.as_chunks().0, stride: 1, outputs: [output] });
+}
+
+/// An estimate of [`correlate`] from as few as one tap in `stride`, which is a power of two. It is
+/// close if the input and the taps both hold nothing above `0.5 / stride` cycles a sample.
+pub(crate) fn correlate_roughly(input: &[f32], taps: &[f32], stride: usize, output: &mut [f32]) {
+    dispatch(Correlate { input, taps: taps.as_chunks().0, stride, outputs: [output] });
 }
 
 /// [`correlate`] with two sets of taps at once, such as the two parts of a complex filter.
 pub fn correlate_pair(input: &[f32], taps: &[[f32; 2]], outputs: [&mut [f32]; 2]) {
-    dispatch(Correlate { input, taps, outputs });
+    dispatch(Correlate { input, taps, stride: 1, outputs });
 }
 
 struct Correlate<'a, const SETS: usize> {
     input: &'a [f32],
     taps: &'a [[f32; SETS]],
+    stride: usize,
     outputs: [&'a mut [f32]; SETS],
 }
 
@@ -69,24 +76,51 @@ impl<const SETS: usize> WithSimd for Correlate<'_, SETS> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        const VECTORS: usize = 4;
-        let width = VECTORS * S::F32_LANES;
-        let count = self.outputs[0].len();
-        for start in (0..count).step_by(width) {
-            let mut sums = [[simd.splat_f32s(0.0); VECTORS]; SETS];
-            let span = &self.input[start..start + self.taps.len() + width - 1];
-            for (window, taps) in span.windows(width).zip(self.taps) {
-                let samples = load::<S, VECTORS>(window);
-                for (sums, &tap) in sums.iter_mut().zip(taps) {
+        let (mut start, count) = (0, self.outputs[0].len());
+        while start < count {
+            // It takes eight sums at once to keep the multipliers busy.
+            start += if SETS == 1 && count - start > 4 * S::F32_LANES {
+                self.fill::<S, 8>(simd, start)
+            } else {
+                self.fill::<S, 4>(simd, start)
+            };
+        }
+    }
+}
+
+impl<const SETS: usize> Correlate<'_, SETS> {
+    /// Works out `VECTORS` vectors of output from `start`, and gives their length.
+    #[inline(always)]
+    fn fill<S: Simd, const VECTORS: usize>(&mut self, simd: S, start: usize) -> usize {
+        let (lanes, stride) = (S::F32_LANES, self.stride.min(S::F32_LANES));
+        let mut sums = [[simd.splat_f32s(0.0); VECTORS]; SETS];
+        // Taps that are a vector apart meet the same samples, so each needs only one new load.
+        for first in (0..lanes.min(self.taps.len())).step_by(stride) {
+            let (vectors, _) = S::as_simd_f32s(&self.input[start + first..]);
+            let (opening, rest) = vectors.split_at(VECTORS - 1);
+            let mut samples = [simd.splat_f32s(0.0); VECTORS];
+            samples[1..].copy_from_slice(opening);
+            let count = (self.taps.len() - first).div_ceil(lanes);
+            for (n, &next) in rest[..count].iter().enumerate() {
+                samples = std::array::from_fn(
+                    #[inline(always)]
+                    |v| if v + 1 < VECTORS { samples[v + 1] } else { next },
+                );
+                for (sums, &tap) in sums.iter_mut().zip(&self.taps[first + n * lanes]) {
                     for (sum, &x) in sums.iter_mut().zip(&samples) {
                         *sum = simd.mul_add_e_f32s(x, simd.splat_f32s(tap), *sum);
                     }
                 }
             }
-            for (sums, output) in sums.into_iter().zip(&mut self.outputs) {
-                store::<S, VECTORS>(sums, &mut output[start..count.min(start + width)]);
-            }
         }
+        for (mut sums, output) in sums.into_iter().zip(&mut self.outputs) {
+            for sum in &mut sums {
+                *sum = simd.mul_f32s(*sum, simd.splat_f32s(stride as f32));
+            }
+            let end = output.len().min(start + VECTORS * lanes);
+            store::<S, VECTORS>(sums, &mut output[start..end]);
+        }
+        VECTORS * lanes
     }
 }
 
@@ -96,12 +130,18 @@ pub fn dot(a: &[f32], b: &[f32]) -> f32 {
     dispatch(Dot(&a[..len], &b[..len]))
 }
 
+/// The inner products of `samples` with two sets of taps that are as long. It is quicker than two
+/// [`dot`]s, and rounds differently.
+pub fn dot_pair(samples: &[f32], taps: [&[f32]; 2]) -> [f32; 2] {
+    dispatch(DotPair { samples, taps })
+}
+
 /// The mean square of `samples`; zero if there are none.
 pub fn power(samples: &[f32]) -> f32 {
     dot(samples, samples) / samples.len().max(1) as f32
 }
 
-pub(crate) struct Dot<'a>(pub &'a [f32], pub &'a [f32]);
+struct Dot<'a>(&'a [f32], &'a [f32]);
 
 impl WithSimd for Dot<'_> {
     type Output = f32;
@@ -118,6 +158,30 @@ impl WithSimd for Dot<'_> {
     }
 }
 
+struct DotPair<'a> {
+    samples: &'a [f32],
+    taps: [&'a [f32]; 2],
+}
+
+impl WithSimd for DotPair<'_> {
+    type Output = [f32; 2];
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> [f32; 2] {
+        let (samples, rest) = S::as_simd_f32s(self.samples);
+        let [(first, first_rest), (second, second_rest)] = self.taps.map(S::as_simd_f32s);
+        let rest = simd.partial_load_f32s(rest);
+        let mut sums = [
+            simd.mul_f32s(rest, simd.partial_load_f32s(first_rest)),
+            simd.mul_f32s(rest, simd.partial_load_f32s(second_rest)),
+        ];
+        for ((&x, &a), &b) in samples.iter().zip(first).zip(second) {
+            sums = [simd.mul_add_e_f32s(x, a, sums[0]), simd.mul_add_e_f32s(x, b, sums[1])];
+        }
+        [simd.reduce_sum_f32s(sums[0]), simd.reduce_sum_f32s(sums[1])]
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -131,11 +195,17 @@ mod tests {
             let input: Vec<f32> = (0..count + 36 + SLACK).map(|_| random.f32() - 0.5).collect();
             let (mut vector, mut scalar) = (vec![0.0; count], vec![0.0; count]);
             correlate(&input, &taps, &mut vector);
-            Correlate::<1> { input: &input, taps: taps.as_chunks().0, outputs: [&mut scalar] }
-                .with_simd(pulp::Scalar::new());
+            Correlate::<1> {
+                input: &input,
+                taps: taps.as_chunks().0,
+                stride: 1,
+                outputs: [&mut scalar],
+            }
+            .with_simd(pulp::Scalar::new());
             for n in 0..count {
                 let expected: f32 = taps.iter().zip(&input[n..]).map(|(t, x)| t * x).sum();
-                for got in [vector[n], scalar[n], dot(&taps, &input[n..])] {
+                let [paired, _] = dot_pair(&input[n..n + 37], [&taps, &[0.0; 37]]);
+                for got in [vector[n], scalar[n], dot(&taps, &input[n..]), paired] {
                     assert!((got - expected).abs() < 1e-5);
                 }
             }

@@ -102,7 +102,23 @@ pub fn ctcss_stop(sample_rate_hz: f64) -> [Section; 3] {
     // A sixth-order elliptic prototype: each section's zero, pole and Q.
     const SECTIONS: [(f64, f64, f64); 3] =
         [(87.28, 499.66, 0.6619), (209.36, 341.68, 2.2058), (255.39, 303.19, 10.6529)];
-    SECTIONS.map(|(zero_hz, pole_hz, q)| {
+    elliptic_high_pass(SECTIONS, sample_rate_hz)
+}
+
+/// A low-pass with these poles, each as its frequency and its Q, and unity gain at zero.
+pub fn low_pass_with_poles<const N: usize>(
+    poles: [(f64, f64); N],
+    sample_rate_hz: f64,
+) -> [Section; N] {
+    poles.map(|(hz, q)| design(Type::LowPass, hz, q, sample_rate_hz))
+}
+
+/// A high-pass with these sections, each as the frequencies of its zero and its pole, and its Q.
+pub fn elliptic_high_pass<const N: usize>(
+    sections: [(f64, f64, f64); N],
+    sample_rate_hz: f64,
+) -> [Section; N] {
+    sections.map(|(zero_hz, pole_hz, q)| {
         let warp = |hz: f64| (PI * hz / sample_rate_hz).tan();
         let (z, p) = (warp(zero_hz), warp(pole_hz));
         let a0 = 1.0 + p / q + p * p;

@@ -1,7 +1,8 @@
-//! Reading a stream between its samples.
+//! Reading a stream between its samples: a fractional-delay filter, from a polyphase table of
+//! Kaiser-windowed sincs.
 
 use crate::Tape;
-use crate::fir::{Dot, Kaiser, sinc};
+use crate::fir::{Kaiser, sinc};
 use crate::simd::dispatch;
 use pulp::{Simd, WithSimd};
 use std::sync::LazyLock;
@@ -36,6 +37,12 @@ pub struct Clock {
 }
 
 impl Clock {
+    /// `step` as the ratio of two sound cards' rates could be: within 2000 ppm of one. That is ten
+    /// times what real ones differ by, and keeps a loop that has followed noise within reach.
+    pub fn plausible_step(step: f64) -> f64 {
+        step.clamp(0.998, 1.002)
+    }
+
     /// The position of sample number `sample`.
     #[inline(always)]
     pub fn at(&self, sample: i64) -> f64 {
@@ -101,7 +108,13 @@ impl WithSimd for Read<'_> {
         for output in self.output {
             let start = ((position >> FRACTION_BITS) as usize).min(samples.len() - TAPS);
             let phase = (position as u32 >> (FRACTION_BITS - PHASES.ilog2())) as usize;
-            *output = Dot(&samples[start..start + TAPS], &table[phase].0).with_simd(simd);
+            let (samples, _) = S::as_simd_f32s(&samples[start..start + TAPS]);
+            let (taps, _) = S::as_simd_f32s(&table[phase].0);
+            let mut sum = simd.mul_f32s(samples[0], taps[0]);
+            for k in 1..TAPS / S::F32_LANES {
+                sum = simd.mul_add_e_f32s(samples[k], taps[k], sum);
+            }
+            *output = simd.reduce_sum_f32s(sum);
             position = position.wrapping_add(step);
         }
     }

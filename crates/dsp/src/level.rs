@@ -39,6 +39,48 @@ pub fn peak(samples: &[f32]) -> f32 {
     ))
 }
 
+/// A gain that can be changed with no click. It starts at the first value that it is given.
+#[derive(Clone, Copy)]
+pub struct Gain {
+    /// `None` until it has been applied.
+    factor: Option<f32>,
+    target: f32,
+    /// The share of the way to the target that each sample goes.
+    step: f32,
+}
+
+impl Gain {
+    const SMOOTHING_SECONDS: f32 = 0.005;
+    /// This near, as a share of the target, it has arrived.
+    const NEAR: f32 = 1e-3;
+
+    /// Unity.
+    pub fn new(sample_rate_hz: u32) -> Self {
+        let step = (Self::SMOOTHING_SECONDS * sample_rate_hz as f32).recip();
+        Self { factor: None, target: 1.0, step }
+    }
+
+    /// A negative factor inverts the polarity.
+    pub fn set(&mut self, factor: f32) {
+        self.target = factor;
+    }
+
+    /// Multiplies by the gain as it moves.
+    pub fn apply(&mut self, mut samples: &mut [f32]) {
+        let factor = self.factor.get_or_insert(self.target);
+        while *factor != self.target {
+            let Some(sample) = samples.split_off_first_mut() else { return };
+            *sample *= *factor;
+            let distance = self.target - *factor;
+            let has_arrived = distance.abs() <= Self::NEAR * self.target.abs();
+            *factor = if has_arrived { self.target } else { *factor + self.step * distance };
+        }
+        if self.target != 1.0 {
+            samples.iter_mut().for_each(|sample| *sample *= self.target);
+        }
+    }
+}
+
 /// A gain that moves between silence and unity along a smooth curve.
 #[derive(Clone, Copy)]
 pub struct Fade {
@@ -130,6 +172,13 @@ impl Limiter {
             *sample = (*sample * self.gain).clamp(-Self::CEILING, Self::CEILING);
         }
     }
+}
+
+/// Rounds to the nearest step, and saturates.
+#[inline]
+pub fn to_i16(sample: f32) -> i16 {
+    // Adding 1.5 × 2²³ leaves the rounded integer in the low bits, and vectorises where a cast does not.
+    ((sample * 32_768.0).clamp(-32_768.0, 32_767.0) + 12_582_912.0).to_bits() as i16
 }
 
 #[cfg(test)]

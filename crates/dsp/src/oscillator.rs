@@ -1,4 +1,4 @@
-//! A quadrature oscillator whose phase is a function of the sample number alone.
+//! A numerically controlled oscillator, in quadrature. Its phase is a function of the sample number alone.
 
 const TURN: f64 = 4_294_967_296.0;
 const QUARTER_TURN: u32 = 1 << 30;

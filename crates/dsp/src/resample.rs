@@ -12,8 +12,11 @@ const GROUP: usize = MAX_LANES;
 /// Half the filter's length, in samples of the lower rate.
 const REACH: f64 = 15.0;
 const ATTENUATION_DB: f64 = 72.0;
-/// Inputs are taken this many at a time, each into its own sum, to hide the adder's latency.
+/// Inputs are taken this many at a time, each into its own sum, to hide the adder's latency. The
+/// order of adding decides the last bit of the output, which `--seed` promises to keep.
 const UNROLL: usize = 4;
+/// Where the output is long enough, this many cycles share each load of a weight.
+const BATCH: usize = 3;
 
 /// A rate change: `inputs` samples become `outputs` samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -169,47 +172,83 @@ impl WithSimd for Pull<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { resampler, mut output } = self;
-        let (cycle, width) = (resampler.cycle, resampler.columns_per_group);
-        let mut cycle_start =
-            resampler.produced / i64::from(cycle.outputs) * i64::from(cycle.inputs);
-        let mut position = (resampler.produced % i64::from(cycle.outputs)) as usize;
+        let (inputs, outputs) =
+            (i64::from(resampler.cycle.inputs), resampler.cycle.outputs as usize);
+        let mut cycle_start = resampler.produced / outputs as i64 * inputs;
+        let mut position = (resampler.produced % outputs as i64) as usize;
         while !output.is_empty() {
-            let (group, lane) = (position / GROUP, position % GROUP);
-            let count = (GROUP - lane).min(cycle.outputs as usize - position).min(output.len());
-            let input = resampler.input.read(cycle_start + resampler.group_starts[group], width);
-            let lanes = multiply(simd, &resampler.columns[group * width..][..width], input);
-
-            let (filled, rest) = output.split_at_mut(count);
-            match <&mut [f32; GROUP]>::try_from(&mut *filled) {
-                Ok(whole) => *whole = lanes,
-                Err(_) => filled.copy_from_slice(&lanes[lane..lane + count]),
-            }
-            output = rest;
-            position += count;
-            if position == cycle.outputs as usize {
-                position = 0;
-                cycle_start += i64::from(cycle.inputs);
-            }
+            let (count, cycles) = if position == 0 && output.len() >= BATCH * outputs {
+                for first in (0..outputs).step_by(GROUP) {
+                    let groups = resampler.multiply::<S, BATCH>(simd, cycle_start, first / GROUP);
+                    for (cycle, lanes) in groups.iter().enumerate() {
+                        let start = cycle * outputs + first;
+                        copy_lanes(
+                            lanes,
+                            0,
+                            &mut output[start..start + GROUP.min(outputs - first)],
+                        );
+                    }
+                }
+                (BATCH * outputs, BATCH)
+            } else {
+                let count = (GROUP - position % GROUP).min(outputs - position).min(output.len());
+                let [lanes] = resampler.multiply::<S, 1>(simd, cycle_start, position / GROUP);
+                copy_lanes(&lanes, position % GROUP, &mut output[..count]);
+                position = if position + count == outputs { 0 } else { position + count };
+                (count, usize::from(position == 0))
+            };
+            output = &mut output[count..];
+            cycle_start += cycles as i64 * inputs;
         }
     }
 }
 
 #[inline(always)]
-fn multiply<S: Simd>(simd: S, columns: &[Column], input: &[f32]) -> [f32; GROUP] {
-    let (columns, input) = (columns.as_chunks::<UNROLL>().0, input.as_chunks::<UNROLL>().0);
-    let mut lanes = [0.0; GROUP];
-    for lane in (0..GROUP).step_by(S::F32_LANES) {
-        let mut sums = [simd.splat_f32s(0.0); UNROLL];
-        for (columns, input) in columns.iter().zip(input) {
-            for k in 0..UNROLL {
-                let [weights] = load::<S, 1>(&columns[k].0[lane..]);
-                sums[k] = simd.mul_add_e_f32s(weights, simd.splat_f32s(input[k]), sums[k]);
+fn copy_lanes(lanes: &[f32; GROUP], first: usize, output: &mut [f32]) {
+    // A length known at compile time turns the copy into vector stores.
+    match <&mut [f32; GROUP]>::try_from(&mut *output) {
+        Ok(whole) => *whole = *lanes,
+        Err(_) => output.copy_from_slice(&lanes[first..first + output.len()]),
+    }
+}
+
+impl Resampler {
+    /// One group's outputs in each of `CYCLES` cycles, from the one at input `cycle_start`.
+    #[inline(always)]
+    fn multiply<S: Simd, const CYCLES: usize>(
+        &self,
+        simd: S,
+        cycle_start: i64,
+        group: usize,
+    ) -> [[f32; GROUP]; CYCLES] {
+        let width = self.columns_per_group;
+        let columns = self.columns[group * width..][..width].as_chunks::<UNROLL>().0;
+        let mut inputs = [&[][..]; CYCLES];
+        for (cycle, input) in inputs.iter_mut().enumerate() {
+            let start = cycle_start
+                + cycle as i64 * i64::from(self.cycle.inputs)
+                + self.group_starts[group];
+            *input = &self.input.read(start, width).as_chunks::<UNROLL>().0[..columns.len()];
+        }
+        let mut groups = [[0.0; GROUP]; CYCLES];
+        for lane in (0..GROUP).step_by(S::F32_LANES) {
+            let mut sums = [[simd.splat_f32s(0.0); UNROLL]; CYCLES];
+            for (n, columns) in columns.iter().enumerate() {
+                for k in 0..UNROLL {
+                    let [weights] = load::<S, 1>(&columns[k].0[lane..]);
+                    for (sums, input) in sums.iter_mut().zip(inputs) {
+                        sums[k] =
+                            simd.mul_add_e_f32s(weights, simd.splat_f32s(input[n][k]), sums[k]);
+                    }
+                }
+            }
+            for ([a, b, c, d], lanes) in sums.into_iter().zip(&mut groups) {
+                let sum = simd.add_f32s(simd.add_f32s(a, b), simd.add_f32s(c, d));
+                store::<S, 1>([sum], &mut lanes[lane..lane + S::F32_LANES]);
             }
         }
-        let sum = simd.add_f32s(simd.add_f32s(sums[0], sums[1]), simd.add_f32s(sums[2], sums[3]));
-        store::<S, 1>([sum], &mut lanes[lane..lane + S::F32_LANES]);
+        groups
     }
-    lanes
 }
 
 #[cfg(test)]

@@ -17,7 +17,7 @@ pub(crate) fn dispatch<K: WithSimd>(kernel: K) -> K::Output {
 
 /// Compiles plain loops for the best instruction set. `body` must be `#[inline(always)]`.
 #[inline(always)]
-pub(crate) fn vectorised<T>(body: impl FnOnce() -> T) -> T {
+pub fn vectorised<T>(body: impl FnOnce() -> T) -> T {
     Arch::new().dispatch(body)
 }
 

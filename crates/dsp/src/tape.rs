@@ -30,6 +30,11 @@ impl Tape {
         self.len = self.keep;
     }
 
+    /// Makes `position` the next sample. What is read before it is whatever was there.
+    pub fn skip_to(&mut self, position: i64) {
+        self.first = position - self.len as i64;
+    }
+
     /// The position of the next sample to be added.
     pub fn end(&self) -> i64 {
         self.first + self.len as i64
@@ -71,6 +76,11 @@ impl Tape {
     pub fn add(&mut self, start: i64, samples: &[f32]) {
         self.pad_to(start + samples.len() as i64);
         self.edit(start, samples.len()).iter_mut().zip(samples).for_each(|(sum, x)| *sum += x);
+    }
+
+    /// Whether one [`grow_to`](Self::grow_to) can get as far as `end`.
+    pub fn can_reach(&self, end: i64) -> bool {
+        self.shortfall(end) <= self.keep
     }
 
     /// How many samples must be added to reach `end`.
