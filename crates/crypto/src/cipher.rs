@@ -45,6 +45,18 @@ impl Cipher {
         }
     }
 
+    /// Why the cipher should not be chosen, if it should not.
+    pub fn caution(self) -> Option<&'static str> {
+        match self {
+            Self::Scramble => Some(
+                "the 15-bit scrambler is for compatibility only: anyone can find its key in \
+                 moments, and digital mode sends it in every header; use aes",
+            ),
+            Self::Des => Some("DES is for compatibility only: its keys can be searched; use aes"),
+            _ => None,
+        }
+    }
+
     /// The highest key ID that the cipher's signals have room for.
     pub fn last_key_id(self) -> KeyId {
         KeyId(if self == Self::Vsb { 15 } else { 63 })

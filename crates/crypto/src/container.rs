@@ -1,15 +1,14 @@
 //! The envelope of keyring and fill files. `docs/formats/files.md` gives the layout.
 
-use crate::{Entropy, Keyring, StoreProblem};
+use crate::keyring::Layout;
+use crate::{Entropy, Keyring, Passphrase, StoreProblem};
 use argon2::{Algorithm, Argon2, Block, Params, Version};
 use chacha20poly1305::aead::{Aead, Payload};
 use chacha20poly1305::{KeyInit, XChaCha20Poly1305};
 use sha2::{Digest, Sha256};
-use std::fmt;
 use zeroize::Zeroizing;
 
 pub(crate) const MAGIC: &[u8; 7] = b"VOXVEIL";
-const VERSION: u8 = 1;
 const DIGEST_BYTES: usize = 32;
 const SALT_BYTES: usize = 16;
 const NONCE_BYTES: usize = 24;
@@ -20,32 +19,19 @@ const PASSES: u8 = 2;
 /// A file may ask for more work than that, but not enough to hang its reader.
 const MAX_PASSES: u8 = 8;
 
-/// A passphrase. It cannot be printed, and it is wiped when dropped.
-#[derive(Clone, PartialEq, Eq)]
-pub struct Passphrase(Zeroizing<String>);
-
-impl Passphrase {
-    /// Takes the first line of `text`, without a byte-order mark. `None` if that is empty.
-    pub fn new(text: &str) -> Option<Self> {
-        let line = text.trim_start_matches('\u{FEFF}').lines().next()?;
-        (!line.is_empty()).then(|| Self(Zeroizing::new(line.to_owned())))
-    }
-
-    fn stretch(&self, memory_mib: u8, passes: u8, salt: &[u8]) -> Option<XChaCha20Poly1305> {
-        let params = Params::new(u32::from(memory_mib) * 1024, passes.into(), 1, None).ok()?;
-        let mut memory = Zeroizing::new(vec![Block::default(); params.block_count()]);
-        let mut key = Zeroizing::new([0; 32]);
-        Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
-            .hash_password_into_with_memory(self.0.as_bytes(), salt, &mut *key, &mut *memory)
-            .ok()?;
-        Some(XChaCha20Poly1305::new((&*key).into()))
-    }
-}
-
-impl fmt::Debug for Passphrase {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Passphrase(..)")
-    }
+fn stretch(
+    passphrase: &Passphrase,
+    memory_mib: u8,
+    passes: u8,
+    salt: &[u8],
+) -> Option<XChaCha20Poly1305> {
+    let params = Params::new(u32::from(memory_mib) * 1024, passes.into(), 1, None).ok()?;
+    let mut memory = Zeroizing::new(vec![Block::default(); params.block_count()]);
+    let mut key = Zeroizing::new([0; 32]);
+    Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
+        .hash_password_into_with_memory(passphrase.bytes(), salt, &mut *key, &mut *memory)
+        .ok()?;
+    Some(XChaCha20Poly1305::new((&*key).into()))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -59,18 +45,20 @@ pub(crate) fn seal(
     keyring: &Keyring,
     passphrase: Option<&Passphrase>,
 ) -> Result<Zeroizing<Vec<u8>>, StoreProblem> {
+    // Reading a file makes new check values, so a key that has gone bad in memory must stop here.
+    keyring.entries().try_for_each(|entry| entry.key.verify())?;
     let body = keyring.to_bytes();
     let mut file = Zeroizing::new(Vec::with_capacity(body.len() + 128));
     file.extend(MAGIC);
-    file.extend([kind as u8, VERSION, passphrase.is_some().into()]);
+    file.extend([kind as u8, keyring.layout() as u8, passphrase.is_some().into()]);
     if let Some(passphrase) = passphrase {
+        let passphrase = passphrase.for_locking().ok_or(StoreProblem::NotUnicode)?;
         let (mut salt, mut nonce) = ([0; SALT_BYTES], [0; NONCE_BYTES]);
         let mut entropy = Entropy::from_os()?;
         entropy.fill(&mut salt)?;
         entropy.fill(&mut nonce)?;
         file.extend([MEMORY_MIB, PASSES].iter().chain(&salt).chain(&nonce));
-        let sealed = passphrase
-            .stretch(MEMORY_MIB, PASSES, &salt)
+        let sealed = stretch(&passphrase, MEMORY_MIB, PASSES, &salt)
             .and_then(|aead| aead.encrypt(&nonce.into(), Payload { msg: &body, aad: &file }).ok());
         file.extend(sealed.ok_or(StoreProblem::TooLarge)?);
     } else {
@@ -81,12 +69,12 @@ pub(crate) fn seal(
     Ok(file)
 }
 
-/// The keys, and whether a passphrase protected them.
+/// The keys, and the spelling of the passphrase that they were locked under, if they were.
 pub(crate) fn open(
     kind: Kind,
     file: &[u8],
     passphrase: Option<&Passphrase>,
-) -> Result<(Keyring, bool), StoreProblem> {
+) -> Result<(Keyring, Option<Passphrase>), StoreProblem> {
     use StoreProblem::{Damaged, IsFillFile, Locked, NotFillFile, NotKeyring, WrongPassphrase};
     let foreign = if kind == Kind::Fill { NotFillFile } else { NotKeyring };
     let Some((&[found, version, protection], _)) =
@@ -99,17 +87,19 @@ pub(crate) fn open(
     if Sha256::digest(content)[..] != digest[..] {
         return Err(Damaged);
     }
-    if version != VERSION || protection > 1 {
-        return Err(StoreProblem::Newer);
-    }
+    let layout = match (version, protection) {
+        (1, 0 | 1) => Layout::KeysAlone,
+        (2, 0 | 1) => Layout::WithTerms,
+        _ => return Err(StoreProblem::Newer),
+    };
     if found != kind as u8 {
         return Err(if found == Kind::Fill as u8 { IsFillFile } else { foreign });
     }
     let body = content.get(MAGIC.len() + 3..).ok_or(Damaged)?;
     if protection == 0 {
         // A fill file in the clear would install keys without the passphrase being checked.
-        let keyring = Keyring::from_bytes(body).filter(|_| kind == Kind::Keyring);
-        return Ok((keyring.ok_or(Damaged)?, false));
+        let keyring = Keyring::from_bytes(body, layout).filter(|_| kind == Kind::Keyring);
+        return Ok((keyring.ok_or(Damaged)?, None));
     }
 
     let (&[memory_mib, passes], rest) = body.split_first_chunk().ok_or(Damaged)?;
@@ -118,8 +108,12 @@ pub(crate) fn open(
     if passes > MAX_PASSES {
         return Err(Damaged);
     }
-    let aead = passphrase.ok_or(Locked)?.stretch(memory_mib, passes, salt).ok_or(Damaged)?;
-    let payload = Payload { msg: sealed, aad: &content[..content.len() - sealed.len()] };
-    let body = Zeroizing::new(aead.decrypt(nonce.into(), payload).map_err(|_| WrongPassphrase)?);
-    Ok((Keyring::from_bytes(&body).ok_or(Damaged)?, true))
+    for spelling in passphrase.ok_or(Locked)?.spellings() {
+        let aead = stretch(&spelling, memory_mib, passes, salt).ok_or(Damaged)?;
+        let payload = Payload { msg: sealed, aad: &content[..content.len() - sealed.len()] };
+        if let Ok(body) = aead.decrypt(nonce.into(), payload).map(Zeroizing::new) {
+            return Ok((Keyring::from_bytes(&body, layout).ok_or(Damaged)?, Some(spelling)));
+        }
+    }
+    Err(WrongPassphrase)
 }

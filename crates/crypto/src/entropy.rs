@@ -1,47 +1,69 @@
 //! Randomness that the audio thread can draw without a system call.
+//!
+//! The generator is AES-256 in counter mode. After every draw it replaces its key with a hash of
+//! the old one, the time and the latest reseeding ("fast key erasure"). So its state says nothing
+//! of the keys that it has made, and two copies of a virtual machine part ways.
+//!
+//! A block cipher cannot repeat itself, so the health test is on the system's seeds, which can.
 
 use crate::{Alarm, BlockCipher, Cipher, Key};
 use sha2::{Digest, Sha256};
 use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::SystemTime;
 use zeroize::Zeroizing;
 
-/// A generator of IVs and keys: AES-256 in counter mode.
+type Seed = Zeroizing<[u8; 32]>;
+
+/// What [`Entropy::reseed_all`] last drew. A torn read is as random as a whole one.
+static RESEEDING: [AtomicU64; 4] = [const { AtomicU64::new(0) }; 4];
+/// A hash of the system's last seed.
+static LAST_SEED: AtomicU64 = AtomicU64::new(0);
+
+/// A generator of IVs and keys.
 ///
 /// It cannot be cloned, because two copies would give the same IVs.
 pub struct Entropy {
-    cipher: Box<BlockCipher>,
+    /// Boxed, so that moving the generator leaves no copy of it.
+    seed: Box<Seed>,
     counter: u128,
-    previous: u128,
+    /// A generator for tests keeps its key, so as to give the same sequence every time.
+    is_repeatable: bool,
 }
 
 impl Entropy {
     /// Seeded by the operating system. Use this for anything that goes on the air.
     pub fn from_os() -> Result<Self, Alarm> {
-        let mut seed = Zeroizing::new([0; 32]);
-        getrandom::fill(&mut *seed).map_err(|_| Alarm::Randomness)?;
-        Ok(Self::keyed(&*seed))
+        crate::selftest::known_answer(Cipher::Vsb, &Default::default())?;
+        Ok(Self { seed: Box::new(system_seed()?), counter: 0, is_repeatable: false })
     }
 
     /// The same sequence every time. For tests only: on the air it would repeat IVs.
     pub fn from_seed(seed: u64) -> Self {
-        Self::keyed(&Sha256::digest(seed.to_be_bytes()))
+        let seed = Zeroizing::new(Sha256::digest(seed.to_be_bytes()).into());
+        Self { seed: Box::new(seed), counter: 0, is_repeatable: true }
     }
 
-    fn keyed(seed: &[u8]) -> Self {
-        let cipher = Box::new(BlockCipher::new(&Key::unchecked(Cipher::Aes, seed)));
-        Self { cipher, counter: 0, previous: 0 }
-    }
-
-    /// Fills `bytes`, or raises the alarm if the generator repeats itself.
-    pub fn fill(&mut self, bytes: &mut [u8]) -> Result<(), Alarm> {
-        for chunk in bytes.chunks_mut(16) {
-            let block = self.cipher.encrypt(self.counter).map_err(|_| Alarm::Randomness)?;
-            self.counter += 1;
-            if std::mem::replace(&mut self.previous, block) == block {
-                return Err(Alarm::Randomness);
-            }
-            chunk.copy_from_slice(&block.to_be_bytes()[..chunk.len()]);
+    /// Gives fresh randomness to every generator in the process that came
+    /// [`from_os`](Self::from_os). A program that runs for long should call it now and then, but
+    /// not on the audio thread.
+    pub fn reseed_all() -> Result<(), Alarm> {
+        for (word, bytes) in RESEEDING.iter().zip(system_seed()?.as_chunks().0) {
+            word.store(u64::from_be_bytes(*bytes), Relaxed);
         }
+        Ok(())
+    }
+
+    /// Fills `bytes`, or raises the alarm if the cipher has failed.
+    pub fn fill(&mut self, bytes: &mut [u8]) -> Result<(), Alarm> {
+        self.stir();
+        let cipher = BlockCipher::new(&Key::unchecked(Cipher::Aes, &self.seed[..]));
+        for chunk in bytes.chunks_mut(16) {
+            let block = cipher.encrypt(self.counter).map_err(|_| Alarm::Randomness)?;
+            self.counter += 1;
+            chunk.copy_from_slice(&Zeroizing::new(block.to_be_bytes())[..chunk.len()]);
+        }
+        self.stir();
         Ok(())
     }
 
@@ -51,6 +73,36 @@ impl Entropy {
         self.fill(&mut bytes)?;
         Ok(u64::from_be_bytes(bytes))
     }
+
+    fn stir(&mut self) {
+        if !self.is_repeatable {
+            let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+            self.mix_in(now.as_nanos());
+        }
+    }
+
+    fn mix_in(&mut self, nanoseconds: u128) {
+        let mut hash =
+            Sha256::new_with_prefix(&self.seed[..]).chain_update(nanoseconds.to_be_bytes());
+        for word in &RESEEDING {
+            hash.update(word.load(Relaxed).to_be_bytes());
+        }
+        hash.finalize_into((&mut **self.seed).into());
+    }
+}
+
+fn system_seed() -> Result<Seed, Alarm> {
+    let mut seed = Seed::default();
+    getrandom::fill(&mut *seed).map_err(|_| Alarm::Randomness)?;
+    check_health(&seed, &LAST_SEED).map(|()| seed)
+}
+
+/// Fails if a seed repeats within itself, or repeats the last one.
+fn check_health(seed: &[u8; 32], last: &AtomicU64) -> Result<(), Alarm> {
+    let digest = Sha256::new_with_prefix("voxveil health").chain_update(seed).finalize();
+    let fingerprint = u64::from_be_bytes(std::array::from_fn(|index| digest[index]));
+    let is_repeated = last.swap(fingerprint, Relaxed) == fingerprint;
+    if is_repeated || seed[..16] == seed[16..] { Err(Alarm::Randomness) } else { Ok(()) }
 }
 
 impl fmt::Debug for Entropy {
@@ -71,10 +123,31 @@ mod tests {
     }
 
     #[test]
-    fn a_stuck_counter_raises_the_alarm_instead_of_repeating_an_iv() {
-        let mut entropy = Entropy::from_seed(5);
-        entropy.next_u64().unwrap();
-        entropy.counter -= 1;
-        assert_eq!(entropy.next_u64(), Err(Alarm::Randomness));
+    fn a_system_whose_seeds_are_stuck_raises_the_alarm() {
+        let (last, seed) = (AtomicU64::new(0), std::array::from_fn(|index| index as u8));
+        assert_eq!(check_health(&seed, &last), Ok(()));
+        assert_eq!(check_health(&seed, &last), Err(Alarm::Randomness));
+        assert_eq!(check_health(&[0; 32], &last), Err(Alarm::Randomness));
+    }
+
+    #[test]
+    fn what_a_generator_holds_afterwards_does_not_give_what_it_made() {
+        let mut entropy = Entropy::from_os().unwrap();
+        let made = entropy.next_u64().unwrap();
+        let mut captured = Entropy { counter: 0, is_repeatable: true, ..entropy };
+        assert_ne!(captured.next_u64().unwrap(), made);
+    }
+
+    #[test]
+    fn reseeding_parts_two_copies_even_if_their_clocks_agree() {
+        let stirred = || {
+            let mut copy = Entropy::from_seed(1);
+            copy.mix_in(0);
+            copy.next_u64().unwrap()
+        };
+        let before = stirred();
+        assert_eq!(stirred(), before);
+        Entropy::reseed_all().unwrap();
+        assert_ne!(stirred(), before);
     }
 }

@@ -1,6 +1,6 @@
 //! One secret key, and the rules that it must meet.
 
-use crate::{Alarm, Cipher, Entropy, Fault, KeyId};
+use crate::{Alarm, Cipher, Date, Entropy, Fault, FaultSwitch, KeyId, Terms};
 use sha2::{Digest, Sha256};
 use std::fmt;
 use std::num::NonZeroU16;
@@ -27,10 +27,25 @@ pub enum KeyError {
     Parity { byte: usize },
     #[error("this is one of DES's weak or semi-weak keys; choose another")]
     WeakDes,
-    #[error("a scrambler key runs from 0001 to 7FFF; zero would leave speech in the clear")]
+    #[error(
+        "a scrambler key runs from 0001 to 7FFF in hex, or 1 to 32767 in decimal; zero would leave \
+         speech in the clear"
+    )]
     ScramblerRange,
     #[error("a key's name is at most 64 bytes of printable text")]
     BadName,
+    #[error("a date is a year, a month and a day, such as 2031-03-01")]
+    BadDate,
+    #[error("a key's last day cannot come before its first")]
+    EndsBeforeStart,
+    #[error("a key that replaces another needs a first day")]
+    ReplacesWithoutDate,
+    #[error("only a noekeon key can be a pager's programming key")]
+    NotForPagers,
+    #[error("it is not to be used until {from}")]
+    Pending { from: Date },
+    #[error("its last day was {until}")]
+    Expired { until: Date },
 }
 
 fn cipher_names() -> String {
@@ -53,8 +68,8 @@ pub struct Key {
     cipher: Cipher,
     secret: [u8; MAX_KEY_BYTES],
     check: CheckValue,
-    /// Set by [`Fault::StuckCipher`].
-    pub(crate) stuck: bool,
+    pub(crate) terms: Terms,
+    pub(crate) fault: FaultSwitch,
 }
 
 impl Key {
@@ -65,7 +80,12 @@ impl Key {
             entropy.fill(&mut *bytes)?;
             match cipher {
                 Cipher::Scramble => bytes[0] &= 0x7F,
-                Cipher::Des => bytes.iter_mut().for_each(|b| *b ^= !b.count_ones() as u8 & 1),
+                // The lowest bit of each byte makes its parity odd.
+                Cipher::Des => {
+                    for byte in bytes.iter_mut() {
+                        *byte ^= u8::from(byte.count_ones().is_multiple_of(2));
+                    }
+                }
                 _ => {}
             }
             if let Ok(key) = Self::from_bytes(cipher, &bytes[..cipher.key_bytes()]) {
@@ -101,6 +121,17 @@ impl Key {
         Self::from_bytes(cipher, &bytes)
     }
 
+    /// A 15-bit scrambler key from its number, 1 to 32767, as radios and decoders show it.
+    pub fn from_scrambler_number(number: u16) -> Result<Self, KeyError> {
+        Self::from_bytes(Cipher::Scramble, &number.to_be_bytes())
+    }
+
+    /// The number of a 15-bit scrambler key, which is no secret: its check value gives it away.
+    /// `None` for any other cipher.
+    pub fn scrambler_number(&self) -> Option<u16> {
+        (self.cipher == Cipher::Scramble).then(|| u16::from_be_bytes(*self.array()))
+    }
+
     /// The `vsb` key that a numeric code stands for. There are only 65,535, so it is weak.
     pub fn from_code(code: NonZeroU16) -> Self {
         let digest = Sha256::new_with_prefix("voxveil code").chain_update(code.get().to_be_bytes());
@@ -124,7 +155,8 @@ impl Key {
     pub(crate) fn unchecked(cipher: Cipher, bytes: &[u8]) -> Self {
         let mut secret = [0; MAX_KEY_BYTES];
         secret[..bytes.len()].copy_from_slice(bytes);
-        Self { cipher, secret, check: check_value(cipher, bytes), stuck: false }
+        let check = check_value(cipher, bytes);
+        Self { cipher, secret, check, terms: Terms::default(), fault: FaultSwitch::default() }
     }
 
     /// The cipher that the key is for.
@@ -137,21 +169,47 @@ impl Key {
         self.check
     }
 
+    /// The limits on its use.
+    pub fn terms(&self) -> Terms {
+        self.terms
+    }
+
+    /// Changes them. Dates can be taken off again, but the two marks cannot.
+    pub fn set_terms(&mut self, mut terms: Terms) -> Result<(), KeyError> {
+        terms.check()?;
+        if terms.is_for_programming && self.cipher != Cipher::Noekeon {
+            return Err(KeyError::NotForPagers);
+        }
+        terms.forbids_export |= self.terms.forbids_export;
+        terms.is_for_programming |= self.terms.is_for_programming;
+        self.terms = terms;
+        Ok(())
+    }
+
     /// Checks the key against its stored check value, and its cipher against a known answer, as
     /// FED-STD-1027 asks before each transmission. Does not allocate.
     pub fn verify(&self) -> Result<(), Alarm> {
         if check_value(self.cipher, self.bytes()) != self.check {
             return Err(Alarm::KeyDamaged);
         }
-        crate::selftest::known_answer(self.cipher, self.stuck)
+        crate::selftest::known_answer(self.cipher, &self.fault)
     }
 
     /// Breaks this copy of the key on purpose, to show that the alarm works.
+    #[doc(hidden)]
     pub fn inject(&mut self, fault: Fault) {
         match fault {
             Fault::DamagedKey => self.secret[1] ^= 2,
-            Fault::StuckCipher => self.stuck = true,
+            Fault::StuckCipher => self.fault_switch().set(true),
         }
+    }
+
+    /// Gives a switch that breaks this key and all later copies of it, to show that the alarm works
+    /// in the middle of a call.
+    #[doc(hidden)]
+    pub fn fault_switch(&mut self) -> FaultSwitch {
+        self.fault = FaultSwitch::wired();
+        self.fault.clone()
     }
 
     pub(crate) fn bytes(&self) -> &[u8] {

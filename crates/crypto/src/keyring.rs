@@ -1,9 +1,16 @@
 //! Keys in memory, by cipher and ID, and their bytes inside a keyring or fill file.
 
-use crate::{Cipher, Key, KeyError, KeyId};
+use crate::{Advice, Cipher, Date, Key, KeyError, KeyId, Terms};
 use zeroize::Zeroizing;
 
 const MAX_NAME_BYTES: usize = 64;
+
+/// The versions of keyring and fill files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Layout {
+    KeysAlone = 1,
+    WithTerms = 2,
+}
 
 /// A key with its ID and name.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,14 +25,36 @@ pub struct Entry {
 }
 
 /// A set of keys: at most one for each cipher and ID.
-#[derive(Clone, Debug, Default, PartialEq)]
+///
+/// ```
+/// # use voxveil_crypto::*;
+/// let mut keyring = Keyring::default();
+/// let key = Key::generate(Cipher::Aes, &mut Entropy::from_os()?)?;
+/// keyring.insert("5".parse()?, "night shift", key)?;
+/// assert_eq!(keyring.only_id(Cipher::Aes).map(KeyId::get), Some(5));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, Default)]
 pub struct Keyring {
     /// Sorted. Boxed so that growing the list leaves no unwiped copy of a key behind.
     #[allow(clippy::vec_box, reason = "see above")]
-    entries: Vec<Box<Entry>>,
+    pub(crate) entries: Vec<Box<Entry>>,
+    pub(crate) advice: Option<Advice>,
+    pub(crate) pretended_date: Option<Date>,
+}
+
+impl PartialEq for Keyring {
+    fn eq(&self, other: &Self) -> bool {
+        self.entries == other.entries
+    }
 }
 
 impl Keyring {
+    /// What its owner should be told about the file that these keys were read from.
+    pub fn advice(&self) -> Option<Advice> {
+        self.advice
+    }
+
     /// Adds a key, replacing any with the same cipher and ID.
     pub fn insert(&mut self, id: KeyId, name: &str, key: Key) -> Result<(), KeyError> {
         key.cipher().check_id(id)?;
@@ -41,22 +70,22 @@ impl Keyring {
         Ok(())
     }
 
-    /// Removes a key, and says whether it was there.
+    /// Removes a key, and says whether it was there. A key that was to replace it now replaces
+    /// what it did, so that no sender falls back to an older key.
     pub fn remove(&mut self, cipher: Cipher, id: KeyId) -> bool {
-        self.find(cipher, id).map(|index| self.entries.remove(index)).is_ok()
+        let Ok(index) = self.find(cipher, id) else { return false };
+        let Some(earlier) = self.entries.remove(index).key.terms().replaces else { return true };
+        for Entry { id: own_id, key, .. } in self.entries.iter_mut().map(|entry| &mut **entry) {
+            if key.cipher() == cipher && key.terms.replaces == Some(id) && *own_id != earlier {
+                key.terms.replaces = Some(earlier);
+            }
+        }
+        true
     }
 
     /// Looks a key up. Does not allocate.
     pub fn get(&self, cipher: Cipher, id: KeyId) -> Option<&Entry> {
         self.find(cipher, id).ok().map(|index| &*self.entries[index])
-    }
-
-    /// The ID to use for `cipher` when none was named: that of its only key, or 1 if it has none.
-    /// `None` if it has several.
-    pub fn only_id(&self, cipher: Cipher) -> Option<KeyId> {
-        let mut ids =
-            self.entries().filter(|entry| entry.key.cipher() == cipher).map(|entry| entry.id);
-        Some(ids.next().unwrap_or(KeyId::from_bits(1))).filter(|_| ids.next().is_none())
     }
 
     /// Every key, by cipher and then ID.
@@ -68,28 +97,43 @@ impl Keyring {
         self.entries.binary_search_by_key(&(cipher, id), |entry| (entry.key.cipher(), entry.id))
     }
 
-    /// For each key: its cipher, ID, name length, name and secret.
+    /// The oldest that holds these keys, so that as many releases as possible can read them.
+    pub(crate) fn layout(&self) -> Layout {
+        let has_terms = self.entries().any(|entry| entry.key.terms() != Terms::default());
+        if has_terms { Layout::WithTerms } else { Layout::KeysAlone }
+    }
+
+    /// For each key: its cipher, ID, name length, name and secret, and perhaps its terms.
     pub(crate) fn to_bytes(&self) -> Zeroizing<Vec<u8>> {
-        let most = self.entries.len() * (3 + MAX_NAME_BYTES + 32);
+        let most = self.entries.len() * (3 + MAX_NAME_BYTES + 32 + Terms::BYTES);
+        let layout = self.layout();
         let mut bytes = Zeroizing::new(Vec::with_capacity(most));
         for Entry { id, name, key } in self.entries() {
             bytes.extend([key.cipher() as u8, id.get(), name.len() as u8]);
             bytes.extend(name.as_bytes());
             bytes.extend(key.bytes());
+            if layout == Layout::WithTerms {
+                bytes.extend(key.terms().to_bytes());
+            }
         }
         bytes
     }
 
-    pub(crate) fn from_bytes(mut bytes: &[u8]) -> Option<Self> {
+    pub(crate) fn from_bytes(mut bytes: &[u8], layout: Layout) -> Option<Self> {
         let mut keyring = Self::default();
         while !bytes.is_empty() {
             let (&[cipher, id, name_len], rest) = bytes.split_first_chunk()?;
             let cipher = *Cipher::ALL.get(usize::from(cipher))?;
             let (name, rest) = rest.split_at_checked(name_len.into())?;
             let (secret, rest) = rest.split_at_checked(cipher.key_bytes())?;
-            let key = Key::from_bytes(cipher, secret).ok()?;
-            keyring.insert(id.try_into().ok()?, str::from_utf8(name).ok()?, key).ok()?;
+            let mut key = Key::from_bytes(cipher, secret).ok()?;
             bytes = rest;
+            if layout == Layout::WithTerms {
+                let (terms, rest) = bytes.split_first_chunk()?;
+                key.set_terms(Terms::from_bytes(terms)?).ok()?;
+                bytes = rest;
+            }
+            keyring.insert(id.try_into().ok()?, str::from_utf8(name).ok()?, key).ok()?;
         }
         Some(keyring)
     }
@@ -107,20 +151,34 @@ mod tests {
 
         #[test]
         fn any_keyring_survives_its_bytes(
-            slots in prop::collection::vec((0..Cipher::ALL.len(), 0..16u8, "\\PC{0,16}"), 0..20)
+            slots in prop::collection::vec((0..Cipher::ALL.len(), 0..16u8, "\\PC{0,16}", 0..40u32), 0..20)
         ) {
             let (mut keyring, mut entropy) = (Keyring::default(), Entropy::from_seed(0));
-            for (cipher, id, name) in slots {
-                let key = Key::generate(Cipher::ALL[cipher], &mut entropy).unwrap();
+            for (cipher, id, name, draw) in slots {
+                let mut key = Key::generate(Cipher::ALL[cipher], &mut entropy).unwrap();
+                let from = Date::from_days(1000 * draw).filter(|_| draw < 4);
+                let terms = Terms {
+                    from,
+                    until: Date::from_days(2_900_000 + draw).filter(|_| draw % 13 == 0),
+                    replaces: from.map(|_| KeyId::from_bits(id + 1)),
+                    forbids_export: draw % 11 == 0,
+                    is_for_programming: draw % 2 == 0 && key.cipher() == Cipher::Noekeon,
+                };
+                key.set_terms(terms).unwrap();
                 keyring.insert(KeyId::from_bits(id), &name, key).unwrap();
             }
-            prop_assert_eq!(Keyring::from_bytes(&keyring.to_bytes()), Some(keyring));
+            let read = Keyring::from_bytes(&keyring.to_bytes(), keyring.layout()).unwrap();
+            let terms = |entry: &Entry| entry.key.terms();
+            prop_assert!(read.entries().map(terms).eq(keyring.entries().map(terms)));
+            prop_assert_eq!(read, keyring);
         }
 
         #[test]
         fn whatever_parses_holds_only_sound_keys(bytes in prop::collection::vec(0..4u8, 0..40)) {
-            let keyring = Keyring::from_bytes(&bytes).unwrap_or_default();
-            prop_assert!(keyring.entries().all(|entry| entry.key.verify().is_ok()));
+            for layout in [Layout::KeysAlone, Layout::WithTerms] {
+                let keyring = Keyring::from_bytes(&bytes, layout).unwrap_or_default();
+                prop_assert!(keyring.entries().all(|entry| entry.key.verify().is_ok()));
+            }
         }
     }
 }

@@ -2,12 +2,13 @@
 //! function.
 
 use crate::noekeon::Noekeon;
-use crate::{Alarm, Cipher, Entropy, Key};
+use crate::{Alarm, Cipher, Entropy, FaultSwitch, Key};
 use aes::Aes256;
 use aes::cipher::{BlockCipherEncrypt, KeyInit, KeyIvInit, StreamCipher};
 use des::Des;
 use ofb::Ofb;
 use std::fmt;
+use zeroize::{Zeroize, Zeroizing};
 
 /// A 64-bit initialisation vector. It is sent in the clear and must not repeat under one key.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -22,8 +23,19 @@ impl Iv {
     /// The IV of the following encryption session: 64 steps of NXDN's shift register.
     #[must_use]
     pub fn next(self) -> Self {
+        Self((0..64).fold(self.0, |r, _| r << 1 | Self::feedback(r)))
+    }
+
+    /// The inverse of [`next`](Self::next).
+    #[doc(hidden)]
+    #[must_use]
+    pub fn previous(self) -> Self {
+        Self((0..64).fold(self.0, |r, _| r >> 1 | (r & 1 ^ Self::feedback(r >> 1)) << 63))
+    }
+
+    fn feedback(register: u64) -> u64 {
         const TAPS: u64 = 1 << 63 | 1 << 61 | 1 << 45 | 1 << 37 | 1 << 26 | 1 << 14;
-        Self((0..64).fold(self.0, |r, _| r << 1 | u64::from((r & TAPS).count_ones() & 1)))
+        u64::from((register & TAPS).count_ones() & 1)
     }
 }
 
@@ -40,7 +52,6 @@ enum Generator {
     Aes(Ofb<Aes256>),
     /// CTR mode, with the nonce and the number of 64-bit words given so far.
     Noekeon(Noekeon, u64, u64),
-    Stuck,
 }
 
 impl Generator {
@@ -61,7 +72,6 @@ impl Generator {
                 *words += 1;
                 return (block >> (64 * (*words % 2))) as u64;
             }
-            Self::Stuck => {}
         }
         u64::from_be_bytes(bytes)
     }
@@ -72,6 +82,17 @@ pub struct Keystream {
     generator: Generator,
     word: u64,
     bits_left: u32,
+    fault: FaultSwitch,
+}
+
+impl Drop for Keystream {
+    fn drop(&mut self) {
+        // The block ciphers wipe themselves.
+        if let Generator::Scrambler(register) = &mut self.generator {
+            register.zeroize();
+        }
+        self.word.zeroize();
+    }
 }
 
 impl Keystream {
@@ -79,7 +100,6 @@ impl Keystream {
     pub fn new(key: &Key, iv: Iv) -> Self {
         // TS 1-D throws away the first block of OFB output.
         let (mut generator, discarded_words) = match key.cipher() {
-            _ if key.stuck => (Generator::Stuck, 0),
             Cipher::Scramble => (Generator::Scrambler(u16::from_be_bytes(*key.array())), 0),
             Cipher::Noekeon => (Generator::Noekeon(Noekeon::new(&key.array()), iv.0, 0), 0),
             Cipher::Des => {
@@ -91,7 +111,7 @@ impl Keystream {
             }
         };
         let word = (0..discarded_words).fold(0, |_, _| generator.next_word());
-        Self { generator, word, bits_left: 0 }
+        Self { generator, word, bits_left: 0, fault: key.fault.clone() }
     }
 
     /// The next `count` bits, up to 128, with the first in the highest place.
@@ -102,11 +122,12 @@ impl Keystream {
         let (mut bits, mut wanted) = (0, count);
         while wanted > 0 {
             if self.bits_left == 0 {
-                let word = self.generator.next_word();
+                let word = if self.fault.is_stuck() { 0 } else { self.generator.next_word() };
                 if word == 0 || word == self.word {
                     return Err(Alarm::CipherStuck);
                 }
-                (self.word, self.bits_left) = (word, 64);
+                self.word = word;
+                self.bits_left = 64;
             }
             let step = wanted.min(self.bits_left);
             self.bits_left -= step;
@@ -127,19 +148,32 @@ impl Keystream {
 #[derive(Clone)]
 pub struct BlockCipher {
     aes: Aes256,
-    stuck: bool,
+    fault: FaultSwitch,
 }
 
 impl BlockCipher {
     /// Expands a 256-bit key. Does not allocate.
     pub fn new(key: &Key) -> Self {
-        Self { aes: Aes256::new((&*key.array()).into()), stuck: key.stuck }
+        Self { aes: Aes256::new((&*key.array()).into()), fault: key.fault.clone() }
+    }
+
+    /// The cipher under a key of its own for the use that `label` names, so that nothing learnt of
+    /// one use says anything of another. The new key is the encryption of the label followed by 1,
+    /// and then by 2. Does not allocate.
+    pub fn derived(&self, label: &[u8; 15]) -> Result<Self, Alarm> {
+        let mut key = Zeroizing::new([0; 32]);
+        for (half, number) in key.chunks_mut(16).zip(1..) {
+            let mut block = [number; 16];
+            block[..15].copy_from_slice(label);
+            half.copy_from_slice(&self.encrypt(u128::from_be_bytes(block))?.to_be_bytes());
+        }
+        Ok(Self { aes: Aes256::new((&*key).into()), fault: self.fault.clone() })
     }
 
     /// Encrypts a big-endian block, or raises the alarm if the cipher leaves it as it was.
     pub fn encrypt(&self, block: u128) -> Result<u128, Alarm> {
         let mut bytes = block.to_be_bytes().into();
-        if !self.stuck {
+        if !self.fault.is_stuck() {
             self.aes.encrypt_block(&mut bytes);
         }
         Some(u128::from_be_bytes(bytes.into()))
@@ -162,6 +196,7 @@ mod tests {
             0x03C240EC1877D693,
         ];
         assert!(steps.windows(2).all(|pair| Iv(pair[0]).next() == Iv(pair[1])));
+        assert!(steps.windows(2).all(|pair| Iv(pair[1]).previous() == Iv(pair[0])));
     }
 
     #[test]

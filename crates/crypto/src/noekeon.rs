@@ -1,6 +1,6 @@
-//! The Noekeon block cipher, for which there is no crate. Only encryption is needed, for CTR mode.
+//! The Noekeon block cipher, for which there is no crate.
 
-use crate::Key;
+use crate::{Cipher, Key};
 use zeroize::{Zeroize, ZeroizeOnDrop, Zeroizing};
 
 const ROUNDS: usize = 16;
@@ -22,15 +22,12 @@ impl Noekeon {
     }
 
     pub fn encrypt(&self, block: u128) -> u128 {
-        let (mut state, mut constant) = (words(block), 0x80u8);
-        for round in 0..=ROUNDS {
-            state[0] ^= u32::from(constant);
-            constant = (constant << 1) ^ ((constant >> 7) * 0x1B);
+        let mut state = words(block);
+        for (round, constant) in round_constants().enumerate() {
+            state[0] ^= constant;
             self.theta(&mut state);
             if round < ROUNDS {
-                let [a, b, c, d] = state;
-                let [a, b, c, d] = gamma([a, b.rotate_left(1), c.rotate_left(5), d.rotate_left(2)]);
-                state = [a, b.rotate_right(1), c.rotate_right(5), d.rotate_right(2)];
+                state = stir(state);
             }
         }
         state.iter().fold(0, |block, &word| block << 32 | u128::from(word))
@@ -56,6 +53,40 @@ pub fn with_working_key_text<T>(key: Option<&Key>, seal: impl FnOnce(&[u8]) -> T
         key.map_or(Noekeon { working_key: [u32::MAX; 4] }, |key| Noekeon::new(&key.array()));
     let [a, b, c, d] = &cipher.working_key;
     seal(Zeroizing::new(format!("{a:08x}:{b:08x}:{c:08x}:{d:08x}")).as_bytes())
+}
+
+/// The key that such a text gives a pager, or `Some(None)` if it turns encryption off.
+pub fn key_from_working_key_text(text: &[u8]) -> Option<Option<Key>> {
+    let mut parts = str::from_utf8(text).ok()?.split(':');
+    let mut state = Zeroizing::new([0; 4]);
+    for word in &mut *state {
+        *word = u32::from_str_radix(parts.next()?, 16).ok()?;
+    }
+    if *state == [u32::MAX; 4] {
+        return Some(None);
+    }
+    // Under a key of zeros each step is its own inverse, so decrypting is doing them backwards.
+    let constants: Vec<_> = round_constants().collect();
+    for (round, constant) in constants.into_iter().enumerate().rev() {
+        Noekeon { working_key: [0; 4] }.theta(&mut state);
+        state[0] ^= constant;
+        if round > 0 {
+            *state = stir(*state);
+        }
+    }
+    let bytes = Zeroizing::new(state.map(u32::to_be_bytes));
+    Key::from_bytes(Cipher::Noekeon, bytes.as_flattened()).ok().map(Some)
+}
+
+fn round_constants() -> impl Iterator<Item = u32> {
+    let next = |constant: &u8| Some((constant << 1) ^ ((constant >> 7) * 0x1B));
+    std::iter::successors(Some(0x80), next).take(ROUNDS + 1).map(u32::from)
+}
+
+/// The specification's Pi1, Gamma and Pi2.
+fn stir([a, b, c, d]: [u32; 4]) -> [u32; 4] {
+    let [a, b, c, d] = gamma([a, b.rotate_left(1), c.rotate_left(5), d.rotate_left(2)]);
+    [a, b.rotate_right(1), c.rotate_right(5), d.rotate_right(2)]
 }
 
 fn gamma(state: [u32; 4]) -> [u32; 4] {

@@ -1,6 +1,7 @@
 //! Nonces for pages, which must not repeat across runs, crashes or processes.
 
-use crate::store::{at, hidden_sibling, lock, replace};
+use crate::disk::{Draft, hidden_sibling, resolved};
+use crate::store::at;
 use crate::{Entropy, Iv, StoreError, StoreProblem};
 use std::path::Path;
 
@@ -12,11 +13,11 @@ impl Iv {
     /// The low half is a counter beside the keyring, which is on the disk before this returns. The
     /// high half is random, for other machines that hold the key, and for a restored backup.
     pub fn next_for_keyring(keyring: &Path) -> Result<Self, StoreError> {
-        let path = hidden_sibling(&keyring.canonicalize().unwrap_or(keyring.into()), "nonce");
+        let path = hidden_sibling(&resolved(keyring), "nonce");
         at(&path, || {
-            let (path, _lock) = lock(&path)?;
+            let draft = Draft::begin(&path)?;
             let random = Entropy::from_os()?.next_u64()?;
-            let last = match std::fs::read_to_string(&path).map_err(StoreProblem::from) {
+            let last = match std::fs::read_to_string(&draft.target).map_err(StoreProblem::from) {
                 Ok(text) => text
                     .strip_prefix(HEADING)
                     .and_then(|n| n.trim().parse().ok())
@@ -25,7 +26,7 @@ impl Iv {
                 Err(problem) => return Err(problem),
             };
             let count = last.wrapping_add(1);
-            replace(&path, format!("{HEADING}{count}\n").as_bytes())?;
+            draft.commit(format!("{HEADING}{count}\n").as_bytes())?;
             Ok(Self(random & !u64::from(u32::MAX) | u64::from(count)))
         })
     }

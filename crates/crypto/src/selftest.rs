@@ -1,6 +1,8 @@
 //! Known-answer tests and the alarm, after FED-STD-1027.
 
 use crate::{BlockCipher, Cipher, Entropy, Iv, Key, Keystream};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// A failure of the cryptography. Whatever sees one must stop its output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -27,12 +29,33 @@ pub enum Fault {
     StuckCipher,
 }
 
+/// Makes a key's cipher stick, in every copy of the key and at any moment: see [`Key::fault_switch`].
+#[derive(Clone, Debug, Default)]
+pub struct FaultSwitch(Option<Arc<AtomicBool>>);
+
+impl FaultSwitch {
+    pub(crate) fn wired() -> Self {
+        Self(Some(Arc::default()))
+    }
+
+    /// Causes the fault, or ends it.
+    pub fn set(&self, is_stuck: bool) {
+        if let Some(switch) = &self.0 {
+            switch.store(is_stuck, Relaxed);
+        }
+    }
+
+    pub(crate) fn is_stuck(&self) -> bool {
+        self.0.as_ref().is_some_and(|switch| switch.load(Relaxed))
+    }
+}
+
 /// Checks one cipher against a published vector.
-pub(crate) fn known_answer(cipher: Cipher, stuck: bool) -> Result<(), Alarm> {
+pub(crate) fn known_answer(cipher: Cipher, fault: &FaultSwitch) -> Result<(), Alarm> {
     let keyed = |words: [u128; 2]| {
         let bytes = words.map(u128::to_be_bytes);
         let mut key = Key::unchecked(cipher, &bytes.as_flattened()[..cipher.key_bytes()]);
-        key.stuck = stuck;
+        key.fault = fault.clone();
         key
     };
     // The key and IV of NXDN TS 1-D, section 7.2.

@@ -1,15 +1,19 @@
 //! Keyrings on disk: owner-only, replaced atomically, and safe from two writers at once.
 
 use crate::container::{self, Kind, MAGIC};
-use crate::{Alarm, Keyring, Passphrase};
-use std::fs::{self, File, OpenOptions};
-use std::io::{self, ErrorKind, Read, Write};
+use crate::disk::{self, Draft};
+use crate::{Alarm, Cipher, KeyId, Keyring, Passphrase};
+use same_file::Handle;
+use std::fmt;
+use std::fs::File;
+use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use zeroize::Zeroizing;
 
 /// Twice the size of a keyring with every slot filled.
-const ZEROIZE_PATIENCE_MS: u32 = 2000;
 const MAX_FILE_BYTES: u64 = 64 * 1024;
+/// Of a file that is replaced each time just as it is read.
+const MOST_READS: usize = 100;
 
 /// What went wrong with a keyring or fill file.
 #[derive(Debug, thiserror::Error)]
@@ -20,9 +24,9 @@ pub enum StoreProblem {
     Missing,
     #[error("this is not a Voxveil keyring")]
     NotKeyring,
-    #[error("this is not a fill file; make one with `voxveil keys export`")]
+    #[error("this is not a fill file")]
     NotFillFile,
-    #[error("this is a fill file, not a keyring; install it with `voxveil keys load`")]
+    #[error("this is a fill file, not a keyring")]
     IsFillFile,
     #[error("the file is damaged; get another copy of it")]
     Damaged,
@@ -36,6 +40,15 @@ pub enum StoreProblem {
     Locked,
     #[error("wrong passphrase")]
     WrongPassphrase,
+    #[error(
+        "the passphrase is not UTF-8 or UTF-16, but in an older encoding such as Windows-1251 or \
+         Windows-1252, and its letters would be lost; save it, or set the terminal, as UTF-8"
+    )]
+    NotUnicode,
+    #[error("the keyring was zeroized while this change was being made, so it was not saved")]
+    Zeroized,
+    #[error("{0} key {1} is marked as not to be exported; get it from whoever issued it")]
+    NotExportable(Cipher, KeyId),
     #[error("alarm: {0}")]
     Alarm(Alarm),
     #[error("{0}")]
@@ -54,22 +67,61 @@ impl From<io::Error> for StoreProblem {
     }
 }
 
+/// What is amiss with a keyring or fill file that could still be read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Advice {
+    /// A keyring is locked under a passphrase that is not Unicode, or not in its composed form.
+    ChangePassphrase,
+    /// The same, of a fill file.
+    ExportAgain,
+    /// A passphrase was given for a keyring that has none.
+    Lock,
+}
+
+impl fmt::Display for Advice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::ChangePassphrase | Self::ExportAgain => {
+                "its passphrase is stored in an old form, which may let other passphrases open it"
+            }
+            Self::Lock => "it is not encrypted, though a passphrase was given",
+        })
+    }
+}
+
 /// A problem, and the file that has it.
 #[derive(Debug, thiserror::Error)]
-#[error("{}: {problem}", path.display())]
+#[error("{}: {}", path.display(), self.reason())]
 #[non_exhaustive]
 pub struct StoreError {
     /// The file.
     pub path: PathBuf,
     /// What is wrong.
     pub problem: StoreProblem,
+    hint: Option<&'static str>,
+}
+
+impl StoreError {
+    /// The message without the file's name.
+    pub fn reason(&self) -> String {
+        match self.hint {
+            Some(hint) => format!("{}; {hint}", self.problem),
+            None => self.problem.to_string(),
+        }
+    }
+
+    fn given(self, passphrase: Option<&Passphrase>) -> Self {
+        let is_wrong = matches!(self.problem, StoreProblem::WrongPassphrase);
+        Self { hint: passphrase.filter(|_| is_wrong).and_then(Passphrase::hint), ..self }
+    }
 }
 
 pub(crate) fn at<T>(
     path: &Path,
     work: impl FnOnce() -> Result<T, StoreProblem>,
 ) -> Result<T, StoreError> {
-    work().map_err(|problem| StoreError { path: path.to_owned(), problem })
+    work().map_err(|problem| StoreError { path: path.to_owned(), problem, hint: None })
 }
 
 /// `voxveil/keyring` in the platform's configuration folder.
@@ -78,9 +130,10 @@ pub fn default_keyring_path() -> Option<PathBuf> {
 }
 
 impl Keyring {
-    /// Reads a keyring and runs the known-answer test for each key in it.
+    /// Reads a keyring, and checks it against the digest that it was saved with.
     pub fn open(path: &Path, passphrase: Option<&Passphrase>) -> Result<Self, StoreError> {
         at(path, || Ok(read(path, Kind::Keyring, passphrase)?.0))
+            .map_err(|error| error.given(passphrase))
     }
 
     /// Whether `path` is a keyring or a fill file, even a damaged or a locked one.
@@ -91,56 +144,91 @@ impl Keyring {
 
     /// Reads a fill file.
     pub fn open_fill(path: &Path, passphrase: &Passphrase) -> Result<Self, StoreError> {
-        at(path, || Ok(read(path, Kind::Fill, Some(passphrase))?.0))
+        let passphrase = Some(passphrase);
+        at(path, || Ok(read(path, Kind::Fill, passphrase)?.0))
+            .map_err(|error| error.given(passphrase))
     }
 
-    /// Writes these keys as an encrypted fill file. Only another fill file is ever replaced.
+    /// Writes these keys as an encrypted fill file. Only another fill file is ever replaced. Fails
+    /// if a key's terms forbid exporting it.
     pub fn save_fill(&self, path: &Path, passphrase: &Passphrase) -> Result<(), StoreError> {
-        at(path, || match read(path, Kind::Fill, None) {
+        at(path, || {
+            self.check_exportable()?;
+            self.write_fill(path, passphrase)
+        })
+    }
+
+    /// The same, but whoever loads the file cannot export its keys again.
+    pub fn save_final_fill(&self, path: &Path, passphrase: &Passphrase) -> Result<(), StoreError> {
+        at(path, || {
+            self.check_exportable()?;
+            let mut marked = self.clone();
+            marked.entries.iter_mut().for_each(|entry| entry.key.terms.forbids_export = true);
+            marked.write_fill(path, passphrase)
+        })
+    }
+
+    fn check_exportable(&self) -> Result<(), StoreProblem> {
+        match self.entries().find(|entry| entry.key.terms().forbids_export) {
+            Some(entry) => Err(StoreProblem::NotExportable(entry.key.cipher(), entry.id)),
+            None => Ok(()),
+        }
+    }
+
+    fn write_fill(&self, path: &Path, passphrase: &Passphrase) -> Result<(), StoreProblem> {
+        match read(path, Kind::Fill, None) {
             Ok(_) | Err(StoreProblem::Missing | StoreProblem::Locked) => {
-                Ok(replace(path, &container::seal(Kind::Fill, self, Some(passphrase))?)?)
+                let bytes = container::seal(Kind::Fill, self, Some(passphrase))?;
+                Ok(Draft::begin_unshared(path)?.commit(&bytes)?)
             }
             Err(_) => Err(io::Error::other("the file exists; choose another name").into()),
-        })
+        }
     }
 }
 
 /// A keyring opened for changing. Other writers wait until this is dropped.
+///
+/// ```no_run
+/// # use voxveil_crypto::*;
+/// let mut file = KeyringFile::edit("crew.keyring".as_ref(), Passphrase::new("a long phrase").as_ref())?;
+/// file.keys.remove(Cipher::Des, "2".parse()?);
+/// file.save()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug)]
 pub struct KeyringFile {
     /// The keys. Changes reach the disk on [`save`](Self::save).
     pub keys: Keyring,
     /// What the keys will be saved under; at first, what they were stored under.
     pub passphrase: Option<Passphrase>,
-    path: PathBuf,
-    _lock: File,
+    draft: Draft,
 }
 
 impl KeyringFile {
     /// Locks and reads a keyring, or starts an empty one under `passphrase` if there is none.
     pub fn edit(path: &Path, passphrase: Option<&Passphrase>) -> Result<Self, StoreError> {
         at(path, || {
-            let (path, lock) = lock(path)?;
-            let (keys, protected) = match read(&path, Kind::Keyring, passphrase) {
-                Err(StoreProblem::Missing) => (Keyring::default(), true),
+            let draft = Draft::begin(path)?;
+            let (keys, locked_under) = match read(&draft.target, Kind::Keyring, passphrase) {
+                Err(StoreProblem::Missing) => (Keyring::default(), None),
                 other => other?,
             };
             // Zeroizing leaves an empty keyring unlocked, and it must not stay so when keys return.
-            let protected = protected || keys.entries().len() == 0;
-            Ok(Self {
-                keys,
-                passphrase: passphrase.filter(|_| protected).cloned(),
-                path,
-                _lock: lock,
-            })
+            let for_first_key = passphrase.filter(|_| keys.entries().len() == 0).cloned();
+            Ok(Self { keys, passphrase: locked_under.or(for_first_key), draft })
         })
+        .map_err(|error| error.given(passphrase))
     }
 
-    /// Replaces the file in one step: a crash or a full disk leaves the old keyring whole.
+    /// Replaces the file in one step, and overwrites the old one. A crash or a full disk leaves the
+    /// old keyring whole. Fails if the keyring has been zeroized since it was read.
     pub fn save(self) -> Result<(), StoreError> {
-        at(&self.path, || {
+        at(&self.draft.target.clone(), || {
             let bytes = container::seal(Kind::Keyring, &self.keys, self.passphrase.as_ref())?;
-            Ok(replace(&self.path, &bytes)?)
+            self.draft.commit(&bytes).map_err(|error| match error.kind() {
+                ErrorKind::NotFound => StoreProblem::Zeroized,
+                _ => error.into(),
+            })
         })
     }
 
@@ -148,114 +236,52 @@ impl KeyringFile {
     /// damaged keyring and on a full disk.
     pub fn zeroize(path: &Path) -> Result<(), StoreError> {
         at(path, || {
-            let bytes = read_bytes(path)?;
-            if !bytes.starts_with(MAGIC) && bytes.iter().any(|&byte| byte != 0) {
-                return Err(StoreProblem::NotKeyring);
-            }
-            // The lock is only a courtesy here: nothing may stand in the way of erasing.
-            let held = open_lock(path).ok();
-            for _ in 0..ZEROIZE_PATIENCE_MS {
-                if held.as_ref().is_none_or(|(_, lock)| lock.try_lock().is_ok()) {
-                    break;
+            match read_bytes(path) {
+                Ok(bytes) if !bytes.starts_with(MAGIC) && bytes.iter().any(|&byte| byte != 0) => {
+                    return Err(StoreProblem::NotKeyring);
                 }
-                std::thread::sleep(std::time::Duration::from_millis(1));
+                // The writer of a first key may be under way.
+                Err(StoreProblem::Missing) if disk::hidden_sibling(path, "new").exists() => {}
+                other => drop(other?),
             }
-            let path = held.as_ref().map_or(path, |(resolved, _)| resolved);
-            discard_draft(path)?;
-            let mut file = overwrite(path)?;
-            let empty = container::seal(Kind::Keyring, &Keyring::default(), None)?;
-            io::Seek::rewind(&mut file)?;
-            file.write_all(&empty)?;
-            file.set_len(empty.len() as u64)?;
-            Ok(file.sync_all()?)
+            Ok(disk::erase(path, &container::seal(Kind::Keyring, &Keyring::default(), None)?)?)
         })
     }
 }
 
 fn read_bytes(path: &Path) -> Result<Zeroizing<Vec<u8>>, StoreProblem> {
     let mut bytes = Zeroizing::new(Vec::with_capacity(MAX_FILE_BYTES as usize + 1));
-    File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > MAX_FILE_BYTES { Err(StoreProblem::TooLarge) } else { Ok(bytes) }
+    for _ in 0..MOST_READS {
+        bytes.clear();
+        let file = File::open(path)?;
+        (&file).take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+        if bytes.len() as u64 > MAX_FILE_BYTES {
+            return Err(StoreProblem::TooLarge);
+        }
+        // Readers take no lock, so a writer may have replaced and overwritten what we opened.
+        if !file.metadata()?.is_file() || Handle::from_file(file)? == Handle::from_path(path)? {
+            break;
+        }
+    }
+    Ok(bytes)
 }
 
 fn read(
     path: &Path,
     kind: Kind,
     passphrase: Option<&Passphrase>,
-) -> Result<(Keyring, bool), StoreProblem> {
+) -> Result<(Keyring, Option<Passphrase>), StoreProblem> {
     let bytes = read_bytes(path)?;
     if bytes.is_empty() {
         // As `mktemp` leaves it: nothing is stored, so nothing can be lost.
         return Err(StoreProblem::Missing);
     }
-    let (keys, protected) = container::open(kind, &bytes, passphrase)?;
-    keys.entries().try_for_each(|entry| entry.key.verify())?;
-    Ok((keys, protected))
-}
-
-pub(crate) fn hidden_sibling(path: &Path, suffix: &str) -> PathBuf {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    path.with_file_name(format!(".{name}.{suffix}"))
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-fn owner_only() -> OpenOptions {
-    let mut options = OpenOptions::new();
-    options.write(true);
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options
-}
-
-/// Takes the writers' lock, and gives the path with links resolved so that they all share it.
-pub(crate) fn lock(path: &Path) -> io::Result<(PathBuf, File)> {
-    let (path, lock) = open_lock(path)?;
-    lock.lock().map(|()| (path, lock))
-}
-
-fn open_lock(path: &Path) -> io::Result<(PathBuf, File)> {
-    let mut folder = fs::DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
-    folder.recursive(true).create(folder_of(path))?;
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let lock = owner_only().create(true).open(hidden_sibling(&path, "lock"))?;
-    Ok((path, lock))
-}
-
-pub(crate) fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    discard_draft(path)?;
-    let draft = hidden_sibling(path, "new");
-    let written = owner_only().create_new(true).open(&draft).and_then(|mut file| {
-        file.write_all(bytes)?;
-        file.sync_all()?;
-        fs::rename(&draft, path)
-    });
-    if written.is_err() {
-        discard_draft(path).ok();
-    }
-    written?;
-    #[cfg(unix)]
-    File::open(folder_of(path))?.sync_all()?;
-    Ok(())
-}
-
-/// A writer that was killed leaves its draft, with keys in it, under a name that we can find.
-fn discard_draft(path: &Path) -> io::Result<()> {
-    let draft = hidden_sibling(path, "new");
-    match fs::symlink_metadata(&draft) {
-        Ok(found) if found.is_file() => overwrite(&draft).and_then(|_| fs::remove_file(&draft)),
-        Ok(_) => fs::remove_file(&draft),
-        Err(_) => Ok(()),
-    }
-}
-
-fn overwrite(path: &Path) -> io::Result<File> {
-    let mut file = OpenOptions::new().write(true).open(path)?;
-    io::copy(&mut io::repeat(0).take(file.metadata()?.len()), &mut file)?;
-    file.sync_all()?;
-    Ok(file)
+    let (mut keys, locked_under) = container::open(kind, &bytes, passphrase)?;
+    keys.advice = match (&locked_under, kind) {
+        (Some(spelling), Kind::Keyring) if spelling.is_outdated() => Some(Advice::ChangePassphrase),
+        (Some(spelling), Kind::Fill) if spelling.is_outdated() => Some(Advice::ExportAgain),
+        (None, _) if passphrase.is_some() && keys.entries().len() > 0 => Some(Advice::Lock),
+        _ => None,
+    };
+    Ok((keys, locked_under))
 }

@@ -90,3 +90,83 @@ fn a_fill_file_never_replaces_a_keyring() {
     assert!(keys.save_fill(&path, &Passphrase::new("fill").unwrap()).is_err());
     assert_eq!(Keyring::open(&path, None).unwrap(), keys);
 }
+
+fn is_blank(mut file: fs::File) -> bool {
+    let mut bytes = Vec::new();
+    std::io::Read::read_to_end(&mut file, &mut bytes).unwrap();
+    !bytes.is_empty() && bytes.iter().all(|&byte| byte == 0)
+}
+
+#[test]
+fn whatever_is_replaced_is_overwritten() {
+    let (folder, path) = scratch();
+    add_key(&path, 1, None);
+    let plain = fs::File::open(&path).unwrap();
+    let mut file = KeyringFile::edit(&path, None).unwrap();
+    file.passphrase = Passphrase::new("open sesame");
+    let keys = file.keys.clone();
+    file.save().unwrap();
+    assert!(is_blank(plain));
+
+    let (fill, passphrase) = (folder.path().join("fill"), Passphrase::new("weak").unwrap());
+    keys.save_fill(&fill, &passphrase).unwrap();
+    let earlier = fs::File::open(&fill).unwrap();
+    keys.save_fill(&fill, &passphrase).unwrap();
+    assert!(is_blank(earlier));
+    assert_eq!(Keyring::open_fill(&fill, &passphrase).unwrap(), keys);
+}
+
+#[test]
+fn the_next_writer_overwrites_what_a_killed_one_had_replaced_but_not_what_it_had_yet_to() {
+    let (_folder, path) = scratch();
+    let old = path.with_file_name(".keyring.old");
+    add_key(&path, 1, None);
+    fs::hard_link(&path, &old).unwrap();
+    add_key(&path, 2, None);
+    assert_eq!(Keyring::open(&path, None).unwrap().entries().len(), 2);
+
+    fs::copy(&path, &old).unwrap();
+    let replaced = fs::File::open(&old).unwrap();
+    drop(KeyringFile::edit(&path, None).unwrap());
+    assert!(is_blank(replaced) && !old.exists());
+}
+
+#[test]
+fn a_reader_never_sees_a_file_that_is_being_overwritten() {
+    let (_folder, path) = scratch();
+    add_key(&path, 0, None);
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| (1..64).for_each(|id| add_key(&path, id, None)));
+        while !writer.is_finished() {
+            assert!(Keyring::open(&path, None).unwrap().entries().len() > 0);
+        }
+    });
+}
+
+#[test]
+fn a_writer_that_was_stopped_cannot_bring_zeroized_keys_back() {
+    let (_folder, path) = scratch();
+    add_key(&path, 1, None);
+    let stopped = KeyringFile::edit(&path, None).unwrap();
+    let draft = fs::File::open(path.with_file_name(".keyring.new")).unwrap();
+    KeyringFile::zeroize(&path).unwrap();
+    assert!(matches!(stopped.save().unwrap_err().problem, StoreProblem::Zeroized));
+    assert_eq!(Keyring::open(&path, None).unwrap(), Keyring::default());
+    assert!(is_blank(draft));
+}
+
+#[test]
+fn a_key_that_has_gone_bad_in_memory_is_never_saved() {
+    let (folder, path) = scratch();
+    add_key(&path, 1, None);
+    let before = fs::read(&path).unwrap();
+    let mut file = KeyringFile::edit(&path, None).unwrap();
+    let mut key = Key::generate(Cipher::Aes, &mut Entropy::from_seed(2)).unwrap();
+    key.inject(voxveil_crypto::Fault::DamagedKey);
+    file.keys.insert(KeyId::from_bits(2), "", key).unwrap();
+    let fill = file.keys.save_fill(&folder.path().join("fill"), &Passphrase::new("fill").unwrap());
+    for saved in [fill, file.save()] {
+        assert!(matches!(saved.unwrap_err().problem, StoreProblem::Alarm(_)));
+    }
+    assert_eq!(fs::read(&path).unwrap(), before);
+}

@@ -1,0 +1,171 @@
+//! Replacing and erasing a file of secrets, so that a crash loses nothing and no copy is left.
+//!
+//! A writer goes through these steps, with hidden files beside `NAME`:
+//!
+//! 1. It locks `.NAME.lock`, which makes other writers wait.
+//! 2. It makes the empty draft `.NAME.new`, and only then reads `NAME`.
+//! 3. It fills the draft, links `NAME` as `.NAME.old`, and renames the draft to `NAME`.
+//! 4. It overwrites the old file, which a rename alone would leave on the disk.
+//!
+//! [`erase`] cannot wait for a writer that has stopped. It removes the draft instead, so that the
+//! rename fails and what that writer had read can never come back.
+
+use crate::owner_only;
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, ErrorKind, Read, Seek, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+/// How long erasing lets a writer finish its work.
+const ERASE_PATIENCE_MS: u32 = 2000;
+
+/// The next version of a file. Other writers wait until it is committed or dropped.
+#[derive(Debug)]
+pub(crate) struct Draft {
+    /// The file to be replaced, with links resolved so that all writers share one lock.
+    pub target: PathBuf,
+    /// `None` once it has taken the target's place.
+    file: Option<File>,
+    _lock: Option<File>,
+}
+
+impl Draft {
+    /// Waits for other writers. Read the target only after this.
+    pub fn begin(path: &Path) -> io::Result<Self> {
+        let (target, lock) = open_lock(path)?;
+        lock.lock()?;
+        Self::create(target, Some(lock))
+    }
+
+    /// For a file that has one writer, and is carried about: no lock is left beside it.
+    pub fn begin_unshared(path: &Path) -> io::Result<Self> {
+        Self::create(resolved(path), None)
+    }
+
+    fn create(target: PathBuf, lock: Option<File>) -> io::Result<Self> {
+        discard_leftovers(&target)?;
+        let file = owner_only::create_file(&hidden_sibling(&target, "new"))?;
+        Ok(Self { target, file: Some(file), _lock: lock })
+    }
+
+    /// Puts `bytes` in the target's place. [`ErrorKind::NotFound`] means that it was erased meanwhile.
+    pub fn commit(mut self, bytes: &[u8]) -> io::Result<()> {
+        if let Some(file) = &mut self.file {
+            file.write_all(bytes)?;
+            file.sync_all()?;
+        }
+        let mut old = open_to_overwrite(&self.target)?;
+        // If we are killed after the rename, this is how the next writer finds the old file. Not
+        // every file system has links.
+        fs::hard_link(&self.target, hidden_sibling(&self.target, "old")).ok();
+        let rename = || fs::rename(hidden_sibling(&self.target, "new"), &self.target);
+        rename().or_else(|error| {
+            // On FAT, Windows cannot replace a file that is open. The old one is then only deleted.
+            let is_held = cfg!(windows) && error.kind() == ErrorKind::PermissionDenied;
+            if is_held && old.take().is_some() { rename() } else { Err(error) }
+        })?;
+        self.file = None;
+        // Until the rename is on the disk, the old file is the only copy that a power cut would spare.
+        #[cfg(unix)]
+        File::open(folder_of(&self.target))?.sync_all()?;
+        old.map_or(Ok(()), |mut old| overwrite(&mut old))
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        // By its descriptor, since erasing may have taken its name away before we filled it.
+        if let Some(mut file) = self.file.take() {
+            overwrite(&mut file).ok();
+        }
+        discard_leftovers(&self.target).ok();
+    }
+}
+
+/// Overwrites `path` where it lies, and leaves `remains` in it. Works on a full disk.
+pub(crate) fn erase(path: &Path, remains: &[u8]) -> io::Result<()> {
+    // The lock is only a courtesy here: nothing may stand in the way of erasing.
+    let held = open_lock(path).ok();
+    if let Some((_, lock)) = &held {
+        for _ in (0..ERASE_PATIENCE_MS).take_while(|_| lock.try_lock().is_err()) {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+    let path = held.as_ref().map_or(path, |(resolved, _)| resolved);
+    // A writer may rename its draft at any moment before we remove it, so look again afterwards.
+    loop {
+        let discarded = discard_leftovers(path);
+        if fs::read(path)? == remains {
+            return discarded;
+        }
+        let mut file = open_to_overwrite(path)?.ok_or(ErrorKind::NotFound)?;
+        overwrite(&mut file)?;
+        file.rewind()?;
+        file.write_all(remains)?;
+        file.set_len(remains.len() as u64)?;
+        file.sync_all()?;
+    }
+}
+
+pub(crate) fn hidden_sibling(path: &Path, suffix: &str) -> PathBuf {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    path.with_file_name(format!(".{name}.{suffix}"))
+}
+
+pub(crate) fn resolved(path: &Path) -> PathBuf {
+    fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn open_lock(path: &Path) -> io::Result<(PathBuf, File)> {
+    owner_only::create_folders(folder_of(path))?;
+    let path = resolved(path);
+    let mut options = OpenOptions::new();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    let lock = options.write(true).create(true).open(hidden_sibling(&path, "lock"))?;
+    Ok((path, lock))
+}
+
+/// A writer that was killed leaves keys in its draft, or in the file that it had just replaced.
+fn discard_leftovers(path: &Path) -> io::Result<()> {
+    for leftover in ["new", "old"].map(|suffix| hidden_sibling(path, suffix)) {
+        let Ok(found) = fs::symlink_metadata(&leftover) else { continue };
+        // Before the rename, the "old" file is still the one in use.
+        let is_spent =
+            found.is_file() && !same_file::is_same_file(&leftover, path).unwrap_or(false);
+        let spent = if is_spent { open_to_overwrite(&leftover)? } else { None };
+        // The name goes first, so that a draft is never renamed half overwritten.
+        match fs::remove_file(&leftover) {
+            Err(error) if error.kind() == ErrorKind::NotFound => {}
+            removed => {
+                spent.map_or(Ok(()), |mut file| overwrite(&mut file))?;
+                removed?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// `None` if there is no such file.
+fn open_to_overwrite(path: &Path) -> io::Result<Option<File>> {
+    let open = || OpenOptions::new().write(true).open(path);
+    match open() {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+            // Its owner may have made it read-only.
+            owner_only::allow_writing(path).map_err(|_| error)?;
+            open().map(Some)
+        }
+        opened => opened.map(Some),
+    }
+}
+
+fn overwrite(file: &mut File) -> io::Result<()> {
+    file.rewind()?;
+    io::copy(&mut io::repeat(0).take(file.metadata()?.len()), file)?;
+    file.sync_all()
+}

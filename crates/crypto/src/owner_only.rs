@@ -1,0 +1,64 @@
+//! Files and folders that no other user can open.
+
+#[cfg(unix)]
+pub(crate) use unix::*;
+#[cfg(windows)]
+pub use windows::*;
+
+#[cfg(unix)]
+mod unix {
+    use std::fs::{DirBuilder, File};
+    use std::io;
+    use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+    use std::path::Path;
+
+    pub fn create_file(path: &Path) -> io::Result<File> {
+        File::options().write(true).create_new(true).mode(0o600).open(path)
+    }
+
+    pub fn create_folders(path: &Path) -> io::Result<()> {
+        DirBuilder::new().recursive(true).mode(0o700).create(path)
+    }
+
+    pub fn allow_writing(path: &Path) -> io::Result<()> {
+        std::fs::set_permissions(path, PermissionsExt::from_mode(0o600))
+    }
+}
+
+#[cfg(windows)]
+mod windows {
+    use std::fs::File;
+    use std::io;
+    use std::os::windows::fs::OpenOptionsExt;
+    use std::path::Path;
+    use windows_permissions::constants::{SeObjectType, SecurityInformation};
+    use windows_permissions::{LocalBox, SecurityDescriptor, utilities, wrappers};
+
+    /// In Windows's language for access lists: all rights for this user, and none inherited.
+    pub fn rule() -> io::Result<String> {
+        Ok(format!("D:P(A;;FA;;;{})", *utilities::current_process_sid()?))
+    }
+
+    pub(crate) fn create_file(path: &Path) -> io::Result<File> {
+        // Unshared, so that nobody can open it before it has its own access list.
+        let unshared = File::options().write(true).create_new(true).share_mode(0).open(path)?;
+        let access: LocalBox<SecurityDescriptor> = rule()?.parse()?;
+        let parts = SecurityInformation::Dacl | SecurityInformation::ProtectedDacl;
+        let kind = SeObjectType::SE_FILE_OBJECT;
+        wrappers::SetNamedSecurityInfo(path, kind, parts, None, None, access.dacl(), None)?;
+        drop(unshared);
+        File::options().write(true).open(path)
+    }
+
+    /// A folder's access list does not guard its files, so each file has its own.
+    pub(crate) fn create_folders(path: &Path) -> io::Result<()> {
+        std::fs::create_dir_all(path)
+    }
+
+    #[allow(clippy::permissions_set_readonly_false, reason = "it leaves the access list alone")]
+    pub(crate) fn allow_writing(path: &Path) -> io::Result<()> {
+        let mut permissions = path.metadata()?.permissions();
+        permissions.set_readonly(false);
+        std::fs::set_permissions(path, permissions)
+    }
+}
