@@ -47,7 +47,10 @@ pub struct Call {
     /// Whether the narrow variant of `vsb` is in use.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub narrow: Option<bool>,
-    /// The time field of a `vsb` burst.
+    /// The version of the signal, if it is not the first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub air_version: Option<u8>,
+    /// The time field of a `vsb` burst; in version 2, its low 32 bits.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub time_field: Option<u32>,
     /// Whether `digital` is at its robust rate.
@@ -65,6 +68,12 @@ pub struct Call {
     /// NXDN's bits a second.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bit_rate: Option<u16>,
+    /// Whether an NXDN call's voice is at full rate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub full_rate: Option<bool>,
+    /// Whether an NXDN call is data, and not voice.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub data: Option<bool>,
     /// A guard call's outside address.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub address: Option<u8>,
@@ -77,6 +86,9 @@ pub struct Call {
     /// How much faster the sender's clock runs than ours.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub clock_ppm: Option<i16>,
+    /// The tuning error that is being taken out, as on single sideband.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub offset_hz: Option<i16>,
 }
 
 fn iv_in_hex<S: Serializer>(iv: &Option<Iv>, serializer: S) -> Result<S::Ok, S::Error> {
@@ -96,10 +108,13 @@ impl fmt::Display for Call {
             Some(key) => write!(f, "{key}")?,
             None => f.write_str("no encryption")?,
         }
-        self.address.iter().try_for_each(|address| write!(f, ", address {address:02X}"))?;
+        if let Some(address) = self.address {
+            write!(f, ", address {address:02X}")?;
+        }
         let mut part = |label: &str, value: Option<i64>, unit: &str| {
             value.map_or(Ok(()), |value| write!(f, ", {label}{value}{unit}"))
         };
+        part("version ", self.air_version.map(i64::from), "")?;
         part("system ", self.system.map(i64::from), "")?;
         part("", self.hop_rate.filter(|&rate| rate > 0).map(i64::from), " hops a second")?;
         part("time ", self.time_field.map(i64::from), "")?;
@@ -108,10 +123,13 @@ impl fmt::Display for Call {
         part("to ", self.destination_id.map(i64::from), "")?;
         part("", self.bit_rate.map(i64::from), " bit/s")?;
         part("SNR ", self.snr_db.map(i64::from), " dB")?;
+        part("off tune by ", self.offset_hz.map(i64::from), " Hz")?;
         let flags = [
             (self.hop_rate == Some(0), "random hops"),
             (self.narrow == Some(true), "narrow"),
             (self.robust == Some(true), "robust"),
+            (self.full_rate == Some(true), "full rate"),
+            (self.data == Some(true), "data"),
         ];
         flags.iter().filter(|(is_set, _)| *is_set).try_for_each(|(_, name)| write!(f, ", {name}"))
     }
@@ -128,6 +146,35 @@ pub enum StandbyReason {
     Lost,
 }
 
+/// Why a station that could play a call, or send one, will not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Refusal {
+    /// It is too early or too late for the key.
+    OutOfDate,
+    /// Its cipher is not among those that are accepted.
+    Cipher,
+    /// Its key's ID is not among those that are accepted.
+    KeyId,
+    /// It is not private, and clear calls are not accepted.
+    Clear,
+    /// It has been played before.
+    Replay,
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::OutOfDate => "the key is out of date",
+            Self::Cipher => "its cipher is not accepted",
+            Self::KeyId => "its key number is not accepted",
+            Self::Clear => "clear calls are not accepted",
+            Self::Replay => "it is a replay of an earlier call",
+        })
+    }
+}
+
 /// Something that happened in a transmitter or a receiver.
 ///
 /// It serialises as a map whose `event` field is the variant's name in snake case.
@@ -139,6 +186,8 @@ pub enum Event {
     TransmitStart,
     /// A transmission began **in the clear**, because that was asked for.
     TransmitClear,
+    /// Clear speech was asked for, but is forbidden. The transmission is private instead.
+    ClearRefused,
     /// The last sample of a transmission has been given out.
     TransmitEnd,
     /// A console sent a function tone.
@@ -156,12 +205,42 @@ pub enum Event {
     Foreign(Call),
     /// A signal names a key that we hold, but was made with a different one.
     WrongKey(Call),
+    /// A call is too weak or too distorted to read. Nothing can be said of its key.
+    PoorSignal(Call),
     /// The key that is needed is not on the keyring.
     NoKey(Call),
+    /// The station's policy or the key's terms forbid a call, which is silent.
+    Refused {
+        /// Why.
+        reason: Refusal,
+        /// What the call announces, or would have.
+        #[serde(flatten)]
+        call: Call,
+    },
     /// A signal is in a format version, or has a vocoder, that this release cannot play.
     UnknownFormat,
+    /// A trunked NXDN system's signal was heard. Only conventional calls are played.
+    Trunking,
     /// The cryptography failed a check, and the output has stopped.
     Alarm(#[serde(serialize_with = "alarm_reason")] Alarm),
+}
+
+impl Event {
+    /// The same news with later details of its call.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn about(mut self, details: Call) -> Self {
+        if let Self::Sync(call)
+        | Self::Foreign(call)
+        | Self::WrongKey(call)
+        | Self::PoorSignal(call)
+        | Self::NoKey(call)
+        | Self::Refused { call, .. } = &mut self
+        {
+            *call = details;
+        }
+        self
+    }
 }
 
 fn alarm_reason<S: Serializer>(alarm: &Alarm, serializer: S) -> Result<S::Ok, S::Error> {
@@ -173,6 +252,9 @@ impl fmt::Display for Event {
         match self {
             Self::TransmitStart => f.write_str("transmission started"),
             Self::TransmitClear => f.write_str("transmitting IN THE CLEAR"),
+            Self::ClearRefused => {
+                f.write_str("clear speech is forbidden; sending privately instead")
+            }
             Self::TransmitEnd => f.write_str("transmission ended"),
             Self::Sync(call) => write!(f, "locked: {call}"),
             Self::RemoteFunction { hz } => write!(f, "the console sent function tone {hz} Hz"),
@@ -181,10 +263,15 @@ impl fmt::Display for Event {
             Self::Standby(StandbyReason::Lost) => f.write_str("standby: the signal was lost"),
             Self::Foreign(call) => write!(f, "a call for another address: {call}"),
             Self::WrongKey(call) => write!(f, "wrong key: ours differs from the sender's {call}"),
+            Self::PoorSignal(call) => write!(f, "a signal too poor to play: {call}"),
             Self::NoKey(call) => write!(f, "no key: the keyring lacks {call}"),
+            Self::Refused { reason, call } => write!(f, "refused, as {reason}: {call}"),
             Self::UnknownFormat => {
                 f.write_str("a signal in a format or a vocoder that this Voxveil cannot play")
             }
+            Self::Trunking => f.write_str(
+                "NXDN trunking, which Voxveil does not follow: it plays only conventional calls",
+            ),
             Self::Alarm(alarm) => write!(f, "ALARM: {alarm}; the output is stopped"),
         }
     }

@@ -1,17 +1,21 @@
-//! What every mode has in common: the two ends of a link, and the events that they report.
+//! What every mode has in common: the traits of its two ends, the events that they report, and the
+//! gates through which a listener gets keys and passes clear speech.
 //!
 //! A mode works at its own fixed sample rates. The engine wraps it with rate conversion, level
 //! control and key checks.
 //!
 //! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
 
+mod admission;
 mod clear;
 mod event;
-mod keys;
+mod replay;
 
+pub use admission::{Admission, Policy};
 pub use clear::ClearGate;
-pub use event::{Call, Event, KeyRef, StandbyReason};
-pub use keys::Keys;
+pub use event::{Call, Event, KeyRef, Refusal, StandbyReason};
+pub use replay::Session;
+use std::collections::VecDeque;
 use voxveil_crypto::{Alarm, Key, KeyId};
 
 /// The sample rate of speech inside every keyed mode.
@@ -19,6 +23,17 @@ pub const SPEECH_RATE_HZ: u32 = 8000;
 
 /// The most speech samples that a mode is given or asked for at once.
 pub const MAX_BLOCK: usize = 1024;
+
+/// The longest slip that a listener follows, in speech samples: 60 ms, and a little to spare. A
+/// slip is a stretch of time that a jitter buffer or a sound card has dropped or put in.
+pub const MAX_SLIP: usize = 500;
+
+/// The longest that a sender holds speech for a lead-in, in speech samples: half a second.
+pub const MAX_LEAD_IN: usize = 4000;
+
+/// How far a listener on a file goes back for the start of a call, in speech samples: one period
+/// of rolling code, and time to make sense of it.
+pub const LOOK_BACK: usize = 26_000;
 
 /// A mode's sample rates and delay.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +56,8 @@ pub struct Keying<'a> {
     pub nonce: u64,
 }
 
-/// The sending end of a mode. No method allocates, locks or panics.
+/// The sending end of a mode. No method allocates, locks or panics, except that a vocoder with no
+/// thread of its own, or with a host that is rendering, allocates and locks.
 pub trait Sender: Send {
     /// Fixed for the sender's life.
     fn timing(&self) -> Timing;
@@ -49,6 +65,14 @@ pub trait Sender: Send {
     /// Begins a transmission at the next sample. Any earlier one is cut off.
     /// A keyed mode that is given no key stays silent.
     fn start(&mut self, keying: Option<Keying>) -> Result<(), Alarm>;
+
+    /// Begins a call that is **not encrypted**, if the mode has such calls, and says whether it has.
+    fn start_unencrypted(&mut self) -> bool {
+        false
+    }
+
+    /// Drops anything that is queued from outside, which a later call must not carry.
+    fn discard_queued(&mut self) {}
 
     /// Says that the speech has ended. The sender finishes in its own time.
     fn stop(&mut self);
@@ -65,7 +89,7 @@ pub trait Sender: Send {
     fn process(&mut self, speech: &[f32], air: &mut [f32]) -> Result<(), Alarm>;
 }
 
-/// The receiving end of a mode. No method allocates, locks or panics.
+/// The receiving end of a mode, under the same rules as a [`Sender`].
 pub trait Listener: Send {
     /// Fixed for the listener's life.
     fn timing(&self) -> Timing;
@@ -76,28 +100,41 @@ pub trait Listener: Send {
     /// Drops the call that is being followed, without a report.
     fn forget(&mut self) {}
 
+    /// Says that the air has jumped, and that speech sample `n` now lies at `n + offset` on a timeline;
+    /// or with `None`, that it runs on, but on none. Gives whether the listener makes use of that.
+    fn locate(&mut self, _offset: Option<f64>) -> bool {
+        false
+    }
+
     /// Turns signal into speech. Speech sample `n` falls due with air sample `n * oversampling`,
     /// and `speech` has room for just the samples that fall due in `air`.
-    fn process(&mut self, air: &[f32], speech: &mut [f32], keys: &Keys, reports: &mut Reports);
+    fn process(
+        &mut self,
+        air: &[f32],
+        speech: &mut [f32],
+        admission: &mut Admission,
+        reports: &mut Reports,
+    );
 }
 
-/// Something that a listener tells the engine.
+/// Something that a listener tells its receiver, or a keyer its transmitter.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Report {
     /// For the user.
     Event(Event),
-    /// Whether the input, delayed by the latency, should go to the output as it is.
+    /// Whether the input, delayed by the latency, should go to the output as it is. In a transmitter
+    /// this sends **clear speech**, so only the keyer may report it, and no sender is given a way to.
     PassClear(bool),
     /// A transmission is about to start for the console's function tone of this frequency.
     RemoteKeying(u16),
 }
 
 /// Reports in order of time, each with the number of the speech sample that it belongs to.
-pub struct Reports(Vec<(i64, Report)>);
+pub struct Reports(VecDeque<(i64, Report)>);
 
 impl Default for Reports {
     fn default() -> Self {
-        Self(Vec::with_capacity(64))
+        Self(VecDeque::with_capacity(64))
     }
 }
 
@@ -105,7 +142,7 @@ impl Reports {
     /// Adds a report. Far more fit than one block can cause; past that, it is dropped.
     pub fn push(&mut self, sample: i64, report: Report) {
         if self.0.len() < self.0.capacity() {
-            self.0.push((sample, report));
+            self.0.push_back((sample, report));
         }
     }
 
@@ -117,6 +154,11 @@ impl Reports {
     /// Adds those of `events` that happened.
     pub fn events<const N: usize>(&mut self, sample: i64, events: [Option<Event>; N]) {
         events.into_iter().flatten().for_each(|event| self.event(sample, event));
+    }
+
+    /// Takes the oldest report.
+    pub fn pop(&mut self) -> Option<(i64, Report)> {
+        self.0.pop_front()
     }
 
     /// Takes every report.

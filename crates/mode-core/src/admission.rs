@@ -1,0 +1,96 @@
+//! Which calls a receiver may play. Every listener asks here, and has no other way to a key.
+
+use crate::replay::{Session, SessionLog};
+use crate::{Call, Event, KeyRef, Refusal};
+use voxveil_crypto::{Cipher, Key, KeyId, Keyring};
+
+/// What a station has chosen to accept. By default, everything.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Policy {
+    /// One bit for each cipher, by its place in [`Cipher::ALL`].
+    pub ciphers: u8,
+    /// Whether calls that are not private are played.
+    pub accepts_clear: bool,
+    /// One bit for each key ID.
+    pub key_ids: u64,
+    /// Whether a call that has been played is refused if it comes again.
+    pub rejects_replays: bool,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Self { ciphers: u8::MAX, accepts_clear: true, key_ids: u64::MAX, rejects_replays: false }
+    }
+}
+
+/// A receiver's keys and policy, and its memory of calls. No method allocates.
+#[derive(Default)]
+pub struct Admission {
+    /// A key made from a numeric code. It stands in for every `vsb` key.
+    pub code: Option<Key>,
+    /// Whether the keyring's `vsb` keys are tried as well as the code.
+    pub tries_both: bool,
+    /// Applies from the next call on.
+    pub policy: Policy,
+    keyring: Keyring,
+    heard: SessionLog,
+}
+
+impl Admission {
+    /// Accepts whatever these keys open.
+    pub fn new(keyring: Keyring) -> Self {
+        Self { keyring, ..Self::default() }
+    }
+
+    /// The key to play `call` with, or `None` if it is in the clear. The error is the event to report.
+    pub fn admit(&self, call: Call) -> Result<Option<&Key>, Event> {
+        match call.key {
+            Some(_) => self.key_for(call).map(Some),
+            None if self.policy.accepts_clear => Ok(None),
+            None => Err(Event::Refused { reason: Refusal::Clear, call }),
+        }
+    }
+
+    /// The same, in a mode whose calls always have a key.
+    pub fn key_for(&self, call: Call) -> Result<&Key, Event> {
+        self.key_or(self.code.as_ref(), call)
+    }
+
+    /// The keyring's key, if it is to be tried before the code.
+    pub fn key_beside_code(&self, call: Call) -> Option<&Key> {
+        self.key_or(None, call).ok().filter(|_| self.tries_both && self.code.is_some())
+    }
+
+    fn key_or<'a>(&'a self, code: Option<&'a Key>, call: Call) -> Result<&'a Key, Event> {
+        let refused = |reason| Err(Event::Refused { reason, call });
+        let wanted = call.key.ok_or(Event::NoKey(call))?;
+        if self.policy.ciphers >> wanted.cipher as u8 & 1 == 0 {
+            return refused(Refusal::Cipher);
+        }
+        if !self.accepts_id(wanted) {
+            return refused(Refusal::KeyId);
+        }
+        let code = code.filter(|_| wanted.cipher == Cipher::Vsb);
+        let stored = || self.keyring.get(wanted.cipher, wanted.id).map(|entry| &entry.key);
+        let key = code.or_else(stored).ok_or(Event::NoKey(call))?;
+        if key.terms().has_expired(self.keyring.today()) {
+            return refused(Refusal::OutOfDate);
+        }
+        key.verify().map_err(Event::Alarm)?;
+        Ok(key)
+    }
+
+    /// A key that replaces an accepted one is accepted too, so a changeover needs no new settings.
+    fn accepts_id(&self, KeyRef { cipher, id }: KeyRef) -> bool {
+        let ids = (0..u64::BITS as u8).filter(|bit| self.policy.key_ids >> bit & 1 == 1);
+        ids.map(KeyId::from_bits).any(|ours| ours == id || self.keyring.succeeds(cipher, id, ours))
+    }
+
+    /// Remembers a session of `call` that is about to be played, and fails if it has been before.
+    pub fn check_fresh(&mut self, call: Call, session: Session) -> Result<(), Event> {
+        if self.policy.rejects_replays && self.heard.is_repeat(session) {
+            return Err(Event::Refused { reason: Refusal::Replay, call });
+        }
+        Ok(())
+    }
+}
