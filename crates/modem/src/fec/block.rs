@@ -1,4 +1,5 @@
-//! Short systematic block codes.
+//! Short systematic block codes: cyclic ones such as Golay and BCH, and a Hamming code. All are decoded
+//! from their syndromes.
 
 use crate::bits::remainder;
 
@@ -15,6 +16,7 @@ pub struct Cyclic<const SYNDROMES: usize> {
 impl<const SYNDROMES: usize> Cyclic<SYNDROMES> {
     const CHECK_BITS: u32 = SYNDROMES.ilog2();
 
+    /// The code with this generator and this many bits in a word.
     pub const fn new(polynomial: u128, length: u32, most_errors: u32) -> Self {
         let mut errors = [0; SYNDROMES];
         // Every choice of places, with repeats, which gives the lighter patterns too.
@@ -48,11 +50,13 @@ impl<const SYNDROMES: usize> Cyclic<SYNDROMES> {
 /// What each data bit of P25's Hamming(15,11) adds to the check bits, first bit first.
 const HAMMING_COLUMNS: [u32; 11] = [15, 14, 13, 12, 11, 10, 9, 7, 6, 5, 3];
 
+/// Eleven data bits, followed by their four check bits.
 pub fn hamming_encode(data: u32) -> u32 {
     let set = HAMMING_COLUMNS.iter().zip((0..11).rev()).filter(|(_, place)| data >> place & 1 == 1);
     set.fold(data << 4, |word, (column, _)| word ^ column)
 }
 
+/// The data of the nearest codeword.
 pub fn hamming_decode(word: u32) -> u32 {
     let syndrome = hamming_encode(word >> 4) ^ word;
     let wrong = HAMMING_COLUMNS.iter().position(|&column| column == syndrome);

@@ -1,8 +1,16 @@
 //! Pulse-amplitude signals for a radio's data port: shaping them, and reading them back.
+//!
+//! ```text
+//! symbols → Shaper → radio → DC block → receive filter → sync word → Slicer → soft symbols
+//!                                                                    ↑   │
+//!                                                  timing, level, baseline
+//! ```
+//!
+//! The slicer starts from a least-squares fit to the sync word. It then follows the signal from its own
+//! decisions, with a Mueller and Müller timing detector.
 
 use std::f64::consts::PI;
-use voxveil_dsp::fir::{Kaiser, correlate, sinc};
-use voxveil_dsp::iir::{self, Cascade};
+use voxveil_dsp::fir::{Kaiser, correlate, dot, sinc};
 use voxveil_dsp::{Clock, Correlator, Interpolator, Match, Tape};
 
 /// The root-raised-cosine response at `cycles_per_symbol`.
@@ -27,7 +35,8 @@ pub fn pulse(
     let reach = (samples_per_symbol * reach_symbols) as i64;
     let taper = Kaiser::for_attenuation(25.0);
     let frequencies = (0..2 * STEPS_PER_CYCLE).map(|k| (k as f64 + 0.5) / STEPS_PER_CYCLE as f64);
-    let spectrum: Vec<(f64, f64)> = frequencies.map(|f| (f, response(f))).collect();
+    let spectrum: Vec<(f64, f64)> =
+        frequencies.map(|f| (f, response(f))).filter(|(_, gain)| gain.abs() > 1e-15).collect();
     let sample = |n: i64| {
         let symbols = n as f64 / samples_per_symbol as f64;
         let sum: f64 = spectrum.iter().map(|(f, gain)| gain * (2.0 * PI * f * symbols).cos()).sum();
@@ -77,6 +86,7 @@ impl Shaper {
         self.next_start + self.pulse.len() as i64
     }
 
+    /// Adds a symbol, as its real and imaginary parts.
     pub fn push(&mut self, [real, imag]: [f32; 2]) {
         self.air.pad_to(self.end());
         for (sample, tap) in
@@ -99,29 +109,38 @@ impl Shaper {
 
 /// The waveform of `word`, from the centre of its first symbol to that of its last, as a template
 /// that matches either polarity. `overall` is the pulse after both ends' filters.
-pub fn word_template(word: &[f32], overall: &[f32], samples_per_symbol: usize) -> Vec<[f32; 2]> {
+pub fn word_template(word: &[f32], overall: &[f32], samples_per_symbol: usize) -> Vec<f32> {
     let sample = |n: usize| {
         let tap = |k: usize| {
             (n + overall.len() / 2).checked_sub(k * samples_per_symbol).and_then(|i| overall.get(i))
         };
-        [word.iter().enumerate().map(|(k, symbol)| symbol * tap(k).unwrap_or(&0.0)).sum(), 0.0]
+        word.iter().enumerate().map(|(k, symbol)| symbol * tap(k).unwrap_or(&0.0)).sum()
     };
     (0..=(word.len() - 1) * samples_per_symbol).map(sample).collect()
 }
 
+/// The signal's offset is measured afresh after each run of this many samples.
+const OFFSET_RUN: usize = 64;
+/// It is followed as by a high-pass filter at 1 Hz, at 2400 symbols a second.
+const OFFSET_CYCLES_PER_SYMBOL: f64 = 1.0 / 2400.0;
+
 /// A receive filter, and a search for a sync word in what comes out of it.
 pub struct SyncSearch {
-    dc_block: Cascade<1>,
+    /// A receiver that is off frequency gives a steady offset.
+    offset: f32,
+    offset_gain: f32,
     input: Tape,
     taps: Vec<f32>,
+    /// It holds the filtered signal.
     pub correlator: Correlator,
 }
 
 impl SyncSearch {
+    /// `taps` are the receive filter's.
     pub fn new(taps: Vec<f32>, correlator: Correlator, samples_per_symbol: usize) -> Self {
         Self {
-            // A receiver that is off frequency gives a steady offset.
-            dc_block: Cascade::new([iir::dc_block(1.0, 2400.0 * samples_per_symbol as f64)]),
+            offset: 0.0,
+            offset_gain: (2.0 * PI * OFFSET_CYCLES_PER_SYMBOL / samples_per_symbol as f64) as f32,
             input: Tape::new(Correlator::MAX_STEP + taps.len()),
             taps,
             correlator,
@@ -135,7 +154,7 @@ impl SyncSearch {
 
     /// Takes up to the correlator's room.
     pub fn push(&mut self, samples: &[f32]) -> Option<Match> {
-        self.dc_block.filter(samples, self.input.grow(samples.len()));
+        self.take_without_offset(samples);
         let span = samples.len() + self.taps.len() - 1;
         let filtered = &mut [0.0; Correlator::MAX_STEP][..samples.len()];
         correlate(
@@ -144,6 +163,23 @@ impl SyncSearch {
             filtered,
         );
         self.correlator.push(filtered)
+    }
+
+    fn take_without_offset(&mut self, mut samples: &[f32]) {
+        while !samples.is_empty() {
+            let room = OFFSET_RUN - self.input.end() as usize % OFFSET_RUN;
+            let part;
+            (part, samples) = samples.split_at(room.min(samples.len()));
+            for (kept, sample) in self.input.grow(part.len()).iter_mut().zip(part) {
+                *kept = sample - self.offset;
+            }
+            if part.len() == room {
+                let run = self.input.read(self.input.end() - OFFSET_RUN as i64, OFFSET_RUN);
+                let offset = self.offset + self.offset_gain * dot(run, &[1.0; OFFSET_RUN]);
+                // Its square must stay out of the slow denormal range.
+                self.offset = if offset.abs() < 1e-12 { 0.0 } else { offset };
+            }
+        }
     }
 }
 
@@ -158,14 +194,25 @@ pub struct Alphabet {
 }
 
 impl Alphabet {
+    /// The symbol that is nearest to `value`.
     pub fn nearest(&self, value: f32) -> f32 {
-        (2.0 * (value / 2.0).floor() + 1.0).clamp(-self.largest, self.largest)
+        let steps_up = (value.clamp(-self.largest, self.largest) + self.largest + 1.0) / 2.0;
+        2.0 * steps_up as i32 as f32 - self.largest
     }
 
     fn mean_power(&self) -> f32 {
         self.largest * (self.largest + 2.0) / 3.0
     }
 }
+
+/// The share of a block's error in level, and in timing, that is taken out. Both loops settle in
+/// some ten blocks.
+const LEVEL_LOOP_GAIN: f32 = 0.1;
+const TIMING_LOOP_GAIN: f32 = 0.08;
+/// In symbols for each block: about 2000 ppm.
+const MOST_TIMING_STEP: f32 = 0.03;
+/// A block with less of the expected power than this, or more, is in a fade.
+const PLAUSIBLE_POWER: (f32, f32) = (0.15, 3.0);
 
 /// Reads symbols, following their timing, level and baseline from its own decisions.
 #[derive(Clone, Copy)]
@@ -196,8 +243,9 @@ impl Slicer {
             for (x, w) in
                 heard.iter().map(|x| x - heard_mean).zip(word.iter().map(|w| w - word_mean))
             {
-                (heard_energy, word_energy, product) =
-                    (heard_energy + x * x, word_energy + w * w, product + x * w);
+                heard_energy += x * x;
+                word_energy += w * w;
+                product += x * w;
             }
             let gain = (word_energy / product).clamp(-1e12, 1e12);
             let slicer = Self {
@@ -221,7 +269,8 @@ impl Slicer {
     pub fn rewind(&mut self, earlier: &Self) {
         self.clock.position = self.clock.at(earlier.clock.anchor);
         self.clock.anchor = earlier.clock.anchor;
-        (self.baseline, self.previous) = (earlier.baseline, earlier.previous);
+        self.baseline = earlier.baseline;
+        self.previous = earlier.previous;
     }
 
     /// Fills `values` with soft symbols, and gives their mean square error over their power.
@@ -250,11 +299,13 @@ impl Slicer {
 
         // In a fade the decisions mean nothing, so the loops coast.
         let expected = values.len() as f32 * self.alphabet.mean_power();
-        if (0.15 * expected..3.0 * expected).contains(&power) {
+        if (PLAUSIBLE_POWER.0 * expected..PLAUSIBLE_POWER.1 * expected).contains(&power) {
             *self = next;
-            self.gain *= 1.0 - 0.1 * level_error / expected;
-            self.clock.position +=
-                f64::from((0.08 * timing_error / expected).clamp(-0.03, 0.03)) * self.clock.step;
+            self.gain *= 1.0 - LEVEL_LOOP_GAIN * level_error / expected;
+            self.clock.position += f64::from(
+                (TIMING_LOOP_GAIN * timing_error / expected)
+                    .clamp(-MOST_TIMING_STEP, MOST_TIMING_STEP),
+            ) * self.clock.step;
         }
         let anchor = self.clock.anchor + values.len() as i64;
         self.clock = Clock { anchor, position: self.clock.at(anchor), ..self.clock };

@@ -5,6 +5,9 @@ use crate::bits::{mask, pack, unpack};
 /// How far a tail-biting decoder runs round the circle before and after the message.
 const WRAP: usize = 32;
 
+/// The longest message, with any tail.
+const MOST_BITS: usize = 208;
+
 /// How a block starts and ends.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Ending {
@@ -14,10 +17,11 @@ pub enum Ending {
     TailBiting,
 }
 
-/// A code with `STATES` states, up to 64, for messages of up to 128 bits.
+/// A code with `STATES` states, up to 64.
 pub struct Convolutional<const STATES: usize> {
     /// Bit `k` of each taps the input `k` steps ago.
     pub generators: [usize; 2],
+    /// How a block starts and ends.
     pub ending: Ending,
 }
 
@@ -28,11 +32,19 @@ impl<const STATES: usize> Convolutional<STATES> {
 
     /// Two bits for each of the `count` in `message`.
     pub fn encode(&self, message: u128, count: u32) -> impl Iterator<Item = bool> {
+        self.encode_bits(unpack(message, count))
+    }
+
+    /// The same for a message that may be over 128 bits.
+    pub fn encode_bits(
+        &self,
+        message: impl Iterator<Item = bool> + Clone,
+    ) -> impl Iterator<Item = bool> {
         let mut register = match self.ending {
             Ending::Zeros => 0,
-            Ending::TailBiting => (message & mask(STATES.ilog2())) as usize,
+            Ending::TailBiting => (pack(message.clone()) & mask(STATES.ilog2())) as usize,
         };
-        unpack(message, count).flat_map(move |bit| {
+        message.flat_map(move |bit| {
             register = (register << 1 | usize::from(bit)) % (2 * STATES);
             self.outputs(register)
         })
@@ -40,6 +52,11 @@ impl<const STATES: usize> Convolutional<STATES> {
 
     /// The likeliest message. A soft bit is positive for 0, negative for 1, and zero if unknown.
     pub fn decode(&self, soft: &[f32]) -> u128 {
+        pack(self.decode_bits(soft))
+    }
+
+    /// The same for a message that may be over 128 bits.
+    pub fn decode_bits(&self, soft: &[f32]) -> impl Iterator<Item = bool> + Clone + use<STATES> {
         let pairs = soft.as_chunks::<2>().0;
         let wrap = if self.ending == Ending::TailBiting { WRAP } else { 0 };
         let steps = pairs.len() + 2 * wrap;
@@ -52,7 +69,7 @@ impl<const STATES: usize> Convolutional<STATES> {
 
         let mut scores = [if wrap > 0 { 0.0 } else { -1e9 }; STATES];
         scores[0] = 0.0;
-        let mut choices = [[false; STATES]; 128 + 2 * WRAP];
+        let mut choices = [[false; STATES]; MOST_BITS + 2 * WRAP];
         for (step, choices) in choices[..steps].iter_mut().enumerate() {
             let [a, b] = pairs[(step + pairs.len() - wrap) % pairs.len()];
             let before = scores;
@@ -69,12 +86,12 @@ impl<const STATES: usize> Convolutional<STATES> {
 
         let best = (0..STATES).max_by(|&a, &b| scores[a].total_cmp(&scores[b]));
         let mut state = best.filter(|_| wrap > 0).unwrap_or(0);
-        let mut bits = [false; 128 + 2 * WRAP];
+        let mut bits = [false; MOST_BITS + 2 * WRAP];
         for step in (0..steps).rev() {
             bits[step] = state % 2 == 1;
             state = (usize::from(choices[step][state]) * STATES + state) / 2;
         }
-        pack(bits[wrap..steps - wrap].iter().copied())
+        bits.into_iter().take(steps - wrap).skip(wrap)
     }
 }
 
