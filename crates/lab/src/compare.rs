@@ -1,6 +1,6 @@
 //! How alike two recordings are.
 
-use realfft::RealFftPlanner;
+use voxveil_dsp::fft;
 use voxveil_dsp::fir::dot;
 use voxveil_dsp::iir::{self, Cascade};
 
@@ -56,8 +56,7 @@ fn strongest_lag(a: &[f32], b: &[f32]) -> (i64, f32) {
     let least = a.len() + b.len();
     let size =
         least.next_power_of_two().max(2).min(3 * least.div_ceil(3).next_power_of_two().max(2));
-    let mut planner = RealFftPlanner::new();
-    let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
+    let (forward, inverse) = (fft::real_forward(size), fft::real_inverse(size));
     let mut waveform = vec![0.0; size];
     let [spectrum_a, mut product] = [a, b].map(|samples| {
         waveform.fill(0.0);

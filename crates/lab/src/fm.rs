@@ -1,8 +1,12 @@
-//! A narrow-band FM transmitter and receiver, back to back.
+//! A narrow-band FM transmitter and receiver, back to back, in complex baseband.
+//!
+//! ```text
+//! pre-emphasis → limiter → splatter filter → phase → fading, noise → channel filter → discriminator → de-emphasis
+//! ```
 
 use crate::Noise;
-use crate::channel::RATE_HZ;
-use realfft::num_complex::Complex32;
+use crate::RATE_HZ;
+use num_complex::Complex32;
 use std::f32::consts::{PI, TAU};
 use voxveil_dsp::iir::{self, Cascade};
 
@@ -37,13 +41,14 @@ impl FmLink {
         }
     }
 
-    pub fn run(&mut self, sample: f32, noise: &mut Noise) -> f32 {
+    /// `fading` is what the path multiplies the carrier by at this moment.
+    pub fn run(&mut self, sample: f32, fading: Complex32, noise: &mut Noise) -> f32 {
         let radians_per_unit = TAU * DEVIATION_HZ / RATE_HZ as f32;
         let limited = self.pre_emphasis.run(sample).clamp(-1.0, 1.0);
         self.phase += radians_per_unit * self.splatter_filter.run(limited);
         self.phase = (self.phase + PI).rem_euclid(TAU) - PI;
 
-        let carrier = Complex32::cis(self.phase);
+        let carrier = Complex32::cis(self.phase) * fading;
         let received = Complex32::new(
             self.channel_filter[0].run(carrier.re + self.noise_rms * noise.sample()),
             self.channel_filter[1].run(carrier.im + self.noise_rms * noise.sample()),

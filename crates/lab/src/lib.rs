@@ -2,14 +2,22 @@
 //!
 //! Nothing here runs on an audio thread. This crate is internal to Voxveil.
 
-mod channel;
 mod compare;
 mod fm;
+mod hazards;
+mod reel;
+mod scene;
+mod simulated_path;
 mod spectrum;
 
-pub use channel::{Channel, Impairments, Path, Tilt};
 pub use compare::{Difference, EnvelopeMatch, best_delay, envelope_match};
+pub use reel::Reel;
+pub use scene::Scene;
+pub use simulated_path::{Impairments, Path, SimulatedPath, Tilt};
 pub use spectrum::{Spectrogram, Spectrum};
+
+/// The only rate at which anything here runs.
+const RATE_HZ: f64 = 48_000.0;
 
 /// Normally distributed noise of unit power.
 pub struct Noise(fastrand::Rng);
@@ -18,6 +26,11 @@ impl Noise {
     /// The same seed gives the same noise.
     pub fn new(seed: u64) -> Self {
         Self(fastrand::Rng::with_seed(seed))
+    }
+
+    /// A number from 0 to 1, with each as likely.
+    pub fn share(&mut self) -> f64 {
+        self.0.f64()
     }
 
     /// The next sample, by the Box-Muller method.

@@ -1,8 +1,8 @@
 //! Spectra, for measuring and for drawing.
 
-use realfft::{RealFftPlanner, RealToComplex};
 use std::ops::Range;
 use std::sync::Arc;
+use voxveil_dsp::fft::{self, RealToComplex};
 use voxveil_dsp::fir::Kaiser;
 
 /// Cuts a stream into half-overlapping frames and gives the power in each bin.
@@ -20,7 +20,7 @@ impl Analyser {
         // Scaled so that the bins of a full-scale sine add up to one.
         let scale = (4.0 / (size as f64 * window.iter().map(|w| w * w).sum::<f64>())).sqrt();
         Self {
-            fft: RealFftPlanner::new().plan_fft_forward(size),
+            fft: fft::real_forward(size),
             window: window.iter().map(|w| (w * scale) as f32).collect(),
             pending: Vec::new(),
         }

@@ -1,11 +1,10 @@
 //! What a radio path does to audio.
 
-use crate::Noise;
 use crate::fm::FmLink;
+use crate::{Noise, RATE_HZ};
 use voxveil_dsp::iir::{self, Cascade};
 use voxveil_dsp::{Clock, Converter, Interpolator, Oscillator, Tape, fir, level};
 
-pub(crate) const RATE_HZ: f64 = Channel::RATE_HZ as f64;
 /// Signal-to-noise ratios are stated for noise in this bandwidth.
 const NOISE_BANDWIDTH_HZ: f64 = 2700.0;
 const CHUNK: usize = 4096;
@@ -59,7 +58,7 @@ pub struct Impairments {
 }
 
 impl Impairments {
-    /// The filter for the tilt. A [`Channel`] is given audio that has been through it.
+    /// The filter for the tilt. A [`SimulatedPath`] is given audio that has been through it.
     pub fn tilt_filter(&self) -> Cascade<1> {
         Cascade::new([match self.tilt {
             Some(Tilt::Up) => iir::pre_emphasis(RATE_HZ),
@@ -70,18 +69,18 @@ impl Impairments {
 
     /// Sends a whole recording across, at its own rate and level.
     pub fn apply(&self, samples: &[f32], rate_hz: u32) -> Vec<f32> {
-        let mut audio = Converter::convert(rate_hz, Channel::RATE_HZ, samples);
+        let mut audio = Converter::convert(rate_hz, SimulatedPath::RATE_HZ, samples);
         let rms = fir::power(&audio).sqrt();
         self.tilt_filter().process(&mut audio);
-        let mut channel = Channel::new(self, rms, fir::power(&audio).sqrt());
+        let mut channel = SimulatedPath::new(self, rms, fir::power(&audio).sqrt());
         let mut output = channel.push(&audio);
         output.extend(channel.finish());
-        Converter::convert(Channel::RATE_HZ, rate_hz, &output)
+        Converter::convert(SimulatedPath::RATE_HZ, rate_hz, &output)
     }
 }
 
 /// A streaming simulation.
-pub struct Channel {
+pub struct SimulatedPath {
     impairments: Impairments,
     signal_rms: f32,
     input_gain: f32,
@@ -94,9 +93,9 @@ pub struct Channel {
     given: i64,
 }
 
-impl Channel {
-    /// The only rate at which a channel runs.
-    pub const RATE_HZ: u32 = 48_000;
+impl SimulatedPath {
+    /// The only rate at which it runs.
+    pub const RATE_HZ: u32 = RATE_HZ as u32;
 
     /// Noise and tones are set against `signal_rms`, the level of the whole recording. The input
     /// is brought back to that from `tilted_rms`, its level after the tilt filter.
@@ -159,7 +158,7 @@ impl Channel {
         };
         let heard = match path {
             Path::Wire => sent,
-            Path::Fm => self.fm.run(sent, &mut self.noise),
+            Path::Fm => self.fm.run(sent, 1.0.into(), &mut self.noise),
             Path::Voice | Path::Flat => self.low_pass.run(self.high_pass.run(sent)),
         };
         let tone = self.tone.as_mut().map_or(0.0, |tone| 0.5 * self.signal_rms * tone.tick().0);

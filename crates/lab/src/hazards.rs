@@ -1,0 +1,276 @@
+//! What real radios and links do to audio, one thing at a time.
+
+use crate::fm::FmLink;
+use crate::{Impairments, Path, RATE_HZ, SimulatedPath};
+use crate::{Noise, Reel};
+use num_complex::Complex32;
+use std::f64::consts::TAU;
+use std::io;
+use voxveil_dsp::iir::{self, Cascade};
+use voxveil_dsp::level::from_db;
+use voxveil_dsp::{Converter, Oscillator, SLACK, Shifter};
+
+/// The idle channel before and after a transmission: half a second.
+pub(crate) const IDLE: usize = SimulatedPath::RATE_HZ as usize / 2;
+const TELEPHONE_RATE_HZ: u32 = 8000;
+
+fn samples_in(seconds: f64) -> usize {
+    (seconds * RATE_HZ).round() as usize
+}
+
+/// 300 to 3000 Hz.
+fn voice_band() -> impl FnMut(f32) -> f32 {
+    let (mut high_pass, mut low_pass) =
+        (Cascade::<2>::new(iir::high_pass(300.0, RATE_HZ)), splatter_filter());
+    move |sample| low_pass.run(high_pass.run(sample))
+}
+
+fn splatter_filter() -> Cascade<3> {
+    Cascade::new(iir::low_pass(3000.0, RATE_HZ))
+}
+
+/// One thing that happens to a transmission. Levels are set against its own RMS.
+#[derive(Clone, Copy)]
+pub(crate) enum Hazard {
+    /// Noise, this far under the signal in 2700 Hz, and then the voice band.
+    Hiss { snr_db: f32 },
+    /// A tone squelch that opens this late, and shuts only after a crash of noise.
+    Squelch { opens_seconds: f64 },
+    /// A handheld's filters: a sharp one against squelch tones, and one against splatter.
+    Steep,
+    /// A deviation limiter after pre-emphasis, this far above the RMS.
+    Limiter { headroom_db: f32 },
+    /// Automatic gain at a microphone input, with 15 dB of range.
+    AutomaticGain,
+    /// The sending half of a 2:1 compander, with no expander at the far end.
+    Compressor,
+    /// Single sideband, this far off tune.
+    Mistuning { hz: f64 },
+    /// Narrow FM under Rayleigh fading at 7 Hz, which is 50 km/h at 150 MHz.
+    Fading { carrier_to_noise_db: f32 },
+    /// 20 ms dropped and put in by turns, this often.
+    Slips { every_seconds: f64 },
+    /// 50 Hz mains and its odd harmonics, 20 dB down.
+    Hum,
+    /// Digital squelch left in: a 23-bit word at 134.4 bit/s.
+    DigitalSquelch,
+    /// A telephone line's µ-law coding.
+    MuLaw,
+    /// The sender's clock runs this much faster.
+    Drift { ppm: f64 },
+}
+
+impl Hazard {
+    pub fn apply(self, reel: &mut Reel, noise: &mut Noise) -> io::Result<()> {
+        let level = rms(reel, |sample| sample)?;
+        match self {
+            Self::Hiss { snr_db } => {
+                let (white, mut band) =
+                    (level * from_db(-snr_db) * (RATE_HZ / 5400.0).sqrt() as f32, voice_band());
+                reel.map(|_, sample| band(sample + white * noise.sample()))
+            }
+            Self::Squelch { opens_seconds } => {
+                let (opens, end, mut band) =
+                    (IDLE + samples_in(opens_seconds), reel.sample_count() - IDLE, voice_band());
+                let crash = end + samples_in(0.05)..end + samples_in(0.2);
+                reel.map(|n, sample| match n {
+                    _ if n < opens => 0.0,
+                    _ if crash.contains(&n) => sample + 6.0 * level * band(noise.sample()),
+                    _ => sample,
+                })
+            }
+            Self::Steep => steep(reel),
+            Self::Limiter { headroom_db } => limit(reel, headroom_db),
+            Self::AutomaticGain => {
+                let mut envelope = follower(0.005, 0.3);
+                reel.map(|_, sample| sample * level / envelope(sample).max(level * from_db(-15.0)))
+            }
+            Self::Compressor => {
+                let mut envelope = follower(0.003, 0.0135);
+                reel.map(|_, sample| sample * (level / envelope(sample).max(0.01 * level)).sqrt())
+            }
+            Self::Mistuning { hz } => at_telephone_rate(reel, |reel| mistune(reel, hz)),
+            Self::Fading { carrier_to_noise_db } => fade(reel, carrier_to_noise_db, noise),
+            Self::Slips { every_seconds } => slip(reel, samples_in(every_seconds), noise),
+            Self::Hum => {
+                let harmonics = || (1..20).step_by(2).map(f64::from);
+                let size = harmonics().map(|k| 0.5 / (k * k)).sum::<f64>().sqrt();
+                let buzz = |n: usize| {
+                    harmonics()
+                        .map(|k| (TAU * 50.0 * k * n as f64 / RATE_HZ + k).sin() / k)
+                        .sum::<f64>()
+                };
+                let cycle: Vec<f32> =
+                    (0..samples_in(0.02)).map(|n| (buzz(n) / size) as f32).collect();
+                reel.map(|n, sample| sample + 0.1 * level * cycle[n % cycle.len()])
+            }
+            Self::DigitalSquelch => {
+                let word = [(); 23].map(|()| noise.sample().signum());
+                let mut smooth = Cascade::<2>::new(iir::low_pass(250.0, RATE_HZ));
+                reel.map(|n, sample| {
+                    sample
+                        + 0.5
+                            * level
+                            * smooth.run(word[(n as f64 * 134.4 / RATE_HZ) as usize % word.len()])
+                })
+            }
+            Self::MuLaw => at_telephone_rate(reel, |reel| reel.map(|_, sample| mu_law(sample))),
+            Self::Drift { ppm } => {
+                let mut wire = SimulatedPath::new(
+                    &Impairments { path: Path::Wire, clock_ppm: ppm, ..Default::default() },
+                    1.0,
+                    1.0,
+                );
+                reel.rewrite(
+                    |_, block| if block.is_empty() { wire.finish() } else { wire.push(&block) },
+                )
+            }
+        }
+    }
+}
+
+/// The RMS of what `filter` makes of the part that is not idle channel. It is never zero.
+fn rms(reel: &mut Reel, mut filter: impl FnMut(f32) -> f32) -> io::Result<f32> {
+    let (sent, mut energy) = (IDLE..reel.sample_count().saturating_sub(IDLE), 0.0);
+    reel.play(|first, block| {
+        let filtered = (first..).zip(block).map(|(n, sample)| (n, filter(sample)));
+        energy +=
+            filtered.filter(|(n, _)| sent.contains(n)).map(|(_, x)| f64::from(x * x)).sum::<f64>();
+        io::Result::Ok(())
+    })?;
+    Ok(((energy / sent.len().max(1) as f64).sqrt() as f32).max(1e-9))
+}
+
+fn steep(reel: &mut Reel) -> io::Result<()> {
+    // Sixth order, with 0.5 dB of ripple: elliptic at 300 Hz and 45 dB, and Chebyshev at 3000 Hz.
+    const HIGH_PASS: [(f64, f64, f64); 3] =
+        [(86.31, 563.55, 0.7215), (205.85, 343.15, 2.6596), (250.05, 297.68, 13.1256)];
+    const LOW_PASS: [(f64, f64); 3] = [(1188.69, 0.6836), (2304.36, 1.8104), (3034.34, 6.5128)];
+    let mut high_pass = Cascade::new(iir::elliptic_high_pass(HIGH_PASS, RATE_HZ));
+    let mut low_pass = Cascade::new(iir::low_pass_with_poles(LOW_PASS, RATE_HZ));
+    reel.map(|_, sample| from_db(-1.0) * low_pass.run(high_pass.run(sample)))
+}
+
+fn pre_emphasis() -> impl FnMut(f32) -> f32 {
+    let mut filter = Cascade::new([iir::pre_emphasis(RATE_HZ)]);
+    move |sample| filter.run(sample)
+}
+
+fn limit(reel: &mut Reel, headroom_db: f32) -> io::Result<()> {
+    let top = rms(reel, pre_emphasis())? * from_db(headroom_db);
+    let (mut lift, mut splatter) = (pre_emphasis(), splatter_filter());
+    let mut de_emphasis = Cascade::new([iir::de_emphasis(RATE_HZ)]);
+    reel.map(|_, sample| de_emphasis.run(splatter.run(lift(sample).clamp(-top, top))))
+}
+
+/// The mean size of the signal, worked out once a millisecond, with these time constants.
+fn follower(attack_seconds: f32, release_seconds: f32) -> impl FnMut(f32) -> f32 {
+    let step = samples_in(0.001);
+    let (mut sum, mut count, mut before, mut now) = (0.0, 0, 0.0, 0.0f32);
+    move |sample| {
+        sum += sample.abs();
+        count += 1;
+        if count == step {
+            let mean = std::mem::take(&mut sum) / step as f32;
+            let seconds = if mean > now { attack_seconds } else { release_seconds };
+            before = now;
+            count = 0;
+            now += (mean - now) * (1.0 - (-0.001 / seconds).exp());
+        }
+        before + (now - before) * count as f32 / step as f32
+    }
+}
+
+fn at_telephone_rate(
+    reel: &mut Reel,
+    work: impl FnOnce(&mut Reel) -> io::Result<()>,
+) -> io::Result<()> {
+    let convert = |reel: &mut Reel, from_hz, to_hz| {
+        let mut converter = Converter::new(from_hz, to_hz);
+        reel.rewrite(
+            |_, block| if block.is_empty() { converter.finish() } else { converter.push(&block) },
+        )
+    };
+    convert(reel, SimulatedPath::RATE_HZ, TELEPHONE_RATE_HZ)?;
+    work(reel)?;
+    convert(reel, TELEPHONE_RATE_HZ, SimulatedPath::RATE_HZ)
+}
+
+fn mistune(reel: &mut Reel, hz: f64) -> io::Result<()> {
+    let mut oscillator = Oscillator::new(hz / f64::from(TELEPHONE_RATE_HZ), 0.0);
+    let mut pending = vec![0.0; Shifter::REACH];
+    reel.rewrite(|_, block| {
+        pending.extend(if block.is_empty() { vec![0.0; Shifter::REACH] } else { block });
+        let mut shifted = vec![0.0; pending.len().saturating_sub(2 * Shifter::REACH)];
+        if !shifted.is_empty() {
+            Shifter::default().shift(
+                &[&pending[..], &[0.0; SLACK]].concat(),
+                oscillator,
+                &mut shifted,
+            );
+        }
+        oscillator.advance(shifted.len());
+        pending.drain(..shifted.len());
+        shifted
+    })
+}
+
+/// The sum of sixteen rays, each with its own Doppler shift, by Clarke's model.
+fn fade(reel: &mut Reel, carrier_to_noise_db: f32, noise: &mut Noise) -> io::Result<()> {
+    const DOPPLER_HZ: f64 = 7.0;
+    /// The transmitter is set for this share of full deviation at the peaks.
+    const DEVIATION: f32 = 0.6;
+    let gain = DEVIATION / lifted_peak(reel)?;
+    let mut rays = [(); 16].map(|()| {
+        Oscillator::new(DOPPLER_HZ * (TAU * noise.share()).cos() / RATE_HZ, noise.share())
+    });
+    let (mut link, mut splatter) = (FmLink::new(Some(carrier_to_noise_db)), splatter_filter());
+    reel.map(|_, sample| {
+        let fading: Complex32 =
+            rays.iter_mut().map(Oscillator::tick).map(|(sin, cos)| Complex32::new(cos, sin)).sum();
+        splatter.run(link.run(sample * gain, fading / 4.0, noise)) / gain
+    })
+}
+
+/// What one sample in a thousand exceeds after pre-emphasis, to a quarter of a decibel.
+fn lifted_peak(reel: &mut Reel) -> io::Result<f32> {
+    const TOP_DB: f32 = 40.0;
+    let (mut counts, mut lift) = ([0; 640], pre_emphasis());
+    reel.play(|_, block| {
+        for sample in block {
+            let under_top = 4.0 * (TOP_DB - voxveil_dsp::level::to_db(lift(sample).abs()));
+            counts[(under_top as usize).min(counts.len() - 1)] += 1;
+        }
+        io::Result::Ok(())
+    })?;
+    let mut louder = 0;
+    let place = counts.iter().position(|count| {
+        louder += count;
+        louder > reel.sample_count() / 1000
+    });
+    Ok(from_db(TOP_DB - place.unwrap_or(0) as f32 / 4.0))
+}
+
+fn slip(reel: &mut Reel, every: usize, noise: &mut Noise) -> io::Result<()> {
+    let (len, first) = (samples_in(0.02), IDLE + samples_in(1.0 + noise.share()));
+    let last = reel.sample_count().saturating_sub(samples_in(1.0));
+    reel.rewrite(|start, block| {
+        let mut slipped = Vec::with_capacity(block.len() + len);
+        for (n, sample) in (start..).zip(block) {
+            let since = n.checked_sub(first).filter(|since| first + since / every * every < last);
+            match since.map(|since| (since / every % 2, since % every)) {
+                Some((0, into)) if into < len => continue,
+                Some((1, 0)) => slipped.resize(slipped.len() + len, 0.0),
+                _ => {}
+            }
+            slipped.push(sample);
+        }
+        slipped
+    })
+}
+
+/// Rounds to the nearest of 255 levels on the µ-law curve.
+fn mu_law(sample: f32) -> f32 {
+    let code = ((255.0 * sample.abs().min(1.0)).ln_1p() / 256f32.ln() * 127.0).round();
+    ((256f32.powf(code / 127.0) - 1.0) / 255.0).copysign(sample)
+}

@@ -1,0 +1,166 @@
+//! Named journeys that a transmission can make.
+
+use crate::hazards::{Hazard, IDLE};
+use crate::{Noise, Reel, SimulatedPath};
+use std::io;
+use voxveil_dsp::Converter;
+
+/// One hazard on an otherwise good path; or for the last two, a whole journey.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+pub enum Scene {
+    /// 300 to 3000 Hz, with hiss 35 dB down
+    Good,
+    /// A tone squelch that opens 250 ms late, and shuts after a crash of noise
+    Squelch,
+    /// Two radios' sharp filters
+    Steep,
+    /// A deviation limiter 6 dB above the signal's RMS
+    Limiter,
+    /// Automatic gain at the microphone input
+    Agc,
+    /// A radio's compressor, with no expander at the far end
+    Compressor,
+    /// Mains hum from a ground loop
+    Hum,
+    /// Digital squelch left in the audio
+    Dcs,
+    /// Single sideband, 40 Hz off tune
+    Ssb,
+    /// Narrow FM from a moving car, with a mean carrier 25 dB over the noise
+    Mobile,
+    /// 20 ms dropped and put in by turns, every 4 s
+    Slips,
+    /// A telephone line
+    G711,
+    /// Automatic gain, a limiter, sharp filters, 28 dB of hiss, a late squelch and 80 ppm
+    Handheld,
+    /// Sharp filters, fading, a limiter, more sharp filters, and a squelch 400 ms late
+    Repeater,
+}
+
+impl Scene {
+    /// Every scene adds this much idle channel before the transmission, and as much after.
+    pub const IDLE_SECONDS: f64 = IDLE as f64 / SimulatedPath::RATE_HZ as f64;
+
+    fn hazards(self) -> &'static [Hazard] {
+        use Hazard::*;
+        const HISS: Hazard = Hiss { snr_db: 35.0 };
+        match self {
+            Self::Good => &[HISS],
+            Self::Squelch => &[HISS, Squelch { opens_seconds: 0.25 }],
+            Self::Steep => &[HISS, Steep, Steep],
+            Self::Limiter => &[Limiter { headroom_db: 6.0 }, HISS],
+            Self::Agc => &[AutomaticGain, HISS],
+            Self::Compressor => &[Compressor, HISS],
+            Self::Hum => &[HISS, Hum],
+            Self::Dcs => &[HISS, DigitalSquelch],
+            Self::Ssb => &[Mistuning { hz: 40.0 }, HISS],
+            Self::Mobile => &[Fading { carrier_to_noise_db: 25.0 }],
+            Self::Slips => &[HISS, Slips { every_seconds: 4.0 }],
+            Self::G711 => &[HISS, MuLaw],
+            Self::Handheld => &[
+                AutomaticGain,
+                Limiter { headroom_db: 9.0 },
+                Steep,
+                Hiss { snr_db: 28.0 },
+                Squelch { opens_seconds: 0.18 },
+                Drift { ppm: 80.0 },
+            ],
+            Self::Repeater => &[
+                Steep,
+                Fading { carrier_to_noise_db: 30.0 },
+                Limiter { headroom_db: 9.0 },
+                Steep,
+                Squelch { opens_seconds: 0.4 },
+            ],
+        }
+    }
+
+    /// Sends the transmission on `reel`, at [`SimulatedPath::RATE_HZ`], through the scene. `seed` chooses
+    /// the noise.
+    pub fn play(self, reel: &mut Reel, seed: u64) -> io::Result<()> {
+        let mut is_first = true;
+        reel.rewrite(|_, block| {
+            let idle_before = vec![0.0; if std::mem::take(&mut is_first) { IDLE } else { 0 }];
+            let idle_after = vec![0.0; if block.is_empty() { IDLE } else { 0 }];
+            [idle_before, block, idle_after].concat()
+        })?;
+        let mut noise = Noise::new(seed);
+        self.hazards().iter().try_for_each(|hazard| hazard.apply(reel, &mut noise))
+    }
+
+    /// The same for a recording that is all in memory, at its own rate.
+    pub fn apply(self, samples: &[f32], rate_hz: u32, seed: u64) -> io::Result<Vec<f32>> {
+        let (mut reel, mut heard) = (Reel::new()?, Vec::new());
+        reel.push(&Converter::convert(rate_hz, SimulatedPath::RATE_HZ, samples))?;
+        self.play(&mut reel, seed)?;
+        reel.play(|_, block| {
+            heard.extend(block);
+            io::Result::Ok(())
+        })?;
+        Ok(Converter::convert(SimulatedPath::RATE_HZ, rate_hz, &heard))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Spectrum;
+    use voxveil_dsp::fir::power;
+    use voxveil_dsp::level::{peak, to_db};
+
+    const RATE: usize = SimulatedPath::RATE_HZ as usize;
+
+    fn tone_through(scene: Scene, hz: f32, seconds: usize) -> Vec<f32> {
+        let mut oscillator = voxveil_dsp::Oscillator::new(f64::from(hz) / RATE as f64, 0.0);
+        let tone: Vec<f32> = (0..seconds * RATE).map(|_| 0.1 * oscillator.tick().0).collect();
+        scene.apply(&tone, SimulatedPath::RATE_HZ, 1).unwrap()
+    }
+
+    fn spectrum(heard: &[f32]) -> Spectrum {
+        Spectrum::of(&heard[RATE..2 * RATE], SimulatedPath::RATE_HZ)
+    }
+
+    #[test]
+    fn hiss_hum_and_mistuning_are_as_strong_as_they_say() {
+        let good = spectrum(&tone_through(Scene::Good, 1000.0, 2));
+        assert!((good.level_db(980.0..1020.0) - good.level_db(1200.0..1470.0) - 45.0).abs() < 1.0);
+        let hum = spectrum(&tone_through(Scene::Hum, 1000.0, 2));
+        assert!((hum.level_db(980.0..1020.0) - hum.level_db(30.0..970.0) - 20.0).abs() < 0.5);
+        assert!(
+            (spectrum(&tone_through(Scene::Ssb, 1000.0, 2)).strongest_hz(900.0..1100.0) - 1040.0)
+                .abs()
+                < 0.5
+        );
+    }
+
+    #[test]
+    fn steep_filters_pass_310_hz_and_stop_250() {
+        let [stopped, passed] = [250.0, 310.0]
+            .map(|hz| spectrum(&tone_through(Scene::Steep, hz, 2)).level_db(240.0..320.0));
+        assert!(passed > -29.0 && stopped < passed - 45.0, "{passed} {stopped}");
+    }
+
+    #[test]
+    fn a_squelch_loses_the_start_and_crashes_after_the_end() {
+        let heard = tone_through(Scene::Squelch, 1000.0, 2);
+        assert!(peak(&heard[..RATE * 3 / 4]) == 0.0 && peak(&heard[RATE * 3 / 4..RATE]) > 0.09);
+        let crash_db = to_db(power(&heard[RATE * 255 / 100..RATE * 27 / 10]).sqrt() / 0.0707);
+        assert!((crash_db - 6.0).abs() < 1.0, "{crash_db}");
+    }
+
+    #[test]
+    fn slips_drop_time_and_put_it_back_by_turns() {
+        let lengths = [3, 7]
+            .map(|seconds| tone_through(Scene::Slips, 1000.0, seconds).len() - seconds * RATE);
+        assert_eq!(lengths, [RATE - 960, RATE]);
+    }
+
+    #[test]
+    fn a_moving_car_fades_into_the_noise_now_and_then() {
+        let heard = tone_through(Scene::Mobile, 1000.0, 10);
+        let clicks = heard[RATE..10 * RATE].chunks(480).filter(|piece| peak(piece) > 0.2).count();
+        assert!((5..60).contains(&clicks), "{clicks} of 900");
+    }
+}
