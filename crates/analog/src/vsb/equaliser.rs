@@ -1,19 +1,29 @@
-//! Undoing the channel's tilt and phase, which would otherwise smear every hop edge.
+//! Undoing the path's tilt and phase, which would otherwise smear every hop edge.
+//!
+//! The soundings of a transmission are averaged as frequency responses, and the equaliser is their
+//! least-squares inverse. To undo a delay at one frequency, all the others must wait, so sharp
+//! filters call for a longer equaliser that looks further ahead.
 
 use super::RATE_HZ;
+use super::lapped::Width;
+use super::sharpness::{MOST_FILTERS, Sharpness};
 use super::sounding::{self, EARLY_TAPS, Sounding};
-use realfft::num_complex::Complex32;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
-use std::f32::consts::{PI, TAU};
+use num_complex::Complex32;
+use std::f32::consts::TAU;
 use std::ops::Range;
 use std::sync::Arc;
-use voxveil_dsp::Cholesky;
+use voxveil_dsp::fft::{self, ComplexToReal, RealToComplex};
+use voxveil_dsp::solve_toeplitz;
 
-pub(super) const TAPS: usize = 64;
-/// How far the equaliser looks ahead.
-pub(super) const LOOKAHEAD: usize = 18;
+/// How far the equaliser looks ahead and behind when there are no sharp filters.
+pub(super) const LEAST_LOOKAHEAD: usize = 18;
+const LOOK_BEHIND: usize = 46;
+/// How much further it looks ahead for each one.
+pub(super) const LOOKAHEAD_PER_FILTER: usize = 48;
+pub(super) const MOST_TAPS: usize =
+    LOOK_BEHIND + LEAST_LOOKAHEAD + MOST_FILTERS * LOOKAHEAD_PER_FILTER;
 
-const SIZE: usize = 256;
+const SIZE: usize = 512;
 const BINS: usize = SIZE / 2 + 1;
 const BIN_RADIANS: f32 = TAU / SIZE as f32;
 
@@ -28,13 +38,42 @@ const MEMORY: f32 = 0.85;
 
 type Spectrum = [Complex32; BINS];
 
+/// An equaliser's taps, in the order that `fir::correlate` takes them.
+#[derive(Clone, Copy)]
+pub(super) struct Filter {
+    taps: [f32; MOST_TAPS],
+    pub lookahead: usize,
+}
+
+impl Filter {
+    /// One that changes nothing but the level.
+    pub fn flat(gain: f32) -> Self {
+        let mut taps = [0.0; MOST_TAPS];
+        taps[LOOK_BEHIND - 1] = gain;
+        Self { taps, lookahead: LEAST_LOOKAHEAD }
+    }
+
+    pub fn taps(&self) -> &[f32] {
+        &self.taps[..LOOK_BEHIND + self.lookahead]
+    }
+}
+
+/// How a burst differs from those before it.
+pub(super) struct Change {
+    /// How many samples later it was than its clock claims.
+    pub delay: f64,
+    /// How many cycles it was advanced besides; `None` if that is nothing, as on FM.
+    pub phase_cycles: Option<f64>,
+}
+
 /// Averages the soundings of one transmission, and designs their inverse.
 pub(super) struct Equaliser {
     forward: Arc<dyn RealToComplex<f32>>,
     inverse: Arc<dyn ComplexToReal<f32>>,
     scratch: Vec<Complex32>,
-    system: Cholesky<TAPS>,
-    /// The channel, scaled to unit gain across the main lobe.
+    pub sharpness: Sharpness,
+    sharp_filters: Spectrum,
+    /// The rest of the path, scaled to unit gain across the main lobe.
     response: Spectrum,
     /// The sum of the averaged soundings' signal-to-noise ratios.
     evidence: f32,
@@ -42,14 +81,14 @@ pub(super) struct Equaliser {
 
 impl Equaliser {
     pub fn new() -> Self {
-        let mut planner = RealFftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(SIZE), planner.plan_fft_inverse(SIZE));
+        let (forward, inverse) = (fft::real_forward(SIZE), fft::real_inverse(SIZE));
         let scratch_len = forward.get_scratch_len().max(inverse.get_scratch_len());
         Self {
             forward,
             inverse,
             scratch: vec![Complex32::ZERO; scratch_len],
-            system: Cholesky::default(),
+            sharpness: Sharpness::NONE,
+            sharp_filters: [Complex32::ONE; BINS],
             response: [Complex32::ZERO; BINS],
             evidence: 0.0,
         }
@@ -57,53 +96,79 @@ impl Equaliser {
 
     /// Starts afresh from `sounding`.
     pub fn reset(&mut self, sounding: &Sounding) {
+        let mut impulse = [0.0; SIZE];
+        impulse[0] = 1.0;
+        sounding.sharpness.apply(&mut impulse);
+        self.sharpness = sounding.sharpness;
+        self.sharp_filters = self.spectrum_of(impulse);
         self.response = self.response_of(sounding);
         self.evidence = sounding.noise_ratio.recip();
     }
 
-    /// Takes in a later burst, and says how many samples later it was than its clock claims.
-    pub fn update(&mut self, sounding: &Sounding) -> f64 {
+    /// Takes in a later burst, with the same sharpness.
+    pub fn update(&mut self, sounding: &Sounding) -> Change {
         let fresh = self.response_of(sounding);
-        let delay = relative_delay(&fresh, &self.response);
-        let fresh: Spectrum = std::array::from_fn(|k| fresh[k] * advance(k, delay));
+        let noise = sounding.noise_ratio + self.evidence.recip();
+        let (mut delay, mut phase, centre) = relative_delay(&fresh, &self.response);
+        let is_turned =
+            sounding.alignment.mistuning.is_some() || phase.abs() > 0.3 + 2.0 * noise.sqrt();
+        if !is_turned {
+            // Then the phase is all delay, and shows it far more finely than its slope does.
+            delay -= std::mem::take(&mut phase) / centre;
+        }
+        let fresh: Spectrum = std::array::from_fn(|k| {
+            fresh[k] * Complex32::cis(k as f32 * BIN_RADIANS * delay - phase)
+        });
 
-        let change = main_lobe_mean(|k| (fresh[k] - self.response[k]).norm_sqr());
-        // More change than noise explains means that the channel itself has changed.
-        let has_moved = change > 0.5 * (sounding.noise_ratio + self.evidence.recip());
+        // More change than noise explains means that the path itself has changed.
+        let has_moved = main_lobe_mean(|k| (fresh[k] - self.response[k]).norm_sqr()) > 0.5 * noise;
         let weight = sounding.noise_ratio.recip();
         self.evidence = weight + if has_moved { 0.0 } else { MEMORY * self.evidence };
         for (average, fresh) in self.response.iter_mut().zip(fresh) {
             *average += (fresh - *average) * (weight / self.evidence);
         }
-        delay.into()
+        Change { delay: delay.into(), phase_cycles: is_turned.then_some((phase / TAU).into()) }
     }
 
-    /// The least-squares inverse across the signal's band, as taps for `fir::correlate`.
-    pub fn design(&mut self, narrow: bool) -> [f32; TAPS] {
-        let band = bin(240.0)..=bin(if narrow { 3060.0 } else { 3460.0 });
+    /// The least-squares inverse across the signal's band, times `gain`.
+    pub fn design(&mut self, width: Width, gain: f32) -> Filter {
+        let top_hz = match width {
+            Width::Wide => 3460.0,
+            Width::Narrow => 3060.0,
+            Width::UnderPilot => 2900.0,
+        };
         // Bounds the boost: to 20 dB for a clean measurement, and to less for a noisy one.
         let floor = (3.0 / self.evidence).clamp(2.5e-3, 0.05);
         let (mut power, mut wanted) = ([Complex32::from(floor); BINS], [Complex32::ZERO; BINS]);
-        for k in band {
-            power[k] += self.response[k].norm_sqr();
-            wanted[k] = self.response[k].conj() * (1.0 + floor);
+        for k in bin(240.0)..=bin(top_hz) {
+            let response = self.response[k] * self.sharp_filters[k];
+            power[k] += response.norm_sqr();
+            wanted[k] = response.conj() * (1.0 + floor);
         }
         let (autocorrelation, wanted) = (self.waveform_of(power), self.waveform_of(wanted));
-        self.system.factor(|row, column| autocorrelation[column - row].into());
-        let mut taps = std::array::from_fn(|tap| wanted[(SIZE + tap - LOOKAHEAD) % SIZE].into());
-        self.system.solve(&mut taps);
-        std::array::from_fn(|tap| taps[TAPS - 1 - tap] as f32)
+
+        let lookahead = LEAST_LOOKAHEAD + LOOKAHEAD_PER_FILTER * self.sharpness.filters;
+        let mut taps: [f64; MOST_TAPS] =
+            std::array::from_fn(|tap| wanted[(SIZE + LOOK_BEHIND - 1 - tap) % SIZE].into());
+        let lags: [f64; MOST_TAPS] = std::array::from_fn(|lag| autocorrelation[lag].into());
+        solve_toeplitz(&lags, &mut taps[..LOOK_BEHIND + lookahead]);
+        Filter { taps: taps.map(|tap| gain * tap as f32), lookahead }
     }
 
     fn response_of(&mut self, sounding: &Sounding) -> Spectrum {
         let mut taps = [0.0; SIZE];
         taps[..sounding::TAPS].copy_from_slice(&sounding.impulse_response);
         taps.rotate_left(EARLY_TAPS);
-        let mut response = [Complex32::ZERO; BINS];
-        // The only error is a wrong length, and the lengths are constants.
-        self.forward.process_with_scratch(&mut taps, &mut response, &mut self.scratch).ok();
+        let response = self.spectrum_of(taps);
         let gain = main_lobe_mean(|k| response[k].norm_sqr()).sqrt().max(f32::MIN_POSITIVE);
         response.map(|value| value / gain)
+    }
+
+    fn spectrum_of(&mut self, mut waveform: [f32; SIZE]) -> Spectrum {
+        let mut spectrum = [Complex32::ZERO; BINS];
+        // The only error is a wrong length, and the lengths are constants.
+        self.forward.process_with_scratch(&mut waveform, &mut spectrum, &mut self.scratch).ok();
+        spectrum
     }
 
     fn waveform_of(&mut self, mut spectrum: Spectrum) -> [f32; SIZE] {
@@ -113,28 +178,29 @@ impl Equaliser {
     }
 }
 
-fn advance(bin: usize, samples: f32) -> Complex32 {
-    Complex32::cis(bin as f32 * BIN_RADIANS * samples)
-}
-
 /// A mean weighted roughly as the burst's energy is.
 fn main_lobe_mean<T>(value: impl Fn(usize) -> T) -> T
 where
     T: std::ops::Mul<f32, Output = T> + std::iter::Sum,
 {
     let width = MAIN_LOBE.len() as f32;
-    let weight = |k: usize| (PI * (k - MAIN_LOBE.start) as f32 / width).sin().powi(2) * 2.0 / width;
+    let weight = |k: usize| {
+        let across = (k - MAIN_LOBE.start) as f32 / width;
+        30.0 / width * (across * (1.0 - across)).powi(2)
+    };
     MAIN_LOBE.map(|k| value(k) * weight(k)).sum()
 }
 
-/// How many samples `later` lags `earlier`: roughly from the slope of the phase between them,
-/// then finely from the phase itself.
-fn relative_delay(later: &Spectrum, earlier: &Spectrum) -> f32 {
-    const SPAN: usize = 8;
+/// How many samples `later` lags `earlier`, from the slope of the phase between them; the radians
+/// by which it leads once that is taken out; and the frequency, in radians a sample, at which.
+fn relative_delay(later: &Spectrum, earlier: &Spectrum) -> (f32, f32, f32) {
+    const SPAN: usize = 16;
     let cross = |k: usize| later[k] * earlier[k].conj();
     let slope = main_lobe_mean(|k| cross(k + SPAN) * cross(k - SPAN).conj()).arg();
-    let rough = -slope / (2 * SPAN) as f32 / BIN_RADIANS;
-    let centre = main_lobe_mean(|k| cross(k).norm() * k as f32) * BIN_RADIANS
-        / main_lobe_mean(|k| cross(k).norm()).max(f32::MIN_POSITIVE);
-    rough - main_lobe_mean(|k| cross(k) * advance(k, rough)).arg() / centre.max(BIN_RADIANS)
+    let delay = -slope / (2 * SPAN) as f32 / BIN_RADIANS;
+    let size = |k: usize| cross(k).norm_sqr().sqrt();
+    let centre = main_lobe_mean(|k| size(k) * k as f32) * BIN_RADIANS
+        / main_lobe_mean(size).max(f32::MIN_POSITIVE);
+    let phase = main_lobe_mean(|k| cross(k) * Complex32::cis(k as f32 * BIN_RADIANS * delay)).arg();
+    (delay, phase, centre.max(BIN_RADIANS))
 }

@@ -9,6 +9,7 @@ use super::RATE_HZ;
 use super::hops::{self, Hop};
 use crate::plan::{Plan, Side, Skirts};
 use std::f32::consts::FRAC_PI_2;
+use std::sync::OnceLock;
 use voxveil_dsp::{BandInverter, Oscillator, SLACK, Tape};
 
 /// A fold reaches this far to each side of a hop edge: 3 ms.
@@ -20,19 +21,75 @@ pub(super) const LOOKAHEAD: usize = 2 * OVERLAP + REACH;
 const _: () = assert!(LOOKAHEAD as i64 <= hops::SHORTEST, "or a hop would wait for its far fold");
 
 const ATTENUATION_DB: f64 = 48.0;
-const SKIRTS: Skirts = Skirts { low_overlap_hz: 16.0, high_overlap_hz: 16.0, top_guard_hz: 90.0 };
+const SKIRTS: Skirts = Skirts { low_overlap_hz: 16.0, high_overlap_hz: 16.0, top_margin_hz: 90.0 };
+
+/// Version 2's speech ends here, to leave room for its pilot.
+const UNDER_PILOT_HZ: f64 = 2800.0;
+
+/// Trying an edge at many timings is most of what following a slip costs, and short filters serve.
+const PROBE_REACH: usize = 31;
+const PROBE_ATTENUATION_DB: f64 = 30.0;
+
+/// What an inverter is for.
+#[derive(Clone, Copy)]
+pub(super) enum Job {
+    Scramble,
+    Descramble,
+    /// Descrambling roughly, to judge a timing.
+    Probe,
+}
+
+/// How much of the voice band the scrambled speech fills.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Width {
+    Wide,
+    Narrow,
+    UnderPilot,
+}
+
+impl Width {
+    const ALL: [Self; 3] = [Self::Wide, Self::Narrow, Self::UnderPilot];
+
+    pub fn plan(self, row: usize) -> Plan {
+        match self {
+            Self::Wide => Plan::row(row, false),
+            Self::Narrow => Plan::row(row, true),
+            Self::UnderPilot => Plan::row_under(row, UNDER_PILOT_HZ),
+        }
+    }
+
+    /// The band filters of each row. The first call builds them, so make it before the audio starts.
+    fn inverters(self, job: Job) -> &'static [BandInverter] {
+        static INVERTERS: [[OnceLock<Vec<BandInverter>>; 3]; 3] =
+            [const { [const { OnceLock::new() }; 3] }; 3];
+        INVERTERS[job as usize][self as usize].get_or_init(|| {
+            let (side, reach, attenuation_db) = match job {
+                Job::Scramble => (Side::Scramble, REACH, ATTENUATION_DB),
+                Job::Descramble => (Side::Descramble, REACH, ATTENUATION_DB),
+                Job::Probe => (Side::Descramble, PROBE_REACH, PROBE_ATTENUATION_DB),
+            };
+            let blank = BandInverter::new(reach, attenuation_db);
+            let tuned = |row: usize| {
+                let mut inverter = blank.clone();
+                inverter.tune(self.plan(row).bands(side, SKIRTS, RATE_HZ / 2.0), RATE_HZ);
+                inverter
+            };
+            (0..Plan::ROWS).map(tuned).collect()
+        })
+    }
+}
 
 /// Works through one hop, as far as its output is wanted.
 pub(super) struct LappedInverter {
-    /// By narrowness and then row.
-    inverters: Vec<BandInverter>,
+    /// By width and then row.
+    inverters: [&'static [BandInverter]; 3],
     /// At distance `k + ½` from an edge: the weights of this side and of the other.
     weights: [(f32, f32); OVERLAP],
     /// The folded hop from index [`REACH`], with its reflections on both sides.
     folded: Vec<f32>,
     inverted: Vec<f32>,
 
-    inverter: usize,
+    inverter: &'static BandInverter,
     carriers: [Oscillator; 2],
     input_start: i64,
     output_start: i64,
@@ -41,25 +98,29 @@ pub(super) struct LappedInverter {
     inverted_len: usize,
 }
 
+/// A hop's carriers, each with a whole number of half-cycles in it.
+fn carriers(hop: Hop, width: Width) -> [Oscillator; 2] {
+    width.plan(hop.row).carriers_hz().map(|hz| {
+        let half_cycles = (2.0 * hz * hop.len as f64 / RATE_HZ).round();
+        let cycles_per_sample = half_cycles / (2 * hop.len) as f64;
+        // The edge, where the phase is zero, lies half a sample before the first sample.
+        Oscillator::new(cycles_per_sample, cycles_per_sample / 2.0)
+    })
+}
+
 impl LappedInverter {
-    pub fn new(side: Side) -> Self {
-        let blank = BandInverter::new(REACH, ATTENUATION_DB);
-        let inverter = |index: usize| {
-            let bands = Plan::row(index, index >= Plan::ROWS).bands(side, SKIRTS, RATE_HZ / 2.0);
-            let mut inverter = blank.clone();
-            inverter.tune(bands, RATE_HZ);
-            inverter
-        };
+    pub fn new(job: Job) -> Self {
         let weight = |k: usize| {
             let angle = FRAC_PI_2 * (0.5 + (k as f32 + 0.5) / (2 * OVERLAP) as f32);
             angle.sin_cos()
         };
+        let inverters = Width::ALL.map(|width| width.inverters(job));
         Self {
-            inverters: (0..2 * Plan::ROWS).map(inverter).collect(),
+            inverters,
             weights: std::array::from_fn(weight),
             folded: vec![0.0; hops::LONGEST as usize + 2 * REACH + SLACK],
             inverted: vec![0.0; hops::LONGEST as usize],
-            inverter: 0,
+            inverter: &inverters[0][0],
             carriers: Default::default(),
             input_start: 0,
             output_start: 0,
@@ -70,17 +131,61 @@ impl LappedInverter {
     }
 
     /// Starts a hop. The origins are where the period's speech begins on each tape.
-    pub fn begin(&mut self, hop: Hop, narrow: bool, input_origin: i64, output_origin: i64) {
-        self.inverter = hop.row + if narrow { Plan::ROWS } else { 0 };
-        self.carriers = Plan::row(hop.row, narrow).carriers_hz().map(|hz| {
-            let half_cycles = (2.0 * hz * hop.len as f64 / RATE_HZ).round();
-            let cycles_per_sample = half_cycles / (2 * hop.len) as f64;
-            // The edge, where the phase is zero, lies half a sample before the first sample.
-            Oscillator::new(cycles_per_sample, cycles_per_sample / 2.0)
-        });
-        (self.input_start, self.output_start) =
-            (input_origin + hop.offset, output_origin + hop.offset);
-        (self.len, self.folded_len, self.inverted_len) = (hop.len, 0, 0);
+    pub fn begin(&mut self, hop: Hop, width: Width, input_origin: i64, output_origin: i64) {
+        self.inverter = &self.inverters[width as usize][hop.row];
+        self.carriers = carriers(hop, width);
+        self.input_start = input_origin + hop.offset;
+        self.output_start = output_origin + hop.offset;
+        self.len = hop.len;
+        self.folded_len = 0;
+        self.inverted_len = 0;
+    }
+
+    /// Inverts just the `N` samples on each side of the edge between two hops, and gives what each
+    /// hop adds there. `around` holds [`REACH`] more than that on each side. It leaves the hop in
+    /// hand alone.
+    pub fn around_edge<const N: usize>(
+        &self,
+        hops: [Hop; 2],
+        width: Width,
+        around: &[f32],
+    ) -> [[[f32; N]; 2]; 2] {
+        const MOST: usize = 128 + 2 * REACH + SLACK;
+        let (before, after) = around[..2 * (N + REACH)].split_at(N + REACH);
+        let (mut left, mut right) = ([0.0; MOST], [0.0; MOST]);
+        left[..N + REACH].copy_from_slice(before);
+        right[REACH..N + 2 * REACH].copy_from_slice(after);
+        for (k, (near, far)) in self.weights.into_iter().enumerate() {
+            let (earlier, later) = (before[N + REACH - 1 - k], after[k]);
+            left[N + REACH - 1 - k] = near * earlier - far * later;
+            right[REACH + k] = near * later + far * earlier;
+        }
+        for k in 0..REACH {
+            left[N + REACH + k] = -left[N + REACH - 1 - k];
+            right[REACH - 1 - k] = right[REACH + k];
+        }
+
+        let mut parts = [[[0.0; N]; 2]; 2];
+        for (side, folded) in [left, right].iter().enumerate() {
+            let mut carriers = carriers(hops[side], width);
+            if side == 0 {
+                carriers.iter_mut().for_each(|carrier| carrier.advance(hops[0].len - N));
+            }
+            let inverter = &self.inverters[width as usize][hops[side].row];
+            inverter.invert(
+                &folded[REACH - inverter.reach()..],
+                &mut carriers,
+                &mut parts[side][side],
+            );
+        }
+        let [[left, left_spill], [right_spill, right]] = &mut parts;
+        for (k, (near, far)) in self.weights.into_iter().enumerate() {
+            left_spill[k] = -far * left[N - 1 - k];
+            left[N - 1 - k] *= near;
+            right_spill[N - 1 - k] = far * right[k];
+            right[k] *= near;
+        }
+        parts
     }
 
     pub fn input_start(&self) -> i64 {
@@ -136,7 +241,11 @@ impl LappedInverter {
         }
         self.fold(self.whole_folds(count + REACH), input);
         let fresh = &mut self.inverted[done..count];
-        self.inverters[self.inverter].invert(&self.folded[done..], &mut self.carriers, fresh);
+        self.inverter.invert(
+            &self.folded[done + REACH - self.inverter.reach()..],
+            &mut self.carriers,
+            fresh,
+        );
         self.inverted_len = count;
         if !is_muted {
             self.unfold(done, output);
@@ -203,12 +312,12 @@ mod tests {
     use super::*;
     use std::f32::consts::TAU;
 
-    fn invert(side: Side, input: &[f32], hops: &[Hop]) -> Vec<f32> {
+    fn invert(job: Job, input: &[f32], hops: &[Hop]) -> Vec<f32> {
         let (mut from, mut to) = (Tape::new(input.len() + 100), Tape::new(input.len() + 100));
         from.push(input);
-        let mut inverter = LappedInverter::new(side);
+        let mut inverter = LappedInverter::new(job);
         for &hop in hops {
-            inverter.begin(hop, false, 0, 0);
+            inverter.begin(hop, Width::Wide, 0, 0);
             inverter.advance(hop.len, &from, &mut to, false);
         }
         to.read(0, input.len()).to_vec()
@@ -221,9 +330,26 @@ mod tests {
         let hops: Vec<Hop> = (0..100).map(hop).collect();
         let chord = |n: usize| [710.0, 1333.0, 2450.0].map(|hz| (TAU * hz * n as f32 / 8e3).sin());
         let speech: Vec<f32> = (0..12_900).map(|n| chord(n).iter().sum()).collect();
-        let back = invert(Side::Descramble, &invert(Side::Scramble, &speech, &hops), &hops);
+        let back = invert(Job::Descramble, &invert(Job::Scramble, &speech, &hops), &hops);
         let error: Vec<f32> = (200..12_700).map(|n| back[n] - speech[n]).collect();
         let ratio = voxveil_dsp::fir::power(&error) / voxveil_dsp::fir::power(&speech);
         assert!(ratio < 1e-3, "{} dB", 10.0 * ratio.log10());
+    }
+
+    #[test]
+    fn an_edge_inverted_on_its_own_is_as_it_is_in_the_stream() {
+        let mut random = fastrand::Rng::with_seed(6);
+        let hops = [Hop { offset: 0, len: 777, row: 5 }, Hop { offset: 777, len: 778, row: 22 }];
+        let air: Vec<f32> = (0..1600).map(|_| random.f32() - 0.5).collect();
+        let [left, right] = LappedInverter::new(Job::Descramble).around_edge::<128>(
+            hops,
+            Width::Wide,
+            &air[777 - 208..],
+        );
+        let sums = left.as_flattened().iter().zip(right.as_flattened()).map(|(a, b)| a + b);
+        assert!(
+            sums.zip(&invert(Job::Descramble, &air, &hops)[777 - 128..])
+                .all(|(a, b)| (a - b).abs() < 1e-4)
+        );
     }
 }

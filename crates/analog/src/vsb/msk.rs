@@ -28,11 +28,13 @@ pub(super) const fn first_sample(bit: usize) -> usize {
     (bit * 20).div_ceil(3)
 }
 
-/// The tone of one bit, rising through zero where the bit begins.
-fn tone(bit: usize, is_one: bool, phase_cycles: f64) -> Oscillator {
+/// The tone of one bit, rising through zero where the bit begins. It is then shifted by `detuning`
+/// cycles a sample, starting from `phase_cycles` at the burst's first sample.
+fn tone(bit: usize, is_one: bool, phase_cycles: f64, detuning: f64) -> Oscillator {
     let cycles_per_sample = if is_one { 1200.0 } else { 1800.0 } / RATE_HZ;
     let late_samples = first_sample(bit) as f64 - bit as f64 * 20.0 / 3.0;
-    Oscillator::new(cycles_per_sample, phase_cycles + late_samples * cycles_per_sample)
+    let shifted = phase_cycles + first_sample(bit) as f64 * detuning;
+    Oscillator::new(cycles_per_sample + detuning, shifted + late_samples * cycles_per_sample)
 }
 
 /// The waveform of `frame` at unit amplitude, with its carrier turned by `phase_cycles`.
@@ -40,7 +42,7 @@ pub(super) fn modulate(frame: u128, mut phase_cycles: f64) -> [f32; SAMPLES] {
     let mut wave = [0.0; SAMPLES];
     for bit in 0..BITS {
         let is_one = frame >> (BITS - 1 - bit) & 1 == 1;
-        let mut tone = tone(bit, is_one, phase_cycles);
+        let mut tone = tone(bit, is_one, phase_cycles, 0.0);
         wave[first_sample(bit)..first_sample(bit + 1)].fill_with(|| tone.tick().0);
         // A zero is a cycle and a half, so the next bit starts the other way up.
         phase_cycles += if is_one { 0.0 } else { 0.5 };
@@ -52,7 +54,7 @@ pub(super) fn modulate(frame: u128, mut phase_cycles: f64) -> [f32; SAMPLES] {
 ///
 /// A two-state Viterbi search over the waveform's sign is the best detector there is for MSK of
 /// known phase, and several decibels better than comparing the two tones' energies.
-pub(super) fn demodulate(wave: &[f32], phase_cycles: f64) -> Option<u64> {
+pub(super) fn demodulate(wave: &[f32], phase_cycles: f64, detuning: f64) -> Option<u64> {
     // By sign of the waveform: the best path's score and bits.
     let mut paths = [(0.0, 0u64), (f32::NEG_INFINITY, 0)];
     let opening_zeros = OPENING_BITS as u32 - OPENING.count_ones();
@@ -60,7 +62,7 @@ pub(super) fn demodulate(wave: &[f32], phase_cycles: f64) -> Option<u64> {
     for bit in OPENING_BITS..BITS {
         let samples = &wave[first_sample(bit)..first_sample(bit + 1)];
         let [zero, one] = [false, true].map(|is_one| {
-            let mut tone = tone(bit, is_one, phase_cycles);
+            let mut tone = tone(bit, is_one, phase_cycles, detuning);
             samples.iter().map(|sample| sample * tone.tick().0).sum::<f32>()
         });
         paths = [(0, 1.0), (1, -1.0)].map(|(state, sign)| {
@@ -107,9 +109,9 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(4);
         for _ in 0..200 {
             let (data, phase) = (random.u64(..1 << 48), random.f64());
-            assert_eq!(demodulate(&modulate(frame(data), phase), phase), Some(data));
+            assert_eq!(demodulate(&modulate(frame(data), phase), phase, 0.0), Some(data));
             let damaged = frame(data) ^ 1 << random.u32(1..64);
-            assert_eq!(demodulate(&modulate(damaged, phase), phase), None);
+            assert_eq!(demodulate(&modulate(damaged, phase), phase, 0.0), None);
         }
     }
 }

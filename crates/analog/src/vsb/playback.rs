@@ -1,39 +1,40 @@
 //! Turning the scrambled periods of a transmission back into speech.
+//!
+//! The listener decides, and leaves [`Cue`]s here. Each waits for its time, which on a file is
+//! seconds away; that is what lets the listener go back and cue a period that it had missed.
 
-use super::equaliser;
+use super::alignment::Alignment;
+use super::closing::ClosingDetector;
 use super::header::Header;
-use super::hops::{self, Schedule};
-use super::lapped::{self, LappedInverter, OVERLAP};
-use super::{CLOSING_LEAD, GAP, PERIOD, QUIET_BEFORE_CLOSING, RATE_HZ, SQUEEZE, SQUEEZED, msk};
-use crate::Side;
+use super::hops::{self, Hop, Schedule};
+use super::lapped::{Job, LappedInverter, OVERLAP};
+use super::period::{Period, PeriodReader, SLEW_LIMIT};
+use super::pilot::Readings;
+use super::restorer::Restorer;
+use super::{PERIOD, QUIET_BEFORE_CLOSING, Version};
+use std::collections::VecDeque;
 use voxveil_crypto::{Alarm, BlockCipher};
-use voxveil_dsp::fir::{correlate, dot, power};
-use voxveil_dsp::{Clock, Interpolator, Oscillator, Tape};
-use voxveil_link::MAX_BLOCK;
+use voxveil_dsp::{Clock, Comb, Interpolator, Tape};
+use voxveil_mode_core::MAX_BLOCK;
 
-/// The output's clock follows the sender's smoothly while it is within this many samples.
-const SLEW_LIMIT: usize = 8;
-/// From the start of a period on the air to its first speech at the output.
-pub(super) const LATENCY: usize = GAP as usize
-    + lapped::LOOKAHEAD
-    + equaliser::LOOKAHEAD
-    + 2 * (Interpolator::REACH + 2)
-    + SLEW_LIMIT
-    + 2;
+/// The strength at which version 2 is combed: the first, and the second times the bursts' noise
+/// over their RMS. A limiter spares the bursts and not the speech, so the first is not zero.
+const COMBING: (f32, f32) = (0.4, 2.2);
+const MOST_COMBING: f32 = 1.2;
 
-/// How much of a closing burst is in hand when the hop that it replaces falls due.
-const CUE_LEN: usize = OVERLAP + lapped::REACH - CLOSING_LEAD as usize;
-
-/// All that is needed to descramble one period.
-#[derive(Clone, Copy)]
-pub(super) struct Period {
-    pub header: Header,
-    /// Counted from the period at which we joined.
-    pub number: i64,
-    /// Maps the period's own samples to ours.
-    pub clock: Clock,
-    pub equaliser_taps: [f32; equaliser::TAPS],
-    pub burst_power: f32,
+/// Something for the playback to do.
+#[allow(clippy::large_enum_variant, reason = "made on the audio thread, which may not box it")]
+pub(super) enum Cue {
+    /// Leave any other transmission, and join this one.
+    Start(BlockCipher, Period),
+    /// Go on to this period after the present one; or if it is the present one, move to its timing.
+    Play(Period),
+    /// The period with this number has drifted a little.
+    Steer(i64, Alignment),
+    /// Play nothing from this sample of the air onwards.
+    EndAt(i64),
+    /// Fall silent at once.
+    Stop,
 }
 
 struct Playing {
@@ -43,188 +44,254 @@ struct Playing {
     next_period: Option<Period>,
     /// Maps output samples to squeezed ones.
     output_clock: Clock,
+    /// For the last two periods: their first squeezed sample, and where it is on the air.
+    origins: [(f64, f64); 2],
+    /// The sample of the period from which it has been equalised.
+    read_from: i64,
     /// Hops that start before this sample of the period lie under a closing burst.
     muted_until: i64,
+}
+
+fn origin(period: &Period) -> (f64, f64) {
+    let version = period.header.version;
+    ((period.number * version.squeezed()) as f64, period.position_of(version.gap()))
 }
 
 /// Pulls just as much through each stage as the output needs, so that a burst is always measured
 /// and cancelled before any speech near it is touched.
 pub(super) struct Playback {
-    interpolator: Interpolator,
-    /// The period on the sender's clock.
-    aligned: Tape,
-    equalised: Tape,
+    look_back: usize,
+    /// Each with the output sample at which it is due.
+    cues: VecDeque<(i64, Cue)>,
+    reader: PeriodReader,
+    closing: ClosingDetector,
     inverter: LappedInverter,
     squeezed: Tape,
-    /// Each in two phases.
-    preamble: [[f32; CUE_LEN]; 2],
-    carrier: [[f32; CUE_LEN]; 2],
+    interpolator: Interpolator,
+    comb: Comb,
+    combed: Tape,
+    restorer: Restorer,
     playing: Option<Playing>,
 }
 
 impl Playback {
-    pub fn new() -> Self {
-        let tape = || Tape::new(MAX_BLOCK + hops::LONGEST as usize);
-        let preamble = [0.0, 0.25].map(|phase| {
-            let wave = msk::modulate(msk::OPENING, phase);
-            std::array::from_fn(|n| wave[n])
-        });
+    /// The output runs `look_back` samples late.
+    pub fn new(look_back: usize) -> Self {
         Self {
+            look_back,
+            // A pilot steers a dozen times a second.
+            cues: VecDeque::with_capacity(16 + look_back / 256),
+            reader: PeriodReader::new(),
+            closing: ClosingDetector::new(),
+            inverter: LappedInverter::new(Job::Descramble),
+            squeezed: Tape::new(MAX_BLOCK + hops::LONGEST as usize),
             interpolator: Interpolator::default(),
-            aligned: tape(),
-            equalised: tape(),
-            inverter: LappedInverter::new(Side::Descramble),
-            squeezed: tape(),
-            preamble,
-            carrier: [0.0, 0.25].map(|phase| {
-                let mut carrier = Oscillator::new(1500.0 / RATE_HZ, phase);
-                std::array::from_fn(|_| carrier.tick().0)
-            }),
+            comb: Comb::default(),
+            combed: Tape::new(2 * MAX_BLOCK),
+            restorer: Restorer::new(),
             playing: None,
         }
     }
 
-    /// Joins a transmission. `now` is the next output sample.
-    pub fn start(&mut self, cipher: BlockCipher, period: Period, now: i64) {
-        let output_clock = ideal_output_clock(&period, now);
-        self.squeezed.restart(0);
-        self.inverter.skip();
-        self.playing = Some(Playing {
-            cipher,
-            period,
-            // An empty schedule, so that the first period is entered as any other is.
-            schedule: Schedule::new(Header { hopping: None, ..period.header }),
-            next_period: Some(period),
-            output_clock,
-            muted_until: 0,
-        });
+    /// Leaves a cue for the moment that would be input sample `time` if we did not look back. It
+    /// supersedes steering that was for later, and an earlier start of the same period.
+    pub fn cue(&mut self, time: i64, cue: Cue) {
+        let due = time + self.look_back as i64;
+        let is_superseded = |(waiting_for, waiting): &mut (i64, Cue)| match (&*waiting, &cue) {
+            (Cue::Steer(..), _) => *waiting_for > due,
+            (Cue::Start(_, old), Cue::Start(_, new)) => old.header.shares_period_with(&new.header),
+            _ => false,
+        };
+        while self.cues.pop_back_if(is_superseded).is_some() {}
+        if self.cues.len() < self.cues.capacity() {
+            self.cues.push_back((due, cue));
+        }
     }
 
-    /// Says what follows the period being played.
-    pub fn queue(&mut self, period: Period, now: i64) {
-        let Some(playing) = &mut self.playing else { return };
-        let mut clock = ideal_output_clock(&period, now);
+    /// Falls silent, and forgets every cue.
+    pub fn reset(&mut self) {
+        self.cues.clear();
+        self.playing = None;
+    }
+
+    /// Acts on the cues that are due at output sample `now`, and says when the next will be.
+    pub fn take_cues(&mut self, now: i64) -> Result<i64, Alarm> {
+        while let Some((_, cue)) = self.cues.pop_front_if(|(due, _)| *due <= now) {
+            self.playing = match (cue, self.playing.take()) {
+                (Cue::Start(cipher, period), _) => {
+                    self.restorer.reset();
+                    Some(self.seek(cipher, period, now)?)
+                }
+                (Cue::Stop, _) | (_, None) => None,
+                (Cue::Play(period), Some(playing)) if period.number <= playing.period.number => {
+                    Some(self.seek(playing.cipher, period, now)?)
+                }
+                (Cue::Play(period), Some(playing)) => Some(self.queue(playing, period, now)),
+                (Cue::Steer(number, alignment), Some(mut playing)) => {
+                    let periods = [Some(&mut playing.period), playing.next_period.as_mut()];
+                    if let Some(period) =
+                        periods.into_iter().flatten().find(|period| period.number == number)
+                    {
+                        period.alignment = alignment;
+                    }
+                    Some(playing)
+                }
+                (Cue::EndAt(position), Some(playing)) => Some(self.end_at(playing, position)),
+            };
+        }
+        Ok(self.cues.front().map_or(i64::MAX, |(due, _)| *due))
+    }
+
+    /// Starts from the hop of `period` that the output is in at `now`.
+    fn seek(&mut self, cipher: BlockCipher, period: Period, now: i64) -> Result<Playing, Alarm> {
+        let output_clock = period.output_clock(now, self.look_back);
+        let origins = [origin(&period); 2];
+        let first_needed = output_clock.position.floor() as i64 - Interpolator::REACH as i64;
+        let needed_from = first_needed - origins[0].0 as i64 - OVERLAP as i64;
+        let mut schedule = Schedule::new(period.header);
+        self.inverter.skip();
+        self.squeezed.restart(first_needed);
+        self.combed.restart(first_needed);
+        while let Some(hop) = schedule.next(&cipher)? {
+            if hop.end() > needed_from {
+                self.begin_hop(&period, hop);
+                break;
+            }
+        }
+        let read_from = self.inverter.input_start() - OVERLAP as i64;
+        self.reader.restart(&period, read_from);
+        Ok(Playing {
+            cipher,
+            period,
+            schedule,
+            next_period: None,
+            output_clock,
+            origins,
+            read_from,
+            muted_until: 0,
+        })
+    }
+
+    fn queue(&self, mut playing: Playing, period: Period, now: i64) -> Playing {
+        let mut clock = period.output_clock(now, self.look_back);
         let limit = SLEW_LIMIT as f64;
         let error = (playing.output_clock.at(now) - clock.position).clamp(-limit, limit);
         clock.position += error;
         clock.step -= error / PERIOD as f64;
         playing.output_clock = clock;
+        playing.origins = [origin(&playing.period), origin(&period)];
         playing.next_period = Some(period);
+        playing
     }
 
-    /// Plays nothing from our sample `position` onwards.
-    pub fn end_at(&mut self, position: i64) {
-        if let Some(playing) = &mut self.playing {
-            playing.next_period = None;
-            playing.period.header.hopping = None;
-            playing.schedule = Schedule::new(playing.period.header);
-            let hop_start = playing.period.clock.at(self.inverter.input_start());
-            if hop_start > (position - hops::SHORTEST / 2) as f64 {
-                self.inverter.skip();
-            }
+    fn end_at(&mut self, mut playing: Playing, position: i64) -> Playing {
+        playing.next_period = None;
+        playing
+            .schedule
+            .end_at(((position as f64 - origin(&playing.period).1) as i64) - hops::SHORTEST / 2);
+        if playing.period.position_of(self.inverter.input_start())
+            > (position - hops::SHORTEST / 2) as f64
+        {
+            self.inverter.skip();
         }
-    }
-
-    /// Falls silent at once.
-    pub fn stop(&mut self) {
-        self.playing = None;
+        playing
     }
 
     /// Fills `speech`, whose first sample is number `first`. After an alarm it is silent.
-    pub fn render(&mut self, air: &Tape, first: i64, speech: &mut [f32]) -> Result<(), Alarm> {
+    pub fn render(
+        &mut self,
+        air: &Tape,
+        readings: &Readings,
+        first: i64,
+        speech: &mut [f32],
+    ) -> Result<(), Alarm> {
         speech.fill(0.0);
         let Some(mut playing) = self.playing.take() else { return Ok(()) };
         let clock = playing.output_clock;
         let end = Interpolator::end_needed(clock.at(first + speech.len() as i64 - 1));
-        let has_more = self.descramble(&mut playing, air, end)?;
-        self.squeezed.pad_to(end);
-        self.interpolator.read(&self.squeezed, clock, first, speech);
-        let has_drained = clock.at(first) > (self.inverter.output_end() + GAP) as f64;
-        self.playing = (has_more || !has_drained).then_some(playing);
+        if playing.period.header.version == Version::One {
+            self.descramble(&mut playing, air, end)?;
+            self.interpolator.read(&self.squeezed, clock, first, speech);
+        } else {
+            self.comb(&mut playing, air, end)?;
+            self.interpolator.read(&self.combed, clock, first, speech);
+            let reading_at = |sample: i64| {
+                let position = clock.at(sample);
+                let (start, on_air) =
+                    playing.origins[usize::from(position >= playing.origins[1].0)];
+                readings.at(on_air + (position - start))
+            };
+            self.restorer.process(speech, (first..).map(reading_at));
+        }
+        self.playing = Some(playing);
         Ok(())
     }
 
-    /// Completes the squeezed tape up to `end`, and says whether the transmission goes on.
-    fn descramble(&mut self, playing: &mut Playing, air: &Tape, end: i64) -> Result<bool, Alarm> {
+    /// Completes the combed tape up to `end`.
+    fn comb(&mut self, playing: &mut Playing, air: &Tape, end: i64) -> Result<(), Alarm> {
+        while self.combed.end() < end {
+            let start = self.combed.end();
+            self.descramble(playing, air, start + (Comb::BLOCK + Comb::LOOKAHEAD) as i64)?;
+            let strength =
+                (COMBING.0 + COMBING.1 * playing.period.noise_ratio.sqrt()).min(MOST_COMBING);
+            self.comb.filter(&self.squeezed, start, strength, self.combed.grow(Comb::BLOCK));
+        }
+        Ok(())
+    }
+
+    /// Completes the squeezed tape up to `end`, with silence if the transmission does not go so far.
+    fn descramble(&mut self, playing: &mut Playing, air: &Tape, end: i64) -> Result<(), Alarm> {
         loop {
             if self.inverter.is_finished() && !self.next_hop(playing)? {
-                return Ok(false);
+                break;
             }
             let count = self.inverter.share_of(end);
             if count == 0 {
-                return Ok(true);
+                break;
             }
-            let start = self.inverter.input_start();
-            if self.inverter.is_untouched() {
-                self.equalise(&playing.period, air, self.inverter.input_needed(OVERLAP));
-                if self.closing_burst_begins(start, playing.period.burst_power) {
-                    playing.muted_until = start + GAP;
+            let (period, start) = (&playing.period, self.inverter.input_start());
+            if self.inverter.is_untouched() && period.header.version == Version::One {
+                self.reader.read_to(period, air, self.inverter.input_needed(OVERLAP));
+                let has_quiet_in_hand = start >= playing.read_from + QUIET_BEFORE_CLOSING as i64;
+                if has_quiet_in_hand
+                    && self.closing.begins(&self.reader.equalised, start, period.burst_power)
+                {
+                    playing.muted_until = start + Version::One.gap();
                 }
             }
-            self.equalise(&playing.period, air, self.inverter.input_needed(count));
+            self.reader.read_to(period, air, self.inverter.input_needed(count));
             let is_muted = start < playing.muted_until;
-            self.inverter.advance(count, &self.equalised, &mut self.squeezed, is_muted);
+            self.inverter.advance(count, &self.reader.equalised, &mut self.squeezed, is_muted);
             if !self.inverter.is_finished() {
-                return Ok(true);
+                break;
             }
         }
+        self.squeezed.pad_to(end);
+        Ok(())
     }
 
     fn next_hop(&mut self, playing: &mut Playing) -> Result<bool, Alarm> {
         loop {
             if let Some(hop) = playing.schedule.next(&playing.cipher)? {
-                let Period { header, number, .. } = playing.period;
-                self.inverter.begin(hop, header.narrow, GAP, number * SQUEEZED);
+                self.begin_hop(&playing.period, hop);
                 return Ok(true);
             }
             let Some(period) = playing.next_period.take() else { return Ok(false) };
-            (playing.period, playing.schedule) = (period, Schedule::new(period.header));
+            playing.period = period;
+            playing.schedule = Schedule::new(period.header);
             playing.muted_until = 0;
-            let first = GAP - OVERLAP as i64;
-            self.aligned.restart(first - equaliser::TAPS as i64);
-            self.equalised.restart(first);
+            playing.read_from = period.header.version.gap() - OVERLAP as i64;
+            self.reader.restart(&period, playing.read_from);
         }
     }
 
-    fn equalise(&mut self, period: &Period, air: &Tape, end: i64) {
-        let first = self.aligned.end();
-        let fresh = self.aligned.grow_to(end + equaliser::LOOKAHEAD as i64);
-        self.interpolator.read(air, period.clock, first, fresh);
-
-        let first =
-            self.equalised.end() + (equaliser::LOOKAHEAD + 1) as i64 - equaliser::TAPS as i64;
-        let fresh = self.equalised.grow_to(end);
-        let context = self.aligned.read_with_slack(first, fresh.len() + equaliser::TAPS - 1);
-        correlate(context, &period.equaliser_taps, fresh);
+    fn begin_hop(&mut self, period: &Period, hop: Hop) {
+        let Header { version, .. } = period.header;
+        self.inverter.begin(
+            hop,
+            period.header.width(),
+            version.gap(),
+            period.number * version.squeezed(),
+        );
     }
-
-    /// Early in a period the output runs too close behind the air to wait for a closing burst to
-    /// be decoded. Its first 9 ms give it away: quiet, and then a preamble at the bursts' level.
-    ///
-    /// A syllable that starts on a harmonic near 1500 Hz looks much the same, so the onset must also
-    /// be abrupt, and the preamble must fit better than its bare carrier does.
-    fn closing_burst_begins(&self, edge: i64, burst_power: f32) -> bool {
-        let start = edge + CLOSING_LEAD;
-        let heard = self.equalised.read(start, CUE_LEN);
-        let explained_by = |waves: &[[f32; CUE_LEN]; 2]| {
-            2.0 * waves.iter().map(|wave| dot(wave, heard).powi(2)).sum::<f32>()
-                / CUE_LEN.pow(2) as f32
-        };
-        let explained = explained_by(&self.preamble);
-        let is_quiet_for =
-            |len: usize| power(self.equalised.read(start - 3 - len as i64, len)) < 0.3 * explained;
-        edge > GAP
-            && (0.4 * burst_power..2.0 * burst_power).contains(&explained)
-            && explained > 0.6 * power(heard)
-            && explained > 1.05 * explained_by(&self.carrier)
-            && is_quiet_for(QUIET_BEFORE_CLOSING)
-            && is_quiet_for(OVERLAP)
-    }
-}
-
-/// The output clock that puts the start of `period` exactly [`LATENCY`] behind the air.
-fn ideal_output_clock(period: &Period, now: i64) -> Clock {
-    let step = 1.0 / (SQUEEZE * period.clock.step);
-    let since_start = (now - LATENCY as i64) as f64 - period.clock.at(0);
-    Clock { anchor: now, position: (period.number * SQUEEZED) as f64 + since_start * step, step }
 }

@@ -1,38 +1,60 @@
-//! The sending end.
+//! The sending end of `vsb`.
+//!
+//! Each 3 s of speech is squeezed in time to make room for a burst, so none is lost. The squeezed speech
+//! is cut into hops, and each hop is inverted under the row that the key gives it.
+//!
+//! ```text
+//! speech   │←───────────────── 3 s ─────────────────→│
+//! air      │burst│ hop │ hop │ hop │ hop │ ... │ hop │burst│ hop │ ... │closing burst│
+//! ```
+//!
+//! Version 2 also compresses the speech's level, adds a pilot above it, and can repeat its first burst
+//! as a lead-in.
 
-use super::header::{Header, Hopping};
+use super::burst::{self, BurstMaker};
+use super::compander::{self, Compressor};
+use super::header::{Header, Hopping, Stage};
 use super::hops::{self, Schedule};
-use super::lapped::{LOOKAHEAD, LappedInverter};
-use super::{
-    CLOSING_LEAD, GAP, LEAD, PERIOD, QUIET_BEFORE_CLOSING, RATE_HZ, SQUEEZE, SQUEEZED, msk,
-};
-use crate::Side;
+use super::lapped::{Job, LOOKAHEAD, LappedInverter};
+use super::pilot::PilotSender;
+use super::{PERIOD, QUIET_BEFORE_CLOSING, RATE_HZ, Version};
+use std::f32::consts::SQRT_2;
 use voxveil_crypto::{Alarm, BlockCipher};
 use voxveil_dsp::fir::dot;
 use voxveil_dsp::iir::{self, Cascade};
+use voxveil_dsp::level::Fade;
 use voxveil_dsp::{Clock, Interpolator, Tape};
-use voxveil_link::{Keying, MAX_BLOCK, SPEECH_RATE_HZ, Sender, Timing};
+use voxveil_mode_core::{Keying, MAX_BLOCK, MAX_LEAD_IN, SPEECH_RATE_HZ, Sender, Timing};
 
 const LATENCY: usize = LOOKAHEAD + Interpolator::REACH + 2;
-/// Used until the speech level is known.
+/// Version 1 uses this until the speech level is known.
 const FIRST_BURST_AMPLITUDE: f32 = 0.25;
-/// Later bursts are 3 dB above the speech, within these bounds, so they outlast it in noise.
+/// Its later bursts are 3 dB above the speech, within these bounds, so they outlast it in noise.
 const BURST_AMPLITUDES: (f32, f32) = (0.125, 0.5);
+/// A lead-in's first burst may be cut short, and then fades in over this many samples.
+const LEAD_IN_FADE: usize = 16;
 
-/// What a sender announces, apart from its key.
+/// What a sender can choose, apart from its key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct VsbSettings {
+    /// The version of the signal.
+    pub version: Version,
     /// The hop rate.
     pub hopping: Hopping,
     /// The system address, 0 to 127.
     pub system: u8,
-    /// Whether to stay under 3000 Hz.
+    /// Whether version 1 is to stay under 3000 Hz. Version 2 always does.
     pub narrow: bool,
+    /// How many samples version 2 holds the speech, and repeats its burst, before the first period.
+    pub lead_in: usize,
 }
 
 struct Transmission {
+    version: Version,
     cipher: BlockCipher,
     schedule: Schedule,
+    /// The air sample at which the first period starts.
+    origin: i64,
     period: i64,
     period_energy: f32,
     burst_amplitude: f32,
@@ -47,10 +69,13 @@ pub struct VsbSender {
     /// The hop rate takes effect at the next burst, and the rest at the next transmission.
     pub settings: VsbSettings,
     tone_filter: Cascade<3>,
+    compressor: Compressor,
     speech: Tape,
     interpolator: Interpolator,
     squeezed: Tape,
     inverter: LappedInverter,
+    bursts: BurstMaker,
+    pilot: PilotSender,
     air: Tape,
     transmission: Option<Transmission>,
 }
@@ -58,15 +83,18 @@ pub struct VsbSender {
 impl VsbSender {
     /// An idle sender.
     pub fn new(settings: VsbSettings) -> Self {
-        let tape = || Tape::new(MAX_BLOCK + hops::LONGEST as usize);
+        let tape = |more: usize| Tape::new(MAX_BLOCK + hops::LONGEST as usize + more);
         Self {
             settings,
             tone_filter: Cascade::new(iir::ctcss_stop(RATE_HZ)),
-            speech: tape(),
+            compressor: Compressor::new(),
+            speech: tape(MAX_LEAD_IN),
             interpolator: Interpolator::default(),
-            squeezed: tape(),
-            inverter: LappedInverter::new(Side::Scramble),
-            air: tape(),
+            squeezed: tape(0),
+            inverter: LappedInverter::new(Job::Scramble),
+            bursts: BurstMaker::new(),
+            pilot: PilotSender::new(),
+            air: tape(MAX_LEAD_IN + burst::MOST_SAMPLES),
             transmission: None,
         }
     }
@@ -74,7 +102,7 @@ impl VsbSender {
     /// Completes the air tape up to `end`.
     fn render(&mut self, call: &mut Transmission, end: i64) -> Result<(), Alarm> {
         while call.end.is_none() {
-            if call.period < 0 || self.inverter.is_finished() {
+            if self.inverter.is_finished() {
                 self.next_hop(call)?;
                 continue;
             }
@@ -84,7 +112,7 @@ impl VsbSender {
             }
             let first = self.squeezed.end();
             let fresh = self.squeezed.grow_to(self.inverter.input_needed(count));
-            let clock = Clock { anchor: 0, position: 0.0, step: SQUEEZE };
+            let clock = Clock { anchor: 0, position: 0.0, step: call.version.squeeze() };
             self.interpolator.read(&self.speech, clock, first, fresh);
             self.inverter.advance(count, &self.squeezed, &mut self.air, false);
             if !self.inverter.is_finished() {
@@ -98,33 +126,59 @@ impl VsbSender {
 
     /// Starts the next hop, with a burst before it if one is due; or closes.
     fn next_hop(&mut self, call: &mut Transmission) -> Result<(), Alarm> {
-        let header = call.schedule.header;
-        if call.period < 0 {
-            call.period = 0;
-            self.add_burst(call, header, LEAD)?;
-        } else if call.quiet_by.is_some_and(|quiet_by| self.inverter.input_end() >= quiet_by) {
+        let (header, version) = (call.schedule.header, call.version);
+        if call.quiet_by.is_some_and(|quiet_by| self.inverter.input_end() >= quiet_by) {
             let edge = self.inverter.output_end();
-            call.end = Some(edge + GAP);
-            return self.add_burst(call, Header { hopping: None, ..header }, edge + CLOSING_LEAD);
+            self.pilot.end_at(edge);
+            let start = edge + version.closing_lead();
+            call.end = Some(start + version.burst_len() as i64);
+            return self.add_burst(call, Header { hopping: None, ..header.moved(0) }, start);
         }
-        loop {
-            if let Some(hop) = call.schedule.next(&call.cipher)? {
-                let (input, output) = (call.period * SQUEEZED, call.period * PERIOD + GAP);
-                self.inverter.begin(hop, header.narrow, input, output);
-                return Ok(());
+        if !self.begin_hop(call)? {
+            if version == Version::One {
+                let speech_rms =
+                    (std::mem::take(&mut call.period_energy) / version.squeezed() as f32).sqrt();
+                call.burst_amplitude =
+                    (2.0 * speech_rms).clamp(BURST_AMPLITUDES.0, BURST_AMPLITUDES.1);
             }
-            let speech_rms = (std::mem::take(&mut call.period_energy) / SQUEEZED as f32).sqrt();
-            call.burst_amplitude = (2.0 * speech_rms).clamp(BURST_AMPLITUDES.0, BURST_AMPLITUDES.1);
             call.period += 1;
-            let next = Header { hopping: Some(self.settings.hopping), ..header.next() };
-            call.schedule = Schedule::new(next);
-            self.add_burst(call, next, call.period * PERIOD + LEAD)?;
+            self.begin_period(
+                call,
+                Header { hopping: Some(self.settings.hopping), ..header.moved(1) },
+            )?;
         }
+        Ok(())
+    }
+
+    /// Says whether the period had another hop.
+    fn begin_hop(&mut self, call: &mut Transmission) -> Result<bool, Alarm> {
+        let Some(hop) = call.schedule.next(&call.cipher)? else { return Ok(false) };
+        let input = call.period * call.version.squeezed();
+        let output = call.origin + call.period * PERIOD + call.version.gap();
+        self.inverter.begin(hop, call.schedule.header.width(), input, output);
+        Ok(true)
+    }
+
+    fn begin_period(&mut self, call: &mut Transmission, header: Header) -> Result<(), Alarm> {
+        let start = call.origin + call.period * PERIOD;
+        self.add_burst(call, header, start + header.burst_offset())?;
+        if call.version == Version::Two {
+            self.pilot.begin_period(header.seal(&call.cipher)?, start);
+        }
+        call.schedule = Schedule::new(header);
+        self.begin_hop(call).map(|_| ())
     }
 
     fn add_burst(&mut self, call: &Transmission, header: Header, start: i64) -> Result<(), Alarm> {
-        let wave = msk::modulate(msk::frame(header.seal(&call.cipher)?), 0.0);
-        self.air.add(start, &wave.map(|sample| sample * call.burst_amplitude));
+        let wave = self.bursts.make(call.version, header.seal(&call.cipher)?);
+        wave.iter_mut().for_each(|sample| *sample *= call.burst_amplitude);
+        let cut = wave.len().min((-start).max(0) as usize);
+        if cut > 0 {
+            let mut fade = Fade::new(LEAD_IN_FADE, false);
+            fade.set_open(true);
+            fade.apply(&mut wave[cut..]);
+        }
+        self.air.add(start.max(0), &wave[cut..]);
         Ok(())
     }
 }
@@ -135,28 +189,47 @@ impl Sender for VsbSender {
     }
 
     fn start(&mut self, keying: Option<Keying>) -> Result<(), Alarm> {
+        self.transmission = None;
         let Some(Keying { key, id, nonce }) = keying else { return Ok(()) };
-        let VsbSettings { hopping, system, narrow } = self.settings;
-        let header = Header { narrow, hopping: Some(hopping), system, key_id: id, time: 0 };
+        let VsbSettings { version, hopping, system, narrow, lead_in } = self.settings;
+        let (stage, narrow, origin, burst_amplitude) = match version {
+            Version::One => (Stage::Later, narrow, 0, FIRST_BURST_AMPLITUDE),
+            Version::Two => {
+                (Stage::Opening(0), false, lead_in as i64, SQRT_2 * compander::BURST_RMS)
+            }
+        };
+        let header =
+            Header { version, stage, narrow, hopping: Some(hopping), system, key_id: id, time: 0 };
+        let header = header.at_time(nonce);
         self.tone_filter = Cascade::new(iir::ctcss_stop(RATE_HZ));
+        self.compressor = Compressor::new();
+        self.pilot.restart();
         for tape in [&mut self.speech, &mut self.squeezed, &mut self.air] {
             tape.restart(0);
         }
-        self.transmission = Some(Transmission {
-            cipher: BlockCipher::new(key),
-            schedule: Schedule::new(header.at_time(nonce)),
-            period: -1,
+        let mut call = Transmission {
+            version,
+            cipher: version.cipher(key)?,
+            schedule: Schedule::new(header),
+            origin,
+            period: 0,
             period_energy: 0.0,
-            burst_amplitude: FIRST_BURST_AMPLITUDE,
+            burst_amplitude,
             quiet_by: None,
             end: None,
-        });
+        };
+        for bursts_before in (1..=(origin as u64).div_ceil(version.gap() as u64) as u8).rev() {
+            let header = Header { stage: Stage::Opening(bursts_before), ..header };
+            self.add_burst(&call, header, origin + header.burst_offset())?;
+        }
+        self.begin_period(&mut call, header)?;
+        self.transmission = Some(call);
         Ok(())
     }
 
     fn stop(&mut self) {
         if let Some(call) = &mut self.transmission {
-            let speech_end = (self.speech.end() as f64 / SQUEEZE) as i64;
+            let speech_end = (self.speech.end() as f64 / call.version.squeeze()) as i64;
             call.quiet_by.get_or_insert(speech_end + QUIET_BEFORE_CLOSING as i64);
         }
     }
@@ -170,11 +243,18 @@ impl Sender for VsbSender {
             air.fill(0.0);
             return Ok(());
         };
-        self.tone_filter.filter(speech, self.speech.grow(speech.len()));
+        let filtered = self.speech.grow(speech.len());
+        self.tone_filter.filter(speech, filtered);
+        if call.version == Version::Two {
+            self.compressor.process(filtered);
+        }
 
         let end = self.speech.end() - LATENCY as i64;
         self.render(&mut call, end)?;
         air.copy_from_slice(self.air.read(end - air.len() as i64, air.len()));
+        if call.version == Version::Two {
+            self.pilot.add_to(air, end);
+        }
         if call.end.is_none_or(|last| end < last) {
             self.transmission = Some(call);
         }

@@ -1,0 +1,113 @@
+//! Version 2's compander, which keeps quiet speech above the radio's noise.
+//!
+//! The sender flattens the spectrum and halves every change of level, in decibels. The receiver
+//! doubles them and tilts the spectrum back, and the noise goes down with the quiet sounds and the
+//! high ones. Both ends take the level from the *compressed* signal, so the one undoes the other
+//! exactly, with no delay and nothing more to send.
+
+use super::RATE_HZ;
+use voxveil_dsp::iir::{self, Cascade, Section, WIRE};
+
+/// The level of version 2's bursts, by which a receiver knows the path's gain.
+pub(super) const BURST_RMS: f32 = 0.12;
+/// Emphasis takes this share of the last sample from each.
+const EMPHASIS: f64 = 0.8;
+/// Speech above this never reaches the far end, so it must not count towards the level.
+const TOP_HZ: f64 = 2750.0;
+/// The start of a sound overshoots, until the level has caught up. It is clipped here.
+const PEAK: f32 = 0.55;
+/// A sample at this level keeps it; and below the second, the compression gives out.
+const UNCHANGED_RMS: f32 = 0.5;
+const FLOOR_RMS: f32 = 0.025;
+/// The shares of a sample's square that the level takes as it rises and falls, and then the share
+/// by which it is smoothed: 1.5, 8 and 1.2 ms.
+const RISE: f32 = 0.08;
+const FALL: f32 = 0.015;
+const SMOOTHING: f32 = 0.1;
+
+/// The mean square of the compressed signal.
+#[derive(Clone, Copy, Default)]
+struct Level {
+    quick: f32,
+    smooth: f32,
+}
+
+impl Level {
+    /// What the compressor divides the next sample by, and the expander multiplies it by.
+    #[inline]
+    fn expansion(&self) -> f32 {
+        (self.smooth + FLOOR_RMS * FLOOR_RMS).sqrt() * UNCHANGED_RMS.recip()
+    }
+
+    #[inline]
+    fn follow(&mut self, compressed: f32) {
+        // The offset keeps it out of the slow denormal range.
+        let change = compressed * compressed + 1e-20 - self.quick;
+        self.quick += change * if change > 0.0 { RISE } else { FALL };
+        self.smooth += SMOOTHING * (self.quick - self.smooth);
+    }
+}
+
+pub(super) struct Compressor {
+    filter: Cascade<4>,
+    level: Level,
+}
+
+impl Compressor {
+    pub fn new() -> Self {
+        let [a, b, c] = iir::low_pass(TOP_HZ, RATE_HZ);
+        Self {
+            filter: Cascade::new([Section { b1: -EMPHASIS, ..WIRE }, a, b, c]),
+            level: Level::default(),
+        }
+    }
+
+    pub fn process(&mut self, samples: &mut [f32]) {
+        self.filter.process(samples);
+        for sample in samples {
+            *sample = (*sample / self.level.expansion()).clamp(-PEAK, PEAK);
+            self.level.follow(*sample);
+        }
+    }
+}
+
+pub(super) struct Expander {
+    level: Level,
+    de_emphasis: Cascade<1>,
+}
+
+impl Expander {
+    pub fn new() -> Self {
+        Self {
+            level: Level::default(),
+            de_emphasis: Cascade::new([Section { a1: -EMPHASIS, ..WIRE }]),
+        }
+    }
+
+    #[inline]
+    pub fn run(&mut self, compressed: f32) -> f32 {
+        let expanded = compressed * self.level.expansion();
+        self.level.follow(compressed);
+        self.de_emphasis.run(expanded)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use voxveil_dsp::fir::power;
+
+    #[test]
+    fn twenty_decibels_become_ten_on_the_air_and_twenty_again() {
+        let [loud, quiet] = [0.3, 0.03].map(|amplitude| {
+            let mut samples: Vec<f32> =
+                (0..4000).map(|n| amplitude * (0.8 * n as f32).sin()).collect();
+            Compressor::new().process(&mut samples);
+            let mut expander = Expander::new();
+            let expanded: Vec<f32> = samples.iter().map(|&sample| expander.run(sample)).collect();
+            assert!((power(&expanded[2000..]) / (amplitude * amplitude / 2.0) - 1.0).abs() < 0.01);
+            power(&samples[2000..])
+        });
+        assert!((10.0 * (loud / quiet).log10() - 10.0).abs() < 0.5);
+    }
+}

@@ -1,0 +1,191 @@
+//! The receiving end: which transmission to follow, and what the operator hears meanwhile.
+//!
+//! ```text
+//! standby ──a burst or a pilot──→ following ──its closing burst──────────→ standby
+//!                                  │  ↑ its next burst, or one missed
+//!                                  ├──┘
+//!                                  ├──two missed, or its pilot gone──────→ standby
+//!                                  └──a burst of another transmission────→ following that
+//! ```
+
+mod closing;
+mod joining;
+mod timeline;
+mod tracking;
+
+use crate::vsb::blind::{EdgeProbe, SlipWatch};
+use crate::vsb::detector::{BurstDetector, HeardBurst};
+use crate::vsb::followed::Followed;
+use crate::vsb::path::Path;
+use crate::vsb::period::Period;
+use crate::vsb::pilot::{PilotSearch, PilotTracker, Readings};
+use crate::vsb::playback::Playback;
+use crate::vsb::{Bookmarks, Version};
+use timeline::Timeline;
+use voxveil_crypto::Alarm;
+use voxveil_mode_core::{Admission, ClearGate, Event, Listener, Reports, SPEECH_RATE_HZ, Timing};
+
+/// The sender's squelch-tone filter delays the weight of speech by six samples. It cannot state
+/// that itself, because its bursts are not delayed.
+const SENDER_FILTER_DELAY: usize = 6;
+/// The air that is kept besides any looking back: enough for a search over six of the longest hops.
+pub(super) const MEMORY: usize = 16_000;
+/// A period is cued this many samples before the playback first needs it. Until then, the end of
+/// another call can still come out.
+const CUE_LEAD: i64 = 32;
+
+/// Descrambles any transmission for its system address that it has the key to.
+pub struct VsbListener {
+    /// The system address to listen for, or `None` for any.
+    pub system: Option<u8>,
+    /// Filled while it is told where it is on a timeline.
+    pub bookmarks: Bookmarks,
+    timeline: Option<Timeline>,
+    /// What every call is played at, unless its version or its path needs more.
+    latency: usize,
+    look_back: usize,
+    detector: BurstDetector,
+    pilot_search: PilotSearch,
+    path: Path,
+    pilot: PilotTracker,
+    readings: Readings,
+    probe: EdgeProbe,
+    watch: SlipWatch,
+    playback: Playback,
+    clear: ClearGate,
+    followed: Option<Followed>,
+    /// A call for another system or under a key that we lack. It is heard as it is, and is
+    /// watched only to say when it ends.
+    overheard: Option<Followed>,
+    /// A call is never taken back past this sample, into the one before it.
+    last_call_end: i64,
+}
+
+impl VsbListener {
+    /// A listener in standby. It plays both versions, and has the latency that `version` needs. It
+    /// may go back `look_back` samples for the start of a call.
+    pub fn new(system: Option<u8>, version: Version, look_back: usize) -> Self {
+        let latency = version.latency();
+        Self {
+            system,
+            bookmarks: Bookmarks::default(),
+            timeline: None,
+            latency,
+            look_back,
+            detector: BurstDetector::default(),
+            pilot_search: PilotSearch::new(),
+            path: Path::new(MEMORY + look_back),
+            pilot: PilotTracker::new(),
+            readings: Readings::new(MEMORY + look_back),
+            probe: EdgeProbe::new(),
+            watch: SlipWatch::new(),
+            playback: Playback::new(look_back),
+            clear: ClearGate::new(latency + look_back + SENDER_FILTER_DELAY),
+            followed: None,
+            overheard: None,
+            last_call_end: i64::MIN / 2,
+        }
+    }
+
+    /// Makes the decisions that fall due now.
+    fn decide(
+        &mut self,
+        burst: Option<HeardBurst>,
+        admission: &mut Admission,
+    ) -> Result<[Option<Event>; 7], Alarm> {
+        let resumed = self.follow_timeline(admission)?;
+        let [heard, closed] = match burst.filter(|burst| !self.is_before_jump(burst)) {
+            Some(burst) if burst.header.is_closing() => self.on_closing(&burst, admission)?,
+            Some(burst) => [self.on_burst(&burst, admission)?, None],
+            None => [None; 2],
+        };
+        let faded = self.lose_overheard_call();
+        Ok([
+            resumed,
+            heard,
+            closed,
+            faded,
+            self.on_missed_burst()?,
+            self.track_on()?,
+            self.search_on(admission)?,
+        ])
+    }
+
+    /// Takes as much of `air` as comes before the next decision, and says how much that was.
+    fn step(
+        &mut self,
+        air: &[f32],
+        speech: &mut [f32],
+        admission: &mut Admission,
+        reports: &mut Reports,
+    ) -> (usize, Result<(), Alarm>) {
+        let first = self.path.now();
+        let next_cue = self.playback.take_cues(first);
+        let burst_deadline = self.followed.as_ref().map_or(i64::MAX, Followed::deadline);
+        let deadline = [
+            next_cue.unwrap_or(first),
+            burst_deadline,
+            self.overheard_deadline(),
+            self.tracking_deadline(),
+            self.search_deadline(),
+            self.timeline_deadline(),
+        ];
+        let room = deadline.into_iter().fold(first + self.detector.room() as i64, i64::min) - first;
+        let count = air.len().min(room.max(1) as usize);
+
+        let burst = self.detector.push(&air[..count]);
+        self.path.take_in(&air[..count]);
+        let played =
+            self.playback.render(&self.path.air, &self.readings, first, &mut speech[..count]);
+        self.clear.report(first..self.path.now(), reports);
+        let decided = next_cue.and(played).and_then(|()| self.decide(burst, admission));
+        (count, decided.map(|events| reports.events(self.path.now() - 1, events)))
+    }
+}
+
+/// When the playback needs a period that it is to start with, if it does not look back.
+fn start_time(period: &Period) -> i64 {
+    (period.position_of(0) + period.surplus) as i64
+        + (period.latency - period.header.version.output_lookahead()) as i64
+        - CUE_LEAD
+}
+
+impl Listener for VsbListener {
+    fn timing(&self) -> Timing {
+        let latency_samples = self.latency + self.look_back + SENDER_FILTER_DELAY;
+        Timing { speech_rate_hz: SPEECH_RATE_HZ, oversampling: 1, latency_samples }
+    }
+
+    fn forget(&mut self) {
+        self.followed = None;
+        self.overheard = None;
+        self.playback.reset();
+        self.clear.reset();
+        self.pilot_search.restart(self.path.now());
+    }
+
+    fn locate(&mut self, offset: Option<f64>) -> bool {
+        self.timeline = offset.map(|offset| Timeline::at_jump(offset, self.path.now()));
+        true
+    }
+
+    fn process(
+        &mut self,
+        air: &[f32],
+        speech: &mut [f32],
+        admission: &mut Admission,
+        reports: &mut Reports,
+    ) {
+        let mut done = 0;
+        while done < air.len() {
+            // Each step ends where a decision falls due, so block size changes nothing.
+            let (count, outcome) = self.step(&air[done..], &mut speech[done..], admission, reports);
+            done += count;
+            if let Err(alarm) = outcome {
+                self.followed = None;
+                self.playback.reset();
+                reports.event(self.path.now() - 1, Event::Alarm(alarm));
+            }
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Keeping in step with a transmission between its bursts, and through a missed one.
+//!
+//! Version 2's pilot steers the timing all the time, and reports a slip. Version 1's slip watch only
+//! reports. Either way the period's alignment is changed here, and the playback is cued to follow. If a
+//! burst is overdue, the next period is presumed from this one's header and clock.
+
+use super::{VsbListener, start_time};
+use crate::vsb::Version;
+use crate::vsb::followed::{Followed, Lock};
+use crate::vsb::pilot::PilotNews;
+use crate::vsb::playback::Cue;
+use voxveil_crypto::Alarm;
+use voxveil_mode_core::{Event, StandbyReason};
+
+impl VsbListener {
+    pub(super) fn track(
+        &mut self,
+        Lock { cipher, period, .. }: &Lock,
+        from: i64,
+    ) -> Result<(), Alarm> {
+        match period.header.version {
+            Version::One => self.watch.begin_period(period, cipher, from),
+            Version::Two => {
+                self.pilot.begin_period(period.header.seal(cipher)?, &period.alignment, from);
+                Ok(())
+            }
+        }
+    }
+
+    pub(super) fn on_missed_burst(&mut self) -> Result<Option<Event>, Alarm> {
+        let now = self.path.now();
+        let Some(mut followed) = self.followed.take_if(|known| known.deadline() <= now) else {
+            return Ok(None);
+        };
+        // A pilot that still fits is as good as a burst.
+        let has_pilot = followed.header.version == Version::Two
+            && followed.lock.is_some()
+            && self.pilot.is_locked();
+        followed.missed = if has_pilot { 1 } else { followed.missed + 1 };
+        followed.presume_next();
+        let is_lost = followed.missed > 1;
+        if let Some(lock) = followed.lock.as_ref().filter(|_| !is_lost) {
+            self.playback.cue(now, Cue::Play(lock.period));
+            self.track(lock, 0)?;
+        }
+        self.followed = Some(followed);
+        Ok(if is_lost { self.lose_call() } else { Some(Event::MissedSync) })
+    }
+
+    fn lose_call(&mut self) -> Option<Event> {
+        let now = self.path.now();
+        self.playback.cue(now, Cue::Stop);
+        self.end_call(now - self.latency as i64, StandbyReason::Lost)
+    }
+
+    /// When the pilot or the slip watch next has something to do.
+    pub(super) fn tracking_deadline(&self) -> i64 {
+        match self.followed.as_ref().and_then(|known| known.lock.as_ref()) {
+            Some(Lock { period, .. }) if period.header.version == Version::One => {
+                self.watch.deadline(period)
+            }
+            Some(Lock { period, .. }) => self.pilot.deadline(&period.alignment),
+            None => i64::MAX,
+        }
+    }
+
+    /// Follows the timing between bursts.
+    pub(super) fn track_on(&mut self) -> Result<Option<Event>, Alarm> {
+        let now = self.path.now();
+        if self.tracking_deadline() > now {
+            return Ok(None);
+        }
+        let Some(Followed { start, lock: Some(lock), .. }) = &mut self.followed else {
+            return Ok(None);
+        };
+        let period = &mut lock.period;
+        let (late, from) = match period.header.version {
+            Version::One => {
+                let Some(slip) =
+                    self.watch.step(&mut self.probe, period, &lock.cipher, &self.path.air, now)?
+                else {
+                    return Ok(None);
+                };
+                period.alignment = period.alignment.later_by(slip.late);
+                (slip.late, slip.from)
+            }
+            Version::Two => {
+                match self.pilot.step(&self.path.air, &mut period.alignment, &mut self.readings) {
+                    PilotNews::Nothing => return Ok(None),
+                    PilotNews::Gone => return Ok(self.lose_call()),
+                    PilotNews::Slipped { late, from } => (late, from),
+                    PilotNews::Steered => {
+                        self.playback.cue(now, Cue::Steer(period.number, period.alignment));
+                        return Ok(None);
+                    }
+                }
+            }
+        };
+        period.absorb(late);
+        lock.has_slipped = true;
+        *start = period.position_of(0) as i64;
+        // On a file, the move can be made where the slip was, and not where it was found.
+        let speech_samples =
+            (from - period.header.version.gap()).max(0) as f64 * period.header.version.squeeze();
+        let due = start_time(period) + speech_samples as i64;
+        self.playback.cue(due.min(now), Cue::Play(*period));
+        Ok(None)
+    }
+}
