@@ -1,10 +1,14 @@
 //! Plain and split-band inversion, which have no key and no sync.
+//!
+//! Each band is turned over by single-sideband modulation: an analytic band filter, and a mix with its
+//! carrier that keeps only the lower sideband. Doing it again restores it.
 
+use crate::air_watch::AirWatch;
 use crate::plan::{Plan, Side, Skirts};
 use voxveil_crypto::Alarm;
 use voxveil_dsp::level::Fade;
 use voxveil_dsp::{BandInverter, Oscillator, Tape};
-use voxveil_link::{Keying, Keys, Listener, MAX_BLOCK, Reports, Sender, Timing};
+use voxveil_mode_core::{Admission, Keying, Listener, MAX_BLOCK, Reports, Sender, Timing};
 
 /// Enough for the 3900 Hz that the highest carrier makes.
 const WORKING_RATE_HZ: u32 = 9600;
@@ -12,7 +16,7 @@ const WORKING_RATE_HZ: u32 = 9600;
 const REACH_SECONDS: f64 = 0.0215;
 /// With that reach, the 300 Hz edge has fallen this far by 254.1 Hz, the top squelch tone.
 const ATTENUATION_DB: f64 = 64.0;
-const SKIRTS: Skirts = Skirts { low_overlap_hz: 0.0, high_overlap_hz: 19.0, top_guard_hz: 45.0 };
+const SKIRTS: Skirts = Skirts { low_overlap_hz: 0.0, high_overlap_hz: 19.0, top_margin_hz: 45.0 };
 const RETUNE_SECONDS: f64 = 0.005;
 
 #[derive(Clone)]
@@ -37,6 +41,7 @@ pub struct FixedInverter {
     side: Side,
     rate_hz: u32,
     wanted: Plan,
+    watch: AirWatch,
     input: Tape,
     current: Tuning,
     /// What was in use before the last change, until `outgoing_fade` has shut.
@@ -58,6 +63,7 @@ impl FixedInverter {
             side,
             rate_hz,
             wanted: plan,
+            watch: AirWatch::new(rate_hz),
             input: Tape::new(MAX_BLOCK + 2 * reach),
             outgoing: current.clone(),
             current,
@@ -67,7 +73,7 @@ impl FixedInverter {
     }
 
     /// Cross-fades to another plan. Does not allocate.
-    pub fn retune(&mut self, plan: Plan) {
+    pub fn change_plan(&mut self, plan: Plan) {
         self.wanted = plan;
     }
 
@@ -79,11 +85,11 @@ impl FixedInverter {
         Timing { speech_rate_hz: self.rate_hz, oversampling: 1, latency_samples: self.reach() }
     }
 
-    fn invert(&mut self, input: &[f32], output: &mut [f32]) {
-        if self.wanted != self.current.plan && self.outgoing_fade.is_shut() {
+    fn invert(&mut self, plan: Plan, input: &[f32], output: &mut [f32]) {
+        if plan != self.current.plan && self.outgoing_fade.is_shut() {
             std::mem::swap(&mut self.current, &mut self.outgoing);
             self.current.carriers = self.outgoing.carriers;
-            self.current.set(self.wanted, self.side, self.rate_hz.into());
+            self.current.set(plan, self.side, self.rate_hz.into());
             self.outgoing_fade =
                 Fade::new((RETUNE_SECONDS * f64::from(self.rate_hz)) as usize, true);
             self.outgoing_fade.set_open(false);
@@ -121,7 +127,7 @@ impl Sender for FixedInverter {
     }
 
     fn process(&mut self, speech: &[f32], air: &mut [f32]) -> Result<(), Alarm> {
-        self.invert(speech, air);
+        self.invert(self.wanted, speech, air);
         Ok(())
     }
 }
@@ -131,7 +137,13 @@ impl Listener for FixedInverter {
         self.link_timing()
     }
 
-    fn process(&mut self, air: &[f32], speech: &mut [f32], _: &Keys, _: &mut Reports) {
-        self.invert(air, speech);
+    fn process(&mut self, air: &[f32], speech: &mut [f32], _: &mut Admission, _: &mut Reports) {
+        let mut done = 0;
+        while done < air.len() {
+            let step = done..air.len().min(done + self.watch.room());
+            self.invert(self.watch.fit(self.wanted), &air[step.clone()], &mut speech[step.clone()]);
+            self.watch.push(&air[step.clone()], self.wanted);
+            done = step.end;
+        }
     }
 }
