@@ -1,94 +1,58 @@
 //! From the signal to headers and soft bits. It needs no key, so the listener and the voter share it.
+//!
+//! ```text
+//! preamble   dotting │ 12 packets: sync, address, number │ 9 × (marker, label)
+//! frame      header: sync, address, label │ 10 blocks
+//! ```
+//!
+//! After a receive filter that undoes the sender's pulse, two matched filters look for a way in. A
+//! marker finds the preamble, and the packets before it say how much of that is left. The header's sync
+//! word is too short to trust alone, so late entry waits for two headers whose IVs follow each other.
+//! From then on a [`Lock`] reads each part when it is due.
 
 use super::framing::{self, *};
-use super::{BLOCK_BITS, BLOCKS, FRAME_BITS, HEADER_BITS, SAMPLES_PER_BIT};
-use crate::baseband::{Alphabet, Slicer, SyncSearch, pulse, root_raised_cosine, word_template};
-use crate::bits::{pack, split};
+use super::key_check::Trust;
+use super::lock::{Heard, Lock, OPENING_BIT_ERROR_RATE, Origin, Stage, hard};
+use super::{FRAME_BITS, HEADER_BITS, SAMPLES_PER_BIT};
 use voxveil_crypto::Iv;
 use voxveil_dsp::{Clock, Correlator, Interpolator, Match};
+use voxveil_modem::baseband::{
+    Alphabet, Slicer, SyncSearch, pulse, root_raised_cosine, word_template,
+};
+use voxveil_modem::bits::{pack, split};
 
 const ALPHABET: Alphabet = Alphabet { largest: 1.0, baseline_gain: 0.04 };
+/// Of the pulse after both ends' filters.
+const ROLL_OFF: f64 = 0.6;
+/// The sender's filter is undone only up to here, in cycles a bit. Past it there is only noise to lift.
+const HIGHEST_EQUALISED: f64 = 0.8;
+/// The share of the signal's energy that each word must explain. Chance explains about one part in
+/// as many as the word has bits, so the longer word can afford to ask for less.
+const LEAST_MARKER_MATCH: f32 = 0.35;
+const LEAST_SYNC_MATCH: f32 = 0.6;
+/// Of a packet's 32 known bits, this many wrong leave it no say. A preamble needs as much evidence
+/// as one perfect packet gives, which noise does not reach.
+const PACKET_TRUST: u32 = 8;
+/// Two headers are a frame apart if they are within this many samples of it: 1000 ppm, and rounding.
+const FRAME_TOLERANCE: u64 = 12;
+/// A header's IV may differ by this many bits from the one foretold. A wrong guess differs by 32 or so.
+const MOST_IV_ERRORS: u32 = 3;
+/// The two copies of the address differ by more than this in nearly every false header.
+const MOST_ADDRESS_ERRORS: u32 = 1;
 const STEP: f64 = SAMPLES_PER_BIT as f64;
-const MOST_MISSED_HEADERS: u32 = 2;
-/// How far back a guard band's packets can lie.
-const LOOK_BACK: usize = PREAMBLE_BITS * SAMPLES_PER_BIT;
-
-#[allow(clippy::large_enum_variant, reason = "made on the audio thread, which may not box it")]
-pub(super) enum Heard {
-    /// A preamble has begun, at about this sample.
-    Preamble(f64),
-    /// A frame begins.
-    Frame {
-        label: Label,
-        address: u8,
-        /// The sample at the centre of its first bit.
-        start: f64,
-        origin: Origin,
-    },
-    Block {
-        index: usize,
-        /// Log-likelihood ratios, positive for 1.
-        soft: [f32; BLOCK_BITS],
-        noise_ratio: f32,
-    },
-    Closed,
-    Lost,
-}
-
-/// How a frame's label is known.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Origin {
-    /// It opens a call, and was voted from the preamble.
-    Preamble,
-    /// It opens a call, and follows from the header before it.
-    LateEntry,
-    /// It was expected. The key check is as heard.
-    Header,
-    /// It was expected, but its header was lost. The key check is unknown.
-    Coasting,
-}
-
-#[allow(clippy::large_enum_variant, reason = "as above")]
-enum Stage {
-    Groups { left: usize, votes: [f32; LABEL_BITS] },
-    Header { label: Label, is_first: bool },
-    Block { label: Label, index: usize },
-}
-
-struct Lock {
-    slicer: Slicer,
-    address: u8,
-    stage: Stage,
-    missed_headers: u32,
-    /// From the known bits of headers.
-    bit_error_rate: f32,
-}
-
-impl Lock {
-    fn deadline(&self) -> i64 {
-        let bits = match self.stage {
-            Stage::Groups { .. } => GROUP_BITS,
-            Stage::Header { .. } => HEADER_BITS,
-            Stage::Block { .. } => BLOCK_BITS,
-        };
-        Interpolator::end_needed(self.slicer.clock.at(self.slicer.clock.anchor + bits as i64 + 1))
-    }
-}
+const FRAME_SAMPLES: i64 = (FRAME_BITS * SAMPLES_PER_BIT) as i64;
+/// How far back a marker's packets can lie.
+const PREAMBLE_SAMPLES: usize = PREAMBLE_BITS * SAMPLES_PER_BIT;
 
 pub(super) struct Demodulator {
-    guard_bands: SyncSearch,
+    markers: SyncSearch,
     headers: Correlator,
     /// Possible headers, by position, that a late entry may pair with.
     candidates: [(i64, u128); 16],
     lock: Option<Lock>,
-}
-
-fn hard(soft: &[f32]) -> u128 {
-    pack(soft.iter().map(|&value| value > 0.0))
-}
-
-fn errors(heard: u128, sent: impl Iterator<Item = bool>) -> u32 {
-    (heard ^ pack(sent)).count_ones()
+    look_back: i64,
+    /// A call is never taken back into the one before it.
+    last_call_end: i64,
 }
 
 fn levels<const N: usize>(mut bits: impl Iterator<Item = bool>) -> [f32; N] {
@@ -96,11 +60,12 @@ fn levels<const N: usize>(mut bits: impl Iterator<Item = bool>) -> [f32; N] {
 }
 
 impl Demodulator {
-    pub fn new() -> Self {
-        let raised_cosine = |f: f64| root_raised_cosine(f, 0.6).powi(2);
+    /// It can [`go_back`](Self::go_back) by up to `look_back` samples.
+    pub fn new(look_back: usize) -> Self {
+        let raised_cosine = |f: f64| root_raised_cosine(f, ROLL_OFF).powi(2);
         let overall = pulse(SAMPLES_PER_BIT, REACH_BITS, raised_cosine);
         let taps = pulse(SAMPLES_PER_BIT, REACH_BITS, |f| {
-            raised_cosine(f) / transmit_response(f.min(0.8))
+            raised_cosine(f) / transmit_response(f.min(HIGHEST_EQUALISED))
         });
         let wait = |bits: usize| bits * SAMPLES_PER_BIT + 2 * Interpolator::REACH;
         let correlator = |word: &[f32], least: f32, bits: usize| {
@@ -111,13 +76,17 @@ impl Demodulator {
                 wait(bits),
             )
         };
-        let guard_bands = correlator(&levels::<GUARD_BITS>(guard_band()), 0.35, GUARD_BITS + 8)
-            .remembering(LOOK_BACK);
+        // A marker can wait for most of its label, and a longer wait allows longer steps.
+        let markers =
+            correlator(&levels::<MARKER_BITS>(marker()), LEAST_MARKER_MATCH, GROUP_BITS - 4)
+                .remembering(PREAMBLE_SAMPLES + look_back);
         Self {
-            guard_bands: SyncSearch::new(taps, guard_bands, SAMPLES_PER_BIT),
-            headers: correlator(&levels::<16>(framing::sync()), 0.6, HEADER_BITS),
+            markers: SyncSearch::new(taps, markers, SAMPLES_PER_BIT),
+            headers: correlator(&levels::<16>(framing::sync()), LEAST_SYNC_MATCH, HEADER_BITS),
             candidates: [(i64::MIN / 2, 0); 16],
             lock: None,
+            look_back: look_back as i64,
+            last_call_end: 0,
         }
     }
 
@@ -129,39 +98,48 @@ impl Demodulator {
     pub fn room(&self) -> usize {
         let until_deadline =
             self.lock.as_ref().map_or(i64::MAX, |lock| lock.deadline() - self.now());
-        self.headers
-            .room()
-            .min(self.guard_bands.correlator.room())
-            .min(until_deadline.max(1) as usize)
+        self.headers.room().min(self.markers.correlator.room()).min(until_deadline.max(1) as usize)
+    }
+
+    pub fn is_locked(&self) -> bool {
+        self.lock.is_some()
     }
 
     pub fn forget(&mut self) {
         self.lock = None;
     }
 
+    /// After a late entry, starts again from the earliest frame of the call that is still in hand,
+    /// and gives its label and first sample. The frames since then follow as fast as samples come.
+    pub fn go_back(&mut self) -> Option<(Label, f64)> {
+        let earliest = (self.now() - self.look_back).max(self.last_call_end - FRAME_SAMPLES);
+        let lock = self.lock.as_mut().filter(|_| self.look_back > 0)?;
+        lock.go_back(self.markers.correlator.signal(), earliest as f64)
+    }
+
     pub fn push(&mut self, samples: &[f32]) -> [Option<Heard>; 3] {
-        let guard_band = self.guard_bands.push(samples);
+        let marker = self.markers.push(samples);
         let header =
-            self.headers.push(self.guard_bands.correlator.signal().read(self.now(), samples.len()));
+            self.headers.push(self.markers.correlator.signal().read(self.now(), samples.len()));
         [
-            guard_band.and_then(|found| self.on_guard_band(found)),
+            marker.and_then(|found| self.on_marker(found)),
             self.on_deadline(),
             header.and_then(|found| self.on_header_sync(found)),
         ]
     }
 
-    /// The packets before the guard bands say which of the nine this is, and give the address.
-    fn on_guard_band(&mut self, found: Match) -> Option<Heard> {
+    /// The packets before the markers say which of the nine this is, and give the address.
+    fn on_marker(&mut self, found: Match) -> Option<Heard> {
         const PACKETS_BITS: usize = PACKETS * PACKET_BITS;
         if matches!(self.lock, Some(Lock { stage: Stage::Groups { .. }, .. })) {
             return None;
         }
-        let signal = self.guard_bands.correlator.signal();
+        let signal = self.markers.correlator.signal();
         let slicer = Slicer::acquire(
             signal,
             found.start as f64,
             STEP,
-            &levels::<GUARD_BITS>(guard_band()),
+            &levels::<MARKER_BITS>(marker()),
             ALPHABET,
         );
         let try_group = |group: usize| {
@@ -171,12 +149,15 @@ impl Demodulator {
             );
             Interpolator::default().read(signal, clock, 0, &mut heard);
             let (mut score, mut address) = (0, [0; 8]);
-            for (position, soft) in
-                heard.map(|value| value * found.parts[0]).chunks(PACKET_BITS).enumerate()
+            for (position, soft) in heard
+                .map(|value| if found.is_inverted { -value } else { value })
+                .chunks(PACKET_BITS)
+                .enumerate()
             {
+                // The address is not yet known, so its 16 bits are left out.
                 let wrong = (hard(soft) ^ pack(packet(0, position))) & !(0xFFFF << 16);
                 // A packet in a fade has no say.
-                let trust = 8u32.saturating_sub(wrong.count_ones()) as i32;
+                let trust = PACKET_TRUST.saturating_sub(wrong.count_ones()) as i32;
                 score += trust;
                 (0..8).for_each(|bit| {
                     address[bit] +=
@@ -185,10 +166,12 @@ impl Demodulator {
             }
             (score, group, pack(address.map(|votes| votes > 0)) as u8, clock.at(0))
         };
-        let (_, group, address, start) =
-            (0..GROUPS).map(try_group).max_by_key(|trial| trial.0).filter(|trial| trial.0 >= 8)?;
+        let (_, group, address, start) = (0..GROUPS)
+            .map(try_group)
+            .max_by_key(|trial| trial.0)
+            .filter(|trial| trial.0 >= PACKET_TRUST as i32)?;
         let stage = Stage::Groups { left: GROUPS - group, votes: [0.0; LABEL_BITS] };
-        self.lock = Some(Lock { slicer, address, stage, missed_headers: 0, bit_error_rate: 0.02 });
+        self.lock = Some(Lock::new(slicer, address, stage));
         Some(Heard::Preamble(
             start - (PREAMBLE_BITS - PACKETS_BITS - GROUPS * GROUP_BITS) as f64 * STEP,
         ))
@@ -196,79 +179,24 @@ impl Demodulator {
 
     fn on_deadline(&mut self) -> Option<Heard> {
         let now = self.now();
-        let mut lock = self.lock.take_if(|lock| lock.deadline() <= now)?;
-        let (signal, start) = (self.guard_bands.correlator.signal(), lock.slicer.clock.position);
-        let mut soft = [0.0; BLOCK_BITS];
-        let heard = match &mut lock.stage {
-            Stage::Groups { left, votes } => {
-                lock.slicer.read(signal, &mut soft[..GROUP_BITS]);
-                // A fade can begin after a good guard band, so no vote is worth more than a clean one.
-                let trust = f32::from(errors(hard(&soft[..GUARD_BITS]), guard_band()) < 18);
-                votes
-                    .iter_mut()
-                    .zip(&soft[GUARD_BITS..])
-                    .for_each(|(sum, value)| *sum += trust * value.clamp(-1.0, 1.0));
-                *left -= 1;
-                if *left == 0 {
-                    let Some(label) = Label::parse(hard(votes)) else { return Some(Heard::Lost) };
-                    lock.stage = Stage::Header { label, is_first: true };
-                }
-                None
-            }
-            &mut Stage::Header { mut label, is_first } => {
-                lock.slicer.read(signal, &mut soft[..HEADER_BITS]);
-                let bits = hard(&soft[..HEADER_BITS]);
-                if errors(bits, closing()) < 26 {
-                    return Some(Heard::Closed);
-                }
-                let wrong = ((bits ^ pack(header(lock.address, label))) >> 8).count_ones();
-                lock.missed_headers = if wrong < 28 { 0 } else { lock.missed_headers + 1 };
-                let origin = match lock.missed_headers {
-                    _ if is_first => Origin::Preamble,
-                    0 => {
-                        lock.bit_error_rate += 0.4 * (wrong as f32 / 104.0 - lock.bit_error_rate);
-                        label.key_check = bits as u8;
-                        Origin::Header
-                    }
-                    missed if missed <= MOST_MISSED_HEADERS => Origin::Coasting,
-                    _ => return Some(Heard::Lost),
-                };
-                lock.stage = Stage::Block { label, index: 0 };
-                Some(Heard::Frame { label, address: lock.address, start, origin })
-            }
-            &mut Stage::Block { label, index } => {
-                // Noise says how sure each bit is; the headers' errors say how sure any can be.
-                let surest = (1.0 / lock.bit_error_rate.max(2e-3) - 1.0).ln();
-                let mut noise_ratio = 0.0;
-                for piece in soft.chunks_mut(BLOCK_BITS / 4) {
-                    let noise = lock.slicer.read(signal, piece);
-                    // Decisions hide the worst of heavy noise, so it counts for more than it measures.
-                    let weight = 2.0 / (noise + 8.0 * noise.powi(3)).max(0.05);
-                    piece.iter_mut().for_each(|value| {
-                        *value = (weight * value.clamp(-1.5, 1.5)).clamp(-surest, surest)
-                    });
-                    noise_ratio += noise / 4.0;
-                }
-                lock.stage = match index + 1 {
-                    BLOCKS => Stage::Header {
-                        label: Label { iv: label.iv.next(), ..label },
-                        is_first: false,
-                    },
-                    index => Stage::Block { label, index },
-                };
-                Some(Heard::Block { index, soft, noise_ratio })
-            }
-        };
-        self.lock = Some(lock);
+        let lock = self.lock.as_mut().filter(|lock| lock.deadline() <= now)?;
+        let heard = lock.read_next(self.markers.correlator.signal());
+        if matches!(heard, Some(Heard::Closed | Heard::Lost)) {
+            self.lock = None;
+            self.last_call_end = now;
+        }
         heard
     }
 
-    /// Late entry: two headers a frame apart whose IVs follow each other.
+    /// A header where none was expected: ours after a slip, or one of a call that we can join.
     fn on_header_sync(&mut self, found: Match) -> Option<Heard> {
-        if self.lock.as_ref().is_some_and(|lock| lock.missed_headers == 0) {
+        let is_in_step = self.lock.as_ref().is_some_and(Lock::is_in_step);
+        let slipped =
+            self.lock.as_mut().filter(|lock| lock.could_have_slipped_to(found.start as f64));
+        if is_in_step && slipped.is_none() {
             return None;
         }
-        let signal = self.guard_bands.correlator.signal();
+        let signal = self.markers.correlator.signal();
         let cold = Slicer::acquire(
             signal,
             found.start as f64,
@@ -277,35 +205,51 @@ impl Demodulator {
             ALPHABET,
         );
         let (mut slicer, mut soft) = (cold, [0.0; HEADER_BITS]);
-        slicer.read(signal, &mut soft);
+        let noise_ratio = slicer.read(signal, &mut soft);
         let bits = hard(&soft);
-        let fields = |bits: u128| split(bits, [8, 8, 64, 8, 8]);
-        let [address, copy, iv, key, key_check] = fields(bits);
-        if (address ^ copy).count_ones() > 1 {
+        if slipped.is_some_and(|lock| lock.follow_slip(cold, bits)) || is_in_step {
             return None;
         }
-        let is_a_frame_ago = |(start, _): &&(i64, u128)| {
-            (found.start - start).abs_diff((FRAME_BITS * SAMPLES_PER_BIT) as i64) < 12
+        self.enter_late(found.start, bits, slicer, noise_ratio)
+    }
+
+    /// Late entry: two headers a frame apart whose IVs follow each other. `slicer` stands after
+    /// the second.
+    fn enter_late(
+        &mut self,
+        start: i64,
+        bits: u128,
+        slicer: Slicer,
+        noise_ratio: f32,
+    ) -> Option<Heard> {
+        let fields = |bits: u128| split(bits, [8, 8, 64, 8, 8]);
+        let [address, copy, iv, key, key_check] = fields(bits);
+        if (address ^ copy).count_ones() > MOST_ADDRESS_ERRORS {
+            return None;
+        }
+        let is_a_frame_ago = |(earlier, _): &&(i64, u128)| {
+            (start - earlier).abs_diff(FRAME_SAMPLES) < FRAME_TOLERANCE
         };
         let earlier = self.candidates.iter().find(is_a_frame_ago).map(|&(_, bits)| fields(bits));
         self.candidates.rotate_right(1);
-        self.candidates[0] = (found.start, bits);
+        self.candidates[0] = (start, bits);
 
-        let [old_address, _, old_iv, old_key, _] = earlier.filter(|earlier| earlier[3] == key)?;
+        let [old_address, _, old_iv, old_key, _] = earlier?;
+        if old_key != key {
+            return None;
+        }
         // One wrong bit in the earlier IV, and a few in the later, can be put right.
         let guesses = (0..=64).map(|place| Iv((old_iv ^ 1 << place) as u64).next());
         let iv = guesses
             .min_by_key(|guess| (guess.0 ^ iv as u64).count_ones())
-            .filter(|guess| (guess.0 ^ iv as u64).count_ones() <= 3)?;
+            .filter(|guess| (guess.0 ^ iv as u64).count_ones() <= MOST_IV_ERRORS)?;
         let label = Label::parse(u128::from(iv.0) << 16 | old_key << 8 | key_check)?;
+        // A majority of the three copies, bit by bit.
         let address = (address & copy | old_address & (address | copy)) as u8;
-        self.lock = Some(Lock {
-            slicer,
-            address,
-            stage: Stage::Block { label, index: 0 },
-            missed_headers: 0,
-            bit_error_rate: 0.02,
-        });
-        Some(Heard::Frame { label, address, start: cold.clock.position, origin: Origin::LateEntry })
+        self.lock = Some(Lock::new(slicer, address, Stage::Block { label, index: 0 }));
+        let is_label_sure = Iv(old_iv as u64).next() == iv && iv.0 == (bits >> 16) as u64;
+        let trust = Some(Trust { is_label_sure, bit_error_rate: OPENING_BIT_ERROR_RATE });
+        let start = start as f64;
+        Some(Heard::Frame { label, address, start, origin: Origin::LateEntry, trust, noise_ratio })
     }
 }

@@ -1,11 +1,11 @@
 //! The preamble, the frame header and the closing mark, and their waveform.
 
 use super::{HEADER_BITS, SAMPLES_PER_BIT};
-use crate::baseband::{Shaper, hold, pulse};
-use crate::bits::{join, pn9, split, unpack};
 use crate::{CIPHER_CODES, cipher_code};
 use voxveil_crypto::{Iv, KeyId};
-use voxveil_link::{Call, KeyRef, MAX_BLOCK};
+use voxveil_mode_core::{Call, KeyRef, MAX_BLOCK};
+use voxveil_modem::baseband::{Shaper, hold, pulse};
+use voxveil_modem::bits::{join, pn9, split, unpack};
 
 /// The address that radios have until they are given another.
 pub const DEFAULT_ADDRESS: u8 = 0x55;
@@ -18,9 +18,9 @@ const DOTTING_BITS: usize = 64;
 pub(super) const PACKETS: usize = 12;
 pub(super) const PACKET_BITS: usize = 48;
 pub(super) const GROUPS: usize = 9;
-pub(super) const GUARD_BITS: usize = 64;
+pub(super) const MARKER_BITS: usize = 64;
 pub(super) const LABEL_BITS: usize = 80;
-pub(super) const GROUP_BITS: usize = GUARD_BITS + LABEL_BITS;
+pub(super) const GROUP_BITS: usize = MARKER_BITS + LABEL_BITS;
 pub(super) const PREAMBLE_BITS: usize = DOTTING_BITS + PACKETS * PACKET_BITS + GROUPS * GROUP_BITS;
 pub(super) const REACH_BITS: usize = 4;
 const LEVEL: f32 = 0.4;
@@ -50,15 +50,35 @@ impl Label {
         ])
     }
 
+    /// The following frame's, but for its key check.
+    pub fn next(self) -> Self {
+        Self { iv: self.iv.next(), ..self }
+    }
+
     pub fn call(self, address: u8) -> Call {
         let mut call = Call::keyed(self.key);
-        (call.address, call.iv) = (Some(address), Some(self.iv));
+        call.address = Some(address);
+        call.iv = Some(self.iv);
         call
     }
 }
 
-pub(super) fn accepts(ours: u8, sent: u8) -> bool {
-    ours == sent || ours == ALL_CALL || sent == ALL_CALL
+/// Which outside addresses a receiver takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct AddressFilter {
+    /// [`ALL_CALL`] takes every call.
+    pub ours: u8,
+    /// Whether a call to [`ALL_CALL`] is taken too.
+    pub takes_all_call: bool,
+}
+
+impl AddressFilter {
+    /// Takes every call.
+    pub const ANY: Self = Self { ours: ALL_CALL, takes_all_call: true };
+
+    pub(super) fn accepts(self, sent: u8) -> bool {
+        self.ours == sent || self.ours == ALL_CALL || self.takes_all_call && sent == ALL_CALL
+    }
 }
 
 pub(super) fn level(bit: bool) -> f32 {
@@ -69,13 +89,14 @@ pub(super) fn sync() -> impl Iterator<Item = bool> {
     unpack(SYNC, 16)
 }
 
-pub(super) fn guard_band() -> impl Iterator<Item = bool> {
-    pn9(0x0E4).take(GUARD_BITS)
+/// The known word before each copy of the label in a preamble. GE calls it a guard band.
+pub(super) fn marker() -> impl Iterator<Item = bool> {
+    pn9(0x0E4).take(MARKER_BITS)
 }
 
 /// Sent in place of a header.
 pub(super) fn closing() -> impl Iterator<Item = bool> {
-    pn9(0x0E4).skip(GUARD_BITS).take(HEADER_BITS)
+    pn9(0x0E4).skip(MARKER_BITS).take(HEADER_BITS)
 }
 
 pub(super) fn packet(address: u8, position: usize) -> impl Iterator<Item = bool> {
@@ -90,8 +111,7 @@ pub(super) fn preamble(address: u8, label: Label) -> impl Iterator<Item = bool> 
     let dotting = (0..DOTTING_BITS).map(|n| n % 2 == 0);
     let packets = (0..PACKETS).flat_map(move |position| packet(address, position));
     dotting.chain(packets).chain(
-        (0..GROUPS)
-            .flat_map(move |_| guard_band().chain(unpack(label.to_bits(), LABEL_BITS as u32))),
+        (0..GROUPS).flat_map(move |_| marker().chain(unpack(label.to_bits(), LABEL_BITS as u32))),
     )
 }
 

@@ -1,28 +1,43 @@
-//! The receiving end.
+//! The receiving end of `guard`: from frames of soft bits to speech and events.
+//!
+//! ```text
+//! demodulator ─┬ preamble ─→ shut out the radio's audio
+//!              ├ frame ────→ key check → this frame's keystream
+//!              ├ block ────→ + keystream → sub-band decoder → playout
+//!              └ closed, or lost ─→ standby
+//! ```
+//!
+//! The key check has only 8 bits and no protection, so a frame is played only while the evidence of the
+//! whole call says that our key is right.
 
 use super::coder::{Coder, HOP};
-use super::demodulator::{Demodulator, Heard, Origin};
-use super::framing::{Label, PREAMBLE_BITS, REACH_BITS, accepts};
+use super::demodulator::Demodulator;
+use super::framing::{AddressFilter, Label, PREAMBLE_BITS, REACH_BITS};
+use super::key_check::{KeyCheck, Trust, Verdict};
+use super::lock::{Heard, Origin};
 use super::sender::{apply, frame_keystream};
-use super::{BLOCK_BITS, CODER_STEP, HEADER_BITS, OVERSAMPLING, SAMPLES_PER_BIT};
-use crate::baseband::snr_db;
+use super::{BLOCK_BITS, CODER_STEP, FRAME_BITS, HEADER_BITS, OVERSAMPLING, SAMPLES_PER_BIT};
 use crate::playout::{self, Playout};
-use voxveil_crypto::{Alarm, Key, Keystream};
-use voxveil_link::{
-    Call, ClearGate, Event, Keys, Listener, Reports, SPEECH_RATE_HZ, StandbyReason, Timing,
+use voxveil_crypto::{Alarm, Iv, Key, Keystream};
+use voxveil_mode_core::{
+    Admission, Call, ClearGate, Event, Listener, Reports, SPEECH_RATE_HZ, Session, StandbyReason,
+    Timing,
 };
+use voxveil_modem::baseband::snr_db;
 
 const fn speech_samples(bits: usize) -> usize {
     (bits * SAMPLES_PER_BIT).div_ceil(OVERSAMPLING)
 }
 
+/// Time for the slicer's interpolation, and for a frame that comes a little late.
+const SPARE_BITS: usize = 12;
 /// From a frame's first bit until the speech at which the frame starts is played. Its first block
 /// must be in, and completes speech from one block earlier.
-const FRAME_WAIT: usize = speech_samples(HEADER_BITS + BLOCK_BITS + 12) + HOP + playout::LEAD;
+const FRAME_WAIT: usize =
+    speech_samples(HEADER_BITS + BLOCK_BITS + SPARE_BITS) + HOP + playout::LEAD;
 /// The sender's filter and ours.
 const FILTER_DELAY: usize = speech_samples(2 * REACH_BITS);
 const LATENCY: usize = speech_samples(PREAMBLE_BITS) + FILTER_DELAY + FRAME_WAIT;
-const MUTE_MARGIN: i64 = 48;
 /// A lock is confirmed to the user once in this many frames: about 3 s.
 const REPORT_EVERY: u64 = 13;
 
@@ -30,42 +45,62 @@ struct Followed {
     call: Call,
     /// `None` if the call is not for us, or we lack its key.
     key: Option<Key>,
+    /// The present frame's, if it is to be played.
     keystream: Option<Keystream>,
-    /// The recent number of wrong bits in the key check, of eight.
-    doubt: f32,
-    is_wrong_key: bool,
+    key_check: KeyCheck,
+    verdict: Verdict,
     frames: u64,
+    /// In speech samples.
     frame_start: f64,
+    /// Whether the verdict is yet to be reported.
     has_news: bool,
 }
 
 impl Followed {
-    fn begin_frame(&mut self, label: Label, origin: Origin) -> Result<(), Alarm> {
+    /// `trust` is `None` if the frame's header was lost.
+    fn begin_frame(&mut self, label: Label, trust: Option<Trust>) -> Result<(), Alarm> {
         let Some(key) = &self.key else { return Ok(()) };
         let (check, keystream) = frame_keystream(key, label.iv)?;
-        let wrong_bits = (check ^ label.key_check).count_ones() as f32;
-        let was_wrong = self.is_wrong_key;
-        // A header's bits may be wrong by accident; the preamble's have been voted on.
-        (self.doubt, self.is_wrong_key) = match origin {
-            Origin::Preamble if wrong_bits > 0.0 => (3.0, true),
-            Origin::Preamble | Origin::LateEntry => (wrong_bits, wrong_bits > 1.0),
-            Origin::Header => {
-                let doubt = self.doubt + 0.3 * (wrong_bits - self.doubt);
-                (doubt, doubt > if was_wrong { 1.0 } else { 2.5 })
-            }
-            Origin::Coasting => (self.doubt, was_wrong),
-        };
-        self.has_news = self.frames.is_multiple_of(REPORT_EVERY) || was_wrong != self.is_wrong_key;
-        self.keystream = (!self.is_wrong_key).then_some(keystream);
-        (self.frames, self.call.iv) = (self.frames + 1, Some(label.iv));
+        let before = self.verdict;
+        if let Some(trust) = trust {
+            self.verdict = self.key_check.weigh(label.key_check, check, trust);
+        }
+        self.has_news = self.frames.is_multiple_of(REPORT_EVERY) || self.verdict != before;
+        self.keystream = (self.verdict == Verdict::Right).then_some(keystream);
+        self.frames += 1;
+        self.call.iv = Some(label.iv);
         Ok(())
+    }
+
+    /// Plays no more of the call if the frame that starts at air sample `start` has been played
+    /// before, and says so.
+    fn refuse_replay(&mut self, iv: Iv, start: f64, admission: &mut Admission) -> Option<Event> {
+        self.keystream.as_ref()?;
+        let session =
+            Session::of(iv, start as i64 / OVERSAMPLING as i64, speech_samples(FRAME_BITS));
+        let refusal = admission.check_fresh(self.call, session).err()?;
+        self.key = None;
+        self.keystream = None;
+        self.verdict = Verdict::Open;
+        Some(refusal)
+    }
+
+    fn take_news(&mut self) -> Option<Event> {
+        let event = match self.verdict {
+            Verdict::Right => Event::Sync(self.call),
+            Verdict::Wrong => Event::WrongKey(self.call),
+            Verdict::Unreadable => Event::PoorSignal(self.call),
+            Verdict::Open => return None,
+        };
+        std::mem::take(&mut self.has_news).then_some(event)
     }
 }
 
 /// Plays guarded calls for its address, and lets clear speech through between them.
 pub struct GuardListener {
-    /// The outside address to listen for.
-    pub address: u8,
+    /// Takes effect at the next call.
+    pub filter: AddressFilter,
+    look_back: usize,
     demodulator: Demodulator,
     followed: Option<Followed>,
     coder: Coder,
@@ -74,39 +109,39 @@ pub struct GuardListener {
 }
 
 impl GuardListener {
-    /// A listener in standby.
-    pub fn new(address: u8) -> Self {
-        let playout = Playout::new(4 * HOP, CODER_STEP.recip());
+    /// A listener in standby, which may go back `look_back` speech samples for the start of a call.
+    pub fn new(filter: AddressFilter, look_back: usize) -> Self {
+        let playout = Playout::new(4 * HOP + look_back, CODER_STEP.recip());
         Self {
-            address,
-            demodulator: Demodulator::new(),
+            filter,
+            look_back,
+            demodulator: Demodulator::new(look_back * OVERSAMPLING),
             followed: None,
             coder: Coder::new(),
             playout,
-            clear: ClearGate::default(),
+            clear: ClearGate::new(LATENCY + look_back),
         }
     }
 
     fn shut_out(&mut self, air_sample: f64) {
-        let heard_at = air_sample as i64 / OVERSAMPLING as i64 + LATENCY as i64;
-        self.clear.shut_from(heard_at - MUTE_MARGIN, self.playout.now());
+        self.clear.signal_begins(air_sample as i64 / OVERSAMPLING as i64);
     }
 
     fn end_call(&mut self, reason: StandbyReason) -> Option<Event> {
-        self.clear.open_from(self.playout.now() + LATENCY as i64 + MUTE_MARGIN);
+        self.clear.signal_ends(self.playout.now());
         self.followed.take().map(|_| Event::Standby(reason))
     }
 
     /// Starts to follow a call, and says why it cannot be played, if it cannot.
-    fn begin_call(&mut self, call: Call, is_ours: bool, keys: &Keys) -> Option<Event> {
-        let key = if is_ours { keys.verified(call) } else { Err(Event::Foreign(call)) };
+    fn begin_call(&mut self, call: Call, is_ours: bool, admission: &Admission) -> Option<Event> {
+        let key = if is_ours { admission.key_for(call) } else { Err(Event::Foreign(call)) };
         self.coder.restart();
         self.followed = Some(Followed {
             call,
             key: key.ok().cloned(),
             keystream: None,
-            doubt: 0.0,
-            is_wrong_key: false,
+            key_check: KeyCheck::default(),
+            verdict: Verdict::Open,
             frames: 0,
             frame_start: 0.0,
             has_news: false,
@@ -114,25 +149,37 @@ impl GuardListener {
         key.err()
     }
 
-    fn hear(&mut self, heard: Heard, keys: &Keys) -> Result<Option<Event>, Alarm> {
+    fn hear(&mut self, heard: Heard, admission: &mut Admission) -> Result<Option<Event>, Alarm> {
         Ok(match heard {
             Heard::Preamble(start) => {
                 self.shut_out(start);
                 None
             }
-            Heard::Frame { label, address, start, origin } => {
+            Heard::Frame { label, address, mut start, origin, trust, noise_ratio } => {
+                let mut announced = label.call(address);
+                announced.snr_db = snr_db(noise_ratio);
                 let event = match origin {
                     Origin::Header => None,
                     Origin::Coasting => Some(Event::MissedSync),
                     Origin::Preamble | Origin::LateEntry => {
-                        self.shut_out(start - (LATENCY * OVERSAMPLING) as f64);
-                        self.begin_call(label.call(address), accepts(self.address, address), keys)
+                        self.begin_call(announced, self.filter.accepts(address), admission)
                     }
                 };
                 let Some(call) = &mut self.followed else { return Ok(None) };
+                call.begin_frame(label, trust)?;
+                let refusal = trust.and_then(|_| call.refuse_replay(label.iv, start, admission));
+                if origin == Origin::LateEntry
+                    && let Some((first, first_start)) = self.demodulator.go_back()
+                {
+                    call.frames = 0;
+                    call.begin_frame(first, None)?;
+                    start = first_start;
+                }
                 call.frame_start = start / OVERSAMPLING as f64;
-                call.begin_frame(label, origin)?;
-                event
+                if matches!(origin, Origin::Preamble | Origin::LateEntry) {
+                    self.shut_out(start - (LATENCY * OVERSAMPLING) as f64);
+                }
+                refusal.or(event)
             }
             Heard::Block { index, soft, noise_ratio } => {
                 let Some(call) = &mut self.followed else { return Ok(None) };
@@ -140,16 +187,12 @@ impl GuardListener {
                     let mut block = soft.map(|value| value > 0.0);
                     apply(keystream, &mut block)?;
                     let due = call.frame_start
-                        + FRAME_WAIT as f64
+                        + (FRAME_WAIT + self.look_back) as f64
                         + (index as f64 - 1.0) * HOP as f64 * CODER_STEP;
-                    self.playout.schedule(&self.coder.decode(&block), due);
+                    self.playout.schedule(&self.coder.decode(&block, noise_ratio), due);
                 }
                 call.call.snr_db = snr_db(noise_ratio);
-                std::mem::take(&mut call.has_news).then_some(if call.is_wrong_key {
-                    Event::WrongKey(call.call)
-                } else {
-                    Event::Sync(call.call)
-                })
+                call.take_news()
             }
             Heard::Closed => self.end_call(StandbyReason::Closed),
             Heard::Lost => self.end_call(StandbyReason::Lost),
@@ -162,21 +205,21 @@ impl Listener for GuardListener {
         Timing {
             speech_rate_hz: SPEECH_RATE_HZ,
             oversampling: OVERSAMPLING,
-            latency_samples: LATENCY,
+            latency_samples: LATENCY + self.look_back,
         }
     }
 
     fn forget(&mut self) {
         self.demodulator.forget();
         self.followed = None;
-        self.clear.open_from(self.playout.now());
+        self.clear.reset();
     }
 
     fn process(
         &mut self,
         mut air: &[f32],
         mut speech: &mut [f32],
-        keys: &Keys,
+        admission: &mut Admission,
         reports: &mut Reports,
     ) {
         while !air.is_empty() {
@@ -186,11 +229,12 @@ impl Listener for GuardListener {
             let (due, later) = speech.split_at_mut(
                 (self.demodulator.now() as usize).div_ceil(OVERSAMPLING) - first as usize,
             );
-            (air, speech) = (rest, later);
+            air = rest;
+            speech = later;
             self.playout.render(due);
             self.clear.report(first..self.playout.now(), reports);
             for heard in heard.into_iter().flatten() {
-                let event = self.hear(heard, keys).unwrap_or_else(|alarm| {
+                let event = self.hear(heard, admission).unwrap_or_else(|alarm| {
                     self.followed = None;
                     Some(Event::Alarm(alarm))
                 });

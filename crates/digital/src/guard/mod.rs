@@ -4,13 +4,17 @@
 mod coder;
 mod demodulator;
 mod framing;
+mod iv_doubt;
+mod key_check;
 mod listener;
+mod lock;
+mod mdct;
 mod pvq;
 mod sender;
 mod shape;
 mod voter;
 
-pub use framing::{ALL_CALL, DEFAULT_ADDRESS};
+pub use framing::{ALL_CALL, AddressFilter, DEFAULT_ADDRESS};
 pub use listener::GuardListener;
 pub use sender::GuardSender;
 pub use voter::Voter;

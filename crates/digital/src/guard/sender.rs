@@ -1,11 +1,17 @@
-//! The sending end. Speech is coded while the preamble goes out, so none of it is lost.
+//! The sending end of `guard`.
+//!
+//! ```text
+//! speech → to the coder's rate → sub-band coder → + keystream → + headers → Gaussian pulses
+//! ```
+//!
+//! Speech is coded while the preamble goes out, so none of it is lost.
 
 use super::coder::{Coder, HOP};
 use super::framing::{self, Label, Modulator, PREAMBLE_BITS};
 use super::{BLOCKS, Block, CODER_STEP, OVERSAMPLING};
 use voxveil_crypto::{Alarm, Iv, Key, Keystream};
 use voxveil_dsp::{Clock, Interpolator, Tape};
-use voxveil_link::{KeyRef, Keying, MAX_BLOCK, SPEECH_RATE_HZ, Sender, Timing};
+use voxveil_mode_core::{KeyRef, Keying, MAX_BLOCK, SPEECH_RATE_HZ, Sender, Timing};
 
 /// Starts a frame's keystream, and gives the key check that is its first byte.
 pub(super) fn frame_keystream(key: &Key, iv: Iv) -> Result<(u8, Keystream), Alarm> {
@@ -31,8 +37,10 @@ struct Transmission {
 
 /// Codes, encrypts and modulates speech.
 pub struct GuardSender {
-    /// The outside address. Takes effect at the next transmission.
-    pub address: u8,
+    /// The outside addresses for a console's two channels. They take effect at the next transmission.
+    pub addresses: [u8; 2],
+    /// Whether the second is the one to send.
+    pub is_on_second_channel: bool,
     speech: Tape,
     interpolator: Interpolator,
     coder: Coder,
@@ -42,9 +50,10 @@ pub struct GuardSender {
 
 impl GuardSender {
     /// An idle sender.
-    pub fn new(address: u8) -> Self {
+    pub fn new(addresses: [u8; 2]) -> Self {
         Self {
-            address,
+            addresses,
+            is_on_second_channel: false,
             speech: Tape::new(MAX_BLOCK + PREAMBLE_BITS + 4 * HOP),
             interpolator: Interpolator::default(),
             coder: Coder::new(),
@@ -89,10 +98,11 @@ impl Sender for GuardSender {
         let label = Label { iv: Iv(nonce), key: KeyRef { cipher: key.cipher(), id }, key_check };
         self.speech.restart(0);
         self.modulator.0.restart();
-        self.modulator.push(framing::preamble(self.address, label));
+        let address = self.addresses[usize::from(self.is_on_second_channel)];
+        self.modulator.push(framing::preamble(address, label));
         self.transmission = Some(Transmission {
             key: key.clone(),
-            address: self.address,
+            address,
             label,
             keystream,
             blocks_sent: 0,
@@ -103,7 +113,9 @@ impl Sender for GuardSender {
     }
 
     fn stop(&mut self) {
-        self.transmission.iter_mut().for_each(|call| call.stopped_at = Some(self.speech.end()));
+        if let Some(call) = &mut self.transmission {
+            call.stopped_at = Some(self.speech.end());
+        }
     }
 
     fn is_busy(&self) -> bool {

@@ -4,8 +4,8 @@
 //! that part. Each halving sends how the energy divides, which also divides the bits.
 
 use super::pvq::Pyramid;
-use crate::bits::{pack, unpack};
 use voxveil_dsp::fir::power;
+use voxveil_modem::bits::{pack, unpack};
 
 const MOST_LEAF_BITS: usize = 24;
 const BALANCE_BITS: usize = 3;

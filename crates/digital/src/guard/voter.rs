@@ -4,12 +4,14 @@
 //! Their bits' log-likelihood ratios are added, which is the best that can be done with independent
 //! errors. Sending its own preamble gives the slower sites 200 ms to be heard.
 
-use super::demodulator::{Demodulator, Heard, Origin};
-use super::framing::{self, ALL_CALL, Label, Modulator, accepts};
+use super::demodulator::Demodulator;
+use super::framing::{self, ALL_CALL, AddressFilter, Label, Modulator};
+use super::lock::{Heard, Origin};
 use super::{BLOCK_BITS, BLOCKS};
-use crate::bits::{pack, unpack};
 use voxveil_crypto::Iv;
-use voxveil_link::{Event, StandbyReason};
+use voxveil_mode_core::{Event, StandbyReason};
+use voxveil_modem::baseband::snr_db;
+use voxveil_modem::bits::{pack, unpack};
 
 /// The frame being sent, and those after it that the quickest site may have reached.
 const FRAMES_IN_HAND: usize = 4;
@@ -20,7 +22,7 @@ struct Ballot {
     /// Whether any site has heard the frame, or has heard the call close instead.
     is_heard: bool,
     is_closing: bool,
-    key_check: [i8; 8],
+    key_check: [f32; 8],
     bits: [[f32; BLOCK_BITS]; BLOCKS],
 }
 
@@ -30,7 +32,7 @@ impl Ballot {
             iv,
             is_heard: false,
             is_closing: false,
-            key_check: [0; 8],
+            key_check: [0.0; 8],
             bits: [[0.0; BLOCK_BITS]; BLOCKS],
         }
     }
@@ -40,6 +42,8 @@ struct Site {
     demodulator: Demodulator,
     /// The IV of the frame that it is in, if that is for our address.
     frame: Option<Iv>,
+    /// Over about the last frame. `None` between calls.
+    noise_ratio: Option<f32>,
 }
 
 struct Relayed {
@@ -53,8 +57,10 @@ struct Relayed {
 
 /// Combines receivers' signals into one clean signal.
 pub struct Voter {
-    receive_address: u8,
-    send_address: Option<u8>,
+    /// Both take effect at the next call.
+    pub filter: AddressFilter,
+    /// With none, or when hearing all, each call keeps its own.
+    pub send_address: Option<u8>,
     sites: Vec<Site>,
     /// The first is for the frame being sent.
     ballots: Vec<Ballot>,
@@ -66,13 +72,13 @@ pub struct Voter {
 }
 
 impl Voter {
-    /// With no `send_address`, or when hearing all, each call keeps its own.
-    pub fn new(sites: usize, receive_address: u8, send_address: Option<u8>) -> Self {
+    /// A voter that takes every call.
+    pub fn new(sites: usize) -> Self {
         Self {
-            receive_address,
-            send_address: send_address.filter(|_| receive_address != ALL_CALL),
+            filter: AddressFilter::ANY,
+            send_address: None,
             sites: (0..sites)
-                .map(|_| Site { demodulator: Demodulator::new(), frame: None })
+                .map(|_| Site { demodulator: Demodulator::new(0), frame: None, noise_ratio: None })
                 .collect(),
             ballots: vec![Ballot::blank(Iv(0)); FRAMES_IN_HAND],
             modulator: Modulator::new(),
@@ -85,6 +91,16 @@ impl Voter {
     /// Whether any of a call is still to come out.
     pub fn is_on_air(&self) -> bool {
         self.relayed.is_some()
+    }
+
+    /// Whether any site hears a guarded call, for whatever address.
+    pub fn hears_a_call(&self) -> bool {
+        self.sites.iter().any(|site| site.demodulator.is_locked())
+    }
+
+    /// How well a site hears a call, while it does.
+    pub fn snr_db(&self, site: usize) -> Option<i16> {
+        self.sites.get(site)?.noise_ratio.and_then(snr_db)
     }
 
     /// `input(site)` is as long as `output`. Events come with their sample numbers.
@@ -141,8 +157,9 @@ impl Voter {
     fn hear(&mut self, site: usize, heard: Heard, report: &mut dyn FnMut(Event)) {
         let frame = self.sites[site].frame;
         match heard {
-            Heard::Frame { label, address, origin, .. } => {
-                let is_ours = accepts(self.receive_address, address);
+            Heard::Frame { label, address, origin, noise_ratio, .. } => {
+                let is_ours = self.filter.accepts(address)
+                    || self.relayed.is_some() && self.ballot(Some(label.iv)).is_some();
                 self.sites[site].frame = is_ours.then_some(label.iv);
                 if !is_ours && matches!(origin, Origin::Preamble | Origin::LateEntry) {
                     report(Event::Foreign(label.call(address)));
@@ -156,19 +173,24 @@ impl Voter {
                 if let Some(ballot) = self.ballot(Some(label.iv)) {
                     ballot.is_heard = true;
                     let votes = ballot.key_check.iter_mut().zip(unpack(label.key_check.into(), 8));
-                    votes.for_each(|(sum, bit)| *sum += if bit { 1 } else { -1 });
+                    let weight = noise_ratio.max(0.01).recip();
+                    votes.for_each(|(sum, bit)| *sum += if bit { weight } else { -weight });
                 }
             }
-            Heard::Block { index, soft, .. } => {
+            Heard::Block { index, soft, noise_ratio } => {
+                let mean = self.sites[site].noise_ratio.get_or_insert(noise_ratio);
+                *mean += (noise_ratio - *mean) / BLOCKS as f32;
                 if let Some(ballot) = self.ballot(frame) {
                     ballot.bits[index].iter_mut().zip(soft).for_each(|(sum, bit)| *sum += bit);
                 }
             }
-            Heard::Closed => self
-                .ballot(frame.map(Iv::next))
-                .into_iter()
-                .for_each(|ballot| ballot.is_closing = true),
-            Heard::Preamble(_) | Heard::Lost => {}
+            Heard::Closed => {
+                self.sites[site].noise_ratio = None;
+                if let Some(ballot) = self.ballot(frame.map(Iv::next)) {
+                    ballot.is_closing = true;
+                }
+            }
+            Heard::Preamble(_) | Heard::Lost => self.sites[site].noise_ratio = None,
         }
     }
 
@@ -177,7 +199,7 @@ impl Voter {
         self.ballots.iter_mut().zip(ivs).for_each(|(ballot, iv)| *ballot = Ballot::blank(iv));
         report(Event::Sync(label.call(address)));
         report(Event::TransmitStart);
-        let address = self.send_address.unwrap_or(address);
+        let address = self.send_address.filter(|_| self.filter.ours != ALL_CALL).unwrap_or(address);
         self.modulator.0.restart();
         self.modulator.push(framing::preamble(address, label));
         self.relayed =
@@ -205,7 +227,7 @@ impl Voter {
             }
             call.label = Label {
                 iv: ballot.iv,
-                key_check: pack(ballot.key_check.map(|votes| votes > 0)) as u8,
+                key_check: pack(ballot.key_check.map(|votes| votes > 0.0)) as u8,
                 ..call.label
             };
             self.modulator.push(framing::header(call.address, call.label));
