@@ -4,10 +4,10 @@
 //! published standard withholds that sequence's polynomial, so a licensee must supply it. Anyone
 //! who has it can read an ESN off the air: this keeps out mistakes, not attackers.
 
-use crate::bits::{crc, pack};
 use std::fmt;
 use std::num::NonZeroU16;
 use voxveil_crypto::{Alarm, Entropy};
+use voxveil_modem::bits::{crc, pack};
 
 /// x⁸ + x⁵ + x⁴ + 1.
 const CRC_POLYNOMIAL: u128 = 0x131;
@@ -86,6 +86,12 @@ impl Authenticator {
     /// The ESN on the list that would have given this response, if there is one.
     pub fn check(&self, response: u64, challenge: Challenge, allowed: &[Esn]) -> Option<Esn> {
         allowed.iter().copied().find(|&esn| self.respond(esn, challenge) == response)
+    }
+}
+
+impl std::fmt::Debug for Authenticator {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Authenticator").finish_non_exhaustive()
     }
 }
 

@@ -46,3 +46,9 @@ impl DataCipher {
         self.iv
     }
 }
+
+impl std::fmt::Debug for DataCipher {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("DataCipher").field("iv", &self.iv).finish_non_exhaustive()
+    }
+}

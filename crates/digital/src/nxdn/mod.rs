@@ -6,33 +6,44 @@ pub mod authentication;
 mod call;
 mod control;
 mod data;
+mod data_listener;
+mod data_sender;
+mod followed;
 mod frame;
 mod listener;
 mod message;
+mod packet;
+mod reassembly;
 mod sender;
 mod speech;
+mod trunking;
 mod voice;
 mod voice_fec;
 
 pub use data::{DataChannel, DataCipher};
-pub use listener::{NxdnListener, VoiceSink};
+pub use data_listener::Packet;
+pub use data_sender::{ShortData, data_call, most_data_bytes};
+pub use followed::VoiceSink;
+pub use listener::NxdnListener;
+pub use reassembly::{Data, Reassembler};
 pub use sender::{NxdnSender, NxdnSettings, VoiceSource};
 pub use speech::SpeechSink;
 pub use voice::{Rate, VoiceCipher};
 
-use crate::baseband::{hold, root_raised_cosine};
+use voxveil_modem::baseband::{hold, root_raised_cosine};
 
 /// Air samples for each sample of speech: 24 kHz.
 const OVERSAMPLING: usize = 3;
+const AIR_RATE_HZ: u32 = 24_000;
 /// Filters reach this many symbols to each side.
 const REACH_SYMBOLS: usize = 8;
 
-/// The speed of the channel. Both carry half-rate voice.
+/// The speed of the channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BitRate {
     /// NXDN48, for 6.25 kHz channels.
     Bps4800,
-    /// NXDN96, for 12.5 kHz channels. Every second frame is given to FACCH1.
+    /// NXDN96, for 12.5 kHz channels. At half rate, every second frame is given to FACCH1.
     Bps9600,
 }
 
@@ -57,6 +68,7 @@ fn transmit_response(cycles_per_symbol: f64) -> f64 {
     root_raised_cosine(cycles_per_symbol, 0.2) * hold(cycles_per_symbol)
 }
 
-fn receive_response(cycles_per_symbol: f64) -> f64 {
+/// The receive filter, which with the sender's leaves no interference between symbols.
+pub fn receive_response(cycles_per_symbol: f64) -> f64 {
     root_raised_cosine(cycles_per_symbol, 0.2) / hold(cycles_per_symbol.min(0.6))
 }

@@ -1,15 +1,21 @@
-//! Sending a conventional voice call.
+//! Sending a conventional voice call, as four-level FSK with root-raised-cosine pulses.
+//!
+//! ```text
+//! padding │ preamble │ header frame │ voice frames, four to a superframe │ release frame
+//! ```
 
+use super::data_sender::{MOST_SHORT_MESSAGES, ShortData};
 use super::frame::{self, Frame, Half, Sacch, symbols_of};
 use super::message::{Message, Parties};
 use super::{BitRate, OVERSAMPLING, REACH_SYMBOLS, Rate, VoiceCipher, speech, transmit_response};
-use crate::baseband::{Shaper, pulse};
-use crate::bits::{mask, unpack};
-use crate::vocoder::{Codec, Talker};
+use crate::vocoder::Talker;
 use ringbuf::HeapCons;
 use ringbuf::traits::{Consumer, Observer};
+use std::collections::VecDeque;
 use voxveil_crypto::{Alarm, Cipher, Iv};
-use voxveil_link::{KeyRef, Keying, MAX_BLOCK, SPEECH_RATE_HZ, Sender, Timing};
+use voxveil_mode_core::{KeyRef, Keying, MAX_BLOCK, SPEECH_RATE_HZ, Sender, Timing};
+use voxveil_modem::baseband::{Shaper, pulse};
+use voxveil_modem::bits::{mask, unpack};
 
 /// The outer symbols are at three times this, and the signal peaks near 0.7.
 const UNIT_LEVEL: f32 = 0.14;
@@ -19,12 +25,16 @@ const PADDING: u128 = 0x5F;
 const PREAMBLE: u128 = 0x5775FD;
 /// AMBE's frame for silence. It fills the last slot when a call has an odd number of frames.
 const AMBE_SILENCE: u128 = 0xF801A99F8CE080 >> 7;
+/// Data takes half a frame from the voice once in this many air samples: 320 ms.
+const STEALING_PERIOD: usize = 7680;
 
 /// What a sender announces, apart from its key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct NxdnSettings {
     /// The speed of the channel.
     pub bit_rate: BitRate,
+    /// Full rate needs 9600 bit/s.
+    pub voice: Rate,
     /// The radio access number, 0 to 63.
     pub ran: u8,
     /// Our unit ID.
@@ -35,18 +45,49 @@ pub struct NxdnSettings {
     pub is_individual: bool,
 }
 
+impl NxdnSettings {
+    pub(super) fn parties(self, keying: Option<&Keying>, voice: Option<Rate>) -> Parties {
+        let Self { is_individual, source_id, destination_id, .. } = self;
+        let key = keying.map(|keying| KeyRef { cipher: keying.key.cipher(), id: keying.id });
+        Parties { is_individual, source_id, destination_id, key, voice }
+    }
+}
+
+pub(super) fn shaper(bit_rate: BitRate) -> Shaper {
+    let pulse = pulse(bit_rate.samples_per_symbol(), REACH_SYMBOLS, transmit_response);
+    Shaper::real(&pulse, UNIT_LEVEL, bit_rate.samples_per_symbol(), MAX_BLOCK * OVERSAMPLING)
+}
+
+fn padding(symbols: usize) -> impl Iterator<Item = f32> {
+    symbols_of(unpack(PADDING, 8).cycle()).take(symbols)
+}
+
+/// What comes before the first frame.
+pub(super) fn opening_symbols(bit_rate: BitRate) -> impl Iterator<Item = f32> {
+    let count = LEAD_IN / bit_rate.samples_per_symbol() - frame::SYMBOLS - 12;
+    padding(count).chain(symbols_of(unpack(PREAMBLE, 24)))
+}
+
+/// Carries the release through a receiver's filters before the signal ends.
+pub(super) fn closing_symbols() -> impl Iterator<Item = f32> {
+    padding(2 * REACH_SYMBOLS)
+}
+
 /// Where the voice slots come from.
 pub enum VoiceSource {
     /// Codec2, on the speech.
     Speech(Box<Talker>),
-    /// 49-bit frames from an outside vocoder. The speech is ignored.
-    Frames(HeapCons<u64>),
+    /// Frames from an outside vocoder. The speech is ignored.
+    Frames(HeapCons<u128>),
 }
 
 struct Transmission {
     settings: NxdnSettings,
     parties: Parties,
-    cipher: VoiceCipher,
+    /// `None` for a call that is **not encrypted**.
+    cipher: Option<VoiceCipher>,
+    /// At full rate, the second frame of a slot of speech.
+    spare_frame: Option<u128>,
     frames_sent: usize,
     is_stopping: bool,
     has_run_dry: bool,
@@ -55,12 +96,22 @@ struct Transmission {
 }
 
 impl Transmission {
-    fn has_iv(&self) -> bool {
-        self.parties.key.is_some_and(|key| key.cipher != Cipher::Scramble)
+    /// `None` if the call has none.
+    fn iv(&self) -> Option<Iv> {
+        let has_iv = self.parties.key.is_some_and(|key| key.cipher != Cipher::Scramble);
+        self.cipher.as_ref().filter(|_| has_iv).map(VoiceCipher::iv)
+    }
+
+    /// A half that has no voice still uses up its keystream.
+    fn seal(&mut self, frames: Option<[u128; 2]>) -> Result<Option<Half>, Alarm> {
+        let plain = frames.unwrap_or_default();
+        let sealed =
+            self.cipher.as_mut().map_or(Ok(plain), |cipher| cipher.apply_to_half(plain))?;
+        Ok(frames.map(|_| Half::Voice(self.settings.voice.encode_half(sealed))))
     }
 
     fn control(&self, message: Message) -> Half {
-        Half::Control(Some(message.to_bits(self.settings.bit_rate)))
+        Half::Control(Some(message.to_bits(self.settings.bit_rate) << 8))
     }
 
     fn sacch(&self, message: Message, quarter: usize, part: u8) -> Option<Sacch> {
@@ -70,7 +121,12 @@ impl Transmission {
 
     fn stand_alone(&self, messages: [Message; 2]) -> Frame {
         let halves = messages.map(|message| self.control(message));
-        Frame { is_in_superframe: false, sacch: self.sacch(Message::Idle, 0, 0), halves }
+        Frame {
+            is_in_superframe: false,
+            sacch: self.sacch(Message::Idle, 0, 0),
+            halves,
+            data: None,
+        }
     }
 }
 
@@ -79,6 +135,8 @@ pub struct NxdnSender {
     /// Takes effect at the next transmission.
     pub settings: NxdnSettings,
     source: VoiceSource,
+    /// Messages of data that are waiting for FACCH1.
+    data: VecDeque<u128>,
     /// By bit rate.
     shapers: [Shaper; 2],
     transmission: Option<Transmission>,
@@ -87,11 +145,16 @@ pub struct NxdnSender {
 impl NxdnSender {
     /// An idle sender.
     pub fn new(settings: NxdnSettings, source: VoiceSource) -> Self {
-        let shapers = BitRate::ALL.map(|rate| {
-            let pulse = pulse(rate.samples_per_symbol(), REACH_SYMBOLS, transmit_response);
-            Shaper::real(&pulse, UNIT_LEVEL, rate.samples_per_symbol(), MAX_BLOCK * OVERSAMPLING)
-        });
-        Self { settings, source, shapers, transmission: None }
+        let (shapers, data) =
+            (BitRate::ALL.map(shaper), VecDeque::with_capacity(2 * MOST_SHORT_MESSAGES));
+        Self { settings, source, data, shapers, transmission: None }
+    }
+
+    /// Queues data for this call or the next, which lasts until it has gone. Says whether there was room.
+    pub fn send_data(&mut self, data: &ShortData) -> bool {
+        let has_room = self.data.len() <= MOST_SHORT_MESSAGES;
+        self.data.extend(data.0.iter().flatten().filter(|_| has_room));
+        has_room
     }
 
     /// The lead-in lasts longer than the speech of the first frame, so only the vocoder delays.
@@ -105,60 +168,91 @@ impl NxdnSender {
             .for_each(|symbol| self.shapers[call.settings.bit_rate as usize].push([symbol, 0.0]));
     }
 
-    /// The next two voice frames, if the source has them.
-    fn next_pair(&mut self, call: &mut Transmission) -> Option<[u128; 2]> {
-        let pair = match &mut self.source {
-            VoiceSource::Speech(talker) => talker.collect().map(speech::to_frames),
-            VoiceSource::Frames(frames) if frames.occupied_len() >= 2 || call.is_stopping => frames
-                .try_pop()
-                .map(|first| [first.into(), frames.try_pop().map_or(AMBE_SILENCE, u128::from)]),
+    /// The voice for the next half frame, if the source has it.
+    fn next_voice(&mut self, call: &mut Transmission) -> Option<[u128; 2]> {
+        let rate = call.settings.voice;
+        let frames = match &mut self.source {
+            _ if call.has_run_dry => None,
+            _ if call.spare_frame.is_some() => call.spare_frame.take().map(|frame| [frame, 0]),
+            VoiceSource::Speech(talker) => {
+                let frames = talker.collect().map(|slot| speech::to_frames(slot, rate));
+                call.spare_frame = frames.filter(|_| rate == Rate::Efr).map(|[_, second]| second);
+                frames
+            }
+            VoiceSource::Frames(queue)
+                if queue.occupied_len() >= rate.frames_in_half() || call.is_stopping =>
+            {
+                let mut frames = [AMBE_SILENCE; 2];
+                (queue.pop_slice(&mut frames[..rate.frames_in_half()]) > 0).then_some(frames)
+            }
             VoiceSource::Frames(_) => return None,
         };
-        call.has_run_dry = pair.is_none();
-        pair
+        call.has_run_dry = frames.is_none();
+        frames
+    }
+
+    /// `None` once there is nothing more to send.
+    fn next_half(&mut self, call: &mut Transmission, index: usize) -> Result<Option<Half>, Alarm> {
+        let NxdnSettings { bit_rate, voice, .. } = call.settings;
+        let has_spare_frames = (bit_rate, voice) == (BitRate::Bps9600, Rate::Ehr);
+        let is_stolen = match has_spare_frames {
+            true => call.frames_sent % 2 == 1,
+            false => {
+                let is_due =
+                    (call.frames_sent * bit_rate.frame_samples()).is_multiple_of(STEALING_PERIOD);
+                is_due && index == 1 && !self.data.is_empty()
+            }
+        };
+        let frames = match self.source {
+            _ if !is_stolen => self.next_voice(call),
+            // Speech keeps time, and so loses what it had there. An outside vocoder's frames wait.
+            VoiceSource::Speech(_) if !has_spare_frames => self.next_voice(call).and(None),
+            _ => None,
+        };
+        let half = call
+            .seal(frames)?
+            .or_else(|| self.data.pop_front().map(|data| Half::Control(Some(data))));
+        Ok(half.or((!call.has_run_dry).then(|| call.control(Message::Idle))))
     }
 
     fn next_frame(&mut self, call: &mut Transmission) -> Result<Frame, Alarm> {
         let quarter = call.frames_sent % 4;
-        let is_iv_superframe = call.has_iv() && call.frames_sent % 8 >= 4;
-        let slow = if is_iv_superframe {
-            Message::Iv(call.cipher.iv().next())
-        } else {
-            Message::Call(call.parties)
+        let next_iv = call.iv().filter(|_| call.frames_sent % 8 >= 4).map(Iv::next);
+        let slow = next_iv.map_or(Message::Call(call.parties), Message::Iv);
+        let Some(first) = self.next_half(call, 0)? else {
+            call.is_released = true;
+            return Ok(call.stand_alone([Message::Release(call.parties); 2]));
         };
-        let has_voice_slots =
-            call.settings.bit_rate == BitRate::Bps4800 || quarter.is_multiple_of(2);
+        let halves = [first, self.next_half(call, 1)?.unwrap_or(call.control(Message::Idle))];
         call.frames_sent += 1;
-
-        let mut halves = [call.control(Message::Idle); 2];
-        for (index, half) in halves.iter_mut().enumerate() {
-            match (has_voice_slots && !call.has_run_dry).then(|| self.next_pair(call)).flatten() {
-                Some([a, b]) => {
-                    *half = Half::Voice([call.cipher.apply(a)?, call.cipher.apply(b)?], 0)
-                }
-                None if index == 0 && call.has_run_dry => {
-                    call.is_released = true;
-                    return Ok(call.stand_alone([Message::Release(call.parties); 2]));
-                }
-                None => call.cipher.skip(2)?,
-            }
-        }
-        Ok(Frame {
-            is_in_superframe: true,
-            sacch: call.sacch(slow, quarter, 3 - quarter as u8),
-            halves,
-        })
+        let sacch = call.sacch(slow, quarter, 3 - quarter as u8);
+        Ok(Frame { is_in_superframe: true, sacch, halves, data: None })
     }
 
-    fn open(&mut self, call: &Transmission) {
-        let bit_rate = call.settings.bit_rate;
-        let padding_symbols = LEAD_IN / bit_rate.samples_per_symbol() - frame::SYMBOLS - 12;
-        let second =
-            if call.has_iv() { Message::Iv(call.cipher.iv()) } else { Message::Call(call.parties) };
+    /// With no `keying`, the call is **not encrypted**.
+    fn open(&mut self, keying: Option<Keying>) -> Result<(), Alarm> {
+        let NxdnSettings { bit_rate, voice, .. } = self.settings;
+        let cipher = |keying: Keying| VoiceCipher::new(keying.key, Iv(keying.nonce), voice);
+        let call = Transmission {
+            settings: self.settings,
+            parties: self.settings.parties(keying.as_ref(), Some(voice)),
+            cipher: keying.map(cipher).transpose()?,
+            spare_frame: None,
+            frames_sent: 0,
+            is_stopping: false,
+            has_run_dry: false,
+            is_released: false,
+            sample_count: 0,
+        };
+        if let VoiceSource::Speech(talker) = &mut self.source {
+            talker.start(speech::codec(voice));
+        }
+        let second = call.iv().map_or(Message::Call(call.parties), Message::Iv);
         self.shapers[bit_rate as usize].restart();
-        self.emit(call, symbols_of(unpack(PADDING, 8).cycle()).take(padding_symbols));
-        self.emit(call, symbols_of(unpack(PREAMBLE, 24)));
-        self.emit(call, call.stand_alone([Message::Call(call.parties), second]).to_symbols());
+        self.emit(&call, opening_symbols(bit_rate));
+        self.emit(&call, call.stand_alone([Message::Call(call.parties), second]).to_symbols());
+        self.transmission = Some(call);
+        Ok(())
     }
 }
 
@@ -172,35 +266,27 @@ impl Sender for NxdnSender {
     }
 
     fn start(&mut self, keying: Option<Keying>) -> Result<(), Alarm> {
-        let Some(Keying { key, id, nonce }) = keying else { return Ok(()) };
-        let NxdnSettings { source_id, destination_id, is_individual, .. } = self.settings;
-        let key_ref = Some(KeyRef { cipher: key.cipher(), id });
-        let call = Transmission {
-            settings: self.settings,
-            parties: Parties {
-                is_individual,
-                source_id,
-                destination_id,
-                key: key_ref,
-                is_full_rate: false,
-            },
-            cipher: VoiceCipher::new(key, Iv(nonce), Rate::Ehr)?,
-            frames_sent: 0,
-            is_stopping: false,
-            has_run_dry: false,
-            is_released: false,
-            sample_count: 0,
-        };
-        if let VoiceSource::Speech(talker) = &mut self.source {
-            talker.start(Codec::Bps2400);
+        // A cut-off call may be an unencrypted one, and must not be heard again.
+        self.transmission = None;
+        keying.map_or(Ok(()), |keying| self.open(Some(keying)))
+    }
+
+    fn start_unencrypted(&mut self) -> bool {
+        self.open(None).is_ok()
+    }
+
+    fn discard_queued(&mut self) {
+        self.transmission = None;
+        self.data.clear();
+        if let VoiceSource::Frames(queue) = &mut self.source {
+            queue.clear();
         }
-        self.open(&call);
-        self.transmission = Some(call);
-        Ok(())
     }
 
     fn stop(&mut self) {
-        self.transmission.iter_mut().for_each(|call| call.is_stopping = true);
+        if let Some(call) = &mut self.transmission {
+            call.is_stopping = true;
+        }
         if let VoiceSource::Speech(talker) = &mut self.source {
             talker.stop();
         }
@@ -231,8 +317,7 @@ impl Sender for NxdnSender {
             let frame = self.next_frame(&mut call)?;
             self.emit(&call, frame.to_symbols());
             if call.is_released {
-                // Carries the release through a receiver's filters before the signal ends.
-                self.emit(&call, symbols_of(unpack(PADDING, 8).cycle()).take(2 * REACH_SYMBOLS));
+                self.emit(&call, closing_symbols());
             }
         }
         self.shapers[shaper].read(end, air);

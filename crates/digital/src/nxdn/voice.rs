@@ -22,6 +22,10 @@ impl Rate {
         if self == Self::Ehr { 9 } else { 18 }
     }
 
+    pub(super) fn frames_in_half(self) -> usize {
+        if self == Self::Ehr { 2 } else { 1 }
+    }
+
     /// Frames in an encryption session: one superframe for the scrambler, and otherwise two.
     fn session_frames(self, cipher: Cipher) -> usize {
         (if self == Self::Ehr { 16 } else { 8 }) * if cipher == Cipher::Scramble { 1 } else { 2 }
@@ -50,9 +54,18 @@ impl VoiceCipher {
         self.frames_used += 1;
         if self.frames_used == self.rate.session_frames(self.key.cipher()) {
             self.iv = self.iv.next();
-            (self.keystream, self.frames_used) = (Keystream::new(&self.key, self.iv), 0);
+            self.keystream = Keystream::new(&self.key, self.iv);
+            self.frames_used = 0;
         }
-        Ok((frame ^ keystream) & crate::bits::mask(self.rate.voice_bits()))
+        Ok((frame ^ keystream) & voxveil_modem::bits::mask(self.rate.voice_bits()))
+    }
+
+    /// The frames in half of an air frame.
+    pub(super) fn apply_to_half(&mut self, mut frames: [u128; 2]) -> Result<[u128; 2], Alarm> {
+        for frame in &mut frames[..self.rate.frames_in_half()] {
+            *frame = self.apply(*frame)?;
+        }
+        Ok(frames)
     }
 
     /// Passes over slots that were given to FACCH1, or lost. They still use up their keystream.
@@ -63,5 +76,14 @@ impl VoiceCipher {
     /// The IV of the session that the next frame belongs to.
     pub fn iv(&self) -> Iv {
         self.iv
+    }
+}
+
+impl std::fmt::Debug for VoiceCipher {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("VoiceCipher")
+            .field("rate", &self.rate)
+            .field("iv", &self.iv)
+            .finish_non_exhaustive()
     }
 }

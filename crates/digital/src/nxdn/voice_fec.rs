@@ -1,8 +1,8 @@
 //! The error correction of voice frames, which is P25's. It is applied after encryption.
 
 use super::Rate;
-use crate::bits::{pack, unpack};
-use crate::fec::{GOLAY, hamming_decode, hamming_encode};
+use voxveil_modem::bits::{pack, unpack};
+use voxveil_modem::fec::{GOLAY, hamming_decode, hamming_encode};
 
 const MOST_CODED_BITS: usize = 144;
 
@@ -100,6 +100,22 @@ impl Rate {
         std::array::from_fn(|byte| pack((0..8).map(|bit| sent(8 * byte + bit))) as u8)
     }
 
+    /// Half of an air frame. At full rate it holds only the first of `frames`.
+    pub(super) fn encode_half(self, frames: [u128; 2]) -> [u8; 18] {
+        let mut half = self.encode(frames[0]);
+        if self == Self::Ehr {
+            half[9..].copy_from_slice(&self.encode(frames[1])[..9]);
+        }
+        half
+    }
+
+    /// The reverse, with the number of bits that were corrected.
+    pub(super) fn decode_half(self, half: &[u8; 18]) -> ([u128; 2], u32) {
+        let first = self.decode(half);
+        let second = if self == Self::Ehr { self.decode(&half[9..]) } else { (0, 0) };
+        ([first.0, second.0], first.1 + second.1)
+    }
+
     /// Gives the frame and how many bits were corrected. Missing bytes count as zeros.
     pub fn decode(self, coded: &[u8]) -> (u128, u32) {
         let mut joined = [false; MOST_CODED_BITS];
@@ -138,7 +154,8 @@ mod tests {
                     let k = (0..).find(|&k| rate.interleave(k) == place).unwrap();
                     coded[k / 8] ^= 0x80 >> (k % 8);
                 }
-                (start, count) = (start + coded_bits as usize, count + bearable as u32);
+                start += coded_bits as usize;
+                count += bearable as u32;
             }
             assert_eq!(rate.decode(&coded), (frame, count));
         }
