@@ -3,6 +3,7 @@
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_PAD_INDIFFERENT};
 use voxveil_crypto::{Alarm, Cipher, Iv, Key, KeyId, Keyring, Keystream};
+use zeroize::Zeroizing;
 
 const PREFIX: &[u8] = b"Encrypted\x00\x02";
 const CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS);
@@ -25,6 +26,10 @@ pub enum PageError {
     NotAscii { position: usize, character: char },
     #[error("a page needs a noekeon key")]
     WrongCipher,
+    #[error("that is a pager's programming key, which never encrypts a page; choose another")]
+    ProgrammingKey,
+    #[error("the key is marked as not to be exported, and this message would export it")]
+    NotExportable,
     #[error("a capcode is a number from 8 to 2097151, and not one of those kept for idle and sync")]
     Capcode,
     #[error("the speed is 512, 1200 or 2400 bit/s")]
@@ -74,8 +79,42 @@ fn seal(text: &[u8], key: &Key, nonce: Iv) -> Result<String, PageError> {
     Ok(STANDARD.encode(bytes))
 }
 
+/// The text that [`seal`] was given, if the key is right and it is undamaged.
+fn unseal(encoded: &[u8], key: &Key) -> Option<Zeroizing<Vec<u8>>> {
+    let encoded: Vec<u8> = encoded.iter().copied().filter(|byte| !b"\r\n".contains(byte)).collect();
+    let bytes = STANDARD_PAD_INDIFFERENT.decode(encoded).ok()?;
+    let (nonce, sealed) = bytes.split_first_chunk()?;
+    let mut plain = Zeroizing::new(sealed.to_vec());
+    keystream(key, Iv(u64::from_be_bytes(*nonce))).ok()?.apply(&mut plain).ok()?;
+    let (text, check) = plain.split_last_chunk()?;
+    (CRC.checksum(text).to_le_bytes() == *check && text.is_ascii())
+        .then(|| Zeroizing::new(text.to_vec()))
+}
+
+/// Encoders fill the last codeword with NUL, ETX or EOT.
+fn trimmed(message: &[u8]) -> &[u8] {
+    &message[..message.iter().rposition(|byte| !byte.is_ascii_control()).map_or(0, |last| last + 1)]
+}
+
+/// Whether 7-bit characters are likely to be what was sent.
+pub(super) fn is_text(message: &[u8]) -> bool {
+    let is_plain = |byte: &u8| is_printable(char::from(*byte)) || *byte == b'\r';
+    message.starts_with(PREFIX)
+        || !trimmed(message).is_empty() && trimmed(message).iter().all(is_plain)
+}
+
+/// The key that a [`Page::KeyProgramming`] message gives, or `Some(None)` if it turns encryption off.
+/// `None` if it is damaged, or under another programming key.
+pub fn programmed_key(message: &[u8], programming_key: &Key) -> Option<Option<Key>> {
+    let encoded = trimmed(message).strip_prefix(b"[K")?.strip_suffix(b"]")?;
+    voxveil_crypto::key_from_working_key_text(&unseal(encoded, programming_key)?)
+}
+
 /// The message for a paging terminal. The nonce must never be used again with this key.
 pub fn encrypt(text: &str, key: &Key, nonce: Iv) -> Result<Vec<u8>, PageError> {
+    if key.terms().is_for_programming {
+        return Err(PageError::ProgrammingKey);
+    }
     if let Some((character, position)) =
         text.chars().zip(1..).find(|(character, _)| !is_printable(*character))
     {
@@ -94,16 +133,25 @@ pub fn key_programming(
     programming_key: &Key,
     nonce: Iv,
 ) -> Result<Vec<u8>, PageError> {
-    new_key.map(|key| keystream(key, nonce)).transpose()?;
+    if let Some(key) = new_key {
+        keystream(key, nonce)?;
+        if key.terms().is_for_programming {
+            return Err(PageError::ProgrammingKey);
+        }
+        if key.terms().forbids_export {
+            return Err(PageError::NotExportable);
+        }
+    }
     let sealed =
         voxveil_crypto::with_working_key_text(new_key, |text| seal(text, programming_key, nonce))?;
     Ok(format!("[K{sealed}]").into_bytes())
 }
 
-/// Reads a message as a pager would, trying each noekeon key.
+/// Reads a message as a pager would, trying each noekeon key that is for pages and has not expired.
 pub fn read(message: &[u8], keyring: &Keyring) -> Page {
-    let mut keys =
-        keyring.entries().filter(|entry| entry.key.cipher() == Cipher::Noekeon).peekable();
+    let is_for_pages =
+        |key: &Key| key.cipher() == Cipher::Noekeon && !key.terms().is_for_programming;
+    let mut keys = keyring.entries().filter(|entry| is_for_pages(&entry.key)).peekable();
     let harmless = |bytes: &[u8]| {
         bytes
             .iter()
@@ -111,9 +159,7 @@ pub fn read(message: &[u8], keyring: &Keyring) -> Page {
             .map(|c| if is_printable(c) { c } else { '?' })
             .collect()
     };
-    // Encoders fill the last codeword with NUL, ETX or EOT.
-    let message = &message
-        [..message.iter().rposition(|byte| !byte.is_ascii_control()).map_or(0, |last| last + 1)];
+    let message = trimmed(message);
     let Some(encoded) = message.strip_prefix(PREFIX) else {
         let prefix_errors = PREFIX.iter().zip(message).filter(|(a, b)| a != b).count();
         return match keys.peek() {
@@ -125,15 +171,11 @@ pub fn read(message: &[u8], keyring: &Keyring) -> Page {
             None => Page::Plain(harmless(message)),
         };
     };
-    let encoded: Vec<u8> = encoded.iter().copied().filter(|byte| !b"\r\n".contains(byte)).collect();
-    let bytes = STANDARD_PAD_INDIFFERENT.decode(encoded).unwrap_or_default();
     let open = |entry: &voxveil_crypto::Entry| {
-        let (nonce, sealed) = bytes.split_first_chunk()?;
-        let mut plain = sealed.to_vec();
-        keystream(&entry.key, Iv(u64::from_be_bytes(*nonce))).ok()?.apply(&mut plain).ok()?;
-        let (text, check) = plain.split_last_chunk()?;
-        (CRC.checksum(text).to_le_bytes() == *check && text.is_ascii())
-            .then(|| Page::Good { text: harmless(text), key_id: entry.id })
+        Some(Page::Good { text: harmless(&unseal(encoded, &entry.key)?), key_id: entry.id })
     };
-    keys.find_map(open).unwrap_or(Page::DecryptError)
+    let today = keyring.today();
+    keys.filter(|entry| !entry.key.terms().has_expired(today))
+        .find_map(open)
+        .unwrap_or(Page::DecryptError)
 }

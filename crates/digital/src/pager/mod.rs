@@ -3,5 +3,7 @@
 mod message;
 mod pocsag;
 
-pub use message::{MAX_TEXT_CHARS, Page, PageError, encrypt, key_programming, read};
+pub use message::{
+    MAX_TEXT_CHARS, Page, PageError, encrypt, key_programming, programmed_key, read,
+};
 pub use pocsag::{Capcode, PageReceiver, Received, Speed, modulate};

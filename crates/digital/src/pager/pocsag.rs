@@ -1,11 +1,13 @@
 //! POCSAG (ITU-R M.584) text messages, as baseband audio.
 
 use super::PageError;
-use crate::baseband::{Alphabet, Shaper, Slicer, SyncSearch, hold, pulse, word_template};
-use crate::bits::{pack, unpack};
-use crate::fec::Cyclic;
+use super::message::is_text;
+use std::ops::Range;
 use std::str::FromStr;
 use voxveil_dsp::{Converter, Correlator, Interpolator, level};
+use voxveil_modem::baseband::{Alphabet, Shaper, Slicer, SyncSearch, hold, pulse, word_template};
+use voxveil_modem::bits::{pack, unpack};
+use voxveil_modem::fec::Cyclic;
 
 static BCH: Cyclic<1024> = Cyclic::new(0x769, 31, 2);
 const SYNC: u32 = 0x7CD2_15D8;
@@ -14,6 +16,9 @@ const PREAMBLE_BITS: usize = 576;
 const BATCH_WORDS: usize = 16;
 const BATCH_BITS: usize = 32 * (1 + BATCH_WORDS);
 const TEXT_FUNCTION: u32 = 3;
+const NUMERIC_FUNCTION: u8 = 0;
+/// By their four bits, which are sent lowest first.
+const DIGITS: &[u8; 16] = b"0123456789.U -][";
 const MESSAGE_FLAG: u32 = 1 << 20;
 /// Far more than any pager shows.
 const MOST_MESSAGE_WORDS: usize = 2048;
@@ -87,6 +92,21 @@ fn correct(word: u32) -> Option<(u32, u32)> {
         .filter(|(_, errors)| *errors <= 2)
 }
 
+/// Silence reads as one of the two codewords that have no change of level.
+fn is_steady(word: u32) -> bool {
+    !(3..=29).contains(&word.count_ones())
+}
+
+/// Nothing but convention says which a page is, so its content has the first say.
+fn numeric(bits: &[bool], message: &[u8], function: u8) -> Option<String> {
+    let digit = |bits: &[bool]| char::from(DIGITS[pack(bits.iter().rev().copied()) as usize]);
+    let digits: String = bits.chunks_exact(4).map(digit).collect();
+    let is_number = digits.chars().all(|digit| digit.is_ascii_digit() || " -".contains(digit));
+    let is_numeric =
+        if is_number == is_text(message) { function == NUMERIC_FUNCTION } else { is_number };
+    (is_numeric && !bits.is_empty()).then(|| digits.trim_end().into())
+}
+
 /// A 1 is the lower level.
 fn levels(word: u32) -> impl Iterator<Item = f32> {
     unpack(word.into(), 32).map(|bit| if bit { -1.0 } else { 1.0 })
@@ -133,8 +153,12 @@ pub struct Received {
     pub speed: Speed,
     /// Whom it is for.
     pub capcode: u32,
-    /// Its 7-bit characters, for [`read`](super::read).
+    /// Which of the pager's four alerts it asks for, from 0.
+    pub function: u8,
+    /// Its 7-bit characters, for [`read`](super::read). It is empty for a tone-only page.
     pub message: Vec<u8>,
+    /// Its digits, if it is a numeric page. Those are never encrypted.
+    pub digits: Option<String>,
     /// How many bits were corrected.
     pub corrections: u32,
 }
@@ -148,6 +172,8 @@ struct Ear {
     next_batch: Option<Slicer>,
     /// With its bits so far.
     unfinished: Option<(Received, Vec<bool>)>,
+    /// In seconds: when the signal has been on the air, with its preambles.
+    busy: Vec<Range<f64>>,
 }
 
 impl Ear {
@@ -164,6 +190,7 @@ impl Ear {
             search,
             next_batch: None,
             unfinished: None,
+            busy: Vec::new(),
         }
     }
 
@@ -191,6 +218,8 @@ impl Ear {
             if let Some(slicer) = self.next_batch.take_if(overdue)
                 && !self.read_batch(slicer, pages)
             {
+                // An address in a batch's very last place may be noise, unless it is perfect.
+                self.unfinished.take_if(|(page, bits)| bits.is_empty() && page.corrections > 0);
                 self.finish(pages);
             }
             // Text can hold a likeness of the sync word, so nothing inside a batch counts.
@@ -215,12 +244,23 @@ impl Ear {
         // A quarter of all words are within two errors of a codeword, so those prove nothing.
         let is_good = |word: u32| correct(word).is_some_and(|(_, errors)| errors <= 1);
         let good_words =
-            words[1..].iter().filter(|&&word| word != 0 && word != !0 && is_good(word)).count();
-        if (words[0] ^ SYNC).count_ones() > [2, 8][usize::from(good_words >= 12)] || good_words < 3
+            words[1..].iter().filter(|&&word| !is_steady(word) && is_good(word)).count();
+        // But chance does not give a whole batch of them.
+        let is_near = |word: u32| !is_steady(word) && correct(word).is_some();
+        let is_sound =
+            good_words >= 12 || words[1..].iter().filter(|&&word| is_near(word)).count() >= 14;
+        if (words[0] ^ SYNC).count_ones() > if is_sound { 8 } else { 2 }
+            || good_words < 3 && !is_sound
         {
             return false;
         }
         self.next_batch = Some(slicer);
+        let [before, after] =
+            [PREAMBLE_BITS, BATCH_BITS].map(|bits| bits as f64 / f64::from(self.speed.0));
+        match self.busy.last_mut().filter(|span| span.end > seconds - before) {
+            Some(span) => span.end = seconds + after,
+            None => self.busy.push(seconds - before..seconds + after),
+        }
         for (place, &word) in (0..).zip(&words[1..]) {
             let (data, errors) = match correct(word) {
                 Some(corrected) => corrected,
@@ -229,15 +269,21 @@ impl Ear {
                 None => (word >> 11 | MESSAGE_FLAG, 0),
             };
             if data & MESSAGE_FLAG == 0 {
+                // Noise after a transmission passes for addresses, but is not followed by idle.
+                let is_doubtful = !is_sound && data != IDLE >> 11;
+                self.unfinished.take_if(|(_, bits)| bits.is_empty() && is_doubtful);
                 self.finish(pages);
                 let page = Received {
                     seconds,
                     speed: self.speed,
                     capcode: data >> 2 << 3 | place >> 1,
+                    function: data as u8 & 3,
                     message: Vec::new(),
+                    digits: None,
                     corrections: 0,
                 };
-                self.unfinished = (data != IDLE >> 11).then_some((page, Vec::new()));
+                self.unfinished =
+                    (data != IDLE >> 11 && !is_steady(word)).then_some((page, Vec::new()));
             }
             if let Some((page, bits)) =
                 self.unfinished.as_mut().filter(|(_, bits)| bits.len() < 20 * MOST_MESSAGE_WORDS)
@@ -250,12 +296,10 @@ impl Ear {
     }
 
     fn finish(&mut self, pages: &mut Vec<Received>) {
-        let Some((page, bits)) = self.unfinished.take().filter(|(_, bits)| !bits.is_empty()) else {
-            return;
-        };
-        let message =
+        let Some((page, bits)) = self.unfinished.take() else { return };
+        let message: Vec<u8> =
             bits.chunks_exact(7).map(|bits| pack(bits.iter().rev().copied()) as u8).collect();
-        pages.push(Received { message, ..page });
+        pages.push(Received { digits: numeric(&bits, &message, page.function), message, ..page });
     }
 }
 
@@ -280,10 +324,22 @@ impl PageReceiver {
         pages
     }
 
+    /// When there has been a paging signal, in seconds, and at which speed.
+    #[doc(hidden)]
+    pub fn busy_spans(&self) -> impl Iterator<Item = (Range<f64>, Speed)> {
+        self.ears.iter().flat_map(|ear| ear.busy.iter().map(|span| (span.clone(), ear.speed)))
+    }
+
     /// Ends the recording, and gives the last messages.
     pub fn finish(mut self) -> Vec<Received> {
         // Two batches at the slowest speed.
         self.push(&vec![0.0; 5 * self.sample_rate_hz as usize / 2])
+    }
+}
+
+impl std::fmt::Debug for PageReceiver {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("PageReceiver").finish_non_exhaustive()
     }
 }
 
