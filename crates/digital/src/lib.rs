@@ -1,10 +1,7 @@
-//! Digital voice: vocoders, error correction, modems, and the protocols built from them.
+//! Digital voice: the vocoders, and the protocols that carry them.
 //!
 //! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
 
-mod baseband;
-mod bits;
-mod fec;
 pub mod guard;
 pub mod modem;
 pub mod nxdn;

@@ -1,7 +1,11 @@
 //! Playing frames of speech, made on the sender's clock, at a fixed latency on ours.
+//!
+//! This is a playout buffer read through a fractional resampler. Each frame says when it is due. A
+//! small error steers the reading speed, as a first-order loop; a large one is a gap or a slip, and is
+//! padded or cut.
 
 use voxveil_dsp::{Clock, Interpolator, Tape};
-use voxveil_link::MAX_BLOCK;
+use voxveil_mode_core::MAX_BLOCK;
 
 /// A frame that is due within this many samples of its predecessor's end follows it seamlessly.
 const SLEW_LIMIT: usize = 12;
@@ -42,16 +46,18 @@ impl Playout {
     }
 
     /// Queues a frame whose first sample should be output at time `due`.
-    pub fn schedule(&mut self, frame: &[f32], due: f64) {
+    pub fn schedule(&mut self, mut frame: &[f32], due: f64) {
         let position = self.clock.at(self.now);
         let wanted = position + (due - self.now as f64) * self.step;
         let mut error = self.speech.end() as f64 - wanted;
         if error < -(SLEW_LIMIT as f64) {
             self.speech.pad_to(wanted.round() as i64);
             error = 0.0;
-        } else if error > frame.len() as f64 / 2.0 {
-            // Its time has passed, or is taken by the end of another call.
-            return;
+        } else if error > 2.0 * SLEW_LIMIT as f64 {
+            // Some of its time has passed, or is taken by speech from before a slip.
+            let Some(rest) = frame.get(error as usize..) else { return };
+            frame = rest;
+            error = error.fract();
         }
         self.speech.push(frame);
         self.speech_end = self.speech.end();

@@ -1,29 +1,37 @@
 //! Encrypted Codec2 through a microphone jack. `docs/formats/digital.md` specifies the signal.
 //!
-//! It is π/4-QPSK at 2000 baud, filling 300 to 3000 Hz. Every 480 ms superframe stands alone:
-//! training symbols, a header with its own IV, and twelve slots of speech.
+//! Every 480 ms superframe stands alone: an opening, whose header has its own IV, and twelve slots
+//! of speech.
+//!
+//! ```text
+//! sender    speech → lead-in → Codec2 → + keystream → (error correction) → QPSK → air
+//! listener  air → opening search → which call to follow
+//!           air → demodulator → soft bits → + keystream → speech model → Codec2 → speech
+//!                      ↑                                       │ not speech?
+//!                      └────────────── slip search ←───────────┘
+//! ```
 
-mod equaliser;
+mod decoder;
+mod followed;
 mod header;
 mod listener;
 mod sender;
-mod symbols;
+mod slip;
+mod slot;
 
 pub use listener::ModemListener;
-pub use sender::ModemSender;
+pub use sender::{ModemSender, ModemSettings};
 
-use crate::fec::{Convolutional, Ending};
+use voxveil_modem::qpsk::{OPENING_SYMBOLS, SAMPLES_PER_SYMBOL, Training};
 
-const SAMPLES_PER_SYMBOL: usize = 4;
-const TRAINING_SYMBOLS: usize = 80;
-const HEADER_SYMBOLS: usize = 112;
-/// The training and the header together.
-const OPENING_SYMBOLS: usize = TRAINING_SYMBOLS + HEADER_SYMBOLS;
+const TRAINING: Training = Training { seed: 0x0E4 };
 const SLOT_SYMBOLS: usize = 64;
 const SLOTS: usize = 12;
 const SUPERFRAME_SYMBOLS: usize = OPENING_SYMBOLS + SLOTS * SLOT_SYMBOLS;
-const _: () = assert!(SUPERFRAME_SYMBOLS * SAMPLES_PER_SYMBOL == SLOTS * crate::vocoder::SLOT);
+const SUPERFRAME: usize = SUPERFRAME_SYMBOLS * SAMPLES_PER_SYMBOL;
+const _: () = assert!(SUPERFRAME == SLOTS * crate::vocoder::SLOT);
 
-/// The usual code of constraint length 7, for the header and for robust speech.
-const CODE: Convolutional<64> =
-    Convolutional { generators: [0o117, 0o155], ending: Ending::TailBiting };
+/// The number, within its superframe, of a slot's first symbol.
+const fn first_symbol(slot: usize) -> usize {
+    OPENING_SYMBOLS + slot * SLOT_SYMBOLS
+}

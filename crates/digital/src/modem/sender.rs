@@ -1,28 +1,50 @@
 //! The sending end.
+//!
+//! A lead-in is whole superframes of encrypted silence, after filler for whatever time is left
+//! over. So any receiver plays it, and the speech always starts right after a header.
 
-use super::header::Header;
-use super::symbols::{self, Modulator};
-use super::{CODE, HEADER_SYMBOLS, SAMPLES_PER_SYMBOL, SLOT_SYMBOLS};
+use super::header::{Header, Masks};
+use super::{SLOT_SYMBOLS, SLOTS, SUPERFRAME, SUPERFRAME_SYMBOLS, TRAINING, slot};
 use crate::vocoder::Talker;
-use voxveil_crypto::{Alarm, Iv, Key, Keystream};
-use voxveil_link::{KeyRef, Keying, SPEECH_RATE_HZ, Sender, Timing};
+use voxveil_crypto::{Alarm, Iv, Key};
+use voxveil_dsp::Tape;
+use voxveil_mode_core::{KeyRef, Keying, MAX_BLOCK, MAX_LEAD_IN, SPEECH_RATE_HZ, Sender, Timing};
+use voxveil_modem::bits::pn9;
+use voxveil_modem::qpsk::{Modulator, SAMPLES_PER_SYMBOL, symbols_of};
 
+/// -14 dBFS RMS, which leaves an FM transmitter's limiter room for pre-emphasis.
+const AMPLITUDE: f32 = 0.28;
 /// The closing mark is sent twice, in case one is lost.
 const CLOSING_MARKS: usize = 2;
 
+/// What a sender can choose, apart from its key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ModemSettings {
+    /// Whether to send half the speech bits, with error correction.
+    pub is_robust: bool,
+    /// How many samples the speech is held while the far radio opens.
+    pub lead_in: usize,
+}
+
 struct Transmission {
     key: Key,
-    /// The header of the next superframe.
     header: Header,
-    keystream: Option<Keystream>,
-    closing_marks_sent: usize,
-    sample_count: i64,
+    /// The superframe's keystream and its next slot; `None` if an opening is due.
+    superframe: Option<(Masks, usize)>,
+    lead_in: i64,
+    /// The part of the lead-in that comes before the first opening.
+    filler: i64,
+    /// The sample at which the held speech runs out.
+    speech_end: Option<i64>,
+    closing_marks_left: usize,
 }
 
 /// Codes, encrypts and modulates speech.
 pub struct ModemSender {
-    /// Takes effect at the next transmission.
-    pub is_robust: bool,
+    /// They take effect at the next transmission.
+    pub settings: ModemSettings,
+    /// It counts from the start of the transmission.
+    held: Tape,
     talker: Talker,
     modulator: Modulator,
     transmission: Option<Transmission>,
@@ -30,8 +52,14 @@ pub struct ModemSender {
 
 impl ModemSender {
     /// An idle sender.
-    pub fn new(is_robust: bool, talker: Talker) -> Self {
-        Self { is_robust, talker, modulator: Modulator::new(), transmission: None }
+    pub fn new(settings: ModemSettings, talker: Talker) -> Self {
+        Self {
+            settings,
+            held: Tape::new(MAX_LEAD_IN + MAX_BLOCK),
+            talker,
+            modulator: Modulator::new(AMPLITUDE, MAX_BLOCK + SUPERFRAME),
+            transmission: None,
+        }
     }
 
     /// The last slot of a superframe must be spoken before it starts to go out.
@@ -39,31 +67,42 @@ impl ModemSender {
         SLOT_SYMBOLS * SAMPLES_PER_SYMBOL + self.talker.slack()
     }
 
+    /// Passes the held speech to the vocoder, up to the present.
+    fn release(&mut self, call: &mut Transmission, mut from: i64) {
+        let now = self.held.end();
+        from = from.max(call.filler).min(now);
+        let stop = call.speech_end.take_if(|end| *end <= now).map(|end| end.max(from));
+        let held = |from: i64, to: i64| self.held.read(from - call.lead_in, (to - from) as usize);
+        if let Some(stop) = stop {
+            self.talker.push(held(from, stop));
+            self.talker.stop();
+            from = stop;
+        }
+        self.talker.push(held(from, now));
+    }
+
     /// Adds the opening of a superframe if one is due, or else a slot.
     fn send_next(&mut self, call: &mut Transmission) -> Result<(), Alarm> {
-        let header = call.header;
-        let Some(keystream) = &mut call.keystream else {
-            let (key_check, keystream) = header.keystream(&call.key)?;
-            let coded = CODE.encode(header.to_bits(key_check), HEADER_SYMBOLS as u32);
-            self.modulator.push(symbols::training());
-            self.modulator.push(symbols::from_bits::<HEADER_SYMBOLS>(coded));
-            (call.header, call.keystream) = (header.next(), Some(keystream));
+        let Some((masks, next_slot)) = &mut call.superframe else {
+            let masks = call.header.masks(&call.key)?;
+            self.modulator.push(TRAINING.opening(call.header.to_body(masks.key_check)));
+            call.superframe = Some((masks, 0));
             return Ok(());
         };
-        match self.talker.collect() {
-            Some(bits) => {
-                let encrypted = bits ^ keystream.take(header.codec().bits())?;
-                self.modulator.push(symbols::slot(encrypted, header.is_robust));
-            }
-            None => {
-                self.modulator.push(symbols::closing());
-                call.closing_marks_sent += 1;
-            }
+        let speech = self.talker.collect();
+        self.modulator.push(match speech {
+            Some(bits) => slot::symbols(bits ^ masks.slots[*next_slot], call.header.is_robust),
+            None => slot::closing(),
+        });
+        *next_slot += 1;
+        let is_full = *next_slot == SLOTS;
+        if speech.is_none() {
+            // A receiver that has heard the first mark would take an opening for a new call.
+            call.closing_marks_left = if is_full { 0 } else { call.closing_marks_left - 1 };
         }
-        if self.modulator.is_at_superframe_start() {
-            call.keystream = None;
-            // A receiver that has heard the first mark would take a header for a new call.
-            call.closing_marks_sent *= CLOSING_MARKS;
+        if is_full {
+            call.superframe = None;
+            call.header = call.header.next();
         }
         Ok(())
     }
@@ -76,25 +115,32 @@ impl Sender for ModemSender {
 
     fn start(&mut self, keying: Option<Keying>) -> Result<(), Alarm> {
         let Some(Keying { key, id, nonce }) = keying else { return Ok(()) };
-        let header = Header {
-            is_robust: self.is_robust,
-            key: KeyRef { cipher: key.cipher(), id },
-            iv: Iv(nonce),
-        };
+        let ModemSettings { is_robust, lead_in } = self.settings;
+        let header = Header { is_robust, key: KeyRef { cipher: key.cipher(), id }, iv: Iv(nonce) };
+        self.held.restart(0);
         self.talker.start(header.codec());
-        self.modulator.restart();
+
+        let filler_symbols = lead_in % SUPERFRAME / SAMPLES_PER_SYMBOL;
+        self.modulator.restart(SUPERFRAME_SYMBOLS - filler_symbols);
+        // Every third bit of the sequence, which holds neither the training nor the closing mark.
+        let mut filler = pn9(TRAINING.seed).step_by(3);
+        self.modulator.push((0..filler_symbols).flat_map(|_| symbols_of::<1>(&mut filler)));
         self.transmission = Some(Transmission {
             key: key.clone(),
             header,
-            keystream: None,
-            closing_marks_sent: 0,
-            sample_count: 0,
+            superframe: None,
+            lead_in: lead_in as i64,
+            filler: (filler_symbols * SAMPLES_PER_SYMBOL) as i64,
+            speech_end: None,
+            closing_marks_left: CLOSING_MARKS,
         });
         Ok(())
     }
 
     fn stop(&mut self) {
-        self.talker.stop();
+        if let Some(call) = &mut self.transmission {
+            call.speech_end = Some(self.held.end() + call.lead_in);
+        }
     }
 
     fn is_busy(&self) -> bool {
@@ -110,10 +156,11 @@ impl Sender for ModemSender {
             air.fill(0.0);
             return Ok(());
         };
-        self.talker.push(speech);
-        call.sample_count += speech.len() as i64;
-        let end = call.sample_count - self.latency() as i64;
-        while call.closing_marks_sent < CLOSING_MARKS && self.modulator.shaper.ready_until() < end {
+        let before = self.held.end();
+        self.held.push(speech);
+        self.release(&mut call, before);
+        let end = self.held.end() - self.latency() as i64;
+        while call.closing_marks_left > 0 && self.modulator.shaper.ready_until() < end {
             self.send_next(&mut call)?;
         }
         self.modulator.shaper.read(end, air);

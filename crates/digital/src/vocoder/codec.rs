@@ -1,6 +1,7 @@
 //! The only place that touches the `codec2` crate. Everything here allocates.
 
 use super::Speech;
+use voxveil_modem::bits::mask;
 
 /// A Codec2 mode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +21,16 @@ impl Codec {
             Self::Bps2400 => 96,
             Self::Bps1600 => 64,
         }
+    }
+
+    /// A slot that goes on as the one in `bits` ended.
+    pub fn prolonged(self, bits: u128) -> u128 {
+        if self == Self::Bps1600 {
+            return bits;
+        }
+        let frame_bits = self.bits() / 2;
+        let last_frame = bits & mask(frame_bits);
+        last_frame << frame_bits | last_frame
     }
 }
 

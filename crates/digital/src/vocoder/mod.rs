@@ -1,12 +1,15 @@
 //! Codec2, kept off the audio thread.
 
 mod codec;
+mod model;
 mod offload;
 mod speaker;
 mod talker;
 
 pub(crate) use codec::Codec;
+pub(crate) use model::SpeechModel;
 pub use offload::Pace;
+pub(crate) use speaker::HeardSlot;
 pub use speaker::Speaker;
 pub use talker::Talker;
 

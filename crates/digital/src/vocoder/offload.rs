@@ -9,7 +9,7 @@ use ringbuf::{HeapCons, HeapProd, HeapRb};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
-use voxveil_link::{MAX_BLOCK, SPEECH_RATE_HZ};
+use voxveil_mode_core::{MAX_BLOCK, SPEECH_RATE_HZ};
 
 const POLL: Duration = Duration::from_millis(3);
 /// What a worker is allowed on top of one host block: 20 ms.
@@ -39,7 +39,7 @@ impl Pace {
         self.block_samples + MARGIN_SAMPLES
     }
 
-    /// The most slots that can be in flight.
+    /// The most slots that can be in flight, if they come no faster than they are spoken.
     pub(super) fn depth(self) -> usize {
         (self.slack() + MAX_BLOCK) / super::SLOT + 8
     }
@@ -76,12 +76,14 @@ pub(super) struct Offload<Job, Done> {
 }
 
 impl<Job: Send + 'static, Done: Send + 'static> Offload<Job, Done> {
+    /// `depth` is the most jobs that can be in flight.
     pub fn new(
         pace: Pace,
+        depth: usize,
         work: impl FnMut(Job) -> Done + Send + 'static,
     ) -> std::io::Result<Self> {
-        let (jobs, jobs_out) = HeapRb::new(pace.depth()).split();
-        let (results_in, results) = HeapRb::new(2 * pace.depth()).split();
+        let (jobs, jobs_out) = HeapRb::new(depth).split();
+        let (results_in, results) = HeapRb::new(2 * depth).split();
         let worker = Arc::new(Mutex::new(Worker {
             jobs: jobs_out,
             results: results_in,
@@ -93,7 +95,9 @@ impl<Job: Send + 'static, Done: Send + 'static> Offload<Job, Done> {
             let owner = Arc::downgrade(&alive);
             let run = move || {
                 while owner.strong_count() > 0 {
-                    worker.lock().iter_mut().for_each(|worker| worker.catch_up());
+                    if let Ok(mut worker) = worker.lock() {
+                        worker.catch_up();
+                    }
                     std::thread::park_timeout(POLL);
                 }
             };
@@ -118,10 +122,11 @@ impl<Job: Send + 'static, Done: Send + 'static> Offload<Job, Done> {
 
     /// The result of the oldest uncollected job, or `None` if it is late.
     pub fn collect(&mut self) -> Option<Done> {
-        if self.is_rendering || self.thread.is_none() {
+        let wanted = self.collected;
+        let is_ready = self.results.last().is_some_and(|(ticket, _)| *ticket >= wanted);
+        if !is_ready && (self.is_rendering || self.thread.is_none()) {
             self.worker.lock().ok()?.catch_up();
         }
-        let wanted = self.collected;
         self.collected = self.submitted.min(wanted + 1);
         while self.results.first()?.0 < wanted {
             self.results.skip(1);
@@ -152,7 +157,7 @@ mod tests {
     fn a_late_result_is_skipped_and_never_mistaken_for_a_later_one() {
         let (release, gate) = mpsc::channel();
         let work = move |job: u32| gate.recv().map_or(0, |()| job * 10);
-        let mut offload = Offload::new(Pace::new(true, 64, 8000), work).unwrap();
+        let mut offload = Offload::new(Pace::new(true, 64, 8000), 8, work).unwrap();
         offload.submit(1);
         offload.submit(2);
         assert_eq!(offload.collect(), None);
@@ -164,7 +169,7 @@ mod tests {
 
     #[test]
     fn a_job_that_panics_costs_only_its_own_result() {
-        let mut offload = Offload::new(Pace::new(false, 0, 8000), |job: u32| 10 / job).unwrap();
+        let mut offload = Offload::new(Pace::new(false, 0, 8000), 8, |job: u32| 10 / job).unwrap();
         [1, 0, 5].into_iter().for_each(|job| offload.submit(job));
         assert_eq!([(); 3].map(|()| offload.collect()), [Some(10), None, Some(2)]);
     }

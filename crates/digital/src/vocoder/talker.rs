@@ -1,10 +1,11 @@
-//! Speech in, slots of bits out.
+//! Speech in, slots of bits out. Each 40 ms is handed to Codec2 through the offload, and collected a
+//! fixed time later. A slot that is late is replaced with coded silence.
 
 use super::codec::{Codec, Vocoder};
 use super::offload::{Offload, Pace};
 use super::{CODEC_DELAY, SLOT, Speech};
 use voxveil_dsp::iir::{self, Cascade};
-use voxveil_link::SPEECH_RATE_HZ;
+use voxveil_mode_core::SPEECH_RATE_HZ;
 
 /// The sending half of the vocoder.
 pub struct Talker {
@@ -32,7 +33,9 @@ impl Talker {
         Ok(Self {
             slack: pace.slack(),
             silence: Codec::ALL.map(|codec| vocoder.encode(codec, &[0.0; SLOT])),
-            offload: Offload::new(pace, move |(codec, speech)| vocoder.encode(codec, &speech))?,
+            offload: Offload::new(pace, pace.depth(), move |(codec, speech)| {
+                vocoder.encode(codec, &speech)
+            })?,
             codec: Codec::Bps3200,
             rumble_filter: rumble_filter(),
             slot: [0.0; SLOT],
@@ -53,8 +56,11 @@ impl Talker {
 
     pub(crate) fn start(&mut self, codec: Codec) {
         self.offload.abandon();
-        (self.codec, self.rumble_filter) = (codec, rumble_filter());
-        (self.sample_count, self.collected_slots, self.last_slot) = (0, 0, None);
+        self.codec = codec;
+        self.rumble_filter = rumble_filter();
+        self.sample_count = 0;
+        self.collected_slots = 0;
+        self.last_slot = None;
     }
 
     pub(crate) fn stop(&mut self) {
