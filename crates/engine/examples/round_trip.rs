@@ -5,7 +5,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut keyring = Keyring::default();
     let key = Key::generate(Cipher::Vsb, &mut Entropy::from_os()?)?;
     keyring.insert(KeyId::default(), "example", key)?;
-    let (settings, stream) = (Settings::preset("vsb")?, Stream::offline(48_000));
+    let (settings, stream) = (Settings::preset("radio")?, Stream::offline(48_000));
     let mut transmitter = Transmitter::new(&settings, &keyring, stream, Entropy::from_os()?)?;
     let mut receiver = Receiver::new(&settings, &keyring, stream)?;
 

@@ -2,7 +2,7 @@
 
 use voxveil_analog::Side;
 use voxveil_dsp::{Ratio, Resampler};
-use voxveil_link::{MAX_BLOCK, Timing};
+use voxveil_mode_core::{MAX_BLOCK, Timing};
 
 /// Gates and tones are switched over this long, so that they do not click.
 pub(crate) const FADE_SECONDS: f64 = 0.002;
@@ -54,6 +54,10 @@ impl Bridge {
     pub fn convert_out(&mut self, made: &[f32], block: &mut [f32]) {
         self.outbound.push(made);
         self.outbound.pull(block);
+    }
+
+    pub fn speech_samples_in(&self, host_samples: i64) -> f64 {
+        host_samples as f64 / self.host_to_speech.step()
     }
 
     /// The host sample with which a speech sample falls due.

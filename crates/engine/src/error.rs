@@ -1,9 +1,9 @@
 //! Why the engine could not be built or changed.
 
 use voxveil_crypto::{Alarm, Cipher, KeyError};
-use voxveil_link::KeyRef;
+use voxveil_mode_core::KeyRef;
 
-/// A fault in the settings, the keys or the stream. Each message names the fix.
+/// A fault in the settings, the keys or the stream.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant is described by its message")]
@@ -16,10 +16,12 @@ pub enum Error {
     Preset(String),
     #[error("this mode needs a sample rate from {least_hz} to 192000 Hz, not {rate_hz} Hz")]
     SampleRate { rate_hz: u32, least_hz: u32 },
-    #[error("the keyring has no {0}; make it with `voxveil keys new --cipher {c} --key-id {i}`", c = .0.cipher, i = .0.id)]
+    #[error("the keyring has no {0}")]
     NoKey(KeyRef),
-    #[error("the keyring has several {0} keys; choose one with --key-id")]
+    #[error("the keyring has several {0} keys; choose one")]
     WhichKey(Cipher),
+    #[error("{0} cannot be used: {1}; load a newer key, or check the clock")]
+    OutOfDate(KeyRef, KeyError),
     #[error("{mode} mode cannot use the {cipher} cipher; its usual one is {}", mode.ciphers()[0])]
     CipherForMode { mode: crate::Mode, cipher: Cipher },
     #[error("this build has no Codec2; build it with the `codec2` feature, or use another mode")]

@@ -1,140 +1,120 @@
-//! Push-to-talk: when a transmission starts and ends, and the checks before each one.
+//! The phases of a transmission, which run a mode's sender from its start to its last sample.
+//!
+//! ```text
+//! Idle ─pressed→ Starting ─→ Private ─released→ Releasing → FadingOut → Finishing → Flushing → Idle
+//!                   ├──────→ ClearCall ─released─↗ (and cut off, if privacy is wanted meanwhile)
+//!                   ├──────→ Clear ───released, or no longer wanted──────────────────↗
+//!                   └─no key→ Refused ─released, or another key→ Idle
+//! any ─a check fails→ Alarmed, for good
+//! ```
 
-use crate::bridge::FADE_SECONDS;
-use crate::modes::AnySender;
-use crate::remote::{Request, ToneRemote};
-use voxveil_crypto::{Alarm, Entropy, Iv, Key, Keyring};
-use voxveil_dsp::Tape;
-use voxveil_dsp::level::Fade;
-use voxveil_link::{Call, Event, KeyRef, Keying, Keys, MAX_BLOCK, Report, Reports};
+use crate::microphone::Microphone;
+use crate::mode::SendingEnd;
+use crate::push_to_talk::PushToTalk;
+use crate::sending_keys::SendingKeys;
+use crate::tone_remote::channel_of;
+use crate::{Alarm, Event, Key, KeyChoice};
+use voxveil_mode_core::{Report, Reports};
 
 /// A finishing sender is asked this often, in speech samples, whether it has done.
 const POLL_SAMPLES: i64 = 8;
 /// Speech samples for the last of a signal to leave the rate converter.
 const FLUSH_SAMPLES: i64 = 40;
 
-/// Each `until` is a speech sample. The waits let speech through the rate converter first.
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
     Idle,
-    Starting {
-        until: i64,
-    },
-    Talking,
-    Releasing {
-        until: i64,
-    },
-    FadingOut {
-        until: i64,
-    },
-    Finishing {
-        until: i64,
-    },
-    Flushing {
-        until: i64,
-    },
-    /// There was no key. Lasts until push-to-talk is released or another key is chosen.
+    /// The speech from the moment of the press is on its way through the rate converter.
+    Starting,
+    Private,
+    /// The sender is never started, and the gate for clear speech is open.
+    Clear,
+    /// The sender makes a call that is not encrypted, in a mode that has them.
+    ClearCall,
+    /// The speech up to the moment of release is on its way through the rate converter.
+    Releasing,
+    FadingOut,
+    /// The sender is giving out what it holds, and its closing mark.
+    Finishing,
+    /// The last of the signal is on its way through the other rate converter.
+    Flushing,
     Refused,
-    /// Lasts for good.
     Alarmed(Alarm),
 }
 
+#[derive(Clone, Copy)]
+enum Asker {
+    Operator,
+    Console,
+}
+
+/// The end of a phase that lasts until something happens.
+const NEVER: i64 = i64::MAX;
+
 /// Runs a sender at its own rates.
 pub(crate) struct Keyer {
-    pub sender: AnySender,
-    pub keys: Keys,
-    pub key: Option<KeyRef>,
-    is_pressed_by_hand: bool,
-    pub is_clear_by_hand: bool,
-    pub uses_remote: bool,
-    remote: ToneRemote,
-    /// Speech waits here while the console's tones are sent again.
-    held_speech: Tape,
-    held_samples: i64,
-    /// Whether the transmission under way is in the clear. Its sender is then never started.
-    is_clear: bool,
-    entropy: Entropy,
-    last_nonce: u64,
-    gate: Fade,
-    fade_samples: i64,
+    pub push_to_talk: PushToTalk,
+    pub microphone: Microphone,
+    pub keys: SendingKeys,
+    pub sender: Box<dyn SendingEnd>,
+    /// From the host's input to the sender's, in speech samples.
     inbound_delay: i64,
     phase: Phase,
+    /// The speech sample at which the phase is over.
+    phase_end: i64,
+    /// Whether the sender's output is wanted. One that was cut off may still be making its signal.
+    is_sender_heard: bool,
+    /// Whether the private transmission is to be closed, though push-to-talk is still pressed.
+    pub is_outdated: bool,
+    /// If the sender was last started with no encryption: who asked for that.
+    unencrypted_for: Option<Asker>,
     now: i64,
 }
 
 impl Keyer {
     pub fn new(
-        mut sender: AnySender,
-        keyring: Keyring,
-        entropy: Entropy,
-        inbound_delay: i64,
+        sender: Box<dyn SendingEnd>,
+        keys: SendingKeys,
+        converter_delay: i64,
         held_samples: usize,
     ) -> Self {
-        let rate_hz = sender.get().timing().speech_rate_hz;
-        let fade_samples = (FADE_SECONDS * f64::from(rate_hz)) as usize;
+        let rate_hz = sender.timing().speech_rate_hz;
         Self {
+            push_to_talk: PushToTalk::new(rate_hz),
+            microphone: Microphone::new(rate_hz, held_samples),
+            keys,
             sender,
-            keys: Keys { keyring, code: None },
-            key: None,
-            is_pressed_by_hand: false,
-            is_clear_by_hand: false,
-            uses_remote: false,
-            remote: ToneRemote::new(rate_hz),
-            held_speech: Tape::new(held_samples + MAX_BLOCK),
-            held_samples: held_samples as i64,
-            is_clear: false,
-            entropy,
-            last_nonce: 0,
-            gate: Fade::new(fade_samples, false),
-            fade_samples: fade_samples as i64,
-            inbound_delay: inbound_delay + held_samples as i64,
+            inbound_delay: converter_delay + held_samples as i64,
             phase: Phase::Idle,
+            phase_end: NEVER,
+            is_sender_heard: false,
+            is_outdated: false,
+            unencrypted_for: None,
             now: 0,
         }
     }
 
-    fn is_pressed(&self) -> bool {
-        self.is_pressed_by_hand || self.request().is_some()
-    }
-
-    /// If a console and the operator are both pressing, both must want it.
-    fn wants_clear(&self) -> bool {
-        self.request().map_or(self.is_clear_by_hand, |request| {
-            request.is_clear && (self.is_clear_by_hand || !self.is_pressed_by_hand)
-        })
-    }
-
-    pub fn set_uses_remote(&mut self, uses_remote: bool) {
-        if std::mem::replace(&mut self.uses_remote, uses_remote) != uses_remote {
-            self.remote.forget();
-        }
-    }
-
-    fn request(&self) -> Option<Request> {
-        self.remote.request.filter(|_| self.uses_remote)
-    }
-
     pub fn set_pressed(&mut self, is_pressed: bool) {
-        self.is_pressed_by_hand = is_pressed;
+        self.push_to_talk.is_pressed_by_hand = is_pressed;
         // At once, so that a press counts even if it is released before the next block.
         if is_pressed && self.phase == Phase::Idle {
-            self.phase = Phase::Starting { until: self.now + self.inbound_delay };
+            self.enter_for(Phase::Starting, self.inbound_delay);
         }
     }
 
     pub fn cut_off(&mut self) {
         if self.alarm().is_none() {
-            self.phase = Phase::Idle;
-            self.remote.forget();
-            self.gate = Fade::new(self.fade_samples as usize, false);
+            self.enter(Phase::Idle);
+            self.push_to_talk.forget_console();
+            self.microphone.cut_off();
+            self.sender.discard_queued();
         }
     }
 
-    pub fn choose_key(&mut self, key: Option<KeyRef>, code: Option<Key>) {
-        if self.phase == Phase::Refused && (key != self.key || code != self.keys.code) {
-            self.phase = Phase::Idle;
+    pub fn choose_key(&mut self, choice: Option<KeyChoice>, code: Option<Key>) {
+        if self.keys.choose(choice, code) && self.phase == Phase::Refused {
+            self.enter(Phase::Idle);
         }
-        (self.key, self.keys.code) = (key, code);
     }
 
     pub fn alarm(&self) -> Option<Alarm> {
@@ -148,122 +128,159 @@ impl Keyer {
     /// Gives the start of `buffer`, filled with the signal for `speech`.
     pub fn process<'a>(
         &mut self,
-        mut speech: &mut [f32],
+        speech: &mut [f32],
         buffer: &'a mut [f32],
         reports: &mut Reports,
     ) -> &'a [f32] {
-        let oversampling = self.sender.get().timing().oversampling;
-        let mut made = 0;
-        while !speech.is_empty() {
-            while let Some(phase) = self.next_phase(reports) {
-                self.phase = phase;
-            }
-            let room = if self.uses_remote { self.remote.room() } else { usize::MAX };
-            let count = speech.len().min(self.samples_in_phase()).min(room);
-            let (step, rest) = speech.split_at_mut(count);
-            let air = &mut buffer[made..made + count * oversampling];
-            if let Some(hz) = self.uses_remote.then(|| self.remote.process(step)).flatten() {
-                reports.event(self.now + count as i64 - 1, Event::RemoteFunction { hz });
-            }
-            if self.held_samples > 0 {
-                self.held_speech.push(step);
-                step.copy_from_slice(self.held_speech.read(self.now - self.held_samples, count));
-            }
-            self.gate.apply(step);
-            if self.alarm().is_none()
-                && let Err(alarm) = self.sender.get().process(step, air)
-            {
-                reports.event(self.now, Event::Alarm(alarm));
-                reports.event(self.now, Event::TransmitEnd);
-                self.phase = Phase::Alarmed(alarm);
-            }
-            // A sender that was cut off may still be making its signal.
-            if !self.is_on_air() || self.is_clear || matches!(self.phase, Phase::Starting { .. }) {
-                air.fill(0.0);
-            }
-            (speech, made) = (rest, made + air.len());
-            self.now += count as i64;
+        let oversampling = self.sender.timing().oversampling;
+        let mut done = 0;
+        while done < speech.len() {
+            while self.advance(reports) {}
+            // Each step ends where a decision falls due, so block size changes nothing.
+            let room = self.push_to_talk.room().min((self.phase_end - self.now) as usize);
+            let end = done + room.min(speech.len() - done);
+            let air = &mut buffer[done * oversampling..end * oversampling];
+            self.step(&mut speech[done..end], air, reports);
+            done = end;
         }
-        &buffer[..made]
+        &buffer[..done * oversampling]
     }
 
-    fn samples_in_phase(&self) -> usize {
+    fn step(&mut self, speech: &mut [f32], air: &mut [f32], reports: &mut Reports) {
+        if let Some(hz) = self.push_to_talk.listen(speech) {
+            reports.event(self.now + speech.len() as i64 - 1, Event::RemoteFunction { hz });
+        }
+        self.microphone.process(speech);
+        if self.alarm().is_none()
+            && let Err(alarm) = self.sender.process(speech, air)
+        {
+            reports.event(self.now, Event::Alarm(alarm));
+            reports.event(self.now, Event::TransmitEnd);
+            self.enter(Phase::Alarmed(alarm));
+        }
+        if !self.is_sender_heard {
+            air.fill(0.0);
+        }
+        self.now += speech.len() as i64;
+    }
+
+    fn enter(&mut self, phase: Phase) {
+        self.phase = phase;
+        self.phase_end = NEVER;
+        self.is_sender_heard = matches!(phase, Phase::Private | Phase::ClearCall);
+    }
+
+    /// Enters a phase that ends by itself, and leaves the sender as heard or unheard as it was.
+    fn enter_for(&mut self, phase: Phase, samples: i64) {
+        self.phase = phase;
+        self.phase_end = self.now + samples;
+    }
+
+    /// Goes on to the next phase if it is time to, and says whether it was.
+    fn advance(&mut self, reports: &mut Reports) -> bool {
         use Phase::*;
+        let is_pressed = self.push_to_talk.is_pressed();
+        let is_over = self.now >= self.phase_end;
         match self.phase {
-            Starting { until }
-            | Releasing { until }
-            | FadingOut { until }
-            | Finishing { until }
-            | Flushing { until } => (until - self.now) as usize,
-            Idle | Talking | Refused | Alarmed(_) => usize::MAX,
-        }
-    }
-
-    fn next_phase(&mut self, reports: &mut Reports) -> Option<Phase> {
-        use Phase::*;
-        let now = self.now;
-        let is_due = self.samples_in_phase() == 0;
-        Some(match self.phase {
-            Idle if self.is_pressed() => {
-                self.request().iter().for_each(|request| {
-                    reports.push(now, Report::RemoteKeying(request.function_hz))
-                });
-                Starting { until: now + self.inbound_delay }
-            }
-            Starting { .. } if is_due && self.wants_clear() => {
-                self.is_clear = true;
-                reports.event(now, Event::TransmitClear);
-                reports.push(now, Report::PassClear(true));
-                Talking
-            }
-            Talking if self.is_clear && !(self.is_pressed() && self.wants_clear()) => {
-                reports.push(now, Report::PassClear(false));
-                let latency = self.sender.get().timing().latency_samples as i64 + self.held_samples;
-                Flushing { until: now + self.fade_samples + latency + FLUSH_SAMPLES }
-            }
-            Starting { .. } if is_due => {
-                self.is_clear = false;
-                let result = self.start();
-                self.gate.set_open(result.is_ok());
-                reports.event(now, result.err().unwrap_or(Event::TransmitStart));
-                match result {
-                    Ok(()) => Talking,
-                    Err(Event::Alarm(alarm)) => Alarmed(alarm),
-                    Err(_) => Refused,
+            Idle if is_pressed => {
+                if let Some(request) = self.push_to_talk.console_request() {
+                    reports.push(self.now, Report::RemoteKeying(request.function_hz));
                 }
+                self.enter_for(Starting, self.inbound_delay);
             }
-            Talking if !self.is_pressed() => Releasing { until: now + self.inbound_delay },
-            Releasing { .. } if is_due => {
-                self.gate.set_open(false);
-                FadingOut { until: now + self.fade_samples }
+            Starting if is_over && self.push_to_talk.wants_clear() => {
+                reports.event(self.now, Event::TransmitClear);
+                self.start_in_the_clear(reports);
             }
-            FadingOut { .. } if is_due => {
-                self.sender.get().stop();
-                Finishing { until: now }
+            Starting if is_over => self.start_privately(reports),
+            Clear if !is_pressed || !self.push_to_talk.wants_clear() => {
+                reports.push(self.now, Report::PassClear(false));
+                let Microphone { held_samples, fade_samples, .. } = self.microphone;
+                let latency = self.sender.timing().latency_samples as i64 + held_samples;
+                self.enter_for(Flushing, fade_samples + latency + FLUSH_SAMPLES);
             }
-            Finishing { .. } if is_due && self.sender.get().is_busy() => {
-                Finishing { until: now + POLL_SAMPLES }
+            // To finish it would send an outside vocoder's newer frames unencrypted too.
+            ClearCall | Releasing | FadingOut | Finishing if self.is_privacy_wanted_again() => {
+                self.sender.discard_queued();
+                self.microphone.cut_off();
+                self.is_sender_heard = false;
+                self.enter_for(Flushing, FLUSH_SAMPLES);
             }
-            Finishing { .. } if is_due => Flushing { until: now + FLUSH_SAMPLES },
-            Flushing { .. } if is_due => {
-                reports.event(now, Event::TransmitEnd);
-                Idle
+            ClearCall if !is_pressed || std::mem::take(&mut self.is_outdated) => {
+                self.enter_for(Releasing, self.inbound_delay);
             }
-            Refused if !self.is_pressed() => Idle,
-            _ => return None,
-        })
+            // A transmitter that is never released would otherwise stay on yesterday's key.
+            Private if !is_pressed || self.is_outdated || self.keys.has_changed_over() => {
+                self.enter_for(Releasing, self.inbound_delay);
+            }
+            Releasing if is_over => {
+                self.microphone.set_open(false);
+                self.enter_for(FadingOut, self.microphone.fade_samples);
+            }
+            FadingOut if is_over => {
+                self.sender.stop();
+                self.enter_for(Finishing, 0);
+            }
+            Finishing if is_over && self.sender.is_busy() => {
+                self.enter_for(Finishing, POLL_SAMPLES)
+            }
+            Finishing if is_over => self.enter_for(Flushing, FLUSH_SAMPLES),
+            Flushing if is_over => {
+                reports.event(self.now, Event::TransmitEnd);
+                self.enter(Idle);
+            }
+            Refused if !is_pressed => {
+                self.sender.discard_queued();
+                self.enter(Idle);
+            }
+            _ => return false,
+        }
+        true
     }
 
-    /// Checks the key and the cipher, draws a nonce, and starts the sender.
-    fn start(&mut self) -> Result<(), Event> {
-        let Some(wanted) = self.key else {
-            return self.sender.get().start(None).map_err(Event::Alarm);
-        };
-        let key = self.keys.verified(Call::keyed(wanted))?;
-        let Iv(nonce) = Iv::random(&mut self.entropy).map_err(Event::Alarm)?;
-        if std::mem::replace(&mut self.last_nonce, nonce) == nonce {
-            return Err(Event::Alarm(Alarm::Randomness));
+    fn is_privacy_wanted_again(&self) -> bool {
+        let talk = &self.push_to_talk;
+        match self.unencrypted_for {
+            None => false,
+            Some(Asker::Operator) => !talk.wants_clear(),
+            // A console that has merely let go is asking for nothing.
+            Some(Asker::Console) => talk.forbids_clear || talk.is_pressed() && !talk.wants_clear(),
         }
-        self.sender.get().start(Some(Keying { key, id: wanted.id, nonce })).map_err(Event::Alarm)
+    }
+
+    fn start_in_the_clear(&mut self, reports: &mut Reports) {
+        self.is_outdated = false;
+        let asker = if self.push_to_talk.console_request().is_some() {
+            Asker::Console
+        } else {
+            Asker::Operator
+        };
+        self.unencrypted_for = self.sender.start_unencrypted().then_some(asker);
+        if self.unencrypted_for.is_some() {
+            self.microphone.set_open(true);
+            self.enter(Phase::ClearCall);
+        } else {
+            reports.push(self.now, Report::PassClear(true));
+            self.enter(Phase::Clear);
+        }
+    }
+
+    fn start_privately(&mut self, reports: &mut Reports) {
+        self.unencrypted_for = None;
+        let function_hz = self.push_to_talk.console_request().map(|request| request.function_hz);
+        self.sender.choose_second_channel(function_hz.map(channel_of) == Some(2));
+        self.is_outdated = false;
+        if self.push_to_talk.is_clear_asked_for() {
+            reports.event(self.now, Event::ClearRefused);
+        }
+        let started =
+            self.keys.begin().and_then(|keying| self.sender.start(keying).map_err(Event::Alarm));
+        self.microphone.set_open(started.is_ok());
+        reports.event(self.now, started.err().unwrap_or(Event::TransmitStart));
+        self.enter(match started {
+            Ok(()) => Phase::Private,
+            Err(Event::Alarm(alarm)) => Phase::Alarmed(alarm),
+            Err(_) => Phase::Refused,
+        });
     }
 }

@@ -1,50 +1,72 @@
 //! Voice privacy for two-way radio.
 //!
 //! [`Settings`] and a [`Keyring`] go in; a [`Transmitter`] or a [`Receiver`] comes out. Both work
-//! in place on blocks of any length, at a latency that is fixed when they are built, and never
-//! allocate, lock or panic while they do. [`Recording`] drives either over a whole file.
+//! in place on blocks of any length, at a latency that is fixed when they are built. On a
+//! [live](Stream::live) stream they never allocate, lock or panic while they do. Offline, or while a
+//! host is rendering, Codec2 runs in the caller's thread, and it allocates. [`Recording`] drives
+//! either over a whole file.
 //!
 //! ```
 #![doc = include_str!("../examples/round_trip.rs")]
 //! ```
 //!
 //! Analog scrambling stops casual listeners only, and many radio services forbid obscuring speech.
+#![warn(missing_debug_implementations)]
 
+mod added_tones;
 mod bridge;
+mod clear_speech;
 mod error;
-mod extras;
 mod frames;
+mod key_choice;
 mod keyer;
-mod modes;
+mod microphone;
+mod mode;
+mod policy;
 mod presets;
+mod push_to_talk;
 mod receiver;
 mod recording;
 mod relay;
-mod remote;
+mod sending_keys;
+mod setting_values;
 mod settings;
+mod signal_finder;
+mod squelch;
 mod stream;
-mod survey;
 mod text;
+mod tone_remote;
 mod transmitter;
-mod values;
 
 pub use error::Error;
 pub use frames::{FrameReader, FrameWriter};
+pub use key_choice::KeyChoice;
+#[doc(hidden)]
+pub use mode::nxdn_data as data;
+pub use mode::{Connection, Mode};
+pub use policy::{Accepted, FunctionTones, KeyIds};
 pub use receiver::Receiver;
 pub use recording::Recording;
 pub use relay::Relay;
-pub use settings::Settings;
-pub use stream::Stream;
-pub use survey::{Finding, Findings, Survey};
-#[doc(hidden)]
-pub use text::{decode_text, explain_toml};
-pub use transmitter::Transmitter;
-pub use values::*;
-pub use voxveil_crypto::{
-    Alarm, CheckValue, Cipher, Entropy, Entry, Fault, Iv, Key, KeyError, KeyId, Keyring,
-    KeyringFile, Passphrase, StoreError, StoreProblem, default_keyring_path, self_test,
+pub use setting_values::{
+    Address, AirVersion, BitRate, Carrier, CarrierHz, Code, ConsoleChannel, CtcssHz, GainDb,
+    HopRate, LeadInMs, Ran, SplitHz, SplitRow, SystemAddress, UnitId,
 };
-pub use voxveil_link::{Call, Event, KeyRef, StandbyReason};
+pub use settings::Settings;
+pub use signal_finder::{Finding, Findings, Survey};
+pub use stream::Stream;
+#[doc(hidden)]
+pub use text::{decode_text, explain_toml, read_text};
+pub use transmitter::Transmitter;
+#[doc(hidden)]
+pub use voxveil_analog::vsb::Bookmarks;
+pub use voxveil_crypto::{
+    Advice, Alarm, CheckValue, Cipher, Date, Entropy, Entry, Iv, Key, KeyError, KeyId, Keyring,
+    KeyringFile, Passphrase, StoreError, StoreProblem, Terms, default_keyring_path, self_test,
+};
+#[doc(hidden)]
+pub use voxveil_crypto::{Fault, FaultSwitch, memory};
+pub use voxveil_mode_core::{Call, Event, KeyRef, Refusal, StandbyReason};
 
 /// NXDN's encryption and error correction, on vocoder frames and data packets.
 pub mod bits {
@@ -58,5 +80,8 @@ pub mod authentication {
 
 /// Encrypted pages for LRS alphapagers, over POCSAG. Not for the audio thread.
 pub mod page {
-    pub use voxveil_digital::pager::*;
+    pub use voxveil_digital::pager::{
+        Capcode, MAX_TEXT_CHARS, Page, PageError, PageReceiver, Received, Speed, encrypt,
+        key_programming, modulate, programmed_key, read,
+    };
 }

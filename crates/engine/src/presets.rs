@@ -1,17 +1,19 @@
 //! Settings from TOML: the built-in presets, and users' own files.
 
-use crate::{Error, Settings, decode_text};
-use std::io::Read;
+use crate::{Error, Settings, read_text};
+use std::fs::File;
+use std::io::ErrorKind;
 use std::path::Path;
 
 const VERSION: u32 = 1;
-const MAX_FILE_BYTES: u64 = 64 * 1024;
+const MAX_FILE_KIB: usize = 64;
 
 macro_rules! built_in {
     ($($name:literal)*) => { &[$(($name, include_str!(concat!("../presets/", $name, ".toml")))),*] };
 }
 
 const BUILT_IN: &[(&str, &str)] = built_in!(
+    "radio" "radio-digital" "radio-robust"
     "vsb" "vsb-fast" "vsb-random" "vsb-narrow" "digital" "digital-robust" "nxdn48" "nxdn96"
     "guard" "guard-des" "guard-console"
     "split" "classic" "fx375"
@@ -38,19 +40,12 @@ impl Settings {
         }
         let fail =
             |why: &dyn std::fmt::Display| Error::Preset(format!("{}: {why}", path.display()));
-        let mut bytes = Vec::new();
-        std::fs::File::open(path)
-            .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
-            .map_err(|error| match error.kind() {
-                std::io::ErrorKind::NotFound => {
-                    fail(&"no such preset or file; `voxveil presets` lists the built-in ones")
-                }
-                _ => fail(&error),
-            })?;
-        if bytes.len() as u64 > MAX_FILE_BYTES {
-            return Err(fail(&"this is over 64 KiB, so it is not a preset"));
-        }
-        Self::from_toml(&decode_text(&bytes)).map_err(|error| fail(&error))
+        let text = File::open(path).and_then(|file| read_text(file, MAX_FILE_KIB));
+        let text = text.map_err(|error| match error.kind() {
+            ErrorKind::NotFound => fail(&"no such preset or file"),
+            _ => fail(&error),
+        })?;
+        Self::from_toml(&text).map_err(|error| fail(&error))
     }
 
     /// Parses a preset. An error names the line and the field at fault.

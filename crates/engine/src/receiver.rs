@@ -1,27 +1,66 @@
 //! Radio in, speech out.
+//!
+//! ```text
+//! radio → de-emphasis ─┬→ to the mode's rate → listener → to the host's rate ────────┬→ limiter
+//!                      └→ delay → passed while the listener and the squelch allow it ┘
+//! ```
 
 use crate::bridge::{Bridge, FADE_SECONDS};
-use crate::modes::{AnyListener, Resolved, code_key};
-use crate::{Error, Event, FrameReader, Keyring, Settings, Stream};
+use crate::mode::ReceivingEnd;
+use crate::squelch::Squelch;
+use crate::{
+    Alarm, Bookmarks, Call, Error, Event, FrameReader, GainDb, Keyring, Mode, Refusal, Settings,
+    StandbyReason, Stream,
+};
 use voxveil_analog::Side;
 use voxveil_dsp::Tape;
 use voxveil_dsp::iir::{self, Cascade};
-use voxveil_dsp::level::{self, Fade, Limiter};
-use voxveil_link::{Keys, MAX_BLOCK, Report, Reports};
+use voxveil_dsp::level::{self, Fade, Gain, Limiter};
+use voxveil_mode_core::{Admission, MAX_BLOCK, Report, Reports};
+
+/// After a jump, every mode has shown a burst or a header within this many speech samples.
+const WARY_SAMPLES: i64 = voxveil_mode_core::LOOK_BACK as i64;
 
 /// Descrambles what a radio hears.
+///
+/// After an [alarm](Self::alarm) it is silent for good.
+///
+/// ```
+/// # use voxveil_engine::*;
+/// let settings = Settings::from_toml("code = 1234\naccept = 'vsb'")?;
+/// let mut receiver = Receiver::new(&settings, &Keyring::default(), Stream::live(48_000, 480))?;
+///
+/// // In the audio callback, with the radio's samples in `block`:
+/// let (mut block, mut is_locked) = ([0.0; 480], false);
+/// receiver.process(&mut block, |_, event| match event {
+///     Event::Sync(_) => is_locked = true,
+///     Event::Standby(_) => is_locked = false,
+///     _ => {}
+/// });
+/// # Ok::<(), Error>(())
+/// ```
 pub struct Receiver {
+    input_gain: Gain,
     de_emphasis: Cascade<1>,
     uses_de_emphasis: bool,
     bridge: Bridge,
     air: Vec<f32>,
-    listener: AnyListener,
-    keys: Keys,
+    mode: Mode,
+    listener: Box<dyn ReceivingEnd>,
+    admission: Admission,
     reports: Reports,
+    squelch: Squelch,
+    /// The reports once the squelch has had its say.
+    allowed: Reports,
     speech: Vec<f32>,
     clear: ClearPath,
+    output_gain: Gain,
     limiter: Limiter,
-    air_count: usize,
+    /// Samples that the listener has been given, at its own rate.
+    air_count: u64,
+    /// Whether the last event was the refusal of a clear call, which must then be said to end.
+    is_refusing_clear: bool,
+    alarm: Option<Alarm>,
 }
 
 /// The radio's audio at the host's own rate, delayed to match the descrambled speech.
@@ -45,7 +84,10 @@ impl ClearPath {
 impl Receiver {
     /// Builds a receiver in standby, with its own copy of the keys.
     pub fn new(settings: &Settings, keyring: &Keyring, stream: Stream) -> Result<Self, Error> {
-        Self::around(AnyListener::new(Resolved::new(settings)?, stream)?, settings, keyring, stream)
+        let mode = settings.effective_mode();
+        mode.check_rate(stream)?;
+        let listener = (mode.description().listener)(&settings.checked()?, stream)?;
+        Self::around(listener, settings, keyring, stream)
     }
 
     /// An `nxdn` receiver that gives frames for an outside vocoder, and whose audio output is silent.
@@ -54,26 +96,32 @@ impl Receiver {
         keyring: &Keyring,
         stream: Stream,
     ) -> Result<(Self, FrameReader), Error> {
-        let (listener, frames) = AnyListener::with_frames(Resolved::new(settings)?, stream)?;
+        let mode = settings.effective_mode();
+        mode.check_rate(stream)?;
+        let (listener, frames) =
+            (mode.description().frame_ends()?.listener)(&settings.checked()?, stream)?;
         Ok((Self::around(listener, settings, keyring, stream)?, frames))
     }
 
     fn around(
-        mut listener: AnyListener,
+        listener: Box<dyn ReceivingEnd>,
         settings: &Settings,
         keyring: &Keyring,
         stream: Stream,
     ) -> Result<Self, Error> {
         let rate_hz = stream.sample_rate_hz;
-        let timing = listener.get().timing();
+        let timing = listener.timing();
         let bridge = Bridge::new(rate_hz, timing, Side::Descramble);
         let mut receiver = Self {
             de_emphasis: Cascade::new([iir::de_emphasis(rate_hz.into())]),
             uses_de_emphasis: false,
             air: vec![0.0; MAX_BLOCK * timing.oversampling],
+            mode: settings.effective_mode(),
             listener,
-            keys: Keys { keyring: keyring.clone(), code: None },
+            admission: Admission::new(keyring.clone()),
             reports: Reports::default(),
+            squelch: Squelch::new(timing),
+            allowed: Reports::default(),
             speech: vec![0.0; MAX_BLOCK],
             clear: ClearPath {
                 tape: Tape::new(bridge.latency_samples + bridge.max_block),
@@ -81,9 +129,13 @@ impl Receiver {
                 is_wanted: false,
                 is_allowed: false,
             },
+            input_gain: Gain::new(rate_hz),
+            output_gain: Gain::new(rate_hz),
             limiter: Limiter::new(rate_hz),
             bridge,
             air_count: 0,
+            is_refusing_clear: false,
+            alarm: None,
         };
         receiver.retune(settings)?;
         Ok(receiver)
@@ -94,27 +146,80 @@ impl Receiver {
         self.bridge.latency_samples
     }
 
+    /// The failed check that has stopped it, if one has. Only a new receiver plays again.
+    pub fn alarm(&self) -> Option<Alarm> {
+        self.alarm
+    }
+
+    /// Whether the radio's own audio is going to the output, as it does between private calls.
+    pub fn is_passing_clear(&self) -> bool {
+        self.clear.is_wanted && self.clear.is_allowed && self.alarm.is_none()
+    }
+
     /// Changes settings without allocating. `invert` and `split` can become each other; any other
     /// change of mode gives [`Error::NeedsRebuild`]. After an error nothing has changed.
     pub fn retune(&mut self, settings: &Settings) -> Result<(), Error> {
-        let settings = &settings.relevant();
-        self.listener.retune(Resolved::new(settings)?)?;
-        self.keys.code = code_key(settings);
+        let settings = &settings.checked()?;
+        self.mode.check_can_become(settings.effective_mode())?;
+        self.listener.retune(settings)?;
+        self.mode = settings.effective_mode();
+        self.admission.code = settings.code_key();
+        let policy = settings.receiving_policy();
+        self.admission.policy = policy;
+        self.input_gain.set(GainDb::factor(settings.input_gain));
+        self.output_gain.set(GainDb::factor(settings.output_gain));
         self.uses_de_emphasis = settings.de_emphasis.unwrap_or(false);
-        self.clear.is_allowed = !settings.mute_clear.unwrap_or(false);
+        self.clear.is_allowed = policy.accepts_clear && !settings.mute_clear.unwrap_or(false);
+        // It is the squelch that can tell when a clear call is being refused.
+        self.squelch.is_on = settings.squelch.unwrap_or(false) || !policy.accepts_clear;
         Ok(())
     }
 
     /// Tells a [live](Stream::live) receiver that its host is rendering faster than real time.
     /// While that is so, it waits for its vocoder, and may lock and allocate to do it.
     pub fn set_rendering(&mut self, is_rendering: bool) {
-        self.listener.get().set_rendering(is_rendering);
+        self.listener.set_rendering(is_rendering);
     }
 
     /// Goes back to standby with no event, as when the audio jumps. What is already on its way to
     /// the output still comes out.
     pub fn reset(&mut self) {
-        self.listener.get().forget();
+        self.listener.forget();
+    }
+
+    /// For a DAW: says that the audio has jumped to this sample of a timeline, or with `None`, that it
+    /// runs on but has left the timeline. A `vsb` call that is bookmarked there is taken up at once. Until
+    /// any other could be, the squelch keeps its signal from the output.
+    #[doc(hidden)]
+    pub fn locate(&mut self, position: Option<i64>) {
+        let offset = position
+            .map(|to| self.bridge.speech_samples_in(to.saturating_sub(self.clear.tape.end())));
+        if !self.listener.locate(offset) && position.is_some() {
+            self.listener.forget();
+        }
+        if position.is_some_and(|to| to > 0) && self.mode.uses("squelch") {
+            self.squelch.listen_for(WARY_SAMPLES);
+        }
+    }
+
+    /// The oldest packet of NXDN data that has come. Only a few are kept, so ask after each block.
+    #[doc(hidden)]
+    pub fn take_packet(&mut self) -> Option<crate::data::Packet> {
+        self.listener.take_packet()
+    }
+
+    /// Makes a code stand beside the keyring's `vsb` keys, and not in for them.
+    #[doc(hidden)]
+    pub fn try_keys_and_code(&mut self) {
+        self.admission.tries_both = true;
+    }
+
+    /// Exchanges what it remembers of a timeline. It starts with no room to remember anything.
+    #[doc(hidden)]
+    pub fn swap_bookmarks(&mut self, others: &mut Bookmarks) {
+        if let Some(ours) = self.listener.bookmarks() {
+            std::mem::swap(ours, others);
+        }
     }
 
     /// Replaces the radio's audio with speech. Each event comes with the number of the input
@@ -126,6 +231,10 @@ impl Receiver {
     }
 
     fn process_block(&mut self, block: &mut [f32], on_event: &mut dyn FnMut(u64, Event)) {
+        if self.alarm.is_some() {
+            return block.fill(0.0);
+        }
+        self.input_gain.apply(block);
         level::sanitise(block);
         if self.uses_de_emphasis {
             self.de_emphasis.process(block);
@@ -133,29 +242,80 @@ impl Receiver {
         let first = self.clear.tape.end();
         self.clear.tape.push(block);
 
-        let listener = self.listener.get();
-        let oversampling = listener.timing().oversampling;
         let air = self.bridge.convert_in(block, &mut self.air);
-        let due = (self.air_count + air.len()).div_ceil(oversampling) - self.air_count.min(1);
-        self.air_count = (self.air_count + air.len()) % oversampling;
-        listener.process(air, &mut self.speech[..due], &self.keys, &mut self.reports);
-        self.bridge.convert_out(&self.speech[..due], block);
+        // A speech sample falls due with the first of its air samples.
+        let oversampling = self.listener.timing().oversampling as u64;
+        let already_due = self.air_count.div_ceil(oversampling);
+        self.air_count += air.len() as u64;
+        let speech =
+            &mut self.speech[..(self.air_count.div_ceil(oversampling) - already_due) as usize];
+        self.listener.process(air, speech, &mut self.admission, &mut self.reports);
+        self.squelch.filter(air, speech.len(), &mut self.reports, &mut self.allowed);
+        self.bridge.convert_out(speech, block);
 
+        let sounding = self.follow_reports(block, first, on_event);
+        self.output_gain.apply(block);
+        self.limiter.process(block);
+        block[sounding..].fill(0.0);
+    }
+
+    /// Passes on the events of a block whose first sample is number `first`, and adds the radio's
+    /// own audio where that is wanted. Says how much of the block comes before any alarm.
+    fn follow_reports(
+        &mut self,
+        block: &mut [f32],
+        first: i64,
+        on_event: &mut dyn FnMut(u64, Event),
+    ) -> usize {
         let delayed = first - self.bridge.latency_samples as i64;
         let mut mixed = 0;
-        for (speech_sample, report) in self.reports.drain() {
-            let sample = self.bridge.host_sample(speech_sample);
-            match report {
-                Report::Event(event) => on_event(sample.max(0) as u64, event),
-                Report::RemoteKeying(_) => {}
-                Report::PassClear(is_wanted) => {
-                    let offset = (sample - first).clamp(mixed as i64, block.len() as i64) as usize;
-                    self.clear.mix_into(&mut block[mixed..offset], delayed + mixed as i64);
-                    (mixed, self.clear.is_wanted) = (offset, is_wanted);
-                }
+        while let Some((speech_sample, report)) = self.allowed.pop() {
+            let sample = self.bridge.host_sample(speech_sample).max(0);
+            let offset = (sample - first).clamp(mixed as i64, block.len() as i64) as usize;
+            self.clear.mix_into(&mut block[mixed..offset], delayed + mixed as i64);
+            mixed = offset;
+            if let Some(event) = self.follow(report) {
+                on_event(sample as u64, event);
+            }
+            if self.alarm.is_some() {
+                return offset;
             }
         }
         self.clear.mix_into(&mut block[mixed..], delayed + mixed as i64);
-        self.limiter.process(block);
+        block.len()
+    }
+
+    /// Gives what the user is to be told.
+    fn follow(&mut self, report: Report) -> Option<Event> {
+        let was_refusing_clear = std::mem::take(&mut self.is_refusing_clear);
+        match report {
+            Report::Event(event) => {
+                if let Event::Alarm(alarm) = event {
+                    self.alarm = Some(alarm);
+                }
+                Some(event)
+            }
+            Report::PassClear(true) => {
+                self.clear.is_wanted = true;
+                self.is_refusing_clear = !self.admission.policy.accepts_clear;
+                let refusal = Event::Refused { reason: Refusal::Clear, call: Call::default() };
+                self.is_refusing_clear.then_some(refusal)
+            }
+            Report::PassClear(false) => {
+                self.clear.is_wanted = false;
+                was_refusing_clear.then_some(Event::Standby(StandbyReason::Closed))
+            }
+            Report::RemoteKeying(_) => None,
+        }
+    }
+}
+
+impl std::fmt::Debug for Receiver {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Receiver")
+            .field("mode", &self.mode)
+            .field("latency_samples", &self.latency_samples())
+            .field("alarm", &self.alarm)
+            .finish_non_exhaustive()
     }
 }

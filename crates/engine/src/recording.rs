@@ -2,6 +2,7 @@
 
 use crate::{Error, Event, Receiver, Transmitter};
 
+#[derive(Debug)]
 enum End {
     Sending(Box<Transmitter>),
     Receiving(Box<Receiver>),
@@ -11,6 +12,21 @@ enum End {
 ///
 /// The output lines up with the input. It is as long as the input, except that a scrambled
 /// recording in a keyed mode runs on until its closing mark. Not for the audio thread.
+///
+/// ```
+/// # use voxveil_engine::*;
+/// let settings = Settings::preset("classic")?;
+/// let receiver = Receiver::new(&settings, &Keyring::default(), Stream::recorded(8000))?;
+/// let mut recording = Recording::descramble(receiver);
+/// let mut speech = Vec::new();
+/// for mut block in [[0.0; 4000]; 3] {
+///     speech.extend_from_slice(recording.push(&mut block, |_, event| println!("{event}")));
+/// }
+/// speech.extend(recording.finish(|_, event| println!("{event}")));
+/// assert_eq!(speech.len(), 12_000);
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Debug)]
 pub struct Recording {
     end: End,
     latency_samples: usize,
@@ -22,7 +38,9 @@ impl Recording {
     /// One transmission that lasts for the whole recording, or with tone remote control, as many
     /// as its tones ask for. Fails if its key is missing.
     pub fn scramble(mut transmitter: Transmitter) -> Result<Self, Error> {
-        let has_closing_mark = transmitter.check_key()?.is_some();
+        // A clear call needs no key, unless a console could ask for a private one.
+        let is_clear = transmitter.is_set_clear() && !transmitter.is_keyed_by_console();
+        let has_closing_mark = is_clear || transmitter.check_key()?.is_some();
         transmitter.set_transmit(!transmitter.is_keyed_by_console());
         let latency_samples = transmitter.latency_samples();
         let end = End::Sending(transmitter.into());

@@ -1,19 +1,60 @@
 //! Everything that a user can choose. Flags, presets and daemon channels share this one list.
 
-use crate::values::*;
+use crate::setting_values::*;
+use crate::{Accepted, Error, FunctionTones, Key, KeyChoice, KeyIds, Mode};
 use serde::{Deserialize, Deserializer, de};
 use std::fmt;
 use std::marker::PhantomData;
 use std::str::FromStr;
 use voxveil_crypto::{Cipher, KeyId};
 
-/// Declares each setting once: its field, its flag, its TOML key and the modes that use it.
+/// Gives a flag its value: by name, or none if it is a switch, which can still be `=false`.
+#[cfg(feature = "clap")]
+trait Flag {
+    fn flag(self, value_name: Option<&'static str>) -> Self;
+}
+
+#[cfg(feature = "clap")]
+impl Flag for clap::Arg {
+    fn flag(self, value_name: Option<&'static str>) -> Self {
+        match value_name {
+            None => self.num_args(0..=1).require_equals(true).default_missing_value("true"),
+            Some("MODE") => {
+                let help = self.get_help().map(ToString::to_string).unwrap_or_default();
+                self.value_name("MODE").help(format!("{help}: {}", Mode::names()))
+            }
+            Some(name) => self.value_name(name).allow_negative_numbers(name == "DB"),
+        }
+    }
+}
+
+#[cfg(feature = "clap")]
+macro_rules! flag {
+    (switch) => {
+        None
+    };
+    ($value_name:literal) => {
+        Some($value_name)
+    };
+}
+
+/// Declares each setting once: its field, and its flag, which is also its TOML key. Each mode says
+/// which it uses.
 macro_rules! settings {
     ($(
         $(#[doc = $doc:literal])*
-        $field:ident: $type:ty, $name:literal, ($($arg:tt)*), [$modes:pat];
+        $field:ident: $type:ty, $name:literal, $value:tt;
     )*) => {
         /// A choice of settings. What is `None` takes its default; the mode is then inferred.
+        ///
+        /// ```
+        /// # use voxveil_engine::*;
+        /// let mut ours = Settings::default();
+        /// ours.hop_rate = Some(HopRate::new(20)?);
+        /// let settings = ours.over(&Settings::preset("radio")?);
+        /// assert_eq!(settings.effective_mode(), Mode::Vsb);
+        /// # Ok::<(), Error>(())
+        /// ```
         #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
         #[cfg_attr(feature = "clap", derive(clap::Args))]
         #[cfg_attr(feature = "clap", command(about = None, long_about = None))]
@@ -28,13 +69,16 @@ macro_rules! settings {
             pub description: Option<String>,
             $(
                 $(#[doc = $doc])*
-                #[cfg_attr(feature = "clap", arg(long = $name, help_heading = "Settings", $($arg)*))]
+                #[cfg_attr(feature = "clap", arg(long = $name, help_heading = "Settings", flag = flag!($value)))]
                 #[serde(rename = $name, default, deserialize_with = "parsed")]
                 pub $field: Option<$type>,
             )*
         }
 
         impl Settings {
+            #[cfg(test)]
+            pub(crate) const NAMES: &[&str] = &[$($name),*];
+
             /// These settings, with whatever they leave open taken from `preset`.
             #[must_use]
             pub fn over(&self, preset: &Self) -> Self {
@@ -44,13 +88,14 @@ macro_rules! settings {
                     merged.code = self.code;
                 }
                 if self.split.is_some() || self.split_hz.is_some() {
-                    (merged.split, merged.split_hz) = (self.split, self.split_hz);
+                    merged.split = self.split;
+                    merged.split_hz = self.split_hz;
                 }
                 merged
             }
 
             /// Only the settings that mean something in the mode. Does not allocate.
-            pub(crate) fn relevant(&self) -> Self {
+            fn relevant(&self) -> Self {
                 let mode = self.effective_mode();
                 let kept = Self { $($field: self.$field.filter(|_| mode.uses($name)),)* ..Self::default() };
                 Self { mode: Some(mode), ..kept }
@@ -62,74 +107,96 @@ macro_rules! settings {
                 given.into_iter().flatten().filter(|name| !mode.uses(name)).collect()
             }
         }
-
-        impl Mode {
-            /// Whether the setting with this flag name, such as `hop-rate`, means anything here.
-            pub fn uses(self, setting: &str) -> bool {
-                use Mode::*;
-                matches!((setting, self), $(($name, $modes))|*)
-            }
-        }
     };
 }
 
 settings! {
-    /// invert, split, vsb, digital, nxdn or guard (default: what the other settings imply, or else vsb)
-    mode: Mode, "mode", (value_name = "MODE"), [_];
+    /// The way of hiding speech (default: what the other settings imply, or else vsb)
+    mode: Mode, "mode", "MODE";
     /// Inversion carrier, 2000 to 4200 Hz (default 3300); or "auto" when descrambling a recording
-    carrier: Carrier, "carrier", (value_name = "HZ"), [Invert | Split];
+    carrier: Carrier, "carrier", "HZ";
     /// Row of the split table, 0 to 31 (default 15)
-    split: SplitRow, "split", (value_name = "ROW"), [Split];
+    split: SplitRow, "split", "ROW";
     /// A free split, as deinvert's -s; the carrier is then deinvert's -f
-    split_hz: SplitHz, "split-hz", (value_name = "HZ"), [Split];
+    split_hz: SplitHz, "split-hz", "HZ";
+    /// Make the free split's bands meet 300 Hz under it, for a receiver of the first release
+    old_split: bool, "old-split", switch;
+    /// The vsb signal to send: 1, which every release plays (the default), or 2, for real radios. Both are received
+    air_version: AirVersion, "air-version", "N";
     /// Hops a second, 4 to 60, or "random" (default 10)
-    hop_rate: HopRate, "hop-rate", (value_name = "RATE"), [Vsb];
-    /// System address, 0 to 127 (default 0)
-    system: SystemAddress, "system", (value_name = "N"), [Vsb];
+    hop_rate: HopRate, "hop-rate", "RATE";
+    /// System address, 0 to 127 (default 0); or "any" when receiving
+    system: SystemAddress, "system", "N";
     /// Keep the signal under 3000 Hz
-    narrow: bool, "narrow",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Split | Vsb];
+    narrow: bool, "narrow", switch;
     /// A weak stand-in for a vsb key, 1 to 65535, for people with no keyring
-    code: Code, "code", (value_name = "N"), [Vsb];
+    code: Code, "code", "N";
     /// The cipher of the key to send with: vsb, aes (the default in digital modes), des or scramble
-    cipher: Cipher, "cipher", (value_name = "C"), [Vsb | Digital | Nxdn | Guard];
+    cipher: Cipher, "cipher", "C";
     /// The ID of the key to send with; may be left out if there is only one
-    key_id: KeyId, "key-id", (value_name = "N"), [Vsb | Digital | Nxdn | Guard];
+    key_id: KeyId, "key-id", "N";
     /// Half the speech bits, with error correction, for weak signals
-    robust: bool, "robust",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Digital];
+    robust: bool, "robust", switch;
+    /// Hold the speech this long while the far radio's squelch opens, 0 to 500 (default 0)
+    lead_in_ms: LeadInMs, "lead-in-ms", "MS";
     /// NXDN's speed: 4800 (the default) or 9600
-    bit_rate: BitRate, "bit-rate", (value_name = "BPS"), [Nxdn];
+    bit_rate: BitRate, "bit-rate", "BPS";
+    /// Send NXDN's full-rate voice, of 88 bits a frame, which needs 9600 bit/s
+    full_rate: bool, "full-rate", switch;
     /// NXDN's radio access number, 0 to 63 (default: send 1, and receive any)
-    ran: Ran, "ran", (value_name = "N"), [Nxdn];
+    ran: Ran, "ran", "N";
     /// Our NXDN unit ID (default 1)
-    source_id: UnitId, "source-id", (value_name = "ID"), [Nxdn];
+    source_id: UnitId, "source-id", "ID";
     /// The NXDN group or unit to call (default 1)
-    destination_id: UnitId, "destination-id", (value_name = "ID"), [Nxdn];
+    destination_id: UnitId, "destination-id", "ID";
     /// Call an NXDN unit, not a group
-    individual: bool, "individual",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Nxdn];
+    individual: bool, "individual", switch;
     /// Guard mode's outside address to send, in hex (default 55); AC calls everyone
-    address: Address, "address", (value_name = "HEX"), [Guard];
+    address: Address, "address", "HEX";
     /// The outside address to listen for (default: the one sent); AC hears everyone
-    receive_address: Address, "receive-address", (value_name = "HEX"), [Guard];
+    receive_address: Address, "receive-address", "HEX";
+    /// The outside address to send when a console keys with its F2 tones (default: the usual one)
+    f2_address: Address, "f2-address", "HEX";
+    /// Take no call that is sent to everyone, with address AC
+    ignore_all_call: bool, "ignore-all-call", switch;
+    /// Let a repeater or a voter pass clear speech too
+    repeat_clear: bool, "repeat-clear", switch;
+    /// Gain for what comes in, -40 to 40
+    input_gain: GainDb, "input-gain", "DB";
+    /// Gain for what goes out, -40 to 40
+    output_gain: GainDb, "output-gain", "DB";
+    /// Send with the polarity inverted, for a data port that inverts it again
+    flip: bool, "flip", switch;
+    /// Bring a quiet or a loud talker to an ordinary level
+    auto_level: bool, "auto-level", switch;
     /// Take push-to-talk, and the choice of clear or secure, from a console's 2175 Hz tones
-    tone_remote: bool, "tone-remote",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [_];
+    tone_remote: bool, "tone-remote", switch;
+    /// A console's function tones that are to mean a private transmission, besides 1850 and 1250
+    private_tones: FunctionTones, "private-tones", "HZ,...";
+    /// Those that are to mean clear speech, besides 1950 and 1350
+    clear_tones: FunctionTones, "clear-tones", "HZ,...";
+    /// Answer only a console's F1 tones (1950 and 1850), or only its F2 tones (1350 and 1250): 1 or 2
+    console_channel: ConsoleChannel, "console-channel", "N";
+    /// Never send clear speech, whatever asks for it
+    forbid_clear: bool, "forbid-clear", switch;
+    /// Play only these calls: any of aes, des, scramble, vsb and clear (default: all)
+    accept: Accepted, "accept", "KIND,...";
+    /// Play only calls under these key IDs, such as 1,2,10-15, or the keys that replace them
+    accept_key_ids: KeyIds, "accept-key-ids", "N,...";
+    /// Play no call twice
+    reject_replays: bool, "reject-replays", switch;
     /// Send the console's tones again, ahead of and under the signal
-    resend_tones: bool, "resend-tones",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [_];
+    resend_tones: bool, "resend-tones", switch;
     /// Mute the receiver in standby, instead of passing clear speech
-    mute_clear: bool, "mute-clear",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Vsb | Digital | Guard];
+    mute_clear: bool, "mute-clear", switch;
+    /// In standby, pass only what sounds like clear speech: no hiss, crash, modem or garble
+    squelch: bool, "squelch", switch;
     /// Add this squelch tone to the scrambled signal, 67 to 254.1 Hz
-    ctcss: CtcssHz, "ctcss", (value_name = "HZ"), [Invert | Split | Vsb | Digital];
+    ctcss: CtcssHz, "ctcss", "HZ";
     /// Lift the scrambled signal by 6 dB an octave, for a transmitter that does not
-    pre_emphasis: bool, "pre-emphasis",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Invert | Split | Vsb | Digital];
+    pre_emphasis: bool, "pre-emphasis", switch;
     /// Cut the received signal by 6 dB an octave, for a receiver that does not
-    de_emphasis: bool, "de-emphasis",
-        (num_args = 0..=1, require_equals = true, default_missing_value = "true"), [Invert | Split | Vsb | Digital];
+    de_emphasis: bool, "de-emphasis", switch;
 }
 
 impl Settings {
@@ -137,31 +204,65 @@ impl Settings {
     ///
     /// Any mention of a key implies a keyed mode, so that no one gets less privacy than they meant.
     pub fn effective_mode(&self) -> Mode {
-        let names_key = self.code.is_some() || self.key_id.is_some() || self.cipher.is_some();
-        match self.mode {
-            Some(mode) => mode,
-            None if self.address.or(self.receive_address).is_some() => Mode::Guard,
-            None if self.robust.is_some() || self.cipher.is_some_and(|c| c != Cipher::Vsb) => {
-                Mode::Digital
-            }
-            None if names_key => Mode::Vsb,
-            None if self.split.is_some() || self.split_hz.is_some() => Mode::Split,
-            None if self.carrier.is_some() => Mode::Invert,
-            None => Mode::Vsb,
+        self.mode.unwrap_or_else(|| Mode::implied_by(self))
+    }
+
+    /// What to tell someone who sends with these settings, if they protect less than they seem to.
+    pub fn caution(&self) -> Option<&'static str> {
+        if self.relevant().code.is_some() {
+            return Some("a code is weak, as there are only 65535; use a key from a keyring");
         }
+        let names_a_key = self.code.is_some() || self.cipher.is_some() || self.key_id.is_some();
+        if names_a_key && self.effective_mode().ciphers().is_empty() {
+            return Some("this mode has no key, so the one in the settings protects nothing");
+        }
+        let cipher = self.key_choice()?.cipher;
+        let mut in_this_mode = self.effective_mode().description().cautions.iter();
+        in_this_mode.find(|(weak, _)| *weak == cipher).map(|(_, why)| *why).or(cipher.caution())
+    }
+
+    /// Which key of the keyring a sender takes; `None` if it takes none.
+    pub fn key_choice(&self) -> Option<KeyChoice> {
+        self.announced_key().filter(|_| self.needs_keyring())
     }
 
     /// Whether the mode takes its keys from a keyring.
     pub fn needs_keyring(&self) -> bool {
-        match self.effective_mode() {
-            Mode::Invert | Mode::Split => false,
-            Mode::Vsb => self.code.is_none(),
-            _ => true,
+        !self.effective_mode().ciphers().is_empty() && self.relevant().code.is_none()
+    }
+
+    /// The key that a signal names, whether or not a code stands in for it.
+    pub(crate) fn announced_key(&self) -> Option<KeyChoice> {
+        let usual = self.effective_mode().ciphers().first()?;
+        // A code answers to every number.
+        let id = self.key_id.or(self.relevant().code.map(|_| KeyId::default()));
+        Some(KeyChoice { cipher: self.cipher.unwrap_or(*usual), id })
+    }
+
+    /// What a sender's signal is multiplied by.
+    pub(crate) fn sending_factor(&self) -> f32 {
+        GainDb::factor(self.output_gain) * if self.flip == Some(true) { -1.0 } else { 1.0 }
+    }
+
+    pub(crate) fn code_key(&self) -> Option<Key> {
+        self.code.map(|code| Key::from_code(code.0))
+    }
+
+    /// Only the settings that mean something in the mode, if their cipher and key ID suit it. Does
+    /// not allocate.
+    pub(crate) fn checked(&self) -> Result<Self, Error> {
+        let mode = self.effective_mode();
+        if let Some(KeyChoice { cipher, id }) = self.announced_key() {
+            if !mode.ciphers().contains(&cipher) {
+                return Err(Error::CipherForMode { mode, cipher });
+            }
+            cipher.check_id(id.unwrap_or_default())?;
         }
+        Ok(self.relevant())
     }
 }
 
-/// Reads a TOML string, number or boolean as a flag's text would be read.
+/// Reads a TOML string, number, boolean or array as a flag's text would be read.
 fn parsed<'de, D, T>(deserializer: D) -> Result<Option<T>, D::Error>
 where
     D: Deserializer<'de>,
@@ -169,7 +270,7 @@ where
 {
     struct Text<T>(PhantomData<T>);
 
-    impl<T: FromStr<Err: fmt::Display>> de::Visitor<'_> for Text<T> {
+    impl<'de, T: FromStr<Err: fmt::Display>> de::Visitor<'de> for Text<T> {
         type Value = T;
 
         fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -191,6 +292,19 @@ where
 
         fn visit_u64<E: de::Error>(self, value: u64) -> Result<T, E> {
             self.visit_str(&value.to_string())
+        }
+
+        /// A list is its items with commas between.
+        fn visit_seq<A: de::SeqAccess<'de>>(self, mut items: A) -> Result<T, A::Error> {
+            let mut words = Vec::new();
+            while let Some(item) = items.next_element::<toml::Value>()? {
+                words.push(match item {
+                    toml::Value::String(word) => word,
+                    toml::Value::Integer(number) => format!("{number:+}"),
+                    other => other.to_string(),
+                });
+            }
+            self.visit_str(&words.join(","))
         }
 
         fn visit_f64<E: de::Error>(self, value: f64) -> Result<T, E> {

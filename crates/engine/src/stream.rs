@@ -1,6 +1,8 @@
 //! What the engine needs to know about its host.
 
-use voxveil_digital::vocoder::Pace;
+use crate::Error;
+use voxveil_digital::vocoder::{self, Pace, Speaker, Talker};
+use voxveil_mode_core::LOOK_BACK;
 
 /// The audio that a transmitter or receiver will be given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -8,12 +10,20 @@ pub struct Stream {
     pub(crate) sample_rate_hz: u32,
     /// `None` if there is no deadline.
     max_block: Option<usize>,
+    /// How far a receiver may go back, in speech samples.
+    pub(crate) look_back: usize,
 }
 
 impl Stream {
-    /// Audio from a file, with no deadline. A vocoder runs in the caller's thread, and allocates.
+    /// Audio from a file or a pipe, with no deadline. A vocoder runs in the caller's thread, and allocates.
     pub fn offline(sample_rate_hz: u32) -> Self {
-        Self { sample_rate_hz, max_block: None }
+        Self { sample_rate_hz, max_block: None, look_back: 0 }
+    }
+
+    /// Like [`offline`](Self::offline), for audio that nobody is waiting to hear. A receiver takes
+    /// about 3 s more latency, and uses it to play the start of a call whose opening was lost.
+    pub fn recorded(sample_rate_hz: u32) -> Self {
+        Self { look_back: LOOK_BACK, ..Self::offline(sample_rate_hz) }
     }
 
     /// Audio from a device or a plugin host, in blocks of up to `max_block` samples.
@@ -21,10 +31,23 @@ impl Stream {
     /// A vocoder gets its own thread, and one block more latency. Apart from that delay, the output
     /// is what it would be offline. A longer block is safe, but may have gaps in its speech.
     pub fn live(sample_rate_hz: u32, max_block: usize) -> Self {
-        Self { sample_rate_hz, max_block: Some(max_block) }
+        Self { sample_rate_hz, max_block: Some(max_block), look_back: 0 }
     }
 
-    pub(crate) fn pace(self) -> Pace {
-        Pace::new(self.max_block.is_some(), self.max_block.unwrap_or(0), self.sample_rate_hz)
+    /// Starts the half of the vocoder that codes.
+    pub(crate) fn talker(self) -> Result<Talker, Error> {
+        Talker::new(self.pace()?).map_err(|error| Error::Thread(error.kind()))
+    }
+
+    /// Starts the half that decodes.
+    pub(crate) fn speaker(self) -> Result<Speaker, Error> {
+        Speaker::new(self.pace()?, self.look_back).map_err(|error| Error::Thread(error.kind()))
+    }
+
+    fn pace(self) -> Result<Pace, Error> {
+        if !vocoder::IS_BUILT_IN {
+            return Err(Error::NoCodec2);
+        }
+        Ok(Pace::new(self.max_block.is_some(), self.max_block.unwrap_or(0), self.sample_rate_hz))
     }
 }

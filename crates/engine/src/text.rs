@@ -1,5 +1,19 @@
 //! Text as editors and shells really save it.
 
+use std::io::{self, Read};
+use zeroize::Zeroizing;
+
+/// Reads and [decodes](decode_text) a text of up to `most_kib`, and leaves no copy of it in memory.
+pub fn read_text(source: impl Read, most_kib: usize) -> io::Result<Zeroizing<String>> {
+    let most_bytes = 1024 * most_kib;
+    let mut bytes = Zeroizing::new(Vec::with_capacity(most_bytes + 1));
+    source.take(most_bytes as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > most_bytes {
+        return Err(io::Error::other(format!("it is over {most_kib} KiB, which is far too long")));
+    }
+    Ok(Zeroizing::new(decode_text(&bytes)))
+}
+
 /// Decodes UTF-8, or UTF-16 as Windows writes it, without its byte-order mark.
 ///
 /// Bytes that are neither become U+FFFD, so a stray accent in a comment does no harm and one in a
@@ -7,7 +21,10 @@
 pub fn decode_text(bytes: &[u8]) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let units = bytes.as_chunks().0.iter().map(|&pair| unit(pair));
-        char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+        // The text may be a secret, so it must not grow and leave a copy behind.
+        let mut text = String::with_capacity(2 * bytes.len());
+        text.extend(char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)));
+        text
     };
     let mut text: String = match bytes {
         [0xFF, 0xFE, ..] | [1..0x80, 0, 1..0x80, 0, ..] => utf16(u16::from_le_bytes),
@@ -15,7 +32,11 @@ pub fn decode_text(bytes: &[u8]) -> String {
         _ => String::from_utf8_lossy(bytes).into_owned(),
     };
     text.retain(|character| character != '\u{FEFF}');
-    if text.contains('\r') && !text.contains('\n') { text.replace('\r', "\n") } else { text }
+    if text.contains('\r') && !text.contains('\n') {
+        Zeroizing::new(text).replace('\r', "\n")
+    } else {
+        text
+    }
 }
 
 /// A TOML error by line and key. The value is left out, in case someone has pasted a key there.

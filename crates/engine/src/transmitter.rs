@@ -1,20 +1,49 @@
 //! Speech in, radio out.
+//!
+//! ```text
+//! speech ─┬→ to the mode's rate → keyer (push-to-talk, microphone, sender) → to the host's rate → emphasis ─┐
+//!         └→ clear speech, if the keyer has opened its gate ────────────────────────────────────────────────┤
+//!            added tones ───────────────────────────────────────────────────────────────────────────────────┴→ limiter
+//! ```
 
+use crate::added_tones::AddedTones;
 use crate::bridge::Bridge;
-use crate::extras::Extras;
+use crate::clear_speech::ClearSpeech;
 use crate::keyer::Keyer;
-use crate::modes::{AnySender, Resolved, code_key, sending_key};
-use crate::remote::{FUNCTION_SECONDS, GUARD_SECONDS};
-use crate::{Call, Entropy, Error, Event, FrameWriter, KeyRef, Keyring, Settings, Stream};
+use crate::mode::SendingEnd;
+use crate::sending_keys::SendingKeys;
+use crate::tone_remote::{FUNCTION_SECONDS, KEYING_TONE_SECONDS};
+use crate::{Entropy, Error, Event, FrameWriter, GainDb, KeyRef, Keyring, Mode, Settings, Stream};
 use voxveil_analog::Side;
 use voxveil_dsp::iir::{self, Cascade};
-use voxveil_dsp::level::{self, Limiter};
-use voxveil_link::{MAX_BLOCK, Report, Reports};
+use voxveil_dsp::level::{self, Gain, Limiter};
+use voxveil_mode_core::{MAX_BLOCK, Report, Reports};
 
 /// Scrambles speech while it is keyed, and is silent otherwise.
 ///
 /// It fails closed: with a missing key or after an alarm it gives silence and an event.
+///
+/// ```
+/// # use voxveil_engine::*;
+/// let settings = Settings::from_toml("code = 1234")?;
+/// let stream = Stream::live(48_000, 480);
+/// let mut transmitter = Transmitter::new(&settings, &Keyring::default(), stream, Entropy::from_os()?)?;
+///
+/// // In the audio callback, with the microphone's samples in `block`:
+/// let mut block = [0.0; 480];
+/// transmitter.set_transmit(true);
+/// transmitter.process(&mut block, |_, _event| {});
+///
+/// // After the release, the radio stays keyed for the closing mark.
+/// transmitter.set_transmit(false);
+/// while transmitter.is_on_air() {
+///     transmitter.process(&mut block, |_, _event| {});
+/// }
+/// # Ok::<(), Error>(())
+/// ```
 pub struct Transmitter {
+    mode: Mode,
+    input_gain: Gain,
     bridge: Bridge,
     speech: Vec<f32>,
     keyer: Keyer,
@@ -22,7 +51,9 @@ pub struct Transmitter {
     air: Vec<f32>,
     pre_emphasis: Cascade<1>,
     uses_pre_emphasis: bool,
-    extras: Extras,
+    clear_speech: ClearSpeech,
+    tones: AddedTones,
+    output_gain: Gain,
     limiter: Limiter,
     sample_count: i64,
 }
@@ -37,7 +68,9 @@ impl Transmitter {
         stream: Stream,
         entropy: Entropy,
     ) -> Result<Self, Error> {
-        let sender = AnySender::new(Resolved::new(settings)?, stream)?;
+        let mode = settings.effective_mode();
+        mode.check_rate(stream)?;
+        let sender = (mode.description().sender)(&settings.checked()?, stream)?;
         Self::around(sender, settings, keyring, stream, entropy)
     }
 
@@ -48,32 +81,44 @@ impl Transmitter {
         stream: Stream,
         entropy: Entropy,
     ) -> Result<(Self, FrameWriter), Error> {
-        let (sender, frames) = AnySender::with_frames(Resolved::new(settings)?, stream)?;
+        let mode = settings.effective_mode();
+        mode.check_rate(stream)?;
+        let (sender, frames) =
+            (mode.description().frame_ends()?.sender)(&settings.checked()?, stream)?;
         Ok((Self::around(sender, settings, keyring, stream, entropy)?, frames))
     }
 
     fn around(
-        mut sender: AnySender,
+        sender: Box<dyn SendingEnd>,
         settings: &Settings,
         keyring: &Keyring,
         stream: Stream,
         entropy: Entropy,
     ) -> Result<Self, Error> {
         let rate_hz = stream.sample_rate_hz;
-        let mut timing = sender.get().timing();
+        let mut timing = sender.timing();
         let resends_tones = settings.resend_tones.unwrap_or(false);
-        let held_seconds = if resends_tones { GUARD_SECONDS + FUNCTION_SECONDS } else { 0.0 };
+        let held_seconds = if resends_tones { KEYING_TONE_SECONDS + FUNCTION_SECONDS } else { 0.0 };
         let held_samples = (held_seconds * f64::from(timing.speech_rate_hz)).round() as usize;
         timing.latency_samples += held_samples;
         let bridge = Bridge::new(rate_hz, timing, Side::Scramble);
         let mut transmitter = Self {
+            mode: settings.effective_mode(),
             speech: vec![0.0; MAX_BLOCK],
-            keyer: Keyer::new(sender, keyring.clone(), entropy, bridge.inbound_delay, held_samples),
+            keyer: Keyer::new(
+                sender,
+                SendingKeys::new(keyring.clone(), entropy),
+                bridge.inbound_delay,
+                held_samples,
+            ),
             reports: Reports::default(),
             air: vec![0.0; MAX_BLOCK * timing.oversampling],
             pre_emphasis: Cascade::new([iir::pre_emphasis(rate_hz.into())]),
             uses_pre_emphasis: false,
-            extras: Extras::new(rate_hz, &bridge, resends_tones),
+            clear_speech: ClearSpeech::new(rate_hz, &bridge, held_seconds),
+            tones: AddedTones::new(rate_hz, resends_tones),
+            input_gain: Gain::new(rate_hz),
+            output_gain: Gain::new(rate_hz),
             limiter: Limiter::new(rate_hz),
             bridge,
             sample_count: 0,
@@ -93,12 +138,7 @@ impl Transmitter {
         if let Some(alarm) = self.keyer.alarm() {
             return Err(alarm.into());
         }
-        let Some(key) = self.keyer.key else { return Ok(None) };
-        match self.keyer.keys.verified(Call::keyed(key)) {
-            Ok(_) => Ok(Some(key)),
-            Err(Event::Alarm(alarm)) => Err(alarm.into()),
-            Err(_) => Err(Error::NoKey(key)),
-        }
+        Ok(self.keyer.keys.verified()?.map(|(key, _)| key))
     }
 
     /// Changes settings without allocating. A carrier or row changes at once, with a cross-fade,
@@ -107,33 +147,42 @@ impl Transmitter {
     /// `invert` and `split` can become each other; any other change of mode gives
     /// [`Error::NeedsRebuild`]. After an error nothing has changed.
     pub fn retune(&mut self, settings: &Settings) -> Result<(), Error> {
-        let settings = &settings.relevant();
+        let settings = &settings.checked()?;
+        self.mode.check_can_become(settings.effective_mode())?;
         let uses_remote = settings.tone_remote.unwrap_or(false);
-        match (settings.resend_tones.unwrap_or(false), self.extras.resends_tones) {
-            (true, _) if !uses_remote => {
-                return Err(Error::Settings("resend-tones needs tone-remote"));
-            }
-            (wanted, built) if wanted != built => return Err(Error::NeedsRebuild),
-            _ => {}
+        let resends_tones = settings.resend_tones.unwrap_or(false);
+        if resends_tones && !uses_remote {
+            return Err(Error::Settings("resend-tones needs tone-remote"));
         }
-        let key = sending_key(settings, &self.keyer.keys.keyring)?;
-        self.keyer.sender.retune(Resolved::new(settings)?)?;
-        self.keyer.choose_key(key, code_key(settings));
-        self.keyer.set_uses_remote(uses_remote);
-        self.extras.set_uses_remote(uses_remote);
+        // Making room for them changes the latency.
+        if resends_tones != self.tones.resends_console {
+            return Err(Error::NeedsRebuild);
+        }
+        let tone_meanings = settings.tone_meanings()?;
+        let key = settings.announced_key();
+        self.keyer.keys.check_choice(key)?;
+        self.keyer.sender.retune(settings)?;
+        self.mode = settings.effective_mode();
+        self.keyer.choose_key(key, settings.code_key());
+        self.keyer.push_to_talk.set_console(uses_remote, tone_meanings);
+        self.keyer.push_to_talk.forbids_clear = settings.forbid_clear.unwrap_or(false);
+        self.keyer.microphone.uses_leveller = settings.auto_level.unwrap_or(false);
+        self.clear_speech.set_uses_remote(uses_remote);
         self.uses_pre_emphasis = settings.pre_emphasis.unwrap_or(false);
-        self.extras.set_squelch_tone(settings.ctcss);
+        self.input_gain.set(GainDb::factor(settings.input_gain));
+        self.output_gain.set(settings.sending_factor());
+        self.tones.set_squelch_tone(settings.ctcss);
         Ok(())
     }
 
     /// Tells a [live](Stream::live) transmitter that its host is rendering faster than real time.
     /// While that is so, it waits for its vocoder, and may lock and allocate to do it.
     pub fn set_rendering(&mut self, is_rendering: bool) {
-        self.keyer.sender.get().set_rendering(is_rendering);
+        self.keyer.sender.set_rendering(is_rendering);
     }
 
     pub(crate) fn is_keyed_by_console(&self) -> bool {
-        self.keyer.uses_remote
+        self.keyer.push_to_talk.obeys_console()
     }
 
     /// Presses or releases push-to-talk, from the next sample on.
@@ -141,17 +190,38 @@ impl Transmitter {
         self.keyer.set_pressed(is_pressed);
     }
 
+    /// Closes any private transmission. If push-to-talk is still pressed, another follows it, under the
+    /// key and the address that are then chosen.
+    #[doc(hidden)]
+    pub fn start_afresh(&mut self) {
+        self.keyer.is_outdated = true;
+    }
+
     /// Chooses to send **clear speech**, from the next transmission on. Going back to privacy ends a
-    /// clear transmission at once. Each clear one is announced by [`Event::TransmitClear`].
+    /// clear transmission at once. Each clear one is announced by [`Event::TransmitClear`]. In `nxdn` mode
+    /// it is an unencrypted call.
+    ///
+    /// If the settings forbid clear speech, each is private instead, and gives [`Event::ClearRefused`].
     pub fn set_clear(&mut self, is_clear: bool) {
-        self.keyer.is_clear_by_hand = is_clear;
+        self.keyer.push_to_talk.is_clear_by_hand = is_clear;
+    }
+
+    pub(crate) fn is_set_clear(&self) -> bool {
+        self.keyer.push_to_talk.wants_clear()
+    }
+
+    /// Queues NXDN data for this transmission or the next. Says whether it was taken.
+    #[doc(hidden)]
+    pub fn send_data(&mut self, data: &crate::data::ShortData) -> bool {
+        self.keyer.sender.send_data(data)
     }
 
     /// Cuts off any transmission, with no closing mark and no event, as when the audio jumps. If
     /// push-to-talk is still pressed, another starts with a fresh IV. An alarm stays in force.
     pub fn reset(&mut self) {
         self.keyer.cut_off();
-        self.extras.cut_off();
+        self.clear_speech.cut_off();
+        self.tones.stop();
     }
 
     /// Whether any of a transmission is still to come out. Keep the radio keyed until it is not.
@@ -168,8 +238,9 @@ impl Transmitter {
     }
 
     fn process_block(&mut self, block: &mut [f32], on_event: &mut dyn FnMut(u64, Event)) {
+        self.input_gain.apply(block);
         level::sanitise(block);
-        self.extras.listen(block);
+        self.clear_speech.listen(block);
         let speech = self.bridge.convert_in(block, &mut self.speech);
         let air = self.keyer.process(speech, &mut self.air, &mut self.reports);
         self.bridge.convert_out(air, block);
@@ -178,19 +249,92 @@ impl Transmitter {
         }
 
         let mut mixed = 0;
-        for (speech_sample, report) in self.reports.drain() {
+        while let Some((speech_sample, report)) = self.reports.pop() {
             let sample = self.bridge.host_sample(speech_sample);
             let offset =
                 (sample - self.sample_count).clamp(mixed as i64, block.len() as i64) as usize;
-            self.extras.mix_into(&mut block[mixed..offset], self.sample_count + mixed as i64);
+            self.mix_into(&mut block[mixed..offset], mixed);
             mixed = offset;
-            self.extras.follow(report);
+            self.follow(report);
             if let Report::Event(event) = report {
                 on_event(sample as u64, event);
             }
         }
-        self.extras.mix_into(&mut block[mixed..], self.sample_count + mixed as i64);
+        self.mix_into(&mut block[mixed..], mixed);
+        self.output_gain.apply(block);
         self.limiter.process(block);
         self.sample_count += block.len() as i64;
+    }
+
+    /// Adds clear speech and tones to the part of a block that starts at `offset`.
+    fn mix_into(&mut self, part: &mut [f32], offset: usize) {
+        self.clear_speech.mix_into(part, self.sample_count + offset as i64);
+        self.tones.mix_into(part);
+    }
+
+    fn follow(&mut self, report: Report) {
+        match report {
+            Report::PassClear(is_open) => self.clear_speech.set_open(is_open),
+            Report::RemoteKeying(function_hz) => self.tones.resend(function_hz),
+            Report::Event(Event::RemoteFunction { .. } | Event::ClearRefused) => {}
+            Report::Event(Event::TransmitStart | Event::TransmitClear) => self.tones.start(),
+            Report::Event(Event::Alarm(_)) => {
+                self.clear_speech.cut_off();
+                self.tones.stop();
+            }
+            // Any other event ends a transmission, or says why none began.
+            Report::Event(_) => self.tones.stop(),
+        }
+    }
+}
+
+impl std::fmt::Debug for Transmitter {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Transmitter")
+            .field("mode", &self.mode)
+            .field("latency_samples", &self.latency_samples())
+            .field("is_on_air", &self.is_on_air())
+            .finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Cipher, Key, KeyId, Receiver, Terms};
+
+    #[test]
+    fn a_transmission_that_runs_past_midnight_changes_over_or_stops() {
+        let mut keyring = Keyring::default();
+        let days = ["2031-03-01", "2031-03-02", "2031-03-03"].map(|day| day.parse().unwrap());
+        for (id, day) in [(1, days[0]), (2, days[1])] {
+            let mut key = Key::generate(Cipher::Vsb, &mut Entropy::from_seed(id.into())).unwrap();
+            let mut terms = Terms::default();
+            terms.from = Some(day);
+            terms.until = Some(days[1]);
+            key.set_terms(terms).unwrap();
+            keyring.insert(KeyId::from_bits(id), "", key).unwrap();
+        }
+        keyring.pretend_today_is(days[0]);
+        let (settings, stream) = (Settings::default(), Stream::offline(8000));
+        let mut sender =
+            Transmitter::new(&settings, &keyring, stream, Entropy::from_seed(0)).unwrap();
+        let mut listener = Receiver::new(&settings, &keyring, stream).unwrap();
+        sender.set_transmit(true);
+
+        let (mut sent, mut heard) = (Vec::new(), Vec::new());
+        for day in days {
+            sender.keyer.keys.pretend_today_is(day);
+            let mut audio = [0.0; 8000];
+            sender.process(&mut audio, |_, event| sent.push(event));
+            listener.process(&mut audio, |_, event| {
+                if let Event::Sync(call) = event {
+                    heard.push(call.key.unwrap().id.get());
+                }
+            });
+        }
+        assert_eq!(heard, [1, 2]);
+        assert!(matches!(sent[..], [.., Event::TransmitEnd, Event::Refused { .. }]), "{sent:?}");
+        assert!(!sender.is_on_air() && matches!(sender.check_key(), Err(Error::OutOfDate(..))));
     }
 }

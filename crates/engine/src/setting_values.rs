@@ -5,22 +5,26 @@
 use crate::Error;
 use std::fmt;
 use std::num::NonZeroU16;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 use voxveil_analog::vsb::Hopping;
-use voxveil_crypto::Cipher;
 use voxveil_digital::{guard, nxdn};
+use voxveil_mode_core::SPEECH_RATE_HZ;
 
-/// Defines a number with a range, and the words that describe the range in an error.
+/// Defines a number with a range, the words that describe the range in an error, and any default.
 macro_rules! bounded {
-    ($(#[$doc:meta])* $name:ident($number:ty), $range:expr, $expected:literal) => {
+    ($(#[$doc:meta])* $name:ident($number:ty), $range:expr, $expected:literal $(, default $default:expr)?) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq)]
         pub struct $name($number);
 
         impl $name {
+            /// The values that it can have.
+            pub const RANGE: RangeInclusive<$number> = $range;
+
             /// Checks the range.
             pub fn new(value: $number) -> Result<Self, Error> {
-                if $range.contains(&value) { Ok(Self(value)) } else { Err(Error::Value($expected)) }
+                if Self::RANGE.contains(&value) { Ok(Self(value)) } else { Err(Error::Value($expected)) }
             }
 
             /// The number.
@@ -28,6 +32,12 @@ macro_rules! bounded {
                 self.0
             }
         }
+
+        $(impl Default for $name {
+            fn default() -> Self {
+                Self($default)
+            }
+        })?
 
         impl FromStr for $name {
             type Err = Error;
@@ -41,35 +51,101 @@ macro_rules! bounded {
 
 bounded!(
     /// An inversion carrier, 2000 to 4200 Hz.
-    CarrierHz(f32), 2000.0..=4200.0, "a carrier from 2000 to 4200 Hz"
+    CarrierHz(f32), 2000.0..=4200.0, "a carrier from 2000 to 4200 Hz", default 3300.0
 );
 bounded!(
     /// A row of the split table, 0 to 31.
-    SplitRow(u8), 0..=31, "a table row from 0 to 31 (for a split in hertz, use split-hz)"
+    SplitRow(u8), 0..=31, "a table row from 0 to 31 (for a split in hertz, use split-hz)", default 15
 );
 bounded!(
     /// A free split as deinvert's `-s` takes it, 300 to 3900 Hz.
     SplitHz(f32), 300.0..=3900.0, "a split from 300 to 3900 Hz"
 );
 bounded!(
-    /// The address that a fleet's `vsb` radios share, 0 to 127.
-    SystemAddress(u8), 0..=127, "a system address from 0 to 127"
-);
-bounded!(
     /// A sub-audible squelch tone, 67 to 254.1 Hz.
     CtcssHz(f32), 67.0..=254.1, "a squelch tone from 67 to 254.1 Hz"
+);
+bounded!(
+    /// A version of the `vsb` signal, 1 or 2.
+    AirVersion(u8), 1..=2, "version 1 or 2", default 1
+);
+bounded!(
+    /// How long speech is held at the start of a transmission, 0 to 500 ms.
+    LeadInMs(u16), 0..=500, "a lead-in from 0 to 500 ms", default 0
+);
+bounded!(
+    /// A gain, -40 to 40 dB.
+    GainDb(f32), -40.0..=40.0, "a gain from -40 to 40 dB", default 0.0
 );
 
 bounded!(
     /// NXDN's radio access number, 0 to 63.
-    Ran(u8), 0..=63, "a radio access number from 0 to 63"
+    Ran(u8), 0..=63, "a radio access number from 0 to 63", default 1
+);
+bounded!(
+    /// One of the two channels that a console's tones choose between.
+    ConsoleChannel(u8), 1..=2, "1 or 2", default 1
 );
 bounded!(
     /// An NXDN unit or group, 0 to 65535.
-    UnitId(u16), 0..=65_535, "an ID from 0 to 65535"
+    UnitId(u16), 0..=65_535, "an ID from 0 to 65535", default 1
 );
 
-/// The speed of an NXDN channel.
+impl CarrierHz {
+    /// The nearest that is in range.
+    #[doc(hidden)]
+    pub fn nearest(hz: f32) -> Self {
+        Self(hz.max(*Self::RANGE.start()).min(*Self::RANGE.end()))
+    }
+}
+
+impl GainDb {
+    pub(crate) fn factor(gain: Option<Self>) -> f32 {
+        voxveil_dsp::level::from_db(gain.unwrap_or_default().0)
+    }
+}
+
+impl LeadInMs {
+    pub(crate) fn speech_samples(self) -> usize {
+        usize::from(self.0) * SPEECH_RATE_HZ as usize / 1000
+    }
+}
+
+/// The address that a fleet's `vsb` radios share, 0 to 127. The default is 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct SystemAddress(u8);
+
+impl SystemAddress {
+    /// For a receiver that is to play every fleet's calls. It cannot be sent.
+    pub const ANY: Self = Self(u8::MAX);
+    /// The addresses that can be sent.
+    pub const RANGE: RangeInclusive<u8> = 0..=127;
+    const REFUSAL: Error =
+        Error::Value("a system address from 0 to 127, or \"any\" when receiving");
+
+    /// Checks the range.
+    pub fn new(address: u8) -> Result<Self, Error> {
+        if Self::RANGE.contains(&address) { Ok(Self(address)) } else { Err(Self::REFUSAL) }
+    }
+
+    /// The number; 255 for [`ANY`](Self::ANY).
+    pub fn get(self) -> u8 {
+        self.0
+    }
+}
+
+impl FromStr for SystemAddress {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        if text.trim().eq_ignore_ascii_case("any") {
+            return Ok(Self::ANY);
+        }
+        Self::new(text.trim().parse().map_err(|_| Self::REFUSAL)?)
+    }
+}
+
+/// The speed of an NXDN channel. The default is 4800.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BitRate(pub(crate) nxdn::BitRate);
 
@@ -86,6 +162,12 @@ impl BitRate {
     /// Bits a second.
     pub fn get(self) -> u16 {
         self.0.get()
+    }
+}
+
+impl Default for BitRate {
+    fn default() -> Self {
+        Self(nxdn::BitRate::Bps4800)
     }
 }
 
@@ -132,71 +214,6 @@ impl FromStr for Address {
     }
 }
 
-/// A way of hiding speech.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Mode {
-    /// Plain frequency inversion.
-    Invert,
-    /// Inversion of two bands, with a fixed split.
-    Split,
-    /// Split-band inversion whose split hops under a key.
-    Vsb,
-    /// Encrypted Codec2 over a modem that fits a voice channel.
-    Digital,
-    /// Encrypted NXDN calls, for a radio's data port.
-    Nxdn,
-    /// Encrypted sub-band speech at 9600 bit/s, for a radio's data port.
-    Guard,
-}
-
-impl Mode {
-    /// Every mode.
-    pub const ALL: &[Self] =
-        &[Self::Invert, Self::Split, Self::Vsb, Self::Digital, Self::Nxdn, Self::Guard];
-
-    /// The name used in flags and presets.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Invert => "invert",
-            Self::Split => "split",
-            Self::Vsb => "vsb",
-            Self::Digital => "digital",
-            Self::Nxdn => "nxdn",
-            Self::Guard => "guard",
-        }
-    }
-
-    /// The ciphers that the mode can use, with its default first. None if it has no key.
-    pub fn ciphers(self) -> &'static [Cipher] {
-        match self {
-            Self::Invert | Self::Split => &[],
-            Self::Vsb => &[Cipher::Vsb],
-            Self::Digital | Self::Nxdn => &[Cipher::Aes, Cipher::Des, Cipher::Scramble],
-            Self::Guard => &[Cipher::Aes, Cipher::Des],
-        }
-    }
-}
-
-impl fmt::Display for Mode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl FromStr for Mode {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self, Error> {
-        let named = |mode: &&Self| mode.name().eq_ignore_ascii_case(text.trim());
-        Self::ALL
-            .iter()
-            .find(named)
-            .copied()
-            .ok_or(Error::Value("invert, split, vsb, digital, nxdn or guard"))
-    }
-}
-
 /// An inversion carrier, or a request to find it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Carrier {
@@ -225,17 +242,25 @@ pub struct HopRate(pub(crate) Hopping);
 impl HopRate {
     /// Each hop draws its own rate.
     pub const RANDOM: Self = Self(Hopping::Random);
+    /// The fixed rates, in hops a second.
+    pub const RANGE: RangeInclusive<u8> = 4..=60;
     const REFUSAL: Error = Error::Value("4 to 60 hops a second, or \"random\"");
 
     /// A fixed rate.
     pub fn new(hops_per_second: u8) -> Result<Self, Error> {
-        let is_valid = (4..=60).contains(&hops_per_second);
+        let is_valid = Self::RANGE.contains(&hops_per_second);
         if is_valid { Ok(Self(Hopping::Fixed(hops_per_second))) } else { Err(Self::REFUSAL) }
     }
 
     /// Hops a second, or `None` if random.
     pub fn get(self) -> Option<u8> {
         if let Hopping::Fixed(rate) = self.0 { Some(rate) } else { None }
+    }
+}
+
+impl Default for HopRate {
+    fn default() -> Self {
+        Self(Hopping::Fixed(10))
     }
 }
 
@@ -255,6 +280,8 @@ impl FromStr for HopRate {
 pub struct Code(pub(crate) NonZeroU16);
 
 impl Code {
+    /// The codes that there are.
+    pub const RANGE: RangeInclusive<u16> = 1..=u16::MAX;
     const REFUSAL: Error = Error::Value("a code from 1 to 65535");
 
     /// Refuses zero.

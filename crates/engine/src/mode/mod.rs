@@ -1,0 +1,168 @@
+//! The modes. Each has a file here that describes it, and one line in the list below. The rest of
+//! the engine, the command line and the daemon know a mode only by its [`Description`]. The plugin
+//! also chooses which of its parameters and controls each mode gets.
+
+mod description;
+mod digital;
+mod guard;
+mod inversion;
+mod nxdn;
+pub mod nxdn_data;
+#[cfg(test)]
+mod upside_down;
+mod vsb;
+
+pub use description::Connection;
+pub(crate) use description::{Description, ReceivingEnd, SendingEnd};
+pub(crate) use guard::address_filter;
+
+use crate::{Cipher, Error, Settings, Stream};
+use std::fmt;
+use std::str::FromStr;
+use std::sync::LazyLock;
+
+/// No mode runs at a higher sample rate.
+const MOST_RATE_HZ: u32 = 192_000;
+
+macro_rules! modes {
+    ($($(#[doc = $doc:literal])* $(#[cfg($when:meta)])? $variant:ident => $description:path,)*) => {
+        /// A way of hiding speech.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Mode {
+            $($(#[doc = $doc])* $(#[cfg($when)])? $variant,)*
+        }
+
+        impl Mode {
+            /// Every mode.
+            pub const ALL: &[Self] = &[$($(#[cfg($when)])? Self::$variant),*];
+
+            pub(crate) fn description(self) -> &'static Description {
+                match self {
+                    $($(#[cfg($when)])? Self::$variant => &$description,)*
+                }
+            }
+        }
+    };
+}
+
+// If settings imply several modes, the last wins. So the keyed ones come after those without keys.
+modes! {
+    /// Plain frequency inversion.
+    Invert => inversion::INVERT,
+    /// Inversion of two bands, with a fixed split.
+    Split => inversion::SPLIT,
+    /// Split-band inversion whose split hops under a key.
+    Vsb => vsb::VSB,
+    /// Encrypted Codec2 over a modem that fits a voice channel.
+    Digital => digital::DIGITAL,
+    /// Encrypted NXDN calls, for a radio's data port.
+    Nxdn => nxdn::NXDN,
+    /// Encrypted sub-band speech at 9600 bit/s, for a radio's data port.
+    Guard => guard::GUARD,
+    /// The least that a mode can be.
+    #[cfg(test)]
+    UpsideDown => upside_down::UPSIDE_DOWN,
+}
+
+impl Mode {
+    /// The name used in flags and presets.
+    pub fn name(self) -> &'static str {
+        self.description().name
+    }
+
+    /// The ciphers that the mode can use, with its default first. None if it has no key.
+    pub fn ciphers(self) -> &'static [Cipher] {
+        self.description().ciphers
+    }
+
+    /// Whether the setting with this flag name, such as `hop-rate`, means anything here.
+    pub fn uses(self, setting: &str) -> bool {
+        self.description().uses(setting)
+    }
+
+    /// Where on a radio its signal goes in and comes out.
+    pub fn connection(self) -> Connection {
+        self.description().connection
+    }
+
+    /// The lowest sample rate that holds its signal.
+    pub fn least_rate_hz(self) -> u32 {
+        self.description().least_rate_hz
+    }
+
+    /// The frequency under which its signal lies.
+    pub fn top_hz(self) -> u32 {
+        self.description().top_hz
+    }
+
+    /// About how long after a call's signal begins a receiver reports it.
+    #[doc(hidden)]
+    pub fn notice_seconds(self) -> f64 {
+        self.description().notice_seconds
+    }
+
+    /// Whether it can carry an outside vocoder's frames.
+    pub fn carries_frames(self) -> bool {
+        self.description().frame_ends.is_some()
+    }
+
+    /// Every name, as in "invert, split or vsb".
+    pub(crate) fn names() -> &'static str {
+        static NAMES: LazyLock<String> = LazyLock::new(|| {
+            let names: Vec<_> = Mode::ALL.iter().map(|mode| mode.name()).collect();
+            let (last, others) = names.split_last().unwrap_or((&"", &[]));
+            format!("{} or {last}", others.join(", "))
+        });
+        &NAMES
+    }
+
+    /// The one that `settings` come to when they name none.
+    pub(crate) fn implied_by(settings: &Settings) -> Self {
+        let is_implied = |mode: &&Self| (mode.description().is_implied_by)(settings);
+        Self::ALL.iter().rfind(is_implied).copied().unwrap_or(Self::Vsb)
+    }
+
+    /// Fails unless ends that were built for this mode can be retuned to `other`.
+    pub(crate) fn check_can_become(self, other: Self) -> Result<(), Error> {
+        let can = self == other || self.description().shares_ends_with.contains(&other);
+        if can { Ok(()) } else { Err(Error::NeedsRebuild) }
+    }
+
+    pub(crate) fn check_rate(self, stream: Stream) -> Result<(), Error> {
+        let (rate_hz, least_hz) = (stream.sample_rate_hz, self.least_rate_hz());
+        let is_usable = (least_hz..=MOST_RATE_HZ).contains(&rate_hz);
+        if is_usable { Ok(()) } else { Err(Error::SampleRate { rate_hz, least_hz }) }
+    }
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Mode {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let named = |mode: &&Self| mode.name().eq_ignore_ascii_case(text.trim());
+        Self::ALL.iter().find(named).copied().ok_or_else(|| Error::Value(Self::names()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_setting_that_a_mode_names_exists_and_every_setting_has_a_mode() {
+        for mode in Mode::ALL {
+            let named = mode.description().settings;
+            assert!(named.iter().all(|name| Settings::NAMES.contains(name)), "{mode}");
+        }
+        for name in Settings::NAMES {
+            assert!(Mode::ALL.iter().any(|mode| mode.uses(name)), "{name}");
+        }
+    }
+}

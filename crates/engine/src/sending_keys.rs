@@ -1,0 +1,78 @@
+//! The checks before each transmission: that there is a key, in date and sound, and a fresh IV.
+
+use crate::{Call, Entropy, Error, Event, Iv, Key, KeyChoice, KeyRef, Keyring, Refusal};
+use voxveil_mode_core::Keying;
+
+pub(crate) struct SendingKeys {
+    keyring: Keyring,
+    /// Whether any key has a date, without which the clock need not be read.
+    has_dates: bool,
+    /// `None` in a mode without keys.
+    choice: Option<KeyChoice>,
+    /// Stands in for the keyring.
+    code: Option<Key>,
+    /// The choice that the last transmission was started under, and what that came to.
+    last_started: Option<(KeyChoice, KeyRef)>,
+    entropy: Entropy,
+}
+
+impl SendingKeys {
+    pub fn new(keyring: Keyring, entropy: Entropy) -> Self {
+        let has_dates = keyring
+            .entries()
+            .any(|entry| entry.key.terms().from.or(entry.key.terms().until).is_some());
+        Self { keyring, has_dates, choice: None, code: None, last_started: None, entropy }
+    }
+
+    /// Fails if `choice` could mean any of several keys.
+    pub fn check_choice(&self, choice: Option<KeyChoice>) -> Result<(), Error> {
+        choice.map_or(Ok(()), |choice| choice.resolve(&self.keyring).map(drop))
+    }
+
+    /// Says whether that is a change.
+    pub fn choose(&mut self, choice: Option<KeyChoice>, code: Option<Key>) -> bool {
+        let is_change = choice != self.choice || code != self.code;
+        self.choice = choice;
+        self.code = code;
+        is_change
+    }
+
+    /// The key for a transmission that starts now; `None` in a mode without keys.
+    pub fn verified(&self) -> Result<Option<(KeyRef, &Key)>, Error> {
+        let Some(choice) = self.choice else { return Ok(None) };
+        let (id, key) = match &self.code {
+            Some(code) => (choice.id.unwrap_or_default(), code),
+            None => choice.for_sending(&self.keyring).map(|entry| (entry.id, &entry.key))?,
+        };
+        key.verify()?;
+        Ok(Some((KeyRef { cipher: choice.cipher, id }, key)))
+    }
+
+    /// All that a sender needs to start, or else the event that says why it may not.
+    pub fn begin(&mut self) -> Result<Option<Keying<'_>>, Event> {
+        let Some(choice) = self.choice else { return Ok(None) };
+        let Iv(nonce) = Iv::random(&mut self.entropy).map_err(Event::Alarm)?;
+        let stored = choice.resolve(&self.keyring).ok().filter(|_| self.code.is_none());
+        self.last_started = stored.map(|key| (choice, key));
+        match self.verified() {
+            Ok(found) => Ok(found.map(|(KeyRef { id, .. }, key)| Keying { key, id, nonce })),
+            Err(Error::Alarm(alarm)) => Err(Event::Alarm(alarm)),
+            Err(Error::OutOfDate(key, _)) => {
+                Err(Event::Refused { reason: Refusal::OutOfDate, call: Call::keyed(key) })
+            }
+            Err(_) => Err(Event::NoKey(stored.map_or_else(Call::default, Call::keyed))),
+        }
+    }
+
+    /// Whether the day has changed under a transmission, so that its key is no longer the one to use.
+    pub fn has_changed_over(&self) -> bool {
+        self.last_started.filter(|_| self.has_dates).is_some_and(|(choice, key)| {
+            !choice.for_sending(&self.keyring).is_ok_and(|entry| entry.id == key.id)
+        })
+    }
+
+    #[cfg(test)]
+    pub fn pretend_today_is(&mut self, date: crate::Date) {
+        self.keyring.pretend_today_is(date);
+    }
+}
