@@ -48,19 +48,32 @@ pub fn keyring(seed: u64) -> Keyring {
     keyring
 }
 
+/// Rolling code as the `radio` preset sends it, but with no lead-in to make the speech late.
+pub const RADIO: &str = "air-version = 2; auto-level = true";
+
 /// One line of settings for each kind of signal whose ends never allocate, even offline.
 pub const SELF_CONTAINED: &[&str] = &[
     "carrier = 3300",
     "split = 15; ctcss = 100; pre-emphasis = true; de-emphasis = true",
     "hop-rate = 'random'",
+    RADIO,
     "mode = 'guard'",
 ];
 /// The same for the signals that carry Codec2.
-pub const WITH_CODEC2: &[&str] =
-    &["mode = 'digital'", "robust = true", "mode = 'nxdn'", "mode = 'nxdn'; bit-rate = 9600"];
+pub const WITH_CODEC2: &[&str] = &[
+    "mode = 'digital'",
+    "robust = true",
+    "mode = 'nxdn'",
+    "mode = 'nxdn'; bit-rate = 9600",
+    "mode = 'nxdn'; full-rate = true",
+];
 
 pub fn every_mode() -> impl Iterator<Item = &'static str> {
     SELF_CONTAINED.iter().chain(WITH_CODEC2).copied()
+}
+
+pub fn keyed_modes() -> impl Iterator<Item = &'static str> {
+    every_mode().filter(|mode| settings(mode).needs_keyring())
 }
 
 /// Both ends of a link, offline.
@@ -94,9 +107,19 @@ impl Link {
     }
 
     pub fn receive(&self, air: &[f32]) -> (Vec<f32>, Events) {
+        self.receive_by(self.receiver(), air)
+    }
+
+    /// As from a file, on which the receiver may look back.
+    pub fn receive_recorded(&self, air: &[f32]) -> (Vec<f32>, Events) {
+        let stream = Stream::recorded(self.rate_hz);
+        self.receive_by(Receiver::new(&self.settings, &self.keyring, stream).unwrap(), air)
+    }
+
+    fn receive_by(&self, receiver: Receiver, air: &[f32]) -> (Vec<f32>, Events) {
         let mut events = Vec::new();
         let log = |sample, event| events.push((sample as f64 / f64::from(self.rate_hz), event));
-        (Recording::descramble(self.receiver()).run(air, log), events)
+        (Recording::descramble(receiver).run(air, log), events)
     }
 
     pub fn cross(&self, speech: &[f32], radio: &Impairments) -> (Vec<f32>, Events) {
@@ -127,6 +150,7 @@ pub fn story(events: &Events) -> String {
     let letter = |(_, event): &(f64, Event)| match event {
         Event::TransmitStart => '[',
         Event::TransmitClear => 'C',
+        Event::ClearRefused => 'x',
         Event::RemoteFunction { .. } => 'R',
         Event::TransmitEnd => ']',
         Event::Sync(_) => 'S',
@@ -135,7 +159,9 @@ pub fn story(events: &Events) -> String {
         Event::Standby(_) => '?',
         Event::Foreign(_) => 'F',
         Event::WrongKey(_) => 'W',
+        Event::PoorSignal(_) => 'P',
         Event::NoKey(_) => 'N',
+        Event::Refused { .. } => 'X',
         Event::Alarm(_) => '!',
         _ => '_',
     };

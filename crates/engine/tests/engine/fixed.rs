@@ -57,11 +57,44 @@ fn inversion_leaves_all_else_60_db_down_even_at_8_khz() {
 }
 
 #[test]
-fn a_free_split_uses_deinverts_two_carriers_and_narrow_stays_under_3000_hz() {
-    let free = Link::new("split-hz = 1200; carrier = 3500");
-    assert!(purity_db(&free, 500.0, 700.0) > 55.0);
-    assert!(purity_db(&free, 2000.0, 2700.0) > 55.0);
+fn narrow_stays_under_3000_hz() {
     assert!(purity_db(&Link::new("split = 15; narrow = true"), 1300.0, 2887.0) > 55.0);
+}
+
+#[test]
+fn a_free_split_puts_each_tone_where_deinvert_does_both_ways() {
+    let link = Link::new("split-hz = 1200; carrier = 3500");
+    for hz in [150.0, 400.0, 950.0, 1050.0, 1350.0, 2000.0, 3350.0] {
+        let turned_hz = if hz < 1200.0 { 1200.0 - hz } else { 4700.0 - hz };
+        assert!(purity_db(&link, hz, turned_hz) > 50.0, "{hz}");
+        let heard = link.receive(&tone(turned_hz, 0.5, 2.0, RATE_HZ)).0;
+        let level = Spectrum::of(&heard[at(0.5)..], RATE_HZ).level_db(hz - 8.0..hz + 8.0);
+        assert!((level + 6.0).abs() < 0.3, "{hz}: {level}");
+    }
+}
+
+#[test]
+fn a_recording_in_the_old_free_split_comes_back_whole_with_or_without_being_told() {
+    for free in ["split-hz = 1200; carrier = 3500", "split-hz = 700; carrier = 2632"] {
+        let old = Link::new(&format!("{free}; old-split = true"));
+        let air = old.send(&speech());
+        let [told, untold] = [&old, &Link::new(free)].map(|link| link.receive(&air).0);
+        let error_db = voxveil_lab::Difference::of(&told[at(1.0)..], &untold[at(1.0)..]).error_db();
+        assert!(error_db < -40.0, "{free}: {error_db}");
+    }
+}
+
+#[test]
+fn digital_squelch_leaves_no_buzz_in_the_speech() {
+    let link = Link::new("carrier = 3300");
+    let word = |n: usize| {
+        if 0x76_3813 >> (n * 1344 / (10 * RATE_HZ as usize) % 23) & 1 == 1 { 0.05 } else { -0.05 }
+    };
+    let mut code: Vec<f32> = (0..at(4.0)).map(word).collect();
+    voxveil_dsp::iir::Cascade::<2>::new(voxveil_dsp::iir::low_pass(250.0, RATE_HZ.into()))
+        .process(&mut code);
+    let buzz_db = level_db(&link.receive(&code).0[at(0.5)..at(3.5)]);
+    assert!(buzz_db < level_db(&code) - 40.0, "{buzz_db}");
 }
 
 #[test]

@@ -5,33 +5,33 @@ use voxveil_dsp::level::peak;
 use voxveil_engine::*;
 use voxveil_lab::{Impairments, Path, envelope_match};
 
-const AIR_HZ: u32 = 48_000;
-const PREAMBLE_BITS: usize = 1936;
-const FRAME_BITS: usize = 2152;
+pub const AIR_HZ: u32 = 48_000;
+pub const PREAMBLE_BITS: usize = 1936;
+pub const FRAME_BITS: usize = 2152;
 
-fn guard(more: &str) -> Link {
+pub fn guard(more: &str) -> Link {
     Link::new(&format!("mode = 'guard'; {more}"))
 }
 
-fn flat(snr_db: f32) -> Impairments {
+pub fn flat(snr_db: f32) -> Impairments {
     Impairments { path: Path::Flat, snr_db: Some(snr_db), ..Default::default() }
 }
 
 /// The bits of a clean signal at 48 kHz, read without the product's demodulator.
-fn bits_of(air: &[f32]) -> Vec<bool> {
+pub fn bits_of(air: &[f32]) -> Vec<bool> {
     let first = air.iter().position(|&sample| sample > 0.2).unwrap() + 1;
     air[first..].iter().step_by(5).map(|&sample| sample > 0.0).collect()
 }
 
 /// Square pulses, with each bit wrong at this rate.
-fn with_errors(bits: &[bool], rate: f64, random: &mut fastrand::Rng) -> Vec<f32> {
+pub fn with_errors(bits: &[bool], rate: f64, random: &mut fastrand::Rng) -> Vec<f32> {
     bits.iter()
         .flat_map(|&bit| [if bit != (random.f64() < rate) { 0.3 } else { -0.3 }; 5])
         .chain([0.0; 500])
         .collect()
 }
 
-fn relay(more: &str, sites: &[Vec<f32>]) -> (Vec<f32>, String) {
+pub fn relay(more: &str, sites: &[Vec<f32>]) -> (Vec<f32>, String) {
     let mut relay =
         Relay::new(&guard(more).settings, sites.len(), Stream::live(AIR_HZ, 512)).unwrap();
     let (mut output, mut events) =

@@ -1,10 +1,20 @@
 //! The engine through its public interface, on real speech and a simulated radio.
 
+mod alarm;
 mod bench;
+mod broken_calls;
 mod digital;
 mod fixed;
 mod guard;
+mod levels;
 mod nxdn;
+mod nxdn_data;
+mod policy;
+mod radio;
 mod realtime;
+mod recovery;
 mod remote;
+mod repeater;
+mod squelch;
+mod timeline;
 mod vsb;

@@ -7,7 +7,7 @@ use voxveil_lab::{Impairments, Path};
 
 const CIPHERS: [&str; 3] = ["scramble", "des", "aes"];
 
-fn nxdn(more: &str) -> Link {
+pub fn nxdn(more: &str) -> Link {
     Link::new(&format!("mode = 'nxdn'; {more}"))
 }
 
@@ -126,4 +126,91 @@ fn a_wrong_key_or_an_ambe_call_is_reported_and_never_played() {
         let (heard, events) = link.receive(&air);
         assert_eq!((story(&events).as_str(), peak(&heard)), ("SW.", 0.0));
     }
+}
+
+#[test]
+fn full_rate_frames_pass_under_every_cipher_and_a_late_listener_joins() {
+    let mut random = fastrand::Rng::with_seed(2);
+    let sent: Vec<_> = (0..201).map(|_| (bits::Rate::Efr, random.u128(..1 << 88))).collect();
+    for cipher in CIPHERS {
+        let (link, stream) =
+            (nxdn(&format!("full-rate = true; cipher = '{cipher}'")), Stream::offline(RATE_HZ));
+        let (transmitter, mut queue) =
+            Transmitter::with_frames(&link.settings, &link.keyring, stream, Entropy::from_seed(1))
+                .unwrap();
+        assert!(sent.iter().all(|(_, frame)| queue.push_wide(*frame)));
+        let air = Recording::scramble(transmitter).unwrap().run(&[], |_, _| ());
+        for (start, least) in [(0, 201), (at(1.03), 120)] {
+            let (receiver, mut queue) =
+                Receiver::with_frames(&nxdn("").settings, &link.keyring, stream).unwrap();
+            Recording::descramble(receiver).run(&air[start..], |_, _| ());
+            let heard: Vec<_> = std::iter::from_fn(|| queue.pop_wide()).collect();
+            assert!(heard.len() >= least && sent.ends_with(&heard), "{cipher} {}", heard.len());
+        }
+        // A program that knows only half rate is given none of them.
+        assert!(receive(&link, &air).0.is_empty());
+    }
+}
+
+#[test]
+fn clear_is_an_unencrypted_call_which_needs_no_key_and_can_be_refused() {
+    let (speech, keyless) = (speech_for(3.0), Link { keyring: Keyring::default(), ..nxdn("") });
+    let mut transmitter = keyless.transmitter();
+    transmitter.set_clear(true);
+    let mut events = Vec::new();
+    let air = Recording::scramble(transmitter)
+        .unwrap()
+        .run(&speech, |_, event| events.push((0.0, event)));
+    assert!(story(&events) == "C]" && likeness(&speech, &air) < 0.4);
+    let (heard, events) = keyless.receive(&air);
+    assert!(
+        story(&events) == "S."
+            && calls(&events)[0].key.is_none()
+            && likeness(&speech, &heard) > 0.85
+    );
+    let (heard, events) = nxdn("accept = 'aes'").receive(&air);
+    assert_eq!((story(&events).as_str(), peak(&heard)), ("X.", 0.0));
+}
+
+#[test]
+fn no_frame_goes_out_unencrypted_once_privacy_is_asked_for() {
+    for released in [0..0, 98..100, 98..130] {
+        let (link, stream) = (nxdn(""), Stream::offline(RATE_HZ));
+        let (mut transmitter, mut queue) =
+            Transmitter::with_frames(&link.settings, &link.keyring, stream, Entropy::from_seed(1))
+                .unwrap();
+        let mut air = vec![0.0; at(4.0)];
+        (0..8).for_each(|frame| _ = queue.push(frame));
+        for (frame, block) in (8..).zip(air.chunks_mut(at(0.02))) {
+            transmitter.set_clear(frame < 100);
+            transmitter.set_transmit(!released.contains(&frame));
+            queue.push(frame);
+            transmitter.process(block, |_, _| ());
+        }
+        let (overheard, _) = receive(&Link { keyring: Keyring::default(), ..nxdn("") }, &air);
+        assert!(
+            overheard.len() > 70 && !overheard.iter().any(|frame| (100..300).contains(frame)),
+            "{overheard:?}"
+        );
+        assert!(receive(&link, &air).0.contains(&150));
+    }
+}
+
+#[test]
+fn frames_that_were_refused_privacy_are_not_sent_by_a_later_clear_call() {
+    let (link, stream) =
+        (Link { keyring: Keyring::default(), ..nxdn("") }, Stream::offline(RATE_HZ));
+    let (mut transmitter, mut queue) =
+        Transmitter::with_frames(&link.settings, &link.keyring, stream, Entropy::from_seed(1))
+            .unwrap();
+    let mut air = vec![0.0; at(3.0)];
+    for (step, block) in air.chunks_mut(at(0.5)).enumerate() {
+        transmitter.set_clear(step >= 2);
+        transmitter.set_transmit(step == 0 || step == 2);
+        if step == 0 || step == 2 {
+            (0..20).for_each(|_| _ = queue.push(step as u64));
+        }
+        transmitter.process(block, |_, _| ());
+    }
+    assert_eq!(receive(&link, &air).0, [2; 20]);
 }

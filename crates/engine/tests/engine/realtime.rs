@@ -36,7 +36,10 @@ fn converse(
 #[test]
 fn any_block_sizes_give_the_same_samples_and_events_without_allocating() {
     let mut random = fastrand::Rng::with_seed(1);
-    for mode in SELF_CONTAINED {
+    for mode in SELF_CONTAINED
+        .iter()
+        .chain(&["air-version = 2; lead-in-ms = 480; accept = 'vsb'; reject-replays = true"])
+    {
         for rate_hz in [16_000, 44_100] {
             let link = Link::new(mode).at_rate(rate_hz);
             let speech = link.resampled(&speech_for(6.0));
@@ -162,7 +165,7 @@ fn an_hour_of_speech_squelch_tones_and_noise_raises_no_event_in_any_mode() {
 #[test]
 fn the_stated_latency_is_true_and_within_budget_at_every_rate() {
     for (mode, budget_ms) in
-        [("carrier = 3729", 50.0), ("split = 15", 50.0), ("mode = 'vsb'", 135.0)]
+        [("carrier = 3729", 50.0), ("split = 15", 50.0), ("mode = 'vsb'", 135.0), (RADIO, 200.0)]
     {
         for rate_hz in [8000, 11_025, 22_050, 44_100, 48_000, 96_000, 191_999] {
             let link = Link::new(mode).at_rate(rate_hz);
@@ -275,7 +278,7 @@ fn however_push_to_talk_is_hammered_every_start_has_its_end() {
 #[test]
 fn clear_speech_goes_out_only_on_request_and_stops_the_moment_privacy_is_asked_for() {
     let speech = speech_for(1.0);
-    for mode in ["carrier = 3300", "mode = 'vsb'", "mode = 'nxdn'"] {
+    for mode in ["carrier = 3300", "mode = 'vsb'", "mode = 'digital'"] {
         let mut transmitter = Link::new(mode).transmitter();
         let latency = transmitter.latency_samples();
         let steps = [(false, true), (true, true), (true, false), (true, true), (false, true)].map(

@@ -6,7 +6,7 @@ use voxveil_engine::*;
 use voxveil_lab::Spectrum;
 
 /// What a console sends for one over, with half a second of quiet on each side.
-fn console(function_hz: f32, guard_seconds: f32, speech: &[f32]) -> Vec<f32> {
+fn console(function_hz: f32, keying_seconds: f32, speech: &[f32]) -> Vec<f32> {
     let held = speech
         .iter()
         .zip(tone(2175.0, 0.5 * 0.0316, 60.0, RATE_HZ))
@@ -14,7 +14,7 @@ fn console(function_hz: f32, guard_seconds: f32, speech: &[f32]) -> Vec<f32> {
         .collect();
     [
         vec![0.0; at(0.5)],
-        tone(2175.0, 0.5, guard_seconds, RATE_HZ),
+        tone(2175.0, 0.5, keying_seconds, RATE_HZ),
         tone(function_hz, 0.158, 0.04, RATE_HZ),
         held,
         vec![0.0; at(1.0)],
@@ -31,16 +31,16 @@ fn transmit(more: &str, input: &[f32]) -> (Vec<f32>, String) {
 }
 
 #[test]
-fn a_guarded_request_sends_the_speech_scrambled_without_the_tones_in_any_mode() {
+fn a_private_request_sends_the_speech_scrambled_without_the_tones_in_any_mode() {
     let speech = speech_for(3.0);
-    for (mode, function_hz, guard_seconds) in [
+    for (mode, function_hz, keying_seconds) in [
         ("mode = 'vsb'", 1850.0, 0.125),
         ("mode = 'guard'", 1250.0, 0.175),
         ("carrier = 3300", 1850.0, 0.11),
     ] {
-        let (air, events) = transmit(mode, &console(function_hz, guard_seconds, &speech));
+        let (air, events) = transmit(mode, &console(function_hz, keying_seconds, &speech));
         assert_eq!(events, "R[]", "{mode}");
-        assert!(peak(&air[..at(0.53 + f64::from(guard_seconds))]) < 1e-4, "{mode}");
+        assert!(peak(&air[..at(0.53 + f64::from(keying_seconds))]) < 1e-4, "{mode}");
         let heard = Link::new(mode).receive(&air).0;
         assert!(likeness(&speech, &heard[at(0.5)..]) > 0.95, "{mode}");
         let spectrum = Spectrum::of(&heard, RATE_HZ);
@@ -65,14 +65,34 @@ fn only_a_clear_request_sends_clear_speech_and_other_functions_send_nothing() {
 }
 
 #[test]
-fn a_guarded_request_hard_on_a_clear_one_is_never_sent_clear() {
-    let (clear, guarded) = (
+fn a_clear_tone_sends_privately_if_clear_is_forbidden_or_the_tone_is_mapped() {
+    let speech = speech_for(1.0);
+    for (more, function_hz, expected) in [
+        ("forbid-clear = true", 1950.0, "Rx[]"),
+        ("forbid-clear = true; clear-tones = 2050", 2050.0, "Rx[]"),
+        ("private-tones = 1950", 1950.0, "R[]"),
+        ("private-tones = [1950, 1550]", 1550.0, "R[]"),
+        ("private-tones = 1950", 1850.0, "R[]"),
+    ] {
+        let (air, events) = transmit(more, &console(function_hz, 0.125, &speech));
+        assert_eq!(events, expected, "{more}");
+        let (heard, events) = Link::new("mute-clear = true").receive(&air);
+        assert!(story(&events) == "S." && likeness(&speech, &heard[at(0.5)..]) > 0.95, "{more}");
+    }
+    assert_eq!(transmit("clear-tones = 1850", &console(1850.0, 0.125, &speech)).1, "RC]");
+    let both = settings("private-tones = 1950; clear-tones = 1950");
+    assert!(Link::new("").transmitter().retune(&both).is_err());
+}
+
+#[test]
+fn a_private_request_hard_on_a_clear_one_is_never_sent_clear() {
+    let (clear, private) = (
         console(1950.0, 0.125, &[0.0; 8000]),
         console(1850.0, 0.125, &tone(700.0, 0.5, 1.0, RATE_HZ)),
     );
     let (air, events) = transmit(
         "mode = 'digital'",
-        &[&clear[..clear.len() - at(1.0)], &guarded[at(0.5)..]].concat(),
+        &[&clear[..clear.len() - at(1.0)], &private[at(0.5)..]].concat(),
     );
     assert_eq!(events.replace('R', ""), "C][]");
     let spectrum = Spectrum::of(&air, RATE_HZ);
@@ -125,4 +145,20 @@ fn a_clear_request_neither_outlives_tone_remote_nor_outranks_a_private_press() {
     transmitter
         .process(&mut tone(2175.0, 0.0158, 0.5, RATE_HZ), |_, event| events.push((0.0, event)));
     assert_eq!(story(&events), "][");
+}
+
+#[test]
+fn a_station_can_answer_only_f1_or_f2_or_send_another_address_for_f2() {
+    let speech = speech_for(0.5);
+    for (channel, function_hz, expected) in
+        [(1, 1850.0, "R[]"), (1, 1350.0, "R"), (2, 1250.0, "R[]"), (2, 1950.0, "R")]
+    {
+        let more = format!("code = 1; console-channel = {channel}");
+        assert_eq!(transmit(&more, &console(function_hz, 0.125, &speech)).1, expected);
+    }
+    for (function_hz, address) in [(1850.0, 0x11), (1250.0, 0x22)] {
+        let (air, _) =
+            transmit("address = '11'; f2-address = '22'", &console(function_hz, 0.125, &speech));
+        assert_eq!(calls(&Link::new("address = 'AC'").receive(&air).1)[0].address, Some(address));
+    }
 }

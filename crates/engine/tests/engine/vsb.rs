@@ -102,7 +102,7 @@ fn clear_speech_passes_untouched_before_and_right_after_a_call_unless_muted() {
 
 #[test]
 fn another_system_or_key_number_is_reported_and_passed_as_it_is() {
-    for (sender, expected) in [("system = 9", "FF"), ("code = 7; key-id = 2", "NN")] {
+    for (sender, expected) in [("system = 9", "FF."), ("code = 7; key-id = 2", "NN.")] {
         let air = Link::new(sender).send(&speech_for(4.0));
         let (heard, events) = vsb().receive(&air);
         assert_eq!(story(&events), expected);

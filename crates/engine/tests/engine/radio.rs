@@ -1,0 +1,137 @@
+//! The presets for real radios, through the scenes.
+
+use crate::bench::*;
+use voxveil_dsp::level::peak;
+use voxveil_engine::{Event, Settings};
+use voxveil_lab::{Scene, Spectrum, best_delay, envelope_match};
+
+const PRESETS: [&str; 3] = ["radio", "radio-digital", "radio-robust"];
+const LEAD_IN_SECONDS: f64 = 0.48;
+
+fn preset(name: &str) -> Link {
+    Link { settings: Settings::preset(name).unwrap(), ..Link::new("") }
+}
+
+fn through(scene: Scene, air: &[f32]) -> Vec<f32> {
+    scene.apply(air, RATE_HZ, 1).unwrap()
+}
+
+/// How well `heard` matches `speech` when it starts at `seconds`.
+fn match_at(speech: &[f32], heard: &[f32], seconds: f64) -> f32 {
+    envelope_match(speech, &heard[at(seconds)..], RATE_HZ)
+}
+
+#[test]
+fn a_short_call_arrives_from_its_first_word_in_every_scene() {
+    use Scene::*;
+    let speech = &speech()[at(0.3)..at(2.5)];
+    for name in PRESETS {
+        let link = preset(name);
+        let air = link.send(speech);
+        for scene in [
+            Good, Squelch, Steep, Limiter, Agc, Compressor, Hum, Dcs, Ssb, G711, Handheld, Repeater,
+        ] {
+            let (heard, events) = link.receive(&through(scene, &air));
+            assert!(story(&events).starts_with('S'), "{name}, {scene:?}: {}", story(&events));
+            for part in [&speech[..at(0.6)], speech] {
+                let likeness = match_at(part, &heard, Scene::IDLE_SECONDS + LEAD_IN_SECONDS);
+                assert!(likeness > 0.75, "{name}, {scene:?}: {likeness}");
+            }
+        }
+    }
+}
+
+#[test]
+fn speech_is_held_no_longer_than_the_lead_in_asks() {
+    let speech = speech_for(3.0);
+    for mode in ["air-version = 2", "mode = 'digital'"] {
+        for lead_in_ms in [0, 100, 250, 480, 500] {
+            let link = Link::new(&format!("{mode}; lead-in-ms = {lead_in_ms}"));
+            let heard = link.receive(&link.send(&speech)).0;
+            let held_ms = 1000 * best_delay(&speech, &heard, RATE_HZ) / i64::from(RATE_HZ);
+            assert!(
+                (lead_in_ms - 110..lead_in_ms + 8).contains(&held_ms),
+                "{mode}: {held_ms} ms of {lead_in_ms}"
+            );
+            assert!(likeness(&speech, &heard) > 0.9, "{mode}, {lead_in_ms} ms");
+        }
+    }
+}
+
+#[test]
+fn a_talker_20_db_quiet_comes_out_within_8_db_of_any_other() {
+    let speech = speech_for(6.0);
+    let quiet: Vec<f32> = speech.iter().map(|sample| 0.1 * sample).collect();
+    for name in PRESETS {
+        let link = preset(name);
+        let [usual_db, quiet_db] =
+            [&speech, &quiet].map(|talk| level_db(&link.receive(&link.send(talk)).0[at(1.5)..]));
+        assert!((usual_db - quiet_db).abs() < 8.0, "{name}: {usual_db} and {quiet_db} dB");
+    }
+}
+
+#[test]
+fn a_reply_within_300_ms_is_whole_even_if_the_closing_mark_was_lost() {
+    let speech = &speech()[at(0.3)..at(2.5)];
+    for name in PRESETS {
+        let (link, far) = (preset(name), Link { seed: 2, ..preset(name) });
+        let (first, reply) = (link.send(speech), far.send(speech));
+        for (cut_seconds, pause_seconds) in
+            [(0.0, 0.0), (0.0, 0.3), (0.35, 0.05), (0.35, 0.3), (0.8, 0.15)]
+        {
+            let before =
+                [&first[..first.len() - at(cut_seconds)], &vec![0.0; at(pause_seconds)]].concat();
+            let heard = link.receive(&through(Scene::Good, &[&before[..], &reply].concat())).0;
+            let start = Scene::IDLE_SECONDS + LEAD_IN_SECONDS;
+            let likeness = match_at(&speech[..at(0.8)], &heard[before.len()..], start);
+            assert!(likeness > 0.85, "{name}, {cut_seconds} s cut, {pause_seconds} s: {likeness}");
+        }
+    }
+}
+
+#[test]
+fn a_listener_who_joins_at_any_moment_has_speech_within_a_second() {
+    let (link, speech) = (preset("radio"), speech_for(7.0));
+    let air = through(Scene::Good, &link.send(&speech));
+    let whole = link.receive(&air).0;
+    for join in (0..30).map(|n| at(1.0 + 0.113 * f64::from(n))) {
+        let (heard, events) = link.receive(&air[join..]);
+        assert!(matches!(events[0], (seconds, Event::Sync(_)) if seconds < 1.0), "{events:?}");
+        let likeness = match_at(&whole[join + at(1.0)..join + at(1.8)], &heard, 1.0);
+        assert!(likeness > 0.9, "joined at sample {join}: {likeness}");
+    }
+}
+
+#[test]
+fn version_2_keeps_to_the_voice_band_and_hides_the_speech() {
+    let speech = speech_for(9.0);
+    let air = Link::new(RADIO).send(&speech);
+    assert!(likeness(&speech, &air) < 0.5);
+    let spectrum = Spectrum::of(&air, RATE_HZ);
+    let outside_db = spectrum.level_db(0.0..280.0).max(spectrum.level_db(3020.0..8000.0));
+    assert!(outside_db < spectrum.level_db(300.0..3000.0) - 25.0, "{outside_db}");
+}
+
+#[test]
+fn a_receiver_plays_either_version_whichever_it_sends() {
+    let speech = speech_for(4.0);
+    for (sender, listener) in [(1, 2), (2, 1)] {
+        let [far, near] = [sender, listener].map(|n| Link::new(&format!("air-version = {n}")));
+        let (heard, events) = near.receive(&far.send(&speech));
+        assert_eq!(calls(&events)[0].air_version.unwrap_or(1), sender);
+        assert!(likeness(&speech, &heard) > 0.97, "version {sender}");
+    }
+}
+
+#[test]
+fn version_2_under_a_wrong_key_or_another_system_is_named_and_not_played() {
+    let (link, speech) = (preset("radio"), speech_for(4.0));
+    let air = link.send(&speech);
+    let (heard, events) = Link { keyring: keyring(2), ..preset("radio") }.receive(&air);
+    assert!(story(&events).starts_with('W') && !story(&events).contains('S'));
+    assert!(peak(&heard) < 0.01, "{}", peak(&heard));
+
+    let (heard, events) = Link::new("system = 9; squelch = true").receive(&air);
+    assert!(story(&events).starts_with('F') && !story(&events).contains('S'));
+    assert!(level_db(&heard) < level_db(&air) - 20.0, "{}", level_db(&heard));
+}
