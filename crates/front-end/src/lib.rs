@@ -1,0 +1,17 @@
+//! What the command line, the daemon and the plugins have in common, and a library has no use for.
+//!
+//! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
+
+mod key_entry;
+mod printable;
+mod reception;
+mod remedy;
+mod squelch_tones;
+mod vox;
+
+pub use key_entry::{MAX_SECRET_KIB, MergeError, free_key_id, merge_keys, passphrase_in};
+pub use printable::printable;
+pub use reception::Reception;
+pub use remedy::{explain_advice, remedy};
+pub use squelch_tones::STANDARD_CTCSS_HZ;
+pub use vox::{Vox, VoxSettings};
