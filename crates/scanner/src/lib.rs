@@ -1,0 +1,25 @@
+//! Finding and playing the calls in a recording that nobody has labelled.
+//!
+//! ```text
+//!            ┌→ a receiver for each keyed mode, or a survey ─events→ CallLog ─┐
+//! recording ─┤                                                  in no call ↓  ├→ what was heard, and when
+//!            └→ Unkeyed: the carrier search, and a pager's ear ───────────────┘
+//! ```
+//!
+//! A [`Lister`] needs no key, and only says what is there. A [`Player`] also plays it.
+//!
+//! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
+
+mod call_log;
+mod eye;
+mod heard;
+mod lister;
+mod player;
+mod unkeyed;
+
+pub use call_log::CallLog;
+pub use eye::{Baseband, Eye};
+pub use heard::{Heard, KeyedCall, Signal, describe, settings_to_undo};
+pub use lister::Lister;
+pub use player::Player;
+pub use voxveil_analog::{Inversion, Verdict};
