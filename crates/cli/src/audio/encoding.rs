@@ -1,12 +1,15 @@
 //! Samples as bytes.
 
 use dasp::Sample;
+use voxveil_dsp::g711::{compress_alaw, compress_mulaw, expand_alaw, expand_mulaw};
+use voxveil_dsp::level::to_i16;
 
 /// How one sample is stored. All are little-endian.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 #[allow(missing_docs, reason = "the names are ffmpeg's, and say it all")]
 pub enum Encoding {
     U8,
+    S8,
     #[value(alias = "s16")]
     S16le,
     #[value(alias = "s24")]
@@ -24,7 +27,7 @@ pub enum Encoding {
 impl Encoding {
     pub(super) fn bytes(self) -> usize {
         match self {
-            Self::U8 | Self::Mulaw | Self::Alaw => 1,
+            Self::U8 | Self::S8 | Self::Mulaw | Self::Alaw => 1,
             Self::S16le => 2,
             Self::S24le => 3,
             Self::S32le | Self::F32le => 4,
@@ -38,6 +41,7 @@ impl Encoding {
         }
         match self {
             Self::U8 => each(bytes, samples, |[byte]| byte.to_sample()),
+            Self::S8 => each(bytes, samples, |[byte]| (byte as i8).to_sample()),
             Self::S16le => each(bytes, samples, |b| i16::from_le_bytes(b).to_sample()),
             Self::S24le => {
                 each(bytes, samples, |[a, b, c]| i32::from_le_bytes([0, a, b, c]).to_sample())
@@ -63,6 +67,7 @@ impl Encoding {
         let to_i32 = |x: f32| (f64::from(x) * 2_147_483_648.0).round() as i32;
         match self {
             Self::U8 => each(samples, bytes, |x| [(x * 128.0 + 128.5) as u8]),
+            Self::S8 => each(samples, bytes, |x| [(x * 128.0).round() as i8 as u8]),
             Self::S16le => each(samples, bytes, |x| to_i16(x).to_le_bytes()),
             Self::S24le => each(samples, bytes, |x| {
                 let [_, a, b, c] = to_i32(x).saturating_add(128).to_le_bytes();
@@ -77,52 +82,9 @@ impl Encoding {
     }
 }
 
-/// Adding 1.5 × 2²³ leaves the rounded integer in the low bits, and vectorises where a cast does not.
-fn to_i16(sample: f32) -> i16 {
-    ((sample * 32_768.0).clamp(-32_768.0, 32_767.0) + 12_582_912.0).to_bits() as i16
-}
-
-// The companding laws of ITU-T G.711: a sign, a 3-bit segment and a 4-bit step.
-
-fn expand_mulaw(byte: u8) -> i16 {
-    let code = i16::from(!byte);
-    let magnitude = ((((code & 15) << 3) + 132) << (code >> 4 & 7)) - 132;
-    if code & 0x80 == 0 { magnitude } else { -magnitude }
-}
-
-fn compress_mulaw(sample: i16) -> u8 {
-    let biased = sample.unsigned_abs().min(32_635) + 132;
-    let segment = biased.ilog2() - 7;
-    !(u8::from(sample < 0) << 7 | (segment as u8) << 4 | (biased >> (segment + 3) & 15) as u8)
-}
-
-fn expand_alaw(byte: u8) -> i16 {
-    let code = i16::from(byte ^ 0x55);
-    let (segment, step) = (code >> 4 & 7, ((code & 15) << 4) + 8);
-    let magnitude = if segment == 0 { step } else { (step + 256) << (segment - 1) };
-    if code & 0x80 == 0 { -magnitude } else { magnitude }
-}
-
-fn compress_alaw(sample: i16) -> u8 {
-    let magnitude = sample.unsigned_abs().min(32_767);
-    let segment = (magnitude | 128).ilog2() - 7;
-    let step = magnitude >> (segment.max(1) + 3) & 15;
-    (u8::from(sample >= 0) << 7 | (segment as u8) << 4 | step as u8) ^ 0x55
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn companding_matches_the_ends_of_g711s_tables_and_inverts() {
-        assert_eq!([0xFF, 0x80, 0x00].map(expand_mulaw), [0, 32_124, -32_124]);
-        assert_eq!([0xD5, 0xAA, 0x2A].map(expand_alaw), [8, 32_256, -32_256]);
-        for byte in 0..=255 {
-            assert_eq!(expand_mulaw(compress_mulaw(expand_mulaw(byte))), expand_mulaw(byte));
-            assert_eq!(compress_alaw(expand_alaw(byte)), byte);
-        }
-    }
 
     #[test]
     fn integers_round_and_saturate() {

@@ -1,20 +1,42 @@
 //! Reading and writing audio, a block at a time.
+//!
+//! ```text
+//! file or pipe → sniff → pcm (WAV, W64, AU, raw), flac, compressed or ffmpeg → one channel, one rate → Reader
+//! ```
 
+mod au;
+mod channels;
 mod compressed;
 mod encoding;
+mod ffmpeg;
+mod flac;
+mod open;
+mod opus;
 mod pcm;
 mod reader;
 mod samples;
+mod shield;
+mod sniff;
 mod wav;
 mod writer;
 
 pub use encoding::Encoding;
 pub use reader::{InputArgs, Reader};
 pub(crate) use samples::Samples;
+pub(crate) use sniff::is_recording;
 pub(crate) use writer::{OutputArgs, Writer};
 
 /// The sample rates that are accepted.
-pub(crate) const RATES_HZ: std::ops::RangeInclusive<i64> = 8000..=192_000;
+const RATES_HZ: std::ops::RangeInclusive<u32> = 8000..=192_000;
+
+/// Reads `24000`, or `24k` as `rtl_fm` and `sox` do.
+pub(crate) fn parse_rate(text: &str) -> Result<u32, &'static str> {
+    let text = text.trim().to_ascii_lowercase();
+    let text = text.trim_end_matches("hz").trim_end();
+    let (number, unit) = text.strip_suffix('k').map_or((text, 1.0), |number| (number, 1000.0));
+    let hz = number.trim_end().parse::<f64>().map_or(0, |number| (number * unit).round() as u32);
+    Some(hz).filter(|hz| RATES_HZ.contains(hz)).ok_or("expected 8000 to 192000, or 8k to 192k")
+}
 
 /// What a source says about its samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,6 +55,28 @@ trait Source {
     /// Replaces `samples` with the next interleaved frames. They are empty only at the end.
     fn read(&mut self, samples: &mut Vec<f32>) -> anyhow::Result<()>;
 
+    /// Of the samples that were last read. It may change from one block to the next.
+    fn format(&self) -> Format;
+
     /// Anything wrong that was worked around.
     fn complaint(&self) -> Option<String>;
 }
+
+/// What to say of a source that gave less than it promised.
+fn shortfall(promised: Format, seconds_read: f64) -> Option<String> {
+    let missing = promised.frames? as f64 / f64::from(promised.rate_hz) - seconds_read;
+    (missing > 0.2)
+        .then(|| format!("{missing:.1} s of it are missing or damaged; the rest was read"))
+}
+
+/// A sound file that is in a form which we do not decode ourselves. It says which.
+#[derive(Debug)]
+struct Foreign(String);
+
+impl std::fmt::Display for Foreign {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "it is {}", self.0)
+    }
+}
+
+impl std::error::Error for Foreign {}

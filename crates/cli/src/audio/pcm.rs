@@ -1,88 +1,124 @@
-//! Uncompressed samples, from a WAV file or a raw stream, passed on as soon as they arrive.
+//! Uncompressed samples, passed on as soon as they arrive.
 
-use super::{Encoding, Format, Source, wav};
+use super::wav::{Chunks, TRAILER_LOOK};
+use super::{Format, Source, sniff};
 use anyhow::Result;
-use std::io::{self, ErrorKind, Read};
+use std::collections::VecDeque;
+use std::io::{BufRead, ErrorKind, Read};
 
 const BLOCK_BYTES: usize = 128 * 1024;
 
-pub struct Pcm<R> {
-    input: R,
-    encoding: Encoding,
-    frame_bytes: usize,
-    buffer: Vec<u8>,
-    filled: usize,
+/// A run of samples.
+#[derive(Clone, Copy)]
+pub struct Layout {
+    pub format: Format,
+    pub is_big_endian: bool,
     /// How many bytes the header says are still to come, while it is believed.
-    promised: Option<u64>,
-    has_ended: bool,
-    complaint: Option<&'static str>,
+    pub bytes: Option<u64>,
 }
 
-impl<R: Read> Pcm<R> {
-    pub fn new(input: R, format: Format, promised: Option<u64>) -> Self {
-        let frame_bytes = format.channels * format.encoding.bytes();
+pub struct Pcm<R> {
+    input: R,
+    /// Bytes that were looked at, and come before the rest of the input.
+    put_back: VecDeque<u8>,
+    layout: Layout,
+    /// For finding the next run, in a WAV file.
+    chunks: Option<Chunks>,
+    buffer: Vec<u8>,
+    filled: usize,
+    has_ended: bool,
+    complaint: Option<String>,
+}
+
+impl<R: BufRead> Pcm<R> {
+    pub fn new(input: R, layout: Layout, chunks: Option<Chunks>) -> Self {
+        let (put_back, buffer) = Default::default();
         Self {
             input,
-            encoding: format.encoding,
-            frame_bytes,
-            buffer: vec![0; BLOCK_BYTES.max(frame_bytes + 16)],
+            put_back,
+            layout,
+            chunks,
+            buffer,
             filled: 0,
-            promised,
             has_ended: false,
             complaint: None,
         }
     }
 
+    fn frame_bytes(&self) -> usize {
+        self.layout.format.channels * self.layout.format.encoding.bytes()
+    }
+
     /// A recorder that crashed leaves a length that is too short, so look at what follows it.
-    fn check_promised_end(&mut self) -> io::Result<()> {
-        let mut next = Vec::new();
-        self.input.by_ref().take(9).read_to_end(&mut next)?;
-        self.promised = None;
-        self.has_ended = wav::is_trailer(&next);
-        if !self.has_ended {
-            self.complaint = Some("there is more audio than the header says; all of it was read");
-            self.buffer[self.filled..][..next.len()].copy_from_slice(&next);
-            self.filled += next.len();
+    fn pass_promised_end(&mut self) -> Result<()> {
+        let mut next = Vec::from(std::mem::take(&mut self.put_back));
+        sniff::look(&mut self.input, &mut next, TRAILER_LOOK)?;
+        let chunks = self.chunks.as_mut().filter(|chunks| chunks.is_trailer(&next));
+        self.put_back = next.into();
+        let Some(chunks) = chunks else {
+            self.complaint =
+                Some("there is more audio than the header says; all of it was read".into());
+            self.layout.bytes = None;
+            return Ok(());
+        };
+        self.filled = 0;
+        match chunks.next_data(&mut (&mut self.put_back).chain(&mut self.input)) {
+            Ok(Some(layout)) => self.layout = layout,
+            Ok(None) => self.has_ended = true,
+            Err(why) => {
+                self.complaint = Some(format!("what follows its audio was left unread: {why}"));
+                self.has_ended = true;
+            }
         }
         Ok(())
     }
 
-    fn fill(&mut self) -> io::Result<()> {
-        let room = self.promised.unwrap_or(u64::MAX).min((self.buffer.len() - self.filled) as u64);
+    fn fill(&mut self) -> Result<()> {
+        self.buffer.resize(BLOCK_BYTES.max(self.frame_bytes()), 0);
+        let room =
+            self.layout.bytes.unwrap_or(u64::MAX).min((self.buffer.len() - self.filled) as u64);
         if room == 0 {
-            return self.check_promised_end();
+            return self.pass_promised_end();
         }
-        let count = match self.input.read(&mut self.buffer[self.filled..][..room as usize]) {
+        let space = &mut self.buffer[self.filled..][..room as usize];
+        let count = match (&mut self.put_back).chain(&mut self.input).read(space) {
             Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(()),
             other => other?,
         };
         self.filled += count;
-        self.promised = self.promised.map(|left| left - count as u64);
+        self.layout.bytes = self.layout.bytes.map(|left| left - count as u64);
         self.has_ended = count == 0;
-        if self.has_ended && self.promised.is_some() {
-            self.complaint = Some(
-                "it is shorter than the header says, as is usual from a pipe; what is there was read",
-            );
+        if self.has_ended && self.layout.bytes.is_some() {
+            self.complaint =
+                Some("it is shorter than the header says; what is there was read".into());
         }
         Ok(())
     }
 }
 
-impl<R: Read> Source for Pcm<R> {
+impl<R: BufRead> Source for Pcm<R> {
     fn read(&mut self, samples: &mut Vec<f32>) -> Result<()> {
-        while self.filled < self.frame_bytes && !self.has_ended {
+        while self.filled < self.frame_bytes() && !self.has_ended {
             self.fill()?;
         }
-        let whole = self.filled - self.filled % self.frame_bytes;
+        let (whole, encoding) =
+            (self.filled - self.filled % self.frame_bytes(), self.layout.format.encoding);
+        if self.layout.is_big_endian {
+            self.buffer[..whole].chunks_exact_mut(encoding.bytes()).for_each(<[u8]>::reverse);
+        }
         samples.clear();
-        self.encoding.decode(&self.buffer[..whole], samples);
+        encoding.decode(&self.buffer[..whole], samples);
         self.buffer.copy_within(whole..self.filled, 0);
         self.filled -= whole;
         Ok(())
     }
 
+    fn format(&self) -> Format {
+        self.layout.format
+    }
+
     fn complaint(&self) -> Option<String> {
-        self.complaint.map(String::from)
+        self.complaint.clone()
     }
 }
 
@@ -101,9 +137,10 @@ mod tests {
             let mut bytes = good[..random.usize(44..good.len())].to_vec();
             (0..3).for_each(|_| bytes[random.usize(4..44)] = random.u8(..) >> random.u8(..8));
             let mut input = &bytes[..];
-            let Ok((format, length)) = wav::read_header(&mut input) else { continue };
+            let Ok((chunks, layout)) = Chunks::open(&mut input) else { continue };
+            let format = layout.format;
             let (mut pcm, mut block, mut total) =
-                (Pcm::new(input, format, Some(length)), vec![], 0);
+                (Pcm::new(input, layout, Some(chunks)), vec![], 0);
             while pcm.read(&mut block).is_ok() && !block.is_empty() {
                 total += block.len();
             }

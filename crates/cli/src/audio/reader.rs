@@ -1,16 +1,19 @@
-//! Any supported input, as blocks of finite mono samples.
+//! Any supported input, as blocks of finite mono samples at one rate.
 
-use super::compressed::{self, Compressed};
-use super::pcm::Pcm;
-use super::{Encoding, Format, RATES_HZ, Source, wav};
-use crate::output::{is_standard_stream, tell, warn};
+use super::channels::{ChannelWatch, Choice, parse_choice};
+use super::pcm::{Layout, Pcm};
+use super::{Encoding, Format, RATES_HZ, Source, open, parse_rate};
+use crate::interrupt::Pipe;
+use crate::output::is_standard_stream;
+use crate::terminal::{self, tell, warn};
 use anyhow::{Context, Result, bail, ensure};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 use std::collections::VecDeque;
+use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
 use voxveil_dsp::{Converter, level};
-use voxveil_engine::Mode;
+use voxveil_engine::{Mode, Stream};
 
 /// Shorter recordings are done before a progress bar could be read.
 const LONG_SECONDS: u64 = 120;
@@ -19,49 +22,53 @@ const LONG_SECONDS: u64 = 120;
 #[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "Input", about = None, long_about = None)]
 pub struct InputArgs {
-    /// Which channel to take: left (the default), right, mix, or a number from 1
-    #[arg(long, value_name = "WHICH", value_parser = parse_channel)]
-    channel: Option<Channel>,
+    /// Which channel to take: left, right, mix, or a number from 1 (default: the left, unless it is silent)
+    #[arg(long, value_name = "WHICH", value_parser = parse_choice)]
+    channel: Option<Choice>,
     /// The input has no header, and is mono in this encoding; so is the output
     #[arg(long, value_name = "ENCODING", requires = "rate")]
     raw: Option<Encoding>,
-    /// The sample rate of raw input
-    #[arg(long, value_name = "HZ", requires = "raw", value_parser = clap::value_parser!(u32).range(RATES_HZ))]
+    /// The sample rate of raw input, such as 24000 or 24k
+    #[arg(long, value_name = "HZ", requires = "raw", value_parser = parse_rate)]
     rate: Option<u32>,
 }
 
 impl InputArgs {
-    pub(crate) fn raw(encoding: Encoding, rate_hz: u32) -> Self {
-        Self { channel: None, raw: Some(encoding), rate: Some(rate_hz) }
+    pub(crate) fn is_raw(&self) -> bool {
+        self.raw.is_some()
     }
-}
 
-#[derive(Clone, Copy)]
-enum Channel {
-    Index(usize),
-    Mix,
-}
-
-fn parse_channel(text: &str) -> Result<Channel, &'static str> {
-    let number = match text.to_ascii_lowercase().as_str() {
-        "mix" => return Ok(Channel::Mix),
-        "left" => 1,
-        "right" => 2,
-        number => number.parse().unwrap_or(0usize),
-    };
-    number.checked_sub(1).map(Channel::Index).ok_or("expected left, right, mix or a number from 1")
+    fn source(
+        &self,
+        input: impl Read + Send + Sync + 'static,
+        path: Option<&Path>,
+    ) -> Result<Box<dyn Source>> {
+        let (Some(encoding), Some(rate_hz)) = (self.raw, self.rate) else {
+            return open::open(input, path);
+        };
+        let format = Format { rate_hz, channels: 1, encoding, frames: None };
+        Ok(Box::new(Pcm::new(
+            BufReader::new(input),
+            Layout { format, is_big_endian: false, bytes: None },
+            None,
+        )))
+    }
 }
 
 /// An open input.
 pub struct Reader {
     name: String,
-    /// What the input says about itself.
+    /// What the input first says about itself. Any later part is brought to this rate.
     pub format: Format,
     /// Whether it has no header.
     pub is_raw: bool,
+    /// Whether it is a regular file, and not a pipe.
+    pub is_file: bool,
     source: Box<dyn Source>,
-    channel: Channel,
-    converter: Option<Converter>,
+    channel: Choice,
+    watch: ChannelWatch,
+    /// With the rate that it converts from.
+    converter: Option<(u32, Converter)>,
     block: Vec<f32>,
     /// Blocks that were read ahead, to be given again.
     unread: VecDeque<Vec<f32>>,
@@ -79,11 +86,33 @@ impl Reader {
                 !io::IsTerminal::is_terminal(&io::stdin()),
                 "`-` reads audio from a pipe, not a terminal"
             );
-            return Self::new("standard input", io::stdin(), args);
+            return Self::new("standard input", Pipe::new(io::stdin()), args);
         }
         let name = path.display().to_string();
-        let file = std::fs::File::open(path).with_context(|| format!("cannot read {name}"))?;
-        Self::new(&name, file, args)
+        let failed = || format!("cannot read {name}");
+        ensure!(!path.is_dir(), "{}: it is a folder", failed());
+        if !path.is_file() {
+            return Self::new(&name, Pipe::new(File::open(path).with_context(failed)?), args);
+        }
+        let source = || args.source(File::open(path)?, Some(path));
+        let (first, mut channel) = (source().with_context(failed)?, args.channel);
+        if channel.is_none()
+            && first.format().channels > 1
+            && let Some(index) = stand_in_for_left(source()?)
+        {
+            tell(format_args!(
+                "note: the left channel of {name} is silent; taking channel {}",
+                index + 1
+            ));
+            channel = Some(Choice::Index(index));
+        }
+        Ok(Self { is_file: true, ..Self::around(&name, first, channel, args)? })
+    }
+
+    /// How a receiver should take this input. Only on a file can it afford to look back.
+    pub fn stream(&self) -> Stream {
+        let rate_hz = self.format.rate_hz;
+        if self.is_file { Stream::recorded(rate_hz) } else { Stream::offline(rate_hz) }
     }
 
     /// Reads audio from anywhere. `name` is for messages.
@@ -92,43 +121,43 @@ impl Reader {
         input: impl Read + Send + Sync + 'static,
         args: &InputArgs,
     ) -> Result<Self> {
-        let (source, format) =
-            identify(input, args).with_context(|| format!("cannot read {name}"))?;
-        let Format { rate_hz, channels, frames, .. } = format;
-        ensure!(
-            RATES_HZ.contains(&rate_hz.into()),
-            "{name} is at {rate_hz} Hz; convert it to a rate from 8000 to 192000 Hz"
-        );
-        match args.channel {
-            Some(Channel::Index(index)) if index >= channels => {
+        let source = args.source(input, None).with_context(|| format!("cannot read {name}"))?;
+        Self::around(name, source, args.channel, args)
+    }
+
+    fn around(
+        name: &str,
+        source: Box<dyn Source>,
+        channel: Option<Choice>,
+        args: &InputArgs,
+    ) -> Result<Self> {
+        let format @ Format { rate_hz, channels, frames, .. } = source.format();
+        check_rate(name, format)?;
+        match channel {
+            Some(Choice::Index(index)) if index >= channels => {
                 bail!("{name} has {channels} channel(s), so --channel cannot be {}", index + 1)
             }
-            None if channels > 1 => {
-                tell(format_args!(
-                    "note: {name} has {channels} channels; taking the left (see --channel)"
-                ));
-            }
+            None if channels > 1 => tell(format_args!(
+                "note: {name} has {channels} channels; taking the left (see --channel)"
+            )),
             _ => {}
         }
-        let progress = match frames.filter(|&frames| frames > LONG_SECONDS * u64::from(rate_hz)) {
-            Some(frames) => ProgressBar::new(frames)
-                .with_style(ProgressStyle::with_template("{wide_bar} {percent:>3}% {eta}")?)
-                .with_finish(indicatif::ProgressFinish::AndClear),
-            None => ProgressBar::hidden(),
-        };
+        let long = frames.filter(|&frames| frames > LONG_SECONDS * u64::from(rate_hz));
         Ok(Self {
             name: name.into(),
+            is_file: false,
             format,
-            is_raw: args.raw.is_some(),
+            is_raw: args.is_raw(),
             source,
-            channel: args.channel.unwrap_or(Channel::Index(0)),
+            channel: channel.unwrap_or(Choice::Index(0)),
+            watch: ChannelWatch::default(),
             converter: None,
             block: Vec::new(),
             unread: VecDeque::new(),
             frames_read: 0,
             has_bad_samples: false,
             has_ended: false,
-            progress,
+            progress: long.map_or_else(ProgressBar::hidden, terminal::progress),
         })
     }
 
@@ -136,27 +165,29 @@ impl Reader {
     pub fn next_block(&mut self) -> Result<Option<&mut [f32]>> {
         if let Some(block) = self.unread.pop_front() {
             self.block = block;
-        } else if self.has_ended || !self.read_block()? {
-            let Some(mut converter) = self.converter.take() else { return Ok(None) };
-            self.block = converter.finish();
-        } else if let Some(converter) = &mut self.converter {
-            self.block = converter.push(&self.block);
+        } else if self.has_ended {
+            return Ok(None);
+        } else {
+            self.read_block()?;
         }
         Ok(Some(&mut self.block))
     }
 
-    /// Guard mode's signal is wider than a low rate can hold, so such speech is taken at 48 kHz.
+    /// Speech at a rate too low to hold the mode's signal is taken at 48 kHz.
     pub(crate) fn make_room_for(&mut self, mode: Mode) {
-        if mode == Mode::Guard && self.format.rate_hz < 16_000 {
-            tell("note: guard mode needs at least 16000 Hz, so this runs at 48000 Hz");
-            self.converter =
-                Some(Converter::new(std::mem::replace(&mut self.format.rate_hz, 48_000), 48_000));
+        let least_hz = mode.least_rate_hz();
+        if self.format.rate_hz < least_hz {
+            tell(format_args!(
+                "note: {mode} mode needs at least {least_hz} Hz, so this runs at 48000 Hz"
+            ));
+            self.format.rate_hz = 48_000;
         }
     }
 
     /// Shows blocks to `look` until it returns false. They will then be read again.
     pub(crate) fn look_ahead(&mut self, mut look: impl FnMut(&[f32]) -> bool) -> Result<()> {
-        while !self.has_ended && self.read_block()? {
+        while !self.has_ended {
+            self.read_block()?;
             self.unread.push_back(self.block.clone());
             if !look(&self.block) {
                 break;
@@ -170,59 +201,89 @@ impl Reader {
         self.has_bad_samples
     }
 
-    fn read_block(&mut self) -> Result<bool> {
+    /// The block may be empty.
+    fn read_block(&mut self) -> Result<()> {
         self.source.read(&mut self.block).with_context(|| format!("cannot read {}", self.name))?;
         if self.block.is_empty() {
-            self.has_ended = true;
-            self.progress.finish_and_clear();
-            let bad_samples =
-                self.has_bad_samples.then(|| "NaN or infinite samples were muted".into());
-            for complaint in [self.source.complaint(), bad_samples].into_iter().flatten() {
-                warn(format_args!("{}: {complaint}", self.name));
-            }
-            ensure!(self.frames_read > 0, "{} holds no audio", self.name);
-            return Ok(false);
+            self.block.extend(
+                self.converter.take().into_iter().flat_map(|(_, mut converter)| converter.finish()),
+            );
+            return self.end();
         }
-        if matches!(self.format.encoding, Encoding::F32le | Encoding::F64le) {
+        let format = self.source.format();
+        check_rate(&self.name, format)?;
+        if !level::peak(&self.block).is_finite()
+            || matches!(format.encoding, Encoding::F32le | Encoding::F64le)
+        {
             self.has_bad_samples |= !level::peak(&self.block).is_finite();
             level::sanitise(&mut self.block);
         }
-        let channels = self.format.channels;
-        if channels > 1 {
-            let mono = self.block.chunks_exact(channels).map(|frame| match self.channel {
-                Channel::Index(index) => frame[index],
-                Channel::Mix => frame.iter().sum::<f32>() / channels as f32,
-            });
-            self.block = mono.collect();
+        if format.channels > 1 {
+            self.watch.push(&self.block, format.channels);
+            self.block = self.channel.take(&self.block, format.channels);
         }
         self.frames_read += self.block.len() as u64;
         self.progress.set_position(self.frames_read);
-        Ok(true)
+        self.convert_from(format.rate_hz);
+        Ok(())
+    }
+
+    fn convert_from(&mut self, rate_hz: u32) {
+        let outdated = self.converter.take_if(|(from_hz, _)| *from_hz != rate_hz);
+        if rate_hz != self.format.rate_hz {
+            let (_, converter) = self
+                .converter
+                .get_or_insert_with(|| (rate_hz, Converter::new(rate_hz, self.format.rate_hz)));
+            self.block = converter.push(&self.block);
+        }
+        if let Some((_, mut converter)) = outdated {
+            self.block.splice(..0, converter.finish());
+        }
+    }
+
+    fn end(&mut self) -> Result<()> {
+        self.has_ended = true;
+        self.progress.finish_and_clear();
+        let better = if let Choice::Index(index) = self.channel {
+            self.watch.better_than(index)
+        } else {
+            None
+        };
+        let complaints = [
+            self.source.complaint(),
+            self.has_bad_samples.then(|| "NaN or infinite samples were muted".into()),
+            better.map(|index| format!("the channel that was read is silent; give --channel {}", index + 1)),
+            self.watch.is_iq().then(|| {
+                "its two channels look like a radio's I and Q, not audio; demodulate it first, in the program that recorded it".into()
+            }),
+        ];
+        for complaint in complaints.into_iter().flatten() {
+            warn(format_args!("{}: {complaint}", self.name));
+        }
+        ensure!(self.frames_read > 0, "{} holds no audio", self.name);
+        Ok(())
     }
 }
 
-fn identify(
-    mut input: impl Read + Send + Sync + 'static,
-    args: &InputArgs,
-) -> Result<(Box<dyn Source>, Format)> {
-    if let (Some(encoding), Some(rate_hz)) = (args.raw, args.rate) {
-        let format = Format { rate_hz, channels: 1, encoding, frames: None };
-        return Ok((Box::new(Pcm::new(input, format, None)), format));
-    }
-    let mut start = Vec::new();
-    input.by_ref().take(4).read_to_end(&mut start)?;
-    ensure!(!start.is_empty(), "it is empty");
-    let (is_wav, is_compressed) = (wav::has_signature(&start), compressed::has_signature(&start));
-    let mut input = BufReader::new(io::Cursor::new(start).chain(input));
-    if is_wav {
-        let (format, length) = wav::read_header(&mut input)?;
-        return Ok((Box::new(Pcm::new(input, format, Some(length))), format));
-    }
+fn check_rate(name: &str, Format { rate_hz, channels, .. }: Format) -> Result<()> {
+    let is_radio = channels == 2 && rate_hz > *RATES_HZ.end();
+    let first = if is_radio { "if it is a radio's I and Q, demodulate it, or else " } else { "" };
     ensure!(
-        is_compressed,
-        "it is not WAV, FLAC, MP3 or Ogg; convert it with `ffmpeg -i IN OUT.wav`, or if it is \
-         samples with no header, give --raw s16le --rate HZ"
+        RATES_HZ.contains(&rate_hz),
+        "{name} is at {rate_hz} Hz; {first}convert it with `ffmpeg -i IN -ar 48000 OUT.wav`"
     );
-    let (source, format) = Compressed::open(input)?;
-    Ok((Box::new(source), format))
+    Ok(())
+}
+
+/// Reads on until the left channel sounds. If it never does, gives one that did.
+fn stand_in_for_left(mut source: Box<dyn Source>) -> Option<usize> {
+    let (mut watch, mut block) = (ChannelWatch::default(), Vec::new());
+    while !watch.has_heard_first() {
+        source.read(&mut block).ok()?;
+        if block.is_empty() {
+            return watch.better_than(0);
+        }
+        watch.push(&block, source.format().channels);
+    }
+    None
 }
