@@ -1,26 +1,34 @@
 //! Events, as JSON Lines for programs and as warnings for people.
 
-use crate::output::{Output, is_standard_stream, warn};
+use crate::audio::Reader;
+use crate::output::{Output, is_standard_stream};
+use crate::terminal::warn;
 use anyhow::{Result, ensure};
-use std::mem::{Discriminant, discriminant};
+use serde::Serialize;
 use std::path::Path;
-use voxveil_engine::{Alarm, Event};
+use voxveil_engine::{Alarm, Call, Event, Mode, StandbyReason};
 
 pub struct EventLog {
     file: Option<Output>,
+    /// For one of many inputs: its name. Its lines are then kept until they are asked for.
+    input_name: Option<String>,
     sample_rate_hz: u32,
     pending: String,
     /// Each kind of trouble is told once.
-    seen: Vec<Discriminant<Event>>,
+    seen: Vec<Event>,
     alarm: Option<Alarm>,
     has_heard_a_call: bool,
 }
 
-#[derive(serde::Serialize)]
-struct Line {
+#[derive(Serialize)]
+struct Line<'a, E> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    file: Option<&'a str>,
     t: f64,
     #[serde(flatten)]
-    event: Event,
+    event: E,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mode: Option<&'a str>,
 }
 
 impl EventLog {
@@ -31,28 +39,81 @@ impl EventLog {
         ensure!(!shares_stdout, "the output and the events cannot both go to standard output");
         let file = path.map(|path| Output::create(path, others)).transpose()?;
         let (pending, seen) = Default::default();
-        Ok(Self { file, sample_rate_hz, pending, seen, alarm: None, has_heard_a_call: false })
+        Ok(Self {
+            file,
+            input_name: None,
+            sample_rate_hz,
+            pending,
+            seen,
+            alarm: None,
+            has_heard_a_call: false,
+        })
+    }
+
+    pub fn for_one_of_many(input: &Path, sample_rate_hz: u32) -> Result<Self> {
+        Ok(Self {
+            input_name: Some(input.display().to_string()),
+            ..Self::open(None, &[], sample_rate_hz)?
+        })
+    }
+
+    /// Lets the events of a pipe be read as they are written.
+    pub fn follow_if_live(&mut self, input: &Reader) -> Result<()> {
+        self.file.as_mut().filter(|_| !input.is_file).map_or(Ok(()), Output::publish)
     }
 
     pub fn record(&mut self, sample: u64, event: Event) {
         use Event::*;
-        let t = (1000.0 * sample as f64 / f64::from(self.sample_rate_hz)).round() / 1000.0;
-        if self.file.is_some() {
-            self.pending.extend(serde_json::to_string(&Line { t, event }));
-            self.pending.push('\n');
-        }
-        let is_trouble = matches!(event, WrongKey(_) | NoKey(_) | Foreign(_) | UnknownFormat);
+        let seconds = self.note(sample, None, event);
+        let is_trouble = matches!(
+            event,
+            WrongKey(_)
+                | NoKey(_)
+                | PoorSignal(_)
+                | Foreign(_)
+                | Refused { .. }
+                | UnknownFormat
+                | Trunking
+        );
         self.has_heard_a_call |=
             is_trouble || matches!(event, Sync(_) | TransmitStart | TransmitClear);
-        if event == TransmitClear {
-            warn(format_args!("at {t:.2} s: {event}, as the console asked"));
+        let kind = event.about(Call::default());
+        let is_new = !self.seen.contains(&kind);
+        match event {
+            TransmitClear => warn(format_args!("at {seconds:.2} s: {event}, as was asked")),
+            ClearRefused => warn(format_args!("at {seconds:.2} s: {event}")),
+            Standby(StandbyReason::Lost) if is_new => warn(format_args!(
+                "at {seconds:.2} s: a call's signal was lost before its closing mark, so its end may be missing"
+            )),
+            _ if is_trouble && is_new => warn(format_args!("at {seconds:.2} s: {event}")),
+            _ => {}
         }
-        if is_trouble && !self.seen.contains(&discriminant(&event)) {
-            self.seen.push(discriminant(&event));
-            warn(format_args!("at {t:.2} s: {event}"));
+        if is_new {
+            self.seen.push(kind);
         }
-        if let Alarm(alarm) = event {
+    }
+
+    /// Writes an event without warning of it. Gives its time.
+    pub fn note(&mut self, sample: u64, mode: Option<Mode>, event: Event) -> f64 {
+        let seconds = sample as f64 / f64::from(self.sample_rate_hz);
+        self.write(seconds, mode.map(Mode::name), event);
+        if let Event::Alarm(alarm) = event {
             self.alarm = Some(alarm);
+        }
+        seconds
+    }
+
+    /// `event` is a map with an `event` field.
+    pub fn write(&mut self, seconds: f64, mode: Option<&str>, event: impl Serialize) {
+        if self.file.is_some() || self.input_name.is_some() {
+            let line = Line {
+                file: self.input_name.as_deref(),
+                t: (1000.0 * seconds).round() / 1000.0,
+                event,
+                mode,
+            };
+            self.pending.extend(serde_json::to_string(&line).map(voxveil_front_end::printable));
+            self.pending.push('\n');
         }
     }
 
@@ -68,8 +129,9 @@ impl EventLog {
         self.alarm.map_or(Ok(()), |alarm| Err(voxveil_engine::Error::from(alarm).into()))
     }
 
-    pub fn commit(mut self) -> Result<()> {
+    /// Gives the lines that were kept for one of many inputs.
+    pub fn commit(mut self) -> Result<String> {
         self.flush()?;
-        self.file.map_or(Ok(()), Output::commit)
+        self.file.map_or(Ok(()), Output::commit).map(|()| self.pending)
     }
 }

@@ -1,17 +1,16 @@
 //! Finding and unlocking the keyring, and reading secrets without showing them.
 
-use crate::output::{protect, warn};
+use crate::output::protect;
+use crate::terminal::{tell, warn};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use voxveil_engine::{
-    Cipher, Entry, Error, KeyId, KeyRef, Keyring, KeyringFile, Passphrase, Recording, StoreError,
-    StoreProblem, Transmitter, decode_text,
+    Cipher, Date, Entry, Error, KeyChoice, KeyId, KeyRef, Keyring, KeyringFile, Passphrase,
+    Recording, StoreError, StoreProblem, Transmitter, memory, read_text,
 };
+use voxveil_front_end::{MAX_SECRET_KIB, passphrase_in};
 use zeroize::Zeroizing;
-
-/// Far more than any key or passphrase.
-const MAX_SECRET_BYTES: usize = 4096;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Keyring")]
@@ -22,6 +21,9 @@ pub struct KeyringArgs {
     /// A file whose first line is the keyring's passphrase; without it, a terminal is asked
     #[arg(long, value_name = "FILE", env = "VOXVEIL_PASSPHRASE_FILE", global = true)]
     passphrase_file: Option<PathBuf>,
+    /// Judge keys' dates as on this day, such as that of an old recording (default: today, in UTC)
+    #[arg(long, value_name = "YYYY-MM-DD", global = true)]
+    date: Option<Date>,
 }
 
 impl KeyringArgs {
@@ -47,27 +49,59 @@ impl KeyringArgs {
         )
     }
 
-    /// Starts a recording, or explains how to get the key that it lacks.
-    pub fn start(&self, transmitter: Transmitter) -> Result<Recording> {
-        Recording::scramble(transmitter).map_err(|error| match error {
+    fn explain(&self, error: Error) -> anyhow::Error {
+        match error {
             Error::NoKey(key) => self.lacks(key),
             other => other.into(),
-        })
+        }
     }
 
-    /// Reads the keyring and takes one key from it. The ID may be left out if there is only one.
+    /// Starts a recording, or explains how to get the key that it lacks.
+    pub fn start(&self, transmitter: Transmitter) -> Result<Recording> {
+        Recording::scramble(transmitter).map_err(|error| self.explain(error))
+    }
+
+    /// Reads the keyring and takes today's key to send with. The ID may be left out if there is
+    /// only one.
+    pub fn sending_key(&self, cipher: Cipher, id: Option<KeyId>) -> Result<Entry> {
+        self.todays_key(&self.open()?.unwrap_or_default(), cipher, id)
+    }
+
+    /// The same, from a keyring that has been read.
+    pub fn todays_key(
+        &self,
+        keyring: &Keyring,
+        cipher: Cipher,
+        id: Option<KeyId>,
+    ) -> Result<Entry> {
+        KeyChoice { cipher, id }.for_sending(keyring).cloned().map_err(|error| self.explain(error))
+    }
+
+    /// Reads the keyring and takes the very key that is named, if it has not expired.
     pub fn key(&self, cipher: Cipher, id: Option<KeyId>) -> Result<Entry> {
         let keyring = self.open()?.unwrap_or_default();
         let id = id.map_or_else(|| keyring.only_id(cipher), Some).ok_or(Error::WhichKey(cipher))?;
-        keyring.get(cipher, id).cloned().ok_or_else(|| self.lacks(KeyRef { cipher, id }))
+        let entry = keyring.get(cipher, id).ok_or_else(|| self.lacks(KeyRef { cipher, id }))?;
+        ensure!(
+            !entry.key.terms().has_expired(keyring.today()),
+            "{cipher} key {id} has expired; for an old file, give its --date"
+        );
+        Ok(entry.clone())
     }
 
     /// Reads the keyring. `None` if there is none.
     pub fn open(&self) -> Result<Option<Keyring>> {
-        let keyring = self.unlocked(|path, passphrase| match Keyring::open(path, passphrase) {
-            Err(StoreError { problem: StoreProblem::Missing, .. }) => Ok(None),
-            other => other.map(Some),
-        })?;
+        let mut keyring =
+            self.unlocked(|path, passphrase| match Keyring::open(path, passphrase) {
+                Err(StoreError { problem: StoreProblem::Missing, .. }) => Ok(None),
+                other => other.map(Some),
+            })?;
+        if let Some(keyring) = &mut keyring {
+            if let Some(date) = self.date {
+                keyring.pretend_today_is(date);
+            }
+            pass_on_advice(&self.path()?, keyring);
+        }
         #[cfg(unix)]
         if let (path, Some(_)) = (self.path()?, &keyring)
             && std::os::unix::fs::MetadataExt::mode(&path.metadata()?) & 0o077 != 0
@@ -91,25 +125,100 @@ impl KeyringArgs {
 
     /// Locks the keyring for changing, starting one if there is none.
     pub fn edit(&self) -> Result<KeyringFile> {
-        self.unlocked(KeyringFile::edit)
+        let file = self.unlocked(KeyringFile::edit)?;
+        pass_on_advice(&self.path()?, &file.keys);
+        Ok(file)
+    }
+
+    /// The same, for adding keys. They are stored under any passphrase that was given, and a
+    /// terminal is offered one with the first key.
+    pub fn edit_to_add(&self) -> Result<KeyringFile> {
+        let (path, given) = (self.path()?, self.given_passphrase()?);
+        let mut file = open_or_ask(&path, given.as_ref(), KeyringFile::edit)?;
+        let is_first = file.keys.entries().len() == 0;
+        if file.passphrase.is_some() && !is_first {
+            pass_on_advice(&path, &file.keys);
+            return Ok(file);
+        }
+        if let Some(given) = given {
+            given.cautions().for_each(warn);
+            if !is_first {
+                warn(format_args!(
+                    "{} had no passphrase, and is being locked with the one given; every program \
+                     that reads it will need that",
+                    path.display()
+                ));
+                file.passphrase = Some(given);
+            }
+        } else if is_first && file.passphrase.is_none() {
+            // Other writers must not wait while a prompt does.
+            drop(file);
+            let chosen = offer_passphrase()?;
+            file = KeyringFile::edit(&path, chosen.as_ref())?;
+            file.passphrase = file.passphrase.or(chosen);
+        }
+        Ok(file)
+    }
+
+    /// What the keyring is locked under, if anything.
+    pub fn current_passphrase(&self) -> Result<Option<Passphrase>> {
+        Ok(self.unlocked(KeyringFile::edit)?.passphrase)
     }
 
     fn unlocked<T>(
         &self,
         open: impl Fn(&Path, Option<&Passphrase>) -> Result<T, StoreError>,
     ) -> Result<T> {
-        let path = self.path()?;
-        self.passphrase_file.iter().for_each(|file| protect(file));
-        let given = self.passphrase_file.as_deref().map(passphrase_from_file).transpose()?;
-        match open(&path, given.as_ref()) {
-            Err(locked @ StoreError { problem: StoreProblem::Locked, .. }) => {
-                if !io::stderr().is_terminal() {
-                    bail!("{locked}; give it with --passphrase-file");
-                }
-                Ok(open(&path, Some(&passphrase(&prompt("Keyring passphrase: ")?)?))?)
+        protect_memory()?;
+        open_or_ask(&self.path()?, self.given_passphrase()?.as_ref(), open)
+    }
+
+    fn given_passphrase(&self) -> Result<Option<Passphrase>> {
+        self.passphrase_file.as_deref().map(passphrase_from_file).transpose()
+    }
+}
+
+/// To be called before any key is read or made.
+pub fn protect_memory() -> Result<()> {
+    // Few users may lock memory, and a command is soon over.
+    memory::forbid_swapping().ok();
+    memory::forbid_core_dumps().context("cannot forbid core dumps")
+}
+
+fn open_or_ask<T>(
+    path: &Path,
+    given: Option<&Passphrase>,
+    open: impl Fn(&Path, Option<&Passphrase>) -> Result<T, StoreError>,
+) -> Result<T> {
+    match open(path, given) {
+        Err(locked @ StoreError { problem: StoreProblem::Locked, .. }) => {
+            if !io::stderr().is_terminal() {
+                bail!("{locked}; give it with --passphrase-file");
             }
-            other => Ok(other?),
+            Ok(open(path, Some(&passphrase(&prompt("Keyring passphrase: ")?)?))?)
         }
+        other => Ok(other?),
+    }
+}
+
+fn offer_passphrase() -> Result<Option<Passphrase>> {
+    let mut chosen = None;
+    if io::stdin().is_terminal() && io::stderr().is_terminal() {
+        chosen = Passphrase::new(&prompt("Passphrase to lock the new keyring (Enter for none): ")?);
+    }
+    match &chosen {
+        Some(passphrase) => {
+            confirm(passphrase)?;
+            passphrase.cautions().for_each(warn);
+        }
+        None => tell("The keyring is not encrypted; `voxveil keys passphrase` locks it."),
+    }
+    Ok(chosen)
+}
+
+pub fn pass_on_advice(path: &Path, keys: &Keyring) {
+    if let Some(advice) = keys.advice() {
+        warn(format_args!("{}: {}", path.display(), voxveil_front_end::explain_advice(advice)));
     }
 }
 
@@ -119,10 +228,7 @@ fn prompt(question: &str) -> Result<Zeroizing<String>> {
 
 /// A short text, such as a key.
 pub fn read_all(source: impl Read) -> Result<Zeroizing<String>> {
-    let mut bytes = Zeroizing::new(Vec::with_capacity(MAX_SECRET_BYTES + 1));
-    source.take(MAX_SECRET_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() <= MAX_SECRET_BYTES, "that is over 4 KiB, which is far too long");
-    Ok(Zeroizing::new(decode_text(&bytes)))
+    Ok(read_text(source, MAX_SECRET_KIB)?)
 }
 
 fn passphrase(text: &str) -> Result<Passphrase> {
@@ -130,21 +236,33 @@ fn passphrase(text: &str) -> Result<Passphrase> {
 }
 
 fn passphrase_from_file(path: &Path) -> Result<Passphrase> {
-    let read = || passphrase(&read_all(std::fs::File::open(path)?)?);
-    read().with_context(|| format!("cannot read a passphrase from {}", path.display()))
+    protect(path);
+    Ok(passphrase_in(path)?)
 }
 
-/// A passphrase from a file, or else from [`read_secret`]. A new one is typed twice.
-pub fn read_passphrase(file: Option<&Path>, name: &str, is_new: bool) -> Result<Passphrase> {
-    if let Some(file) = file {
-        return passphrase_from_file(file);
+/// A passphrase from a file, or else from [`read_secret`].
+pub fn read_passphrase(file: Option<&Path>, name: &str) -> Result<Passphrase> {
+    match file {
+        Some(file) => passphrase_from_file(file),
+        None => passphrase(&read_secret(&format!("{name}: "))?).context(
+            "give a passphrase at the prompt, on standard input, or in a file (see --help)",
+        ),
     }
-    let first = passphrase(&read_secret(&format!("{name}: "))?)
-        .context("give a passphrase at the prompt, on standard input, or in a file (see --help)")?;
-    if is_new && io::stdin().is_terminal() {
-        ensure!(passphrase(&prompt("The same again: ")?)? == first, "the two passphrases differ");
+}
+
+/// The same, to lock a file with. On a terminal it is typed twice.
+pub fn read_new_passphrase(file: Option<&Path>, name: &str) -> Result<Passphrase> {
+    let new = read_passphrase(file, name)?;
+    if file.is_none() && io::stdin().is_terminal() {
+        confirm(&new)?;
     }
-    Ok(first)
+    new.cautions().for_each(warn);
+    Ok(new)
+}
+
+fn confirm(typed: &Passphrase) -> Result<()> {
+    ensure!(passphrase(&prompt("The same again: ")?)? == *typed, "the two passphrases differ");
+    Ok(())
 }
 
 /// A hidden prompt on a terminal; otherwise all of standard input.

@@ -7,10 +7,14 @@ mod commands;
 mod events;
 #[doc(hidden)]
 pub mod frames;
+mod interrupt;
 mod keyring;
+mod listing;
 mod output;
+mod overwriting;
 mod plot;
 mod settings;
+mod terminal;
 
 use clap::{Parser, Subcommand};
 use commands::*;
@@ -39,13 +43,15 @@ enum Command {
     /// Scramble some speech, send it through a simulated radio, and get it back
     Demo(demo::Args),
     /// Turn speech into a signal for the radio
-    Scramble(scramble::Args),
+    Scramble(convert::Args),
     /// Turn a received signal back into speech
-    Descramble(scramble::Args),
-    /// Say what is in a recording: levels, carrier, bursts
+    Descramble(convert::descramble::Args),
+    /// Say what is in a recording: its calls, their modes and keys, and its levels
     Inspect(inspect::Args),
     /// Send a recording through a simulated radio path
     Channel(channel::Args),
+    /// Measure a real radio path, and say which settings to use on it
+    Linktest(linktest::Args),
     /// Measure the delay and difference between two recordings; exits 1 if they differ
     Compare(compare::Args),
     /// List the built-in presets, or print one
@@ -66,30 +72,51 @@ enum Command {
     Page(page::Args),
 }
 
+/// The exit code of `--require-call`.
+const NO_CALL: u8 = 3;
+
+fn parse() -> Cli {
+    Cli::try_parse().unwrap_or_else(|error| {
+        // Its message may quote an argument.
+        let is_plain = |argument: &str| voxveil_front_end::printable(argument) == argument;
+        if std::env::args_os().all(|argument| is_plain(&argument.to_string_lossy())) {
+            error.exit();
+        }
+        let safe =
+            std::env::args_os().map(|argument| voxveil_front_end::printable(argument.display()));
+        Cli::try_parse_from(safe).err().unwrap_or(error).exit()
+    })
+}
+
 #[doc(hidden)]
 pub fn run() -> ExitCode {
-    let command = Cli::parse().command;
+    let command = parse().command;
     // As with cmp and diff, 1 is kept for "they differ".
     let failure = if matches!(command, Command::Compare(_)) { 2 } else { 1 };
     let result = match command {
         Command::Demo(args) => demo::run(&args),
-        Command::Scramble(args) => scramble::scramble(&args),
-        Command::Descramble(args) => scramble::descramble(&args),
+        Command::Scramble(args) => convert::scramble::run(&args),
+        Command::Descramble(args) => match convert::descramble::run(args) {
+            Ok(false) => return ExitCode::from(NO_CALL),
+            other => other.map(drop),
+        },
         Command::Inspect(args) => inspect::run(&args),
         Command::Channel(args) => channel::run(&args),
         Command::Compare(args) => match compare::run(&args) {
             Ok(false) => return ExitCode::FAILURE,
             other => other.map(drop),
         },
+        Command::Linktest(args) => linktest::run(&args),
         Command::Presets(args) => presets::run(&args),
         Command::Keys(args) => keys::run(&args),
         Command::Selftest => selftest::run(),
         Command::Bits(args) => bits::run(&args),
-        Command::Nxdn(args) => nxdn::run(&args),
+        Command::Nxdn(args) => nxdn::run(args),
         Command::Repeat(args) => relay::repeat(&args),
         Command::Vote(args) => relay::vote(&args),
         Command::Page(args) => page::run(&args),
     };
+    terminal::clear_progress();
     let Err(error) = result else { return ExitCode::SUCCESS };
     let is_broken_pipe = |cause: &(dyn std::error::Error + 'static)| {
         cause
@@ -98,7 +125,10 @@ pub fn run() -> ExitCode {
     };
     // A reader such as `head` that has had enough needs no explanation.
     if !error.chain().any(is_broken_pipe) {
-        output::tell(format_args!("error: {error:#}"));
+        terminal::tell(format_args!(
+            "error: {error:#}{}",
+            voxveil_front_end::remedy(error.root_cause())
+        ));
     }
     ExitCode::from(failure)
 }

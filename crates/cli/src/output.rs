@@ -1,35 +1,19 @@
 //! Where results go. A file appears whole or not at all, and never in place of an input.
 
-use anyhow::{Context, Result, bail};
-use std::fmt::Display;
+use crate::{audio, interrupt};
+use anyhow::{Context, Result, bail, ensure};
+use same_file::Handle;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, Once, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use tempfile::TempPath;
-
-/// Unfinished files, for the signal handler to remove.
-static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 /// Files that were read on the way, such as a passphrase, and so must not become an output.
 static PROTECTED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 pub fn protect(path: &Path) {
     PROTECTED.lock().unwrap_or_else(PoisonError::into_inner).push(path.into());
-}
-
-/// Writes a line to standard error. Unlike `eprintln!`, it does not panic if that is closed.
-pub fn tell(message: impl Display) {
-    writeln!(io::stderr(), "{message}").ok();
-}
-
-pub fn warn(message: impl Display) {
-    tell(format_args!("warning: {message}"));
-}
-
-/// Writes a line to standard output.
-pub fn print(message: impl Display) -> Result<()> {
-    Ok(writeln!(io::stdout(), "{message}")?)
 }
 
 pub fn is_standard_stream(path: &Path) -> bool {
@@ -46,28 +30,39 @@ pub struct Output {
 }
 
 impl Output {
-    /// Opens `path`, which must not be one of `others`: the command's inputs and other outputs.
+    /// Opens `path` for anything but audio. It must not be one of `others`: the command's inputs and
+    /// other outputs.
     pub fn create(path: &Path, others: &[&Path]) -> Result<Self> {
+        let output = Self::for_audio(path, others)?;
+        let is_recording = output.draft.is_some() && path.is_file() && audio::is_recording(path);
+        ensure!(
+            !is_recording,
+            "{} is a recording, so it is not overwritten; choose another name",
+            path.display()
+        );
+        Ok(output)
+    }
+
+    /// The same, but it may replace a recording.
+    pub fn for_audio(path: &Path, others: &[&Path]) -> Result<Self> {
         if is_standard_stream(path) {
             return Ok(Self { path: "standard output".into(), file: None, draft: None });
         }
         let failed = || format!("cannot write {}", path.display());
         let existing = fs::metadata(path).ok();
-        if existing.as_ref().is_some_and(|found| !found.is_file()) {
-            let file = File::options().write(true).open(path).with_context(failed)?;
-            return Ok(Self { path: path.into(), file: Some(file), draft: None });
-        }
+        let is_file = existing.as_ref().is_none_or(|found| found.is_file());
         let protected = PROTECTED.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        if others
-            .iter()
-            .copied()
-            .chain(protected.iter().map(PathBuf::as_path))
-            .any(|other| is_same_file(path, other))
-        {
+        let mut in_use = others.iter().copied().chain(protected.iter().map(PathBuf::as_path));
+        if is_file && in_use.any(|other| is_same_file(path, other)) {
             bail!("{} is already in use by this command; choose another name", path.display());
         }
-        if existing.is_some() && voxveil_engine::Keyring::is_key_file(path) {
+        if is_file && voxveil_engine::Keyring::is_key_file(path) {
             bail!("{} holds keys, so it is not overwritten; choose another name", path.display());
+        }
+        if !is_file || is_open_stream(path) {
+            let file =
+                File::options().write(true).append(is_file).open(path).with_context(failed)?;
+            return Ok(Self { path: path.into(), file: Some(file), draft: None });
         }
 
         // Through a link, it is the target that is replaced.
@@ -82,8 +77,15 @@ impl Output {
         if let Some(existing) = existing {
             file.set_permissions(existing.permissions()).with_context(failed)?;
         }
-        remove_on_interrupt(&draft);
+        interrupt::remove_if_abandoned(&draft);
         Ok(Self { path: target, file: Some(file), draft: Some(draft) })
+    }
+
+    /// Puts the file in its place now, so that it can be followed as it grows.
+    pub fn publish(&mut self) -> Result<()> {
+        let Some(draft) = self.draft.take() else { return Ok(()) };
+        let failed = || format!("cannot write {}", self.path.display());
+        draft.persist(&self.path).map_err(|error| error.error).with_context(failed)
     }
 
     /// The file, if it is an ordinary one that can be rewound.
@@ -106,16 +108,21 @@ impl Output {
     }
 
     /// Puts the file in its place. Dropping it instead leaves whatever was there.
-    pub fn commit(self) -> Result<()> {
-        drop(self.file);
-        let Some(draft) = self.draft else { return Ok(()) };
-        let failed = || format!("cannot write {}", self.path.display());
-        draft.persist(&self.path).map_err(|error| error.error).with_context(failed)
+    pub fn commit(mut self) -> Result<()> {
+        self.file = None;
+        self.publish()
     }
 }
 
+/// Whether it names something that a shell has opened for us, such as a log behind `/dev/stderr`.
+fn is_open_stream(path: &Path) -> bool {
+    let is_descriptor = ["/dev/fd", "/proc/self/fd", "/dev/stdout", "/dev/stderr"]
+        .iter()
+        .any(|name| path.starts_with(name));
+    is_descriptor || matches!((Handle::from_path(path), Handle::stderr()), (Ok(a), Ok(b)) if a == b)
+}
+
 fn is_same_file(path: &Path, other: &Path) -> bool {
-    use same_file::Handle;
     if is_standard_stream(other) {
         return matches!((Handle::from_path(path), Handle::stdin()), (Ok(a), Ok(b)) if a == b);
     }
@@ -123,18 +130,4 @@ fn is_same_file(path: &Path, other: &Path) -> bool {
     let absolute = |path| std::path::absolute(path).ok();
     absolute(path) == absolute(other)
         || other.is_file() && same_file::is_same_file(path, other).unwrap_or(false)
-}
-
-fn remove_on_interrupt(draft: &Path) {
-    static HANDLER: Once = Once::new();
-    let drafts = || DRAFTS.lock().unwrap_or_else(PoisonError::into_inner);
-    drafts().push(draft.into());
-    HANDLER.call_once(|| {
-        let handler = move || {
-            drafts().iter().for_each(|draft| drop(fs::remove_file(draft)));
-            std::process::exit(130);
-        };
-        // Without it, an interrupt only leaves a hidden draft behind.
-        ctrlc::set_handler(handler).ok();
-    });
 }

@@ -2,7 +2,7 @@
 
 use crate::frames::{Container, FrameFile, FrameOutput, Item, Shape, Stamp, parse_iv};
 use crate::keyring::KeyringArgs;
-use crate::output::tell;
+use crate::terminal::{tell, warn, warn_if};
 use anyhow::{Context, Result, bail, ensure};
 use std::path::PathBuf;
 use voxveil_engine::bits::{DataChannel, DataCipher, Rate, VoiceCipher};
@@ -25,7 +25,7 @@ pub struct Args {
     fec: bool,
     /// Each line is a data packet for this channel, in whole fields, instead of a vocoder frame
     #[arg(long, value_name = "CHANNEL", conflicts_with_all = ["rate", "fec", "format"])]
-    data: Option<Channel>,
+    data: Option<PacketKind>,
     /// The first IV, as 16 hex digits. Never use one twice (default: random, and sent along)
     #[arg(long, value_name = "HEX", value_parser = parse_iv)]
     iv: Option<Iv>,
@@ -57,7 +57,7 @@ enum FrameRate {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Channel {
+enum PacketKind {
     /// 20-octet fields
     Udch,
     /// 14-octet fields
@@ -75,22 +75,29 @@ enum Running {
 }
 
 impl Args {
-    fn key(&self) -> Result<Entry> {
+    fn cipher(&self) -> Result<Cipher> {
         let cipher = self.cipher.unwrap_or(Cipher::Aes);
         ensure!(
             voxveil_engine::Mode::Nxdn.ciphers().contains(&cipher),
             "NXDN's ciphers are aes, des and scramble"
         );
-        self.keyring.key(cipher, self.key_id)
+        Ok(cipher)
     }
 
     /// The key and the IV to encrypt with, and the stamp that tells them if the user did not.
     fn for_encrypting(&self) -> Result<(Entry, Iv, Option<Stamp>)> {
-        let entry = self.key()?;
+        let entry = self.keyring.sending_key(self.cipher()?, self.key_id)?;
         let (cipher, id) = (entry.key.cipher(), entry.id);
+        warn_if(cipher.caution());
         if let Some(iv) = self.iv {
             let never_changes = iv == Iv(0) && cipher != Cipher::Scramble;
             ensure!(!never_changes, "an IV of zero would repeat in every session; leave out --iv");
+            if cipher != Cipher::Scramble {
+                warn(
+                    "two files encrypted with one --iv and one key give each other away; leave it \
+                     out, and a fresh one is sent along",
+                );
+            }
             return Ok((entry, iv, None));
         }
         let iv = Iv::random(&mut Entropy::from_os()?)?;
@@ -103,7 +110,7 @@ impl Args {
         let Some(Stamp { key, iv, check }) = stamp else {
             let iv = self.iv.or((self.cipher == Some(Cipher::Scramble)).then_some(Iv(0)));
             let iv = iv.context("these frames do not carry their IV; give it with --iv")?;
-            return Ok((self.key()?, iv));
+            return Ok((self.keyring.key(self.cipher()?, self.key_id)?, iv));
         };
         let entry = self.keyring.key(key.cipher, Some(key.id))?;
         let ours = entry.key.check_value().to_string();
@@ -137,7 +144,9 @@ pub fn run(args: &Args) -> Result<()> {
     let mut current = None;
     if is_encrypting {
         let (entry, iv, stamp) = args.for_encrypting()?;
-        stamp.iter().for_each(|stamp| output.stamp(stamp));
+        if let Some(stamp) = &stamp {
+            output.stamp(stamp);
+        }
         current = Some(start((entry, iv))?);
     }
     let (mut frames, mut corrections) = (0u64, 0u64);

@@ -1,12 +1,12 @@
 //! `channel`.
 
 use super::number_in;
-use crate::audio::{Encoding, InputArgs, OutputArgs, Reader, Writer};
+use crate::audio::{InputArgs, OutputArgs, Reader, Writer};
+use crate::overwriting::{self, Product};
 use anyhow::{Context, Result};
-use std::io::{BufWriter, Seek, Write};
 use std::path::PathBuf;
 use voxveil_dsp::{Converter, fir};
-use voxveil_lab::{Channel, Impairments, Path, Tilt};
+use voxveil_lab::{Impairments, Path, Reel, Scene, SimulatedPath, Tilt};
 
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -17,9 +17,15 @@ pub struct Args {
     /// What the far end hears; - for standard output
     #[arg(value_name = "OUT")]
     output: PathBuf,
-    /// The route between the two sound cards
-    #[arg(long, default_value = "voice")]
-    path: Path,
+    /// Replace OUT even if it looks like a second input
+    #[arg(long)]
+    force: bool,
+    /// What a real radio does to the audio; it adds half a second of idle channel at each end
+    #[arg(long)]
+    scene: Option<Scene>,
+    /// The route between the two sound cards (default: voice; or after a scene, wire)
+    #[arg(long)]
+    path: Option<Path>,
     /// Signal over noise in 2700 Hz; on fm, carrier over noise (default: no noise)
     #[arg(long, value_name = "DB", value_parser = number_in(-40.0..=150.0))]
     snr: Option<f64>,
@@ -58,7 +64,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let impairments = Impairments {
-        path: args.path,
+        path: args.path.unwrap_or(if args.scene.is_some() { Path::Wire } else { Path::Voice }),
         snr_db: args.snr.map(|db| db as f32),
         clock_ppm: args.ppm,
         gain_db: args.gain as f32,
@@ -68,13 +74,17 @@ pub fn run(args: &Args) -> Result<()> {
         fades: args.fade.chunks(2).map(|fade| (args.lead + fade[0], fade[1])).collect(),
         seed: args.seed,
     };
+    overwriting::check(&args.input, &args.output, Product::Heard, args.force)?;
     let mut reader = Reader::open(&args.input, &args.reading)?;
     let mut writer =
-        Writer::like(&reader, &args.output, &[&args.input], &args.writing, Channel::RATE_HZ)?;
-    let (mut channel, mut tilted) =
-        measure(&mut reader, &impairments).context("cannot prepare the input")?;
+        Writer::like(&reader, &args.output, &[&args.input], &args.writing, SimulatedPath::RATE_HZ)?;
+    let mut reel = spool(&mut reader)?;
+    if let Some(scene) = args.scene {
+        scene.play(&mut reel, args.seed).context(NO_ROOM)?;
+    }
+    let mut channel = tilt(&mut reel, &impairments).context(NO_ROOM)?;
 
-    let samples_in = |seconds: f64| (seconds * f64::from(Channel::RATE_HZ)).round() as usize;
+    let samples_in = |seconds: f64| (seconds * f64::from(SimulatedPath::RATE_HZ)).round() as usize;
     let mut to_skip = samples_in(args.skip);
     let mut hear = |samples: Vec<f32>| {
         let skipped = to_skip.min(samples.len());
@@ -84,36 +94,33 @@ pub fn run(args: &Args) -> Result<()> {
     for start in (0..samples_in(args.lead)).step_by(4096) {
         hear(channel.push(&[0.0; 4096][..4096.min(samples_in(args.lead) - start)]))?;
     }
-    while let Some(block) = tilted.next_block()? {
-        hear(channel.push(block))?;
-    }
+    reel.play(|_, block| hear(channel.push(&block)))?;
     hear(channel.finish())?;
     writer.commit()
 }
 
-/// Noise is set against the level of the whole recording, so this first pass measures it, and
-/// keeps the tilted audio in a temporary file for the second.
-fn measure(reader: &mut Reader, impairments: &Impairments) -> Result<(Channel, Reader)> {
-    let mut converter = Converter::new(reader.format.rate_hz, Channel::RATE_HZ);
-    let mut tilt = impairments.tilt_filter();
-    let mut spool = BufWriter::new(tempfile::tempfile()?);
-    let (mut count, mut energy, mut tilted_energy) = (0.0, 0.0, 0.0);
-    let mut keep = |mut samples: Vec<f32>| {
-        count += samples.len() as f64;
-        energy += f64::from(fir::dot(&samples, &samples));
-        tilt.process(&mut samples);
-        tilted_energy += f64::from(fir::dot(&samples, &samples));
-        samples.iter().try_for_each(|sample| spool.write_all(&sample.to_le_bytes()))
-    };
-    while let Some(block) = reader.next_block()? {
-        keep(converter.push(block))?;
-    }
-    keep(converter.finish())?;
+const NO_ROOM: &str = "cannot keep the audio in a temporary file";
 
-    let mut spool = spool.into_inner()?;
-    spool.rewind()?;
-    let rms = |energy: f64| (energy / count).sqrt() as f32;
-    let tilted =
-        Reader::new("a temporary file", spool, &InputArgs::raw(Encoding::F32le, Channel::RATE_HZ))?;
-    Ok((Channel::new(impairments, rms(energy), rms(tilted_energy)), tilted))
+/// Noise is set against the level of the whole recording, so it is all read first.
+fn spool(reader: &mut Reader) -> Result<Reel> {
+    let mut converter = Converter::new(reader.format.rate_hz, SimulatedPath::RATE_HZ);
+    let mut reel = Reel::new().context(NO_ROOM)?;
+    while let Some(block) = reader.next_block()? {
+        reel.push(&converter.push(block)).context(NO_ROOM)?;
+    }
+    reel.push(&converter.finish()).context(NO_ROOM)?;
+    Ok(reel)
+}
+
+/// Applies any tilt, and gives a channel for the levels before and after it.
+fn tilt(reel: &mut Reel, impairments: &Impairments) -> std::io::Result<SimulatedPath> {
+    let (mut filter, mut energy, mut tilted_energy) = (impairments.tilt_filter(), 0.0, 0.0);
+    reel.rewrite(|_, mut samples| {
+        energy += f64::from(fir::dot(&samples, &samples));
+        filter.process(&mut samples);
+        tilted_energy += f64::from(fir::dot(&samples, &samples));
+        samples
+    })?;
+    let rms = |energy: f64| (energy / reel.sample_count() as f64).sqrt() as f32;
+    Ok(SimulatedPath::new(impairments, rms(energy), rms(tilted_energy)))
 }

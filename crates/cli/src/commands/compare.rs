@@ -2,7 +2,8 @@
 
 use super::number_in;
 use crate::audio::{InputArgs, Reader, Samples};
-use crate::output::{is_standard_stream, print};
+use crate::output::is_standard_stream;
+use crate::terminal::print;
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use voxveil_lab::{Difference, EnvelopeMatch, best_delay};

@@ -3,14 +3,15 @@
 pub mod bits;
 pub mod channel;
 pub mod compare;
+pub mod convert;
 pub mod demo;
 pub mod inspect;
 pub mod keys;
+pub mod linktest;
 pub mod nxdn;
 pub mod page;
 pub mod presets;
 pub mod relay;
-pub mod scramble;
 pub mod selftest;
 
 /// A parser for a number that must lie in `range`, which also keeps out NaN.

@@ -1,6 +1,6 @@
 //! `presets`.
 
-use crate::output::print;
+use crate::terminal::print;
 use anyhow::{Context, Result};
 use voxveil_engine::Settings;
 

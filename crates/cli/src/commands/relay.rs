@@ -2,10 +2,10 @@
 
 use crate::audio::{InputArgs, OutputArgs, Reader, Samples, Writer};
 use crate::events::EventLog;
-use crate::output::warn;
+use crate::terminal::warn;
 use anyhow::Result;
 use std::path::{Path, PathBuf};
-use voxveil_engine::{Address, Mode, Relay, Settings, Stream};
+use voxveil_engine::{Address, Relay, Settings, Stream};
 
 #[derive(clap::Args)]
 pub struct RepeatArgs {
@@ -39,6 +39,15 @@ struct Options {
     /// Send calls on with this address (default: their own)
     #[arg(long, value_name = "HEX")]
     address: Option<Address>,
+    /// Take no call that is sent to everyone, with address AC
+    #[arg(long)]
+    ignore_all_call: bool,
+    /// Pass CLEAR SPEECH too, from the site that has the least noise
+    #[arg(long)]
+    repeat_clear: bool,
+    /// Send with the polarity inverted
+    #[arg(long)]
+    flip: bool,
     /// Write what happens, as JSON Lines
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
@@ -58,8 +67,12 @@ pub fn vote(args: &VoteArgs) -> Result<()> {
 
 fn relay(inputs: &[PathBuf], output: &Path, options: &Options) -> Result<()> {
     let mut settings = Settings::default();
-    (settings.mode, settings.address, settings.receive_address) =
-        (Some(Mode::Guard), options.address, Some(options.receive_address));
+    settings.mode = Some(Relay::MODE);
+    settings.address = options.address;
+    settings.receive_address = Some(options.receive_address);
+    settings.ignore_all_call = Some(options.ignore_all_call);
+    settings.repeat_clear = Some(options.repeat_clear);
+    settings.flip = Some(options.flip);
     let readers = inputs
         .iter()
         .map(|path| Reader::open(path, &options.reading))
@@ -70,6 +83,8 @@ fn relay(inputs: &[PathBuf], output: &Path, options: &Options) -> Result<()> {
     let mut writer = Writer::like(&readers[0], output, &others, &options.writing, rate_hz)?;
     others.push(output);
     let mut events = EventLog::open(options.events.as_deref(), &others, rate_hz)?;
+
+    readers.iter().try_for_each(|reader| events.follow_if_live(reader))?;
 
     let mut sites: Vec<_> =
         readers.into_iter().map(|reader| Samples::new(reader, rate_hz)).collect();
@@ -86,8 +101,10 @@ fn relay(inputs: &[PathBuf], output: &Path, options: &Options) -> Result<()> {
         events.flush()?;
     }
     if !events.has_heard_a_call() {
-        warn("no guard signal was found, so the output is silent");
+        warn(
+            "no guard signal was found, so the output is silent; --repeat-clear passes clear speech",
+        );
     }
     writer.commit()?;
-    events.commit()
+    events.commit().map(drop)
 }

@@ -1,6 +1,6 @@
 //! `selftest`.
 
-use crate::output::print;
+use crate::terminal::print;
 use anyhow::{Result, ensure};
 use voxveil_engine::*;
 

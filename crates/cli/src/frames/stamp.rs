@@ -57,6 +57,9 @@ impl std::fmt::Display for Stamp {
             "{OPENING} {VERSION} cipher={} key-id={} iv={}",
             self.key.cipher, self.key.id, self.iv
         )?;
-        self.check.iter().try_for_each(|check| write!(f, " check={check}"))
+        if let Some(check) = &self.check {
+            write!(f, " check={check}")?;
+        }
+        Ok(())
     }
 }

@@ -5,12 +5,24 @@ use crate::output::Output;
 use anyhow::{Result, ensure};
 use std::io::Write;
 use std::path::Path;
+use voxveil_engine::bits::Rate;
 
 pub struct FrameOutput {
     output: Output,
     container: Container,
     shape: Shape,
     pending: Vec<u8>,
+}
+
+fn container_for(path: &Path, chosen: Option<Container>) -> Container {
+    let by_name = || clap::ValueEnum::from_str(path.extension()?.to_str()?, true).ok();
+    chosen.or_else(by_name).unwrap_or(Container::Hex)
+}
+
+fn check_fit(container: Container, shape: Shape) -> Result<()> {
+    let fits = container.rate().is_none_or(|rate| shape == Shape { rate, is_coded: false });
+    ensure!(fits, "{} cannot hold {shape}; write a .hex file", container.magic().escape_ascii());
+    Ok(())
 }
 
 impl FrameOutput {
@@ -21,20 +33,29 @@ impl FrameOutput {
         chosen: Option<Container>,
         shape: Shape,
     ) -> Result<Self> {
-        let by_name = || clap::ValueEnum::from_str(path.extension()?.to_str()?, true).ok();
-        let container = chosen.or_else(by_name).unwrap_or(Container::Hex);
-        let fits = container.rate().is_none_or(|rate| shape == Shape { rate, is_coded: false });
-        ensure!(
-            fits,
-            "{} cannot hold {shape}; write a .hex file",
-            container.magic().escape_ascii()
-        );
+        let container = container_for(path, chosen);
+        check_fit(container, shape)?;
         Ok(Self {
             output: Output::create(path, others)?,
             container,
             shape,
             pending: container.magic().into(),
         })
+    }
+
+    /// For frames with no error correction, whose rate is not yet known.
+    pub fn for_plain_frames(
+        path: &Path,
+        others: &[&Path],
+        chosen: Option<Container>,
+    ) -> Result<Self> {
+        let rate = container_for(path, chosen).rate().unwrap_or(Rate::Ehr);
+        Self::create(path, others, chosen, Shape { rate, is_coded: false })
+    }
+
+    pub fn set_rate(&mut self, rate: Rate) -> Result<()> {
+        self.shape.rate = rate;
+        check_fit(self.container, self.shape)
     }
 
     /// `corrections` goes into the count of errors that DSD's formats keep.

@@ -1,10 +1,14 @@
-//! Labelled spectrograms, as PNG.
+//! Labelled spectrograms and responses, as PNG.
+
+mod eye;
 
 use anyhow::{Result, anyhow};
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use voxveil_dsp::Converter;
 use voxveil_lab::Spectrogram;
+use voxveil_linktest::Report;
+use voxveil_scanner::Eye;
 
 const WIDTH: u32 = 1280;
 const PANEL_HEIGHT: u32 = 340;
@@ -21,6 +25,10 @@ pub struct Panel {
     pub title: String,
     /// Seconds, and what happened then.
     pub marks: Vec<(f64, String)>,
+    /// Stretches of seconds, and what each was.
+    pub spans: Vec<(std::ops::Range<f64>, String)>,
+    /// With what it is of. It is drawn only under a panel that is alone.
+    pub eye: Option<(Eye, String)>,
     top_hz: f64,
     converter: Converter,
     spectrogram: Spectrogram,
@@ -32,6 +40,8 @@ impl Panel {
         Self {
             title,
             marks: Vec::new(),
+            spans: Vec::new(),
+            eye: None,
             top_hz: 4000.0,
             converter,
             spectrogram: Default::default(),
@@ -40,7 +50,7 @@ impl Panel {
 
     /// Shows all of this mode's signal.
     pub fn fit(&mut self, mode: voxveil_engine::Mode) {
-        self.top_hz = if mode == voxveil_engine::Mode::Guard { 6000.0 } else { 4000.0 };
+        self.top_hz = mode.top_hz() as _;
     }
 
     /// Takes the next block of finite samples.
@@ -51,23 +61,65 @@ impl Panel {
 
 /// Draws the panels one above another, on one time axis.
 pub fn render(panels: &[Panel]) -> Result<Vec<u8>> {
+    let height = PANEL_HEIGHT * panels.len() as u32 + if panels.len() == 1 { 160 } else { 0 };
+    let seconds = panels.iter().map(|panel| panel.spectrogram.seconds()).fold(0.1, f64::max);
+    let eye = panels.iter().find_map(|panel| panel.eye.as_ref()).filter(|_| panels.len() == 1);
+    render_page(height + eye.map_or(0, |_| eye::HEIGHT), |page| {
+        let (page, below) = page.split_vertically(height);
+        eye.map_or(Ok(()), |(eye, name)| eye::draw(&below, eye, name))?;
+        for (area, panel) in page.split_evenly((panels.len(), 1)).iter().zip(panels) {
+            let (main, legend) = area.split_horizontally(WIDTH - LEGEND_WIDTH);
+            draw_panel(&main, panel, seconds)?;
+            draw_legend(&legend)?;
+        }
+        Ok(())
+    })
+}
+
+/// Draws a path's response, with its edges marked.
+pub fn render_response(report: &Report) -> Result<Vec<u8>> {
+    const RANGE_DB: std::ops::Range<f64> = -40.0..15.0;
+    render_page(PANEL_HEIGHT + 160, |page| {
+        let Report { low_hz, high_hz, snr_db, lost_start_ms, offset_hz, .. } = report;
+        let title = format!(
+            "Passband {low_hz} to {high_hz} Hz, noise {snr_db} dB down, {lost_start_ms} ms lost, tuning {offset_hz:+} Hz"
+        );
+        page.draw_text(&title, &text(19, &INK), (80, 12))?;
+        let mut chart = ChartBuilder::on(page)
+            .margin(30)
+            .margin_top(50)
+            .x_label_area_size(40)
+            .y_label_area_size(50)
+            .build_cartesian_2d(0.0..4000.0, RANGE_DB)?;
+        chart
+            .configure_mesh()
+            .max_light_lines(0)
+            .bold_line_style(INK.mix(0.15))
+            .axis_style(INK)
+            .label_style(text(15, &INK))
+            .x_desc("Frequency (Hz)")
+            .y_desc("Gain against 1 kHz (dB)")
+            .x_label_formatter(&|hz| format!("{hz:.0}"))
+            .y_label_formatter(&|db| format!("{db:.0}"))
+            .draw()?;
+        let area = chart.plotting_area();
+        for hz in [*low_hz, *high_hz] {
+            area.draw(&PathElement::new([(hz, RANGE_DB.start), (hz, RANGE_DB.end)], INK.mix(0.6)))?;
+        }
+        let curve =
+            report.response.iter().map(|&(hz, db)| (hz, db.clamp(RANGE_DB.start, RANGE_DB.end)));
+        area.draw(&PathElement::new(curve.collect::<Vec<_>>(), ACCENT.stroke_width(2)))
+    })
+}
+
+fn render_page(height: u32, draw: impl for<'a> FnOnce(&Area<'a>) -> Drawn<'a>) -> Result<Vec<u8>> {
     plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
         .map_err(|_| anyhow!("the built-in font is unreadable"))?;
-    let height = PANEL_HEIGHT * panels.len() as u32 + if panels.len() == 1 { 160 } else { 0 };
     let mut pixels = vec![0; (3 * WIDTH * height) as usize];
-    let seconds = panels.iter().map(|panel| panel.spectrogram.seconds()).fold(0.1, f64::max);
     {
         let page = BitMapBackend::with_buffer(&mut pixels, (WIDTH, height)).into_drawing_area();
-        let draw = || {
-            page.fill(&PAPER)?;
-            for (area, panel) in page.split_evenly((panels.len(), 1)).iter().zip(panels) {
-                let (main, legend) = area.split_horizontally(WIDTH - LEGEND_WIDTH);
-                draw_panel(&main, panel, seconds)?;
-                draw_legend(&legend)?;
-            }
-            page.present()
-        };
-        draw().map_err(|error| anyhow!("cannot draw the picture: {error}"))?;
+        let drawn = page.fill(&PAPER).and_then(|()| draw(&page)).and_then(|()| page.present());
+        drawn.map_err(|error| anyhow!("cannot draw the picture: {error}"))?;
     }
     let mut file = Vec::new();
     let mut encoder = png::Encoder::new(&mut file, WIDTH, height);
@@ -111,13 +163,21 @@ fn draw_panel<'a>(area: &Area<'a>, panel: &Panel, seconds: f64) -> Drawn<'a> {
 
     // Every mark gets a tick; a label is left out if it would run into the one before.
     let mut free_from = 0;
-    for (time, label) in &panel.marks {
-        let (x, y) = chart.backend_coord(&(*time, panel.top_hz));
-        let (x, y) = (x - area.get_base_pixel().0, y - area.get_base_pixel().1);
+    let place = |time: f64| {
+        let (x, y) = chart.backend_coord(&(time, panel.top_hz));
+        (x - area.get_base_pixel().0, y - area.get_base_pixel().1)
+    };
+    for (span, _) in &panel.spans {
+        let ((left, y), (right, _)) = (place(span.start), place(span.end));
+        area.draw(&Rectangle::new([(left, y - 6), (right, y - 2)], ACCENT.mix(0.55).filled()))?;
+    }
+    let starts = panel.spans.iter().map(|(span, label)| (&span.start, label));
+    for (time, label) in panel.marks.iter().map(|(time, label)| (time, label)).chain(starts) {
+        let (x, y) = place(*time);
         area.draw(&PathElement::new([(x, y - 6), (x, y)], ACCENT.stroke_width(2)))?;
         let label_width = area.estimate_text_size(label, &text(14, &ACCENT))?.0 as i32;
         let left = x.min(area.dim_in_pixel().0 as i32 - label_width - 4);
-        if left >= free_from {
+        if left >= free_from && !label.is_empty() {
             let style = text(14, &ACCENT).pos(Pos::new(HPos::Left, VPos::Top));
             area.draw_text(label, &style, (left, y - 21))?;
             free_from = left + label_width + 12;

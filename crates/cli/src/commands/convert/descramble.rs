@@ -1,0 +1,223 @@
+//! `descramble`.
+
+use super::{Job, Outcome, carrier};
+use crate::listing;
+use crate::overwriting::Product;
+use crate::terminal::{tell, warn};
+use anyhow::Result;
+use voxveil_dsp::level;
+use voxveil_engine::{Carrier, Event, Keyring, Mode, Receiver, Recording, Settings, Survey};
+use voxveil_scanner::{CallLog, Heard, Player, Signal};
+
+/// -60 dBFS.
+const AUDIBLE: f32 = 1e-3;
+
+#[derive(clap::Args)]
+#[group(id = "descramble")]
+// The engine's flag cannot say `auto`, so ours takes its name.
+#[command(mut_arg("mode", |flag| flag.long("only-mode").hide(true)))]
+pub struct Args {
+    /// The way that speech was hidden (default: what the other settings imply, or else vsb): invert, split,
+    /// vsb, digital, nxdn or guard; or auto, for each call in whatever mode it was sent
+    #[arg(long = "mode", value_name = "MODE", value_parser = parse_mode, help_heading = "Settings")]
+    mode_choice: Option<ModeChoice>,
+    /// Exit with 3 if no call was played
+    #[arg(long)]
+    require_call: bool,
+    #[command(flatten)]
+    shared: super::Args,
+}
+
+#[derive(Clone, Copy)]
+enum ModeChoice {
+    Auto,
+    Only(Mode),
+}
+
+fn parse_mode(text: &str) -> Result<ModeChoice, String> {
+    if text.trim().eq_ignore_ascii_case("auto") {
+        return Ok(ModeChoice::Auto);
+    }
+    text.parse().map(ModeChoice::Only).map_err(|error| format!("{error}; or auto"))
+}
+
+/// Says whether the calls that were required were there.
+pub fn run(Args { mode_choice, require_call, mut shared }: Args) -> Result<bool> {
+    if let Some(ModeChoice::Only(mode)) = mode_choice {
+        shared.settings.set_mode(mode);
+    }
+    shared.settings.warn_of_sending_flags();
+    let has_calls = if let Some(ModeChoice::Auto) = mode_choice {
+        let (settings, keyring) =
+            (shared.settings.merge()?, shared.keyring.open()?.unwrap_or_default());
+        shared.run(Product::Descrambled, |job| play_any_mode(job, &settings, &keyring))?
+    } else {
+        let settings = shared.settings.resolve()?;
+        let keyring =
+            if settings.needs_keyring() { shared.keyring.require()? } else { Keyring::default() };
+        shared.run(Product::Descrambled, |job| play_one_mode(job, settings.clone(), &keyring))?
+    };
+    Ok(has_calls || !require_call)
+}
+
+fn play_one_mode(job: &Job, mut settings: Settings, keyring: &Keyring) -> Result<Outcome> {
+    let (mut reader, mode) = (job.reader()?, settings.effective_mode());
+    if (mode, settings.carrier) == (Mode::Invert, Some(Carrier::Auto)) {
+        settings.carrier = Some(carrier::find(job, &mut reader)?);
+    }
+    let mut recording = Recording::descramble(Receiver::new(&settings, keyring, reader.stream())?);
+    let mut outputs = job.outputs(&reader)?;
+    let mut lookout = Lookout::new(mode, reader.format.rate_hz);
+    let mut air = Vec::new();
+    while let Some(block) = reader.next_block()? {
+        for step in block.chunks_mut(lookout.rate_hz as usize / 4) {
+            step.clone_into(&mut air);
+            let speech = recording.push(step, |sample, event| {
+                outputs.events.record(sample, event);
+                lookout.follow(sample, event);
+            });
+            outputs.write(speech)?;
+            lookout.pass(&air, speech)?;
+        }
+    }
+    let tail = recording.finish(|sample, event| {
+        outputs.events.record(sample, event);
+        lookout.follow(sample, event);
+    });
+    outputs.write(&tail)?;
+    lookout.pass(&[], &tail)?;
+    let has_call = lookout.finish(outputs.events.has_heard_a_call());
+    outputs.commit(has_call)
+}
+
+/// Watches a receiver of one mode, and what it leaves unplayed.
+struct Lookout {
+    mode: Mode,
+    rate_hz: u32,
+    sample_count: u64,
+    calls: CallLog,
+    /// It is given only what lies between our own calls, and is built when there first is some.
+    survey: Option<Survey>,
+    other_modes: Vec<Mode>,
+    loudest: f32,
+}
+
+impl Lookout {
+    fn new(mode: Mode, rate_hz: u32) -> Self {
+        Self {
+            mode,
+            rate_hz,
+            sample_count: 0,
+            calls: CallLog::default(),
+            survey: None,
+            other_modes: Vec::new(),
+            loudest: 0.0,
+        }
+    }
+
+    fn seconds_at(&self, sample: u64) -> f64 {
+        sample as f64 / f64::from(self.rate_hz)
+    }
+
+    fn follow(&mut self, sample: u64, event: Event) {
+        self.calls.record(self.seconds_at(sample), self.mode, event);
+    }
+
+    fn pass(&mut self, air: &[f32], speech: &[f32]) -> Result<()> {
+        self.sample_count += air.len() as u64;
+        if self.loudest < AUDIBLE {
+            self.loudest = level::peak(speech);
+        }
+        // An inverter has no calls to be between, and is wanted for its speed.
+        if self.mode.ciphers().is_empty() || self.calls.is_busy(self.seconds_at(self.sample_count))
+        {
+            return Ok(());
+        }
+        let survey = match &mut self.survey {
+            Some(survey) => survey,
+            none => none.insert(Survey::new(self.rate_hz)?.without_carrier()),
+        };
+        survey.push(air);
+        for (_, mode, _) in survey.take_events() {
+            if mode != self.mode && !self.other_modes.contains(&mode) {
+                self.other_modes.push(mode);
+                warn(format_args!(
+                    "there is also a {mode} signal, which is not descrambled; --mode auto plays every mode"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Says whether a call was played.
+    fn finish(mut self, has_heard_a_call: bool) -> bool {
+        let Self { mode, loudest, .. } = self;
+        if mode.ciphers().is_empty() {
+            return loudest > AUDIBLE;
+        }
+        self.calls.lose(self.seconds_at(self.sample_count));
+        let has_locked = self.calls.latest().any(|(_, keyed)| keyed.trouble.is_none());
+        if !has_heard_a_call {
+            warn(format_args!(
+                "no {mode} signal was found; `voxveil inspect` says what a recording holds"
+            ));
+        } else if has_locked && loudest == 0.0 {
+            warn("a call was heard, but too little of it came through to give any speech");
+        }
+        has_locked && loudest > 0.0
+    }
+}
+
+fn play_any_mode(job: &Job, settings: &Settings, keyring: &Keyring) -> Result<Outcome> {
+    let mut reader = job.reader()?;
+    let mut player = Player::new(settings, keyring, reader.stream(), reader.format.rate_hz)?;
+    let mut outputs = job.outputs(&reader)?;
+    while let Some(block) = reader.next_block()? {
+        let speech = player.push(block, |sample, mode, event| {
+            _ = outputs.events.note(sample, Some(mode), event)
+        })?;
+        outputs.write(&speech)?;
+    }
+    let (tail, all) =
+        player.finish(|sample, mode, event| _ = outputs.events.note(sample, Some(mode), event))?;
+    let mut has_call = false;
+    for heard in &all {
+        let why_not = why_not_played(heard, settings);
+        let mut event = listing::details(heard);
+        event["event"] = "call".into();
+        event["played"] = why_not.is_none().into();
+        outputs.events.write(heard.seconds.start, Some(heard.kind()), event);
+        has_call |= why_not.is_none() && heard.is_scrambled();
+        match why_not {
+            Some(why) => {
+                warn(format_args!("not played, as {why}: {}", listing::line(heard).trim_start()))
+            }
+            None if !job.is_one_of_many => tell(listing::line(heard)),
+            None => {}
+        }
+    }
+    if !all.iter().any(Heard::is_scrambled) {
+        warn("no scrambled call was found; `voxveil inspect` says what a recording holds");
+    }
+    outputs.write(&tail)?;
+    outputs.commit(has_call)
+}
+
+fn why_not_played(heard: &Heard, settings: &Settings) -> Option<String> {
+    let why = match &heard.signal {
+        Signal::Speech(verdict) if Player::plays(settings, verdict.inversion) => return None,
+        Signal::Speech(_) => "speech with no key is not accepted",
+        Signal::Pager { .. } => "it is not speech; `voxveil page receive` reads it",
+        Signal::Keyed(keyed) => match keyed.trouble? {
+            Event::NoKey(_) if keyed.mode.uses("code") => "there is no key or --code for it",
+            Event::NoKey(_) => "there is no key for it",
+            Event::WrongKey(_) => "it is under another key or code",
+            Event::Foreign(_) => "it is for another address",
+            Event::PoorSignal(_) => "the signal is too poor",
+            Event::Refused { reason, .. } => return Some(reason.to_string()),
+            Event::Trunking => "only conventional calls are followed",
+            _ => "its format or vocoder is unknown",
+        },
+    };
+    Some(why.into())
+}

@@ -1,0 +1,136 @@
+//! Many inputs into one folder, on every core.
+
+use super::{Args, Job, Outcome};
+use crate::audio::is_recording;
+use crate::output::{Output, is_standard_stream};
+use crate::terminal::{self, keeping_messages, tell};
+use anyhow::{Context, Result, ensure};
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc;
+
+/// Says whether each input had a call. Fails at the end if any could not be done.
+pub fn run(
+    args: &Args,
+    inputs: &[PathBuf],
+    folder: &Path,
+    work: impl Fn(&Job) -> Result<Outcome> + Sync,
+) -> Result<bool> {
+    let jobs = plan(args, inputs, folder)?;
+    let files: Vec<&Path> =
+        jobs.iter().flat_map(|job| [job.input.as_path(), &job.output]).collect();
+    std::fs::create_dir_all(folder)
+        .with_context(|| format!("cannot make the folder {}", folder.display()))?;
+    let mut events = args.events.as_deref().map(|path| Output::create(path, &files)).transpose()?;
+    let size = |job: &Job| job.input.metadata().map_or(0, |about| about.len());
+    let progress = terminal::progress(jobs.iter().map(size).sum());
+
+    let (mut with_calls, mut without_calls, mut failed) = (0, 0, 0);
+    let (next, (sender, results)) = (AtomicUsize::new(0), mpsc::channel());
+    let work_through = |sender: mpsc::Sender<_>| {
+        while let Some(job) = jobs.get(next.fetch_add(1, Ordering::Relaxed)) {
+            let outcome = keeping_messages(|| {
+                std::fs::create_dir_all(job.output.with_file_name(""))?;
+                // A decoder that panics on one bad file must not take the others with it.
+                std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(job)))
+                    .ok()
+                    .context("its decoder failed")?
+            });
+            if sender.send((job, outcome)).is_err() {
+                break;
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        for sender in std::iter::repeat_n(sender, cores.min(jobs.len())) {
+            scope.spawn(|| work_through(sender));
+        }
+        for (job, (outcome, mut messages)) in results {
+            match outcome {
+                Ok(Outcome { has_call, event_lines }) => {
+                    *(if has_call { &mut with_calls } else { &mut without_calls }) += 1;
+                    events.iter_mut().try_for_each(|file| file.put(event_lines.as_bytes()))?;
+                }
+                Err(error) => {
+                    failed += 1;
+                    messages.push(format!("error: {error:#}"));
+                }
+            }
+            if !messages.is_empty() {
+                tell(format_args!("{}\n  {}", job.input.display(), messages.join("\n  ")));
+            }
+            progress.inc(size(job));
+        }
+        anyhow::Ok(())
+    })?;
+    terminal::clear_progress();
+    events.map_or(Ok(()), Output::commit)?;
+    let (count, written, folder) = (jobs.len(), with_calls + without_calls, folder.display());
+    tell(format_args!(
+        "Wrote {written} of {count} file(s) in {folder}: {with_calls} with a call, {without_calls} with none."
+    ));
+    ensure!(failed == 0, "{failed} file(s) could not be done; each is named above");
+    Ok(without_calls == 0)
+}
+
+fn plan<'a>(args: &'a Args, inputs: &[PathBuf], folder: &Path) -> Result<Vec<Job<'a>>> {
+    // Each input, and its path within the output folder.
+    let mut found = Vec::new();
+    for input in inputs {
+        ensure!(
+            !is_standard_stream(input),
+            "standard input cannot be one of several; name its output instead"
+        );
+        if input.is_dir() {
+            search(input, Path::new(""), folder, args.reading.is_raw(), &mut found)?;
+        } else {
+            found.push((input.clone(), input.file_name().unwrap_or_default().into()));
+        }
+    }
+    ensure!(!found.is_empty(), "there are no sound files there");
+
+    let originals: HashSet<_> =
+        found.iter().filter_map(|(input, _)| input.canonicalize().ok()).collect();
+    let (mut taken, mut jobs) = (HashSet::new(), Vec::new());
+    for (input, name) in found {
+        let extension = &args.output_format;
+        let numbered = |number| name.with_extension(format!("{number}.{extension}"));
+        let mut names = [name.with_extension(extension)].into_iter().chain((2..).map(numbered));
+        // Some file systems do not tell capitals apart.
+        let free = names.find(|name| taken.insert(name.to_string_lossy().to_lowercase()));
+        let output = folder.join(free.unwrap_or_default());
+        let is_an_input = output.canonicalize().is_ok_and(|path| originals.contains(&path));
+        ensure!(
+            !is_an_input,
+            "{} is one of the inputs, so nothing was done; choose another folder",
+            output.display()
+        );
+        jobs.push(Job { args, input, output, is_one_of_many: true });
+    }
+    Ok(jobs)
+}
+
+/// Passes over hidden files, links to folders, and the output folder.
+fn search(
+    folder: &Path,
+    within: &Path,
+    output: &Path,
+    takes_any: bool,
+    found: &mut Vec<(PathBuf, PathBuf)>,
+) -> Result<()> {
+    let listed = folder.read_dir().and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    let mut entries = listed.with_context(|| format!("cannot read {}", folder.display()))?;
+    entries.retain(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    entries.sort_by_key(std::fs::DirEntry::file_name);
+    for entry in entries {
+        let (path, name) = (entry.path(), within.join(entry.file_name()));
+        if entry.file_type()?.is_dir() && !same_file::is_same_file(&path, output).unwrap_or(false) {
+            search(&path, &name, output, takes_any, found)?;
+        } else if path.is_file() && (takes_any || is_recording(&path)) {
+            found.push((path, name));
+        }
+    }
+    Ok(())
+}
