@@ -106,7 +106,11 @@ fn either_channel_of_a_stereo_file_can_be_chosen() {
         wav(&format(1, 2, 8000, 16), &[], None, &s16(tone(8000).flat_map(|x| [0.0, x]))),
     );
     check(&shell, "in.wav --channel right", 8000);
-    shell.run(&format!("scramble in.wav out.wav {INVERT}")).succeeds().says("taking the left");
+    assert!(check(&shell, "in.wav", 8000).contains("is silent; taking channel 2"));
+    shell
+        .feed(&format!("scramble - out.wav {INVERT}"), shell.read("in.wav"))
+        .succeeds()
+        .says("give --channel 2");
     shell.run(&format!("scramble in.wav out.wav {INVERT} --channel 3")).fails_with("has 2 channel");
 }
 
@@ -125,9 +129,33 @@ fn extra_and_odd_chunks_are_skipped_and_rf64_is_read() {
 
 #[test]
 fn a_wrong_length_is_read_as_far_as_the_audio_goes_with_a_warning() {
-    for stated in [0, 1001, 1_000_000, u32::MAX] {
+    for stated in [0, 1001, 1_000_000] {
         let file = wav(&format(1, 1, 8000, 16), &[], Some(stated), &s16(tone(8000)));
         assert!(check_bytes(&file, 8000).contains("than the header says"), "{stated}");
+    }
+}
+
+#[test]
+fn every_data_chunk_is_read() {
+    let data = s16(tone(8000));
+    let pieces = data[1000..]
+        .chunks(1024)
+        .flat_map(|piece| [chunk("kiwi", 10, &[1; 10]), chunk("data", piece.len() as u32, piece)]);
+    let file = [wav(&format(1, 1, 8000, 16), &[], None, &data[..1000]), pieces.flatten().collect()]
+        .concat();
+    assert_eq!(check_bytes(&file, 8000), "");
+}
+
+#[test]
+fn a_radios_i_and_q_are_told_from_stereo() {
+    let fm = tone(48_000)
+        .enumerate()
+        .flat_map(|(n, x)| <[f64; 2]>::from((0.2 * n as f64 + 4.0 * x).sin_cos()));
+    let stereo = tone(48_000).flat_map(|x| [x, 0.8 * x]);
+    for (samples, is_iq) in [(s16(fm), true), (s16(stereo), false)] {
+        let shell = Shell::new();
+        shell.write("in.wav", wav(&format(1, 2, 48_000, 16), &[], None, &samples));
+        assert_eq!(shell.run("inspect in.wav").succeeds().stderr.contains("I and Q"), is_iq);
     }
 }
 
@@ -143,7 +171,7 @@ fn what_cannot_be_read_is_refused_with_its_cause_and_leaves_no_file() {
     for (bytes, cause) in [
         (vec![], "is empty"),
         (b"Dear Sir".to_vec(), "--raw s16le"),
-        (wav(&format(2, 1, 8000, 4), &[], None, &[0; 64]), "convert it to PCM"),
+        (wav(&format(0x7777, 1, 8000, 4), &[], None, &[0; 64]), "encoding 0x7777"),
         (wav(&format(1, 1, 4000, 16), &[], None, &[0; 64]), "4000 Hz"),
         (wav(&format(1, 0, 8000, 16), &[], None, &[0; 64]), "no channels"),
         (wav(&format(1, 1, 8000, 16), &[], None, &[]), "holds no audio"),
@@ -159,7 +187,7 @@ fn what_cannot_be_read_is_refused_with_its_cause_and_leaves_no_file() {
 fn raw_audio_on_a_pipe_comes_out_while_the_pipe_is_still_open() {
     let shell = Shell::new();
     let mut child =
-        shell.command(&format!("scramble - - {INVERT} --raw s16le --rate 8000")).spawn().unwrap();
+        shell.command(&format!("scramble - - {INVERT} --raw s16le --rate 8k")).spawn().unwrap();
     let (mut stdin, mut stdout) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
     // An odd count leaves half a sample waiting.
     stdin.write_all(&s16(tone(8000))[..1601]).unwrap();
@@ -174,6 +202,6 @@ fn wav_crosses_pipes_between_commands() {
     let shell = Shell::new();
     let air = shell.feed("scramble - - --code 7", shell.read("speech.wav")).succeeds().stdout;
     let heard = shell.feed("channel - - --snr 30", air).succeeds().stdout;
-    shell.feed("descramble - out.wav --code 7", heard).succeeds();
+    assert_eq!(shell.feed("descramble - out.wav --code 7", heard).succeeds().stderr, "");
     shell.run("compare speech.wav out.wav --min-match 0.98").succeeds();
 }

@@ -150,6 +150,20 @@ fn the_self_test_passes_and_names_each_check() {
 }
 
 #[test]
+fn a_check_that_a_voter_has_misheard_is_not_a_wrong_key() {
+    let (shell, keys) = (Shell::new(), "--mode guard --keyring FIXTURES/keyring-v1");
+    for seed in 1..=4 {
+        for (site, flaw) in [("a", ""), ("b", "--fade 2 0.3")] {
+            let path = format!("--path flat --snr 6 --seed {seed}{} {flaw}", flaw.len());
+            shell.run(&format!("channel AUDIO/golden/guard-v1.wav {site}.wav {path}")).succeeds();
+        }
+        shell.run("vote a.wav b.wav --output voted.wav").succeeds();
+        let events = shell.run(&format!("descramble voted.wav out.wav {keys} --events -")).text();
+        assert!(events.contains("sync") && !events.contains("wrong_key"), "{events}");
+    }
+}
+
+#[test]
 fn guard_calls_are_voted_and_repeated_without_a_key() {
     let shell = Shell::new();
     shell.run("channel speech.wav low.wav --path wire --output-rate 8000").succeeds();

@@ -6,9 +6,12 @@ const OLD_KEYRING: &str = "--keyring FIXTURES/keyring-v1";
 
 #[test]
 fn each_analog_mode_matches_its_golden_file_and_descrambles_it() {
-    for (name, settings) in
-        [("invert", "--carrier 3300"), ("split", "--split 15"), ("vsb-v1", "--code 1234 --seed 1")]
-    {
+    for (name, settings) in [
+        ("invert", "--carrier 3300"),
+        ("split", "--split 15"),
+        ("vsb-v1", "--code 1234 --seed 1"),
+        ("vsb-v2", "--air-version 2 --code 1234 --seed 1"),
+    ] {
         let (shell, golden) = (Shell::new(), format!("AUDIO/golden/{name}.wav"));
         shell
             .run(&format!("scramble AUDIO/speech-2.wav air.wav {settings} --output-rate 8000"))
@@ -16,6 +19,31 @@ fn each_analog_mode_matches_its_golden_file_and_descrambles_it() {
         shell.run(&format!("compare {golden} air.wav --tolerance 55 --max-delay 0")).succeeds();
         shell.run(&format!("descramble {golden} out.wav {settings}")).succeeds();
         shell.run("compare AUDIO/speech-2.wav out.wav --min-match 0.99 --max-delay 1").succeeds();
+    }
+}
+
+/// The last bit depends on the processor and on its maths library, so this holds only where the first
+/// release's was recorded.
+#[test]
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+fn a_seed_gives_the_first_releases_samples_to_the_bit() {
+    if !is_x86_feature_detected!("avx2") || !is_x86_feature_detected!("fma") {
+        return;
+    }
+    for (rate_hz, expected) in
+        [(16_000, 0xD782_46E0_4445_D888_u64), (44_100, 0x65D3_1F64_88B2_BD83)]
+    {
+        let shell = Shell::new();
+        shell
+            .run(&format!(
+                "scramble AUDIO/speech-2.wav air.wav --code 1234 --seed 1 --output-rate {rate_hz}"
+            ))
+            .succeeds();
+        let samples = shell.wav("air.wav").0.into_iter().map(|sample| (sample * 32_768.0) as i64);
+        assert_eq!(
+            samples.fold(0, |hash: u64, sample| hash.wrapping_mul(31).wrapping_add_signed(sample)),
+            expected
+        );
     }
 }
 
@@ -64,4 +92,13 @@ fn version_1_locked_keyrings_fill_files_and_stamped_frames_still_open() {
             "FEE21212121000\n".repeat(40)
         );
     }
+}
+
+#[test]
+fn a_version_2_keyring_and_fill_file_keep_their_terms() {
+    let shell = Shell::new();
+    let listing = String::from_utf8(shell.read("FIXTURES/keyring-v2.txt")).unwrap();
+    assert_eq!(shell.run("keys list --keyring FIXTURES/keyring-v2").succeeds().text(), listing);
+    shell.feed("keys load FIXTURES/fill-v2", "fixture").succeeds();
+    assert_eq!(shell.run("keys list").text(), listing);
 }

@@ -161,3 +161,38 @@ fn zeroize_gets_past_a_stuck_writer_and_later_keys_are_locked_again() {
     shell.run("keys new --passphrase-file secret").succeeds();
     shell.run("keys list").fails_with("--passphrase-file");
 }
+
+#[test]
+fn a_weak_cipher_or_a_chosen_iv_is_warned_of_wherever_it_is_used() {
+    let shell = Shell::new();
+    shell.feed("keys load FIXTURES/fill-v1", "fixture").succeeds().says("compatibility only");
+    for (command, words) in [
+        ("scramble speech.wav air.wav --mode digital --cipher scramble", "key in every header"),
+        ("scramble speech.wav air.wav --mode nxdn --cipher scramble", "find its key"),
+        ("scramble speech.wav air.wav --mode guard --cipher des", "gives away a byte"),
+        ("nxdn send AUDIO/frames.hex air.wav --cipher des", "can be searched"),
+        ("bits encrypt AUDIO/frames.hex out.hex --cipher scramble", "find its key"),
+        ("bits encrypt AUDIO/frames.hex out.hex --iv 0123456789ABCDEF", "give each other away"),
+    ] {
+        shell.run(command).succeeds().says(words);
+    }
+    assert_eq!(shell.run("scramble speech.wav air.wav --mode digital").succeeds().stderr, "");
+}
+
+#[test]
+fn a_scrambler_key_is_read_in_the_base_that_is_asked_for_and_shown_in_both() {
+    let shell = Shell::new();
+    let import = "keys import --cipher scramble";
+    shell.feed(import, "1234").succeeds().says("hex 1234").says("decimal 4660");
+    let decimal = format!("{import} --decimal");
+    shell.feed(&decimal, "4660\r\n").succeeds().says("decimal 4660").says("hex 1234");
+    let listing = shell.run("keys list").text();
+    let checks: Vec<_> = listing.lines().map(|line| line.split_whitespace().nth(2)).collect();
+    assert_eq!(checks[1], checks[2]);
+
+    shell.feed(import, "32767").fails_with("--decimal");
+    for bad in ["0", "32768", "1A", "99999"] {
+        shell.feed(&decimal, bad).fails_with("1 to 32767");
+    }
+    shell.feed("keys import --cipher aes --decimal", "1").fails_with("only a scramble key");
+}

@@ -2,9 +2,17 @@
 
 mod audio_input;
 mod digital;
+mod file_kinds;
+mod fleet;
 mod golden;
 mod keys;
+mod linktest;
+mod many_files;
+mod nxdn;
 mod outputs;
 mod pages;
+mod passphrases;
+mod poor_signals;
 mod shell;
 mod tools;
+mod unlabelled;

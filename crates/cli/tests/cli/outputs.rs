@@ -37,19 +37,115 @@ fn an_existing_output_is_replaced_only_on_success() {
 
 #[cfg(unix)]
 #[test]
-fn a_terminated_command_leaves_nothing_behind() {
+fn a_signal_finishes_the_files_of_a_pipe_whose_events_could_be_followed_meanwhile() {
     use std::io::Write;
+    for signal in ["INT", "TERM", "HUP"] {
+        let shell = Shell::new();
+        let air = shell.run("scramble speech.wav - --code 1").succeeds().stdout;
+        let mut child =
+            shell.command("descramble - out.wav --code 1 --events log").spawn().unwrap();
+        let mut pipe = child.stdin.take().unwrap();
+        pipe.write_all(&air[..44 + 200_000]).unwrap();
+        while std::fs::read_to_string(shell.path("log")).unwrap_or_default().lines().count() < 3 {
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
+        std::process::Command::new("sh")
+            .args(["-c", &format!("kill -{signal} {}", child.id())])
+            .status()
+            .unwrap();
+        assert!(child.wait().unwrap().success());
+        assert_eq!(shell.listing(), ["log", "out.wav", "speech.wav"]);
+        assert!(shell.wav("out.wav").0.len() > 96_000);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn events_that_are_sent_to_a_log_are_added_to_it() {
     let shell = Shell::new();
-    let mut child = shell.command("scramble - out.wav --code 1").spawn().unwrap();
-    // More than a pipe holds, so the command is well under way when this returns.
-    child.stdin.as_mut().unwrap().write_all(&shell.read("speech.wav")[..220_000]).unwrap();
-    let _open = child.stdin.take();
-    std::process::Command::new("sh")
-        .args(["-c", &format!("kill {}", child.id())])
-        .status()
-        .unwrap();
-    assert!(!child.wait().unwrap().success());
-    assert_eq!(shell.listing(), ["speech.wav"]);
+    shell.write("log", "earlier\n");
+    let log = std::fs::File::options().append(true).open(shell.path("log")).unwrap();
+    let mut command = shell.command("scramble speech.wav out.wav --code 1 --events /dev/stderr");
+    assert!(command.stderr(log).status().unwrap().success());
+    let text = String::from_utf8(shell.read("log")).unwrap();
+    assert!(
+        text.starts_with("earlier\n") && text.contains("weak") && text.contains("transmit_end"),
+        "{text}"
+    );
+}
+
+#[test]
+fn a_recording_is_not_replaced_by_a_picture_or_events() {
+    let shell = Shell::new();
+    for name in ["other.wav", "other"] {
+        shell.write(name, shell.read("speech.wav"));
+        for line in ["inspect speech.wav --plot", "scramble speech.wav air.flac --code 1 --events"]
+        {
+            shell.run(&format!("{line} {name}")).fails_with("is a recording");
+        }
+        assert!(shell.read(name) == shell.read("speech.wav"));
+    }
+}
+
+#[test]
+fn the_second_of_two_inputs_is_not_taken_for_the_output_but_a_command_can_be_run_again() {
+    let shell = Shell::new();
+    for clip in ["AUDIO/speech-2.wav", "speech.wav"] {
+        shell.write("talk.wav", shell.read(clip));
+        shell.run("scramble speech.wav talk.wav --code 1").fails_with("--output-dir");
+        assert!(shell.read("talk.wav") == shell.read(clip));
+    }
+    for flags in ["--code 1 --force", "--code 2", "--carrier 3000", "--split 9", "--code 1"] {
+        shell.run(&format!("scramble speech.wav talk.wav {flags}")).succeeds();
+    }
+    for name in ["a1", "a2"] {
+        shell.run(&format!("scramble speech.wav {name}.wav --code 1")).succeeds();
+    }
+    shell.run("descramble a1.wav a2.wav --code 1").fails_with("second input");
+    for flags in ["--force --code 1 --system 5", "--code 1", "--code 1"] {
+        shell.run(&format!("descramble a1.wav a2.wav {flags}")).succeeds();
+    }
+}
+
+#[test]
+fn an_outputs_name_chooses_its_container() {
+    let shell = Shell::new();
+    for name in ["out.wav", "out.raw", "out.flac"] {
+        shell.run(&format!("scramble speech.wav {name} --code 1 --seed 1")).succeeds();
+    }
+    assert!(shell.read("out.raw") == shell.read("out.wav")[44..]);
+    shell.peer("ffmpeg -i out.flac -f s16le theirs.raw");
+    assert!(shell.read("theirs.raw") == shell.read("out.raw"));
+    shell.run("scramble speech.wav out.mp3 --code 1").fails_with("WAV, FLAC or raw");
+}
+
+#[cfg(unix)]
+#[test]
+fn no_name_or_text_puts_a_control_code_on_the_terminal() {
+    let shell = Shell::new();
+    shell.write("bad.toml", "\"\\u001b[2J\" = 1");
+    shell.write("a\x1b[2J.wav", "not audio");
+    for line in [
+        "inspect a\x1b[2J.wav",
+        "scramble speech.wav o.wav --preset bad.toml",
+        "channel a b --path \x1b[2J",
+    ] {
+        assert!(!shell.run(line).fails_with("\\u001b[2J").stderr.contains('\x1b'), "{line:?}");
+    }
+}
+
+#[test]
+fn advice_leads_somewhere() {
+    let shell = Shell::new();
+    let refusal = shell
+        .run("scramble speech.wav o.wav --mode digital --code 1")
+        .fails_with("keys new --cipher aes");
+    assert!(refusal.stderr.trim_end().ends_with("uses it: vsb"));
+    shell.run("keys new").succeeds();
+    shell.run("keys list --key-id 9").says("No key matches");
+    shell
+        .run("scramble speech.wav o.wav --system any")
+        .fails_with("a sender needs a system address");
 }
 
 #[cfg(target_os = "linux")]

@@ -43,6 +43,7 @@ fn the_three_outcomes_are_told_apart() {
     let message = shell.feed("page send - --text", "hello").succeeds().stdout;
     assert_eq!(shell.feed("page receive - --text --json", &message).json()["text"], "hello");
     stranger.feed("page receive - --text", &message).says("Decrypt error");
+    Shell::new().feed("page receive - --text", &message).says("there is no noekeon key");
     assert_eq!(shell.feed("page receive - --text", "hello").text(), "Plaintext rejected\n");
     let programming =
         shell.run("page program - --text --programming-key-id 4 --disable").succeeds().stdout;
@@ -72,4 +73,77 @@ fn processes_at_once_never_share_a_nonce_even_if_their_random_halves_were_to_agr
             .for_each(|_| drop(scope.spawn(|| shell.feed("page send - --text", "hi").succeeds())))
     });
     assert_eq!(shell.read(".keyring.nonce"), b"voxveil-nonce 1 112\n");
+}
+
+#[test]
+fn two_wrong_bits_in_every_codeword_are_corrected() {
+    let page =
+        Shell::new().run("page receive FIXTURES/page-two-errors.wav --json").succeeds().json();
+    assert!(
+        page["capcode"] == 1_234_567 && page["corrections"] == 42 && page["status"] == "no_key",
+        "{page}"
+    );
+}
+
+/// Square pulses at 1200 bit/s, from the standard's own description.
+fn pocsag(data_words: &[u32]) -> Vec<u8> {
+    let codeword = |data: &u32| {
+        let check = (10..31)
+            .rev()
+            .fold(data << 10, |rest, bit| rest ^ ((rest >> bit & 1) * (0x769 << (bit - 10))));
+        let word = (data << 10 | check) << 1;
+        word | word.count_ones() & 1
+    };
+    let batch = data_words.iter().map(codeword).chain([0x7A89_C197; 16]).take(16);
+    let words = [0xAAAA_AAAA; 18].into_iter().chain([0x7CD2_15D8]).chain(batch);
+    let levels = words
+        .flat_map(|word| (0..32).rev().map(move |bit| if word >> bit & 1 == 1 { 64 } else { 192 }));
+    levels.flat_map(|level| [level; 10]).chain([128; 9000]).collect()
+}
+
+#[test]
+fn tone_only_and_numeric_pages_are_shown_with_their_capcodes() {
+    let shell = with_key();
+    let digits =
+        |five: [u32; 5]| five.iter().fold(1, |word, digit| word << 4 | digit.reverse_bits() >> 28);
+    let words =
+        [1000 >> 3 << 2 | 2, 2000 >> 3 << 2, digits([5, 5, 5, 13, 0]), digits([1, 9, 9, 12, 12])];
+    shell.write("air.raw", pocsag(&words));
+    let shown = shell.run("page receive air.raw --raw u8 --rate 12k").succeeds().text();
+    let lines: Vec<_> = shown.lines().map(|line| line.split_once("capcode ").unwrap().1).collect();
+    assert_eq!(lines, ["1000  Tone only, function 2", "2000  Numeric, not encrypted: 555-0199"]);
+}
+
+#[test]
+fn a_flipped_page_is_the_same_one_upside_down() {
+    let shell = with_key();
+    let [plain, flipped] = ["", "--flip"].map(|flag| {
+        shell.feed(&format!("page send air.wav --capcode 1234567 {flag}"), "hello").succeeds();
+        shell.wav("air.wav").0
+    });
+    // The nonce is new, but the preamble is the same.
+    assert!(
+        plain[..9000].iter().zip(&flipped).all(|(a, b)| (a + b).abs() < 1e-4)
+            && plain[..9000].iter().any(|a| *a > 0.3)
+    );
+}
+
+#[test]
+fn a_programming_page_gives_its_key_only_when_asked_and_under_the_right_key() {
+    let (base, pager) = (with_key(), with_key());
+    for shell in [&base, &pager] {
+        shell
+            .feed("keys import --cipher noekeon --key-id 9 --programming", "0F".repeat(16))
+            .succeeds();
+    }
+    base.run("page program air.wav --capcode 1234567 --key-id 4 --programming-key-id 9").succeeds();
+    pager.write("air.wav", base.read("air.wav"));
+    let message = base.feed("page send - --text", "hello").succeeds().stdout;
+    pager.run("page receive air.wav").succeeds().says("Key programming");
+    let apply = "page receive air.wav --apply --key-id";
+    pager.run(&format!("{apply} 5 --programming-key-id 4")).fails_with("no key was stored");
+    pager.run(&format!("{apply} 4 --programming-key-id 9")).fails_with("--replace");
+    pager.feed("page receive - --text", &message).says("Decrypt error");
+    pager.run(&format!("{apply} 4 --programming-key-id 9 --replace")).succeeds().says("Stored");
+    pager.feed("page receive - --text", &message).says("Key 4: hello");
 }

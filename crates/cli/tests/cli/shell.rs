@@ -118,8 +118,14 @@ impl Shell {
             scope.spawn(move || stdin.write_all(input).ok());
             child.wait_with_output().unwrap()
         });
+        output.into()
+    }
+}
+
+impl From<std::process::Output> for Outcome {
+    fn from(output: std::process::Output) -> Self {
         let stderr = String::from_utf8_lossy(&output.stderr).into();
-        Outcome { code: output.status.code().unwrap(), stdout: output.stdout, stderr }
+        Self { code: output.status.code().unwrap(), stdout: output.stdout, stderr }
     }
 }
 

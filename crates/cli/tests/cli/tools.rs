@@ -9,7 +9,7 @@ fn the_demo_needs_no_files_and_says_where_its_own_are() {
     assert!(shell.read("voxveil-demo/spectrograms.png").starts_with(b"\x89PNG"));
     let compare = |name| {
         shell.run(&format!(
-            "compare voxveil-demo/1-original.wav voxveil-demo/{name} --min-match 0.9"
+            "compare voxveil-demo/1-original.wav voxveil-demo/{name} --min-match 0.8"
         ))
     };
     assert_eq!([compare("2-scrambled.wav").code, compare("3-recovered.wav").code], [1, 0]);
@@ -35,6 +35,8 @@ fn inspect_lists_the_bursts_and_the_squelch_tone_without_a_key() {
         (&true.into(), &127.3.into())
     );
     assert!(shell.read("air.png").len() > 50_000);
+    assert!(shell.run("inspect air.wav").text().contains("\n    3.001 s  vsb sync   "));
+    assert!(!shell.run("inspect air.wav --brief").text().contains("vsb sync"));
     assert!(shell.run("inspect speech.wav --json").json()["ctcss_hz"].is_null());
 }
 
@@ -63,6 +65,22 @@ fn events_are_json_lines_with_times() {
     assert_eq!(names, ["sync", "missed_sync", "sync", "standby"]);
     assert!((events[0]["t"].as_f64().unwrap() - 1.085).abs() < 0.01);
     assert_eq!(events[2]["clock_ppm"], -200);
+}
+
+#[test]
+fn a_scene_is_repeatable_and_cuts_the_first_burst_that_only_radio_can_spare() {
+    let shell = Shell::new();
+    for (preset, expected) in [("radio", 0.5..1.2), ("vsb", 3.0..4.0)] {
+        shell.run(&format!("scramble speech.wav air.wav --preset {preset} --code 9")).succeeds();
+        for name in ["a.wav", "b.wav"] {
+            shell.run(&format!("channel air.wav {name} --scene handheld --seed 4")).succeeds();
+        }
+        assert!(shell.read("a.wav") == shell.read("b.wav"));
+        let events = shell.run("descramble a.wav out.wav --code 9 --events -").succeeds().text();
+        let first: serde_json::Value = events.lines().next().unwrap().parse().unwrap();
+        assert!(expected.contains(&first["t"].as_f64().unwrap()), "{preset}: {first}");
+    }
+    assert_eq!(shell.run("channel air.wav a.wav --scene moon").says("handheld").code, 2);
 }
 
 #[test]

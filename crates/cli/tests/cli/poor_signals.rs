@@ -1,0 +1,25 @@
+//! Recordings of calls that went wrong on the air, and of other people's signalling.
+
+use crate::shell::Shell;
+
+#[test]
+fn the_end_of_a_guard_call_with_no_closing_mark_is_silent() {
+    let shell = Shell::new();
+    let line = "descramble FIXTURES/guard-cut-off.wav out.wav --mode guard --mute-clear";
+    shell.run(&format!("{line} --keyring FIXTURES/keyring-v1")).succeeds();
+    assert!(voxveil_dsp::level::peak(&shell.wav("out.wav").0) < 0.001);
+}
+
+#[test]
+fn a_weak_guard_call_under_the_right_key_is_not_called_a_wrong_key() {
+    let shell = Shell::new();
+    shell.feed("keys import --cipher aes --key-id 1", format!("{:064X}", 0x1234)).succeeds();
+    let heard = shell.run("descramble FIXTURES/guard-snr6.wav out.wav --mode guard --events -");
+    assert!(!heard.succeeds().says("poor_signal").says("\"sync\"").text().contains("wrong_key"));
+}
+
+#[test]
+fn trunking_signals_raise_no_event() {
+    let heard = Shell::new().run("descramble FIXTURES/mpt1327.wav out.wav --code 1 --events -");
+    assert_eq!(heard.succeeds().says("no vsb signal was found").text(), "");
+}
