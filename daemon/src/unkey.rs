@@ -1,0 +1,30 @@
+//! `voxveild unkey`: for when the daemon and its keeper have both been killed.
+
+use crate::config::{self, Salvage};
+use crate::wires::link::UNKEYING_PATIENCE;
+use crate::wires::{KeyOrder, Line, await_unkeyed};
+use anyhow::{Context, Result, ensure};
+use std::path::Path;
+
+pub fn run(path: &Path) -> Result<()> {
+    let text = config::read_file(path).with_context(|| path.display().to_string())?;
+    let Salvage { key_lines, doubts: mut faults } = config::salvage(&text);
+    let lines: Vec<_> =
+        key_lines.iter().map(|line| Line::start(line, KeyOrder::new(false))).collect();
+    await_unkeyed(&lines, UNKEYING_PATIENCE);
+    for (wire, reading) in key_lines.iter().zip(lines.iter().map(Line::reading)) {
+        match reading.done {
+            Some(_) => println!("{wire} is unkeyed"),
+            None => faults.push(reading.fault.unwrap_or_else(|| format!("{wire} does not answer"))),
+        }
+    }
+    ensure!(
+        faults.is_empty(),
+        "a radio did not confirm that it is unkeyed; CHECK THE RADIO:\n  {}",
+        faults.join("\n  ")
+    );
+    if lines.is_empty() {
+        println!("{} names no key line", path.display());
+    }
+    Ok(())
+}

@@ -1,0 +1,227 @@
+//! Where each wire is, and what its levels mean.
+
+use super::{Driver, Sensor, cm108, gpio, rigctld, serial};
+use crate::system::port::{probe_device, true_path};
+use anyhow::{Context, Result, bail, ensure};
+use serde::{Deserialize, Serialize};
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+/// Something for each of a serial port's two outputs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Outputs<T> {
+    pub rts: T,
+    pub dtr: T,
+}
+
+/// A level for some of the outputs, written `rts`, `-dtr` or `rts,dtr`. A minus is low.
+pub type Levels = Outputs<Option<bool>>;
+
+impl FromStr for Levels {
+    type Err = anyhow::Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let mut levels = Self::default();
+        for word in text.to_ascii_lowercase().split(',').map(str::trim) {
+            let level = match word.strip_prefix(['-', '+']).unwrap_or(word) {
+                "rts" => &mut levels.rts,
+                "dtr" => &mut levels.dtr,
+                _ => bail!("expected rts, dtr or \"rts,dtr\", with a minus before an inverted one"),
+            };
+            ensure!(level.replace(!word.starts_with('-')).is_none(), "a line is named twice");
+        }
+        Ok(levels)
+    }
+}
+
+impl Levels {
+    pub fn inverted(self) -> Self {
+        Self { rts: self.rts.map(|is_high| !is_high), dtr: self.dtr.map(|is_high| !is_high) }
+    }
+
+    pub fn overlap(self, other: Self) -> bool {
+        self.rts.and(other.rts).or(self.dtr.and(other.dtr)).is_some()
+    }
+
+    pub fn are_all(self, is_high: bool) -> bool {
+        self.rts != Some(!is_high) && self.dtr != Some(!is_high)
+    }
+}
+
+/// A serial port, with what all of its users need of it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SerialPort {
+    pub path: PathBuf,
+    /// Which outputs are high while no radio is keyed.
+    pub at_rest: Outputs<bool>,
+    /// Closing a port drops both outputs, unless it is told not to. That would key an inverted line.
+    pub must_hold_when_closed: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct GpioPin {
+    pub chip: PathBuf,
+    pub number: u32,
+}
+
+/// What keys a radio.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum KeyLine {
+    Rigctld { address: String, is_data: bool },
+    Serial { port: SerialPort, when_keyed: Levels },
+    Cm108 { path: PathBuf, pin: u8, is_inverted: bool },
+    Gpio { pin: GpioPin, is_inverted: bool },
+}
+
+impl KeyLine {
+    pub(super) fn open(&self) -> Result<Box<dyn Driver>> {
+        Ok(match self {
+            Self::Rigctld { address, is_data } => {
+                Box::new(rigctld::Keyer::open(address, *is_data)?)
+            }
+            Self::Serial { port, when_keyed } => Box::new(serial::Keyer::open(port, *when_keyed)?),
+            Self::Cm108 { path, pin, is_inverted } => {
+                Box::new(cm108::Keyer::open(path, *pin, *is_inverted)?)
+            }
+            Self::Gpio { pin, is_inverted } => Box::new(gpio::Keyer::open(pin, *is_inverted)?),
+        })
+    }
+
+    /// Opening a serial port raises both of its outputs for a moment.
+    pub fn may_blip_when_opened(&self) -> bool {
+        matches!(self, Self::Serial { .. })
+    }
+
+    /// Fails if it is not there, or may not be used. It keys nothing, and opens no port.
+    pub fn probe(&self) -> Result<()> {
+        match self {
+            Self::Rigctld { address, .. } => rigctld::probe(address),
+            Self::Serial { port, .. } => probe_device(&port.path),
+            Self::Cm108 { path, .. } => probe_device(path),
+            Self::Gpio { pin, .. } => probe_device(&pin.chip),
+        }
+        .with_context(|| self.to_string())
+    }
+
+    pub fn keys_the_same_radio(&self, other: &Self) -> bool {
+        use KeyLine::*;
+        match (self, other) {
+            (Rigctld { address, .. }, Rigctld { address: theirs, .. }) => {
+                address.eq_ignore_ascii_case(theirs)
+            }
+            (Serial { port, when_keyed }, Serial { port: theirs, when_keyed: their_lines }) => {
+                is_same_device(&port.path, &theirs.path) && when_keyed.overlap(*their_lines)
+            }
+            (Cm108 { path, pin, .. }, Cm108 { path: theirs, pin: their_pin, .. }) => {
+                is_same_device(path, theirs) && pin == their_pin
+            }
+            (Gpio { pin, .. }, Gpio { pin: theirs, .. }) => pin == theirs,
+            _ => false,
+        }
+    }
+}
+
+impl fmt::Display for KeyLine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Rigctld { address, .. } => write!(f, "rigctld at {address}"),
+            Self::Serial { port: SerialPort { path, .. }, .. } | Self::Cm108 { path, .. } => {
+                path.display().fmt(f)
+            }
+            Self::Gpio { pin, .. } => pin.fmt(f),
+        }
+    }
+}
+
+impl fmt::Display for GpioPin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "GPIO {} of {}", self.number, self.chip.display())
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SerialInput {
+    #[default]
+    Cts,
+    Dsr,
+    Dcd,
+}
+
+/// A CM108's inputs are meant for buttons. Radio interfaces wire carrier detect to the first here.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Cm108Button {
+    #[default]
+    VolumeDown,
+    VolumeUp,
+    PlayMute,
+    RecordMute,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Contact {
+    Rigctld { address: String },
+    Serial { port: SerialPort, input: SerialInput },
+    Cm108 { path: PathBuf, button: Cm108Button },
+    Gpio(GpioPin),
+}
+
+/// An input that is on or off: a push-to-talk switch, or a radio's carrier detect.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Switch {
+    pub contact: Contact,
+    pub is_inverted: bool,
+}
+
+impl Switch {
+    pub(super) fn open(&self) -> Result<Sensor> {
+        match &self.contact {
+            Contact::Rigctld { address } => rigctld::sensor(address),
+            Contact::Serial { port, input } => serial::sensor(port, *input),
+            Contact::Cm108 { path, button } => cm108::sensor(path, *button),
+            Contact::Gpio(pin) => gpio::sensor(pin, self.is_inverted),
+        }
+    }
+
+    /// As [`KeyLine::probe`].
+    pub fn probe(&self) -> Result<()> {
+        match &self.contact {
+            Contact::Rigctld { address } => rigctld::probe(address),
+            Contact::Serial { port, .. } => probe_device(&port.path),
+            Contact::Cm108 { path, .. } => probe_device(path),
+            Contact::Gpio(pin) => probe_device(&pin.chip),
+        }
+        .with_context(|| self.to_string())
+    }
+}
+
+impl fmt::Display for Switch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.contact {
+            Contact::Rigctld { address } => write!(f, "rigctld at {address}"),
+            Contact::Serial { port: SerialPort { path, .. }, .. } | Contact::Cm108 { path, .. } => {
+                path.display().fmt(f)
+            }
+            Contact::Gpio(pin) => pin.fmt(f),
+        }
+    }
+}
+
+pub fn is_same_device(one: &Path, other: &Path) -> bool {
+    true_path(one) == true_path(other)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn serial_lines_are_read_as_people_write_them() {
+        let read = |text: &str| text.parse::<Levels>().ok().map(|levels| (levels.rts, levels.dtr));
+        assert_eq!(read("-rts"), Some((Some(false), None)));
+        assert_eq!(read("DTR, -RTS"), Some((Some(false), Some(true))));
+        assert_eq!(["", "cts", "rts,-rts", "--rts"].map(read), [None; 4]);
+    }
+}

@@ -1,0 +1,202 @@
+//! One radio's key line, on a thread that does nothing else.
+//!
+//! The radio is keyed only while a short lease keeps being renewed. Once a lease has run out or the
+//! line has failed, only a new order keys it again. An unkeying that fails is tried for as long as
+//! the process lives.
+
+use super::{Driver, KeyLine, KeyOrder, KeyReading, lock};
+use anyhow::{Context, Result};
+use std::sync::{Arc, Condvar, Mutex};
+use std::time::{Duration, Instant};
+
+const LEASE: Duration = Duration::from_millis(500);
+const RETRY: Duration = Duration::from_millis(200);
+/// The line is checked this often, which finds a broken one before it is needed. A slow rig is asked
+/// for only a tenth of the time, so that an order seldom has to wait.
+const BETWEEN_CHECKS: Duration = Duration::from_millis(500);
+const MOST_BETWEEN_CHECKS: Duration = Duration::from_secs(15);
+const CHECKING_SHARE: u32 = 10;
+
+struct State {
+    order: KeyOrder,
+    lease_until: Instant,
+    /// Why the order may no longer key the radio.
+    spoilt: Option<String>,
+    reading: KeyReading,
+    /// It has been told to key, and has not acknowledged an unkeying since.
+    may_be_keyed: bool,
+    is_abandoned: bool,
+}
+
+impl State {
+    fn notice_lapse(&mut self) {
+        if self.order.is_keyed && Instant::now() >= self.lease_until {
+            self.spoilt.get_or_insert_with(|| "the daemon stalled".into());
+        }
+    }
+
+    /// At the start, and after a fault, the first thing sent is always "unkey".
+    fn wanted(&mut self) -> KeyOrder {
+        self.notice_lapse();
+        let may_key = self.spoilt.is_none() && self.reading.done.is_some();
+        KeyOrder { is_keyed: self.order.is_keyed && may_key, ..self.order }
+    }
+
+    fn is_unkeyed(&self) -> bool {
+        !self.may_be_keyed && self.reading.done.is_some()
+    }
+
+    /// It is unkeyed, or else it cannot be reached and we never keyed it.
+    fn is_settled(&self) -> bool {
+        self.is_unkeyed() || !self.may_be_keyed && self.reading.fault.is_some()
+    }
+
+    fn fail(&mut self, error: &anyhow::Error) {
+        let fault = format!("{error:#}");
+        if self.order.is_keyed {
+            self.spoilt.get_or_insert_with(|| fault.clone());
+        }
+        self.reading = KeyReading { fault: Some(fault), ..KeyReading::default() };
+    }
+}
+
+struct Shared {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+struct Worker {
+    line: KeyLine,
+    shared: Arc<Shared>,
+    driver: Option<Box<dyn Driver>>,
+    /// The number of the order for which the driver was opened.
+    opened_for: u64,
+    check_at: Instant,
+}
+
+impl Worker {
+    fn serve(mut self) {
+        let shared = self.shared.clone();
+        loop {
+            // The lock is never held across input or output.
+            let mut state = lock(&shared.state);
+            let wanted = state.wanted();
+            let is_done = state.reading.done == Some(wanted);
+            if state.is_abandoned && state.is_settled() {
+                return;
+            } else if is_done && Instant::now() < self.check_at {
+                drop(shared.changed.wait_timeout(state, LEASE / 10));
+                continue;
+            }
+            state.may_be_keyed |= wanted.is_keyed;
+            drop(state);
+
+            let began = Instant::now();
+            let result = if is_done { self.check(wanted) } else { self.send(wanted) };
+            self.check_at = Instant::now()
+                + (CHECKING_SHARE * began.elapsed()).clamp(BETWEEN_CHECKS, MOST_BETWEEN_CHECKS);
+            if let Err(error) = result.with_context(|| self.line.to_string()) {
+                // A link that has been idle may have gone stale, so its failure earns a fresh one.
+                let was_idle =
+                    self.driver.take().is_some() && !is_done && self.opened_for != wanted.number;
+                if was_idle {
+                    lock(&shared.state).reading.done = None;
+                } else {
+                    lock(&shared.state).fail(&error);
+                    std::thread::sleep(RETRY);
+                }
+            }
+        }
+    }
+
+    fn driver(&mut self, order: KeyOrder) -> Result<&mut Box<dyn Driver>> {
+        let driver = match self.driver.take() {
+            Some(driver) => driver,
+            None => {
+                self.opened_for = order.number;
+                self.line.open()?
+            }
+        };
+        Ok(self.driver.insert(driver))
+    }
+
+    fn send(&mut self, order: KeyOrder) -> Result<()> {
+        self.driver(order)?.set(order.is_keyed)?;
+        let mut state = lock(&self.shared.state);
+        state.reading = KeyReading { done: Some(order), ..KeyReading::default() };
+        state.may_be_keyed = order.is_keyed;
+        Ok(())
+    }
+
+    fn check(&mut self, order: KeyOrder) -> Result<()> {
+        let is_keyed = self.driver(order)?.check()?;
+        lock(&self.shared.state).reading.is_keyed_from_outside =
+            !order.is_keyed && is_keyed == Some(true);
+        Ok(())
+    }
+}
+
+pub struct Line(Arc<Shared>);
+
+impl Line {
+    /// Unkeys the radio, in case an earlier process left it keyed, and then obeys `order`.
+    pub fn start(line: &KeyLine, order: KeyOrder) -> Self {
+        let now = Instant::now();
+        let state = State {
+            order,
+            lease_until: now + LEASE,
+            spoilt: None,
+            reading: KeyReading::default(),
+            may_be_keyed: false,
+            is_abandoned: false,
+        };
+        let shared = Arc::new(Shared { state: state.into(), changed: Condvar::new() });
+        let (line, served) = (line.clone(), shared.clone());
+        std::thread::spawn(move || {
+            Worker { line, shared: served, driver: None, opened_for: order.number, check_at: now }
+                .serve();
+        });
+        Self(shared)
+    }
+
+    /// Give the same order again and again to stay keyed.
+    pub fn obey(&self, order: KeyOrder) {
+        let mut state = lock(&self.0.state);
+        state.notice_lapse();
+        state.lease_until = Instant::now() + LEASE;
+        if std::mem::replace(&mut state.order, order) != order {
+            state.spoilt = None;
+            self.0.changed.notify_one();
+        }
+    }
+
+    pub fn reading(&self) -> KeyReading {
+        let state = lock(&self.0.state);
+        let fault = state.reading.fault.clone().or_else(|| state.spoilt.clone());
+        KeyReading { fault, ..state.reading.clone() }
+    }
+
+    /// Unkeys it for good. Its thread lets go of the wire once that is done.
+    pub fn abandon(&self) {
+        let mut state = lock(&self.0.state);
+        state.order.is_keyed = false;
+        state.is_abandoned = true;
+        self.0.changed.notify_one();
+    }
+
+    pub fn may_be_keyed(&self) -> bool {
+        lock(&self.0.state).may_be_keyed
+    }
+}
+
+/// Abandons the lines, and says whether all have confirmed that they are unkeyed. One that we have
+/// keyed is waited for until `patience` runs out, and any other only until it fails.
+pub fn await_unkeyed(lines: &[Line], patience: Duration) -> bool {
+    lines.iter().for_each(Line::abandon);
+    let is_settled = |line: &Line| lock(&line.0.state).is_settled();
+    let deadline = Instant::now() + patience;
+    while !lines.iter().all(is_settled) && Instant::now() < deadline {
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    lines.iter().all(|line| lock(&line.0.state).is_unkeyed())
+}
