@@ -1,0 +1,126 @@
+//! A socket that is sent to. A gateway keys its radio for any packet, so none is sent while unkeyed.
+
+use super::{AUDIO_SIDE, Address, CHANNELS, KEYING_SIDE, Keying, Protocol, rtp, usrp};
+use crate::audio::router::Router;
+use anyhow::{Context, Result};
+use std::io::ErrorKind;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+use voxveil_dsp::level;
+
+const PACKET_BYTES: usize = 1500;
+
+/// What it takes to unkey a USRP peer, kept where that can be done without the pump.
+struct Link {
+    socket: UdpSocket,
+    destination: SocketAddr,
+    owes_unkey: AtomicBool,
+}
+
+static LINKS: Mutex<Vec<Weak<Link>>> = Mutex::new(Vec::new());
+
+pub(super) fn unkey_all() {
+    let links = LINKS.lock().unwrap_or_else(PoisonError::into_inner);
+    for link in links.iter().filter_map(Weak::upgrade).filter(|link| link.owes_unkey.load(Relaxed))
+    {
+        let mut packet = [0; PACKET_BYTES];
+        let length = usrp::Writer::default().write(&[], &mut packet);
+        link.socket.send_to(&packet[..length], link.destination).ok();
+    }
+}
+
+enum Writer {
+    Rtp(rtp::Writer),
+    Usrp(usrp::Writer),
+}
+
+pub struct Output {
+    link: Arc<Link>,
+    writer: Writer,
+    is_continuous: bool,
+    frames: Vec<[f32; CHANNELS]>,
+    samples: Vec<i16>,
+}
+
+impl Output {
+    pub fn open(address: &Address) -> Result<Self> {
+        let (destination, period) = (address.resolve()?, address.timing().period);
+        let own_address: IpAddr = match (destination.is_ipv4(), address.is_remote(false)) {
+            (true, false) => Ipv4Addr::LOCALHOST.into(),
+            (true, true) => Ipv4Addr::UNSPECIFIED.into(),
+            (false, false) => Ipv6Addr::LOCALHOST.into(),
+            (false, true) => Ipv6Addr::UNSPECIFIED.into(),
+        };
+        // Connecting sends nothing, but shows whether there is a route. The real socket is left
+        // unconnected, so that a peer which is not yet listening is no error.
+        (UdpSocket::bind((own_address, 0)).and_then(|trial| trial.connect(destination)))
+            .with_context(|| format!("cannot reach {destination}"))?;
+        let socket = UdpSocket::bind((own_address, 0))?;
+        socket.set_nonblocking(true)?;
+        let writer = match address.protocol {
+            Protocol::Rtp => Writer::Rtp(rtp::Writer::new(address)?),
+            Protocol::Usrp => Writer::Usrp(usrp::Writer::default()),
+        };
+        let link = Arc::new(Link { socket, destination, owes_unkey: AtomicBool::new(false) });
+        let mut links = LINKS.lock().unwrap_or_else(PoisonError::into_inner);
+        links.retain(|link| link.strong_count() > 0);
+        links.push(Arc::downgrade(&link));
+        Ok(Self {
+            link,
+            writer,
+            is_continuous: address.is_continuous,
+            frames: vec![[0.0; CHANNELS]; period],
+            samples: vec![0; period],
+        })
+    }
+
+    /// Sends one period.
+    pub fn run(&mut self, router: &mut Router) {
+        router.give(self.frames.as_flattened_mut(), |sample| sample, |sample| sample);
+        for (sample, frame) in self.samples.iter_mut().zip(&self.frames) {
+            *sample = level::to_i16(frame[AUDIO_SIDE]);
+        }
+        let is_keyed = Keying::of(&[self.frames[0][KEYING_SIDE]]) == Keying::On;
+        match self.send(is_keyed || self.is_continuous) {
+            Ok(packets) => _ = router.health.traffic.packets.fetch_add(packets, Relaxed),
+            Err(ErrorKind::WouldBlock) => _ = router.health.xruns.fetch_add(1, Relaxed),
+            Err(_) => router.health.has_failed.store(true, Relaxed),
+        }
+    }
+
+    /// Gives the number of packets.
+    fn send(&mut self, is_keyed: bool) -> Result<u64, ErrorKind> {
+        let Link { socket, destination, owes_unkey } = &*self.link;
+        let (mut packet, mut count) = ([0; PACKET_BYTES], 0);
+        let mut send = |write: &mut dyn FnMut(&mut [u8]) -> usize| {
+            let length = write(&mut packet);
+            count += 1;
+            socket.send_to(&packet[..length], destination).map_err(|error| error.kind())
+        };
+        match &mut self.writer {
+            Writer::Rtp(writer) if is_keyed => {
+                let bytes = self.samples.len() * writer.codec.bytes();
+                let each = self.samples.len().div_ceil(bytes.div_ceil(rtp::MOST_PAYLOAD_BYTES));
+                for part in self.samples.chunks(each) {
+                    send(&mut |packet| writer.write(part, packet))?;
+                }
+            }
+            Writer::Rtp(writer) => writer.pause(self.samples.len()),
+            Writer::Usrp(writer) if is_keyed || owes_unkey.load(Relaxed) => {
+                let samples = if is_keyed { &self.samples[..] } else { &[] };
+                send(&mut |packet| writer.write(samples, packet))?;
+                owes_unkey.store(is_keyed, Relaxed);
+            }
+            Writer::Usrp(_) => {}
+        }
+        Ok(count)
+    }
+}
+
+impl Drop for Output {
+    fn drop(&mut self) {
+        self.send(false).ok();
+    }
+}
