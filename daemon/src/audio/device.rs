@@ -1,20 +1,20 @@
 //! Finding devices by ID and opening them. Anything here may hang, so it has a thread to itself.
 
-use super::{Callback, MAX_FRAMES, Timing};
+use super::Timing;
+use super::alsa_name::AlsaName;
+use super::router::Router;
+use crate::network::{self, Address, pump::Port};
 use anyhow::{Context, Result, bail, ensure};
 use cpal::traits::{DeviceTrait, HostTrait, StreamTrait};
 use cpal::{
     BufferSize, ErrorKind, FromSample, SampleFormat, SizedSample, StreamConfig, SupportedBufferSize,
 };
 use std::any::Any;
-use std::io::Write;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
 pub fn check_id(id: &str) -> Result<()> {
     id.parse::<cpal::DeviceId>().ok().context(
-        "expected a device's ID, such as pulseaudio:NAME; `voxveild devices` lists them",
+        "expected a device's ID, such as pulseaudio:NAME or rtp:HOST:PORT; `voxveild devices` lists the sound cards",
     )?;
     let name = id.to_ascii_lowercase();
     ensure!(
@@ -23,104 +23,41 @@ pub fn check_id(id: &str) -> Result<()> {
             .any(|alias| name.split([':', ',']).take(2).eq(alias.split(':'))),
         "{id} can be moved to another device without warning; name the device itself"
     );
-    let card = name.strip_prefix("alsa:").and_then(|name| name.split([':', ',']).nth(1));
+    let card = name.strip_prefix("alsa:").and_then(|name| AlsaName::new(name).card);
     ensure!(
-        card.is_none_or(|card| card.trim_start_matches("card=").parse::<u32>().is_err()),
+        card.is_none_or(|card| card.parse::<u32>().is_err()),
         "{id} can be another card after a replug; use the card's name, from `voxveild devices`"
     );
     Ok(())
 }
 
-pub fn print_devices() -> Result<()> {
-    let (mut hosts, mut rows) = (cpal::available_hosts(), Vec::<[String; 3]>::new());
-    #[cfg(target_os = "linux")]
-    {
-        hosts.retain(|&host| host != cpal::HostId::PulseAudio);
-        rows.extend(super::pulse::list().unwrap_or_default());
-    }
-    for host in hosts.into_iter().filter_map(|id| cpal::host_from_id(id).ok()) {
-        for device in host.devices().into_iter().flatten() {
-            let id = device.id().ok().map(|id| id.to_string()).filter(|id| check_id(id).is_ok());
-            let ways = match (device.supports_input(), device.supports_output()) {
-                (true, true) => "in,out",
-                (true, false) => "in",
-                (false, true) => "out",
-                (false, false) => continue,
-            };
-            rows.extend(id.map(|id| [id, ways.into(), device.to_string()]));
-        }
-    }
-    ensure!(!rows.is_empty(), "no audio device was found");
-    rows.iter().try_for_each(|[id, ways, about]| {
-        Ok(writeln!(std::io::stdout(), "{id:<44} {ways:<7} {about}")?)
-    })
+/// Keeps a stream running until it is dropped. It is called now and then, to look at the stream from
+/// outside its callback.
+pub type Running = Box<dyn FnMut()>;
+
+pub fn hold(stream: impl Any) -> Running {
+    Box::new(move || _ = &stream)
 }
 
-/// What a stream's callbacks tell the watchdog.
-#[derive(Default)]
-pub struct Health {
-    pub callbacks: AtomicU64,
-    pub has_failed: AtomicBool,
-    pub xruns: AtomicU32,
+/// What a stream must be able to do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Needs {
+    /// One more than the highest channel that is asked for by number.
+    pub least_channels: usize,
+    pub period_ms: u8,
 }
 
-/// Splits or joins a device's channels, for the callbacks that use them.
-pub struct Router {
-    pub channels: usize,
-    /// Each with the channel that it uses.
-    pub users: Vec<(Option<usize>, Callback)>,
-    pub health: Arc<Health>,
-    /// Cleared when the session ends, so that a stream which cannot be closed is at least silent.
-    pub is_live: Arc<AtomicBool>,
-    pub mono: Vec<f32>,
-}
-
-impl Router {
-    pub fn take<T: Copy>(&mut self, data: &[T], decode: impl Fn(T) -> f32) {
-        self.health.callbacks.fetch_add(1, Relaxed);
-        for block in data.chunks(MAX_FRAMES * self.channels).filter(|_| self.is_live.load(Relaxed))
-        {
-            let mono = &mut self.mono[..block.len() / self.channels];
-            for (side, callback) in &mut self.users {
-                let frames = block.chunks_exact(self.channels);
-                mono.iter_mut()
-                    .zip(frames)
-                    .for_each(|(sample, frame)| *sample = decode(frame[side.unwrap_or(0)]));
-                voxveil_dsp::level::sanitise(mono);
-                callback(mono);
-            }
-        }
-    }
-
-    pub fn give<T: Copy>(
-        &mut self,
-        data: &mut [T],
-        decode: impl Fn(T) -> f32,
-        encode: impl Fn(f32) -> T,
-    ) {
-        self.health.callbacks.fetch_add(1, Relaxed);
-        data.fill(encode(0.0));
-        for block in
-            data.chunks_mut(MAX_FRAMES * self.channels).filter(|_| self.is_live.load(Relaxed))
-        {
-            let mono = &mut self.mono[..block.len() / self.channels];
-            for (side, callback) in &mut self.users {
-                callback(mono);
-                let sides = side.map_or(0..self.channels, |side| side..side + 1);
-                for (frame, sample) in block.chunks_exact_mut(self.channels).zip(mono.iter()) {
-                    frame[sides.clone()].iter_mut().for_each(|out| {
-                        *out = encode((decode(*out) + sample).clamp(-0.999, 0.999))
-                    });
-                }
-            }
-        }
-    }
-}
+/// In order of preference.
+const FORMATS: [SampleFormat; 5] =
+    [SampleFormat::F32, SampleFormat::I32, SampleFormat::I24, SampleFormat::I16, SampleFormat::U16];
 
 enum Backend {
     Cpal(Box<cpal::Device>, StreamConfig, SampleFormat),
+    Network(Box<Port>),
     #[cfg(target_os = "linux")]
     Pulse(super::pulse::Device),
+    #[cfg(target_os = "linux")]
+    Jack(super::jack::Device),
 }
 
 /// A device that has been found, and whose format has been chosen.
@@ -132,12 +69,21 @@ pub struct Device {
 }
 
 impl Device {
-    /// `least_channels` is one more than the highest that is asked for by number.
-    pub fn find(id: &str, is_input: bool, least_channels: usize, period_ms: u8) -> Result<Self> {
+    pub fn find(id: &str, is_input: bool, needs: Needs) -> Result<Self> {
+        if let Some(address) = Address::parse(id)? {
+            let backend = Backend::Network(Port::open(&address, is_input)?.into());
+            let (timing, channels) = (address.timing(), network::CHANNELS);
+            return Ok(Self { backend, is_input, timing, channels });
+        }
+        let Needs { least_channels, period_ms } = needs;
         let period_at = |rate_hz: u32| rate_hz * u32::from(period_ms) / 1000;
         let parsed: cpal::DeviceId = id.parse()?;
         #[cfg(target_os = "linux")]
-        if parsed.host() == cpal::HostId::PulseAudio {
+        if super::jack::is_patched_by_hand(id) {
+            let device = super::jack::Device::find(parsed.id(), is_input)?;
+            let (timing, channels) = (device.timing(), least_channels.max(2));
+            return Ok(Self { backend: Backend::Jack(device), is_input, timing, channels });
+        } else if parsed.host() == cpal::HostId::PulseAudio {
             let device = super::pulse::Device::find(parsed.id(), is_input)?;
             let (rate_hz, channels) = device.format();
             ensure!(channels >= least_channels, "it has only {channels} channel(s)");
@@ -150,24 +96,33 @@ impl Device {
             true => device.supported_input_configs()?.collect(),
             false => device.supported_output_configs()?.collect(),
         };
-        let formats = [SampleFormat::F32, SampleFormat::I32, SampleFormat::I16];
+        let rank = |format| FORMATS.iter().position(|known| *known == format);
         let rate_of = |offer: &cpal::SupportedStreamConfigRange| {
             48_000.clamp(offer.min_sample_rate(), offer.max_sample_rate())
         };
         let offer = offers
             .iter()
             .filter(|offer| {
-                formats.contains(&offer.sample_format())
+                rank(offer.sample_format()).is_some()
                     && usize::from(offer.channels()) >= least_channels
             })
             .min_by_key(|offer| {
                 (
                     offer.channels().abs_diff(2),
                     rate_of(offer).abs_diff(48_000),
-                    offer.sample_format() != SampleFormat::F32,
+                    rank(offer.sample_format()),
                 )
-            })
-            .context("it offers no usable format with that many channels")?;
+            });
+        let offer = match (offer, id.strip_prefix("alsa:hw:")) {
+            (Some(offer), _) => offer,
+            // Such as three-byte samples, which only ALSA itself can convert.
+            (None, Some(card))
+                if offers.iter().all(|offer| rank(offer.sample_format()).is_none()) =>
+            {
+                return Self::find(&format!("alsa:plughw:{card}"), is_input, needs);
+            }
+            (None, _) => bail!("it offers no usable format with that many channels"),
+        };
         let rate_hz = rate_of(offer);
         let period = match *offer.buffer_size() {
             SupportedBufferSize::Range { min, max } => period_at(rate_hz).max(min).min(max),
@@ -188,40 +143,28 @@ impl Device {
         })
     }
 
-    /// Runs the device until what it gives is dropped.
-    pub fn start(self, router: Router) -> Result<Box<dyn Any>> {
+    pub fn start(self, router: Router) -> Result<Running> {
         match self.backend {
-            Backend::Cpal(device, config, SampleFormat::I16) => {
-                start_as::<i16>(&device, config, self.is_input, router)
+            Backend::Cpal(device, config, format) => {
+                let start = match format {
+                    SampleFormat::I32 => start_as::<i32>,
+                    SampleFormat::I24 => start_as::<cpal::I24>,
+                    SampleFormat::I16 => start_as::<i16>,
+                    SampleFormat::U16 => start_as::<u16>,
+                    _ => start_as::<f32>,
+                };
+                start(&device, config, self.is_input, router)
             }
-            Backend::Cpal(device, config, SampleFormat::I32) => {
-                start_as::<i32>(&device, config, self.is_input, router)
-            }
-            Backend::Cpal(device, config, _) => {
-                start_as::<f32>(&device, config, self.is_input, router)
-            }
+            Backend::Network(port) => Ok(port.start(router)),
             #[cfg(target_os = "linux")]
             Backend::Pulse(device) => device.start(self.timing.period, router),
+            #[cfg(target_os = "linux")]
+            Backend::Jack(device) => device.start(router),
         }
     }
 }
 
 fn find_with_cpal(id: &cpal::DeviceId, is_input: bool) -> Result<cpal::Device> {
-    // `jack:input` and `jack:output` are the sound card's ports. Any other name makes a client
-    // that the user patches, so that a radio and a speaker need not share the card.
-    #[cfg(target_os = "linux")]
-    if id.host() == cpal::HostId::Jack && !["input", "output"].contains(&id.id()) {
-        type JackDevice = <cpal::platform::JackHost as HostTrait>::Device;
-        let make = if is_input {
-            JackDevice::default_input_device
-        } else {
-            JackDevice::default_output_device
-        };
-        let (connects_itself, starts_server) = (false, false);
-        return Ok(make(id.id(), connects_itself, starts_server)
-            .context("the JACK server is not running")?
-            .into());
-    }
     let host = cpal::host_from_id(id.host())?;
     let Some(device) = host.device_by_id(id) else { bail!("there is no such device") };
     ensure!(
@@ -236,7 +179,7 @@ fn start_as<T>(
     config: StreamConfig,
     is_input: bool,
     mut router: Router,
-) -> Result<Box<dyn Any>>
+) -> Result<Running>
 where
     T: SizedSample + FromSample<f32> + 'static,
     f32: FromSample<T>,
@@ -264,5 +207,22 @@ where
         )?,
     };
     stream.play()?;
-    Ok(Box::new(stream))
+    Ok(hold(stream))
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_card_is_refused_by_its_number_and_taken_by_its_name() {
+        for name in ["hw:1", "hw:0,0", "plughw:CARD=2,DEV=0", "plughw:DEV=0,CARD=2", "plug:'hw:1'"]
+        {
+            let refusal = check_id(&format!("alsa:{name}")).unwrap_err();
+            assert!(refusal.to_string().contains("after a replug"), "{name}");
+        }
+        for name in ["hw:Device,1", "plughw:CARD=Device_1,DEV=0", "plug:'hw:C920'", "rig"] {
+            assert!(check_id(&format!("alsa:{name}")).is_ok(), "{name}");
+        }
+    }
 }

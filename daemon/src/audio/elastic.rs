@@ -1,4 +1,9 @@
-//! Carrying audio from one device's clock to another's.
+//! Carrying audio from one device's clock to another's: asynchronous sample-rate conversion.
+//!
+//! ```text
+//! input callback → ring buffer → sinc resampler → output callback
+//!                       └─ its fill → steering ─↗
+//! ```
 
 use super::steering::Steering;
 use super::{MAX_FRAMES, Timing};
@@ -20,31 +25,33 @@ const CHUNK: usize = 32;
 const MARGIN_SECONDS: (f64, f64) = (0.008, 0.128);
 /// With this much too much, the output has stalled; the excess is dropped rather than played late.
 const MOST_EXCESS_SECONDS: f64 = 0.1;
+/// An input that is silent for this long has been away, and was not merely late.
+const ABSENT_SECONDS: f64 = 0.5;
 
 /// What the status shows.
 #[derive(Default)]
 pub struct Gauges {
     pub dropouts: AtomicU32,
     pub drift_ppm: AtomicI32,
-    /// When the input last delivered, as the bits of an `f64` of seconds.
-    pushed_at: AtomicU64,
 }
 
 pub struct Inlet {
     ring: HeapProd<f32>,
-    gauges: Arc<Gauges>,
+    /// When the input last delivered, as the bits of an `f64` of seconds.
+    pushed_at: Arc<AtomicU64>,
 }
 
 impl Inlet {
     pub fn push(&mut self, samples: &[f32], now_seconds: f64) {
         // A full ring means that the output has stalled, which the outlet counts when it resumes.
         self.ring.push_slice(samples);
-        self.gauges.pushed_at.store(now_seconds.to_bits(), Relaxed);
+        self.pushed_at.store(now_seconds.to_bits(), Relaxed);
     }
 }
 
 pub struct Outlet {
     ring: HeapCons<f32>,
+    pushed_at: Arc<AtomicU64>,
     gauges: Arc<Gauges>,
     input_rate_hz: f64,
     output_rate_hz: f64,
@@ -80,9 +87,11 @@ pub fn connect(input: Timing, output: Timing, gauges: Arc<Gauges>) -> Result<(In
         FixedAsync::Output,
     )?;
     let (producer, ring) = HeapRb::new(input.rate_hz as usize / 2 + 2 * MAX_FRAMES).split();
+    let pushed_at = Arc::new(AtomicU64::new(0));
     let outlet = Outlet {
         ring,
-        gauges: gauges.clone(),
+        pushed_at: pushed_at.clone(),
+        gauges,
         input_rate_hz,
         output_rate_hz,
         input_period_seconds: input.period as f64 / input_rate_hz,
@@ -95,7 +104,7 @@ pub fn connect(input: Timing, output: Timing, gauges: Arc<Gauges>) -> Result<(In
         made: [0.0; CHUNK],
         unused: 0,
     };
-    Ok((Inlet { ring: producer, gauges }, outlet))
+    Ok((Inlet { ring: producer, pushed_at }, outlet))
 }
 
 impl Outlet {
@@ -114,7 +123,10 @@ impl Outlet {
     fn steer(&mut self, frames: usize, now_seconds: f64) {
         // Counting what the input device has gathered since its last callback takes out the
         // sawtooth that two unrelated block sizes would make.
-        let gathered = now_seconds - f64::from_bits(self.gauges.pushed_at.load(Relaxed));
+        let gathered = now_seconds - f64::from_bits(self.pushed_at.load(Relaxed));
+        if gathered > ABSENT_SECONDS {
+            self.margin_seconds = MARGIN_SECONDS.0;
+        }
         let fill = self.ring.occupied_len() as f64 / self.input_rate_hz
             + gathered.clamp(0.0, self.input_period_seconds);
         let seconds = frames as f64 / self.output_rate_hz;
@@ -135,7 +147,8 @@ impl Outlet {
     }
 
     fn make_chunk(&mut self) {
-        (self.made, self.unused) = ([0.0; CHUNK], CHUNK);
+        self.made = [0.0; CHUNK];
+        self.unused = CHUNK;
         let needed = self.resampler.input_frames_next();
         if self.is_flowing && self.ring.occupied_len() < needed {
             self.is_flowing = false;

@@ -1,84 +1,48 @@
-//! What runs in the callbacks for one channel, and the wait-free handle that controls it.
+//! Building a channel's callbacks, which are its two lanes through the devices.
+//!
+//! ```text
+//! sending     microphone → gain → elastic → transmitter → held for the radio → gain → radio out
+//! receiving   radio in → gain → receiver → carrier gate → elastic → + cues → gain → speaker
+//! ```
 //!
 //! Each engine runs on its radio's clock, so the drift resampler only ever touches speech.
 
-use super::elastic::{self, Gauges, Outlet};
-use super::sender::{Origin, Sender, Vox};
+use super::cues::CuePlayer;
+use super::elastic::{self, Inlet, Outlet};
+use super::handle::{Fader, Panel, Peer, ReceivingHandle, SendingHandle, connect_feed};
+use super::origin::{Operator, Origin};
+use super::radio_feed::RadioFeed;
+use super::radio_input::RadioInput;
+use super::repeater::Repeater;
 use super::{Callback, Timing};
-use crate::config::{Channel, Endpoint};
+use crate::config::{ChannelConfig, Endpoint};
+use crate::control::protocol::Paths;
+use crate::network::Keying;
 use anyhow::Result;
-use ringbuf::traits::{Producer, Split};
-use ringbuf::{HeapCons, HeapProd, HeapRb};
-use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU32};
-use voxveil_dsp::{Oscillator, Tape, level};
-use voxveil_engine::*;
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+use std::time::Instant;
+use voxveil_dsp::Oscillator;
+use voxveil_dsp::level::{self, Gain};
+use voxveil_engine::{Entropy, Keyring, Receiver, Relay, Stream, Transmitter};
+use voxveil_front_end::{Vox, VoxSettings};
 
-pub const TEST_TONE_HZ: f64 = 1000.0;
-/// A lane that keys itself delays its output by the lead time and this, for the radio to be keyed.
-const KEYING_ALLOWANCE_SECONDS: f64 = 0.05;
+/// A rectifier needs all that a sound card can give.
+const KEYING_TONE_AMPLITUDE: f32 = 0.9;
+
+/// A network speaker stays keyed for this long after the last sound over -60 dB.
+const SPEAKER_HANG_SECONDS: f64 = 0.3;
+const AUDIBLE: f32 = 1e-3;
 
 /// Seconds, on any steady clock.
 pub type Clock = Arc<dyn Fn() -> f64 + Send + Sync>;
 
-#[derive(Default)]
-pub struct Meter {
-    /// The bits of the peak since it was last taken.
-    peak: AtomicU32,
-    pub clipped_blocks: AtomicU32,
-}
-
-impl Meter {
-    pub(super) fn note(&self, samples: &[f32]) {
-        let peak = level::peak(samples);
-        self.peak.fetch_max(peak.to_bits(), Relaxed);
-        self.clipped_blocks.fetch_add((peak > 0.995).into(), Relaxed);
-    }
-
-    pub fn take_peak(&self) -> f32 {
-        f32::from_bits(self.peak.swap(0, Relaxed))
-    }
-}
-
-/// Shared between the callbacks and the supervisor.
-#[derive(Default)]
-pub struct Shared {
-    /// Set by the supervisor: push-to-talk, once the radio's lead time has passed.
-    pub is_pressed: AtomicBool,
-    /// Set by the supervisor: nothing reaches the radio unless it is keyed.
-    pub is_radio_keyed: AtomicBool,
-    pub is_clear: AtomicBool,
-    /// Set by the supervisor to cut off a transmission; cleared by the lane.
-    pub must_cut_off: AtomicBool,
-    /// Set by the lane: it has started a transmission of its own accord.
-    pub is_self_keyed: AtomicBool,
-    /// Set by the supervisor with `is_pressed`; cleared by the lane when the last sample has left.
-    pub is_sending: AtomicBool,
-    /// Microphone, radio out, radio in and speaker.
-    pub meters: [Meter; 4],
-    /// Sending and receiving.
-    pub gauges: [Arc<Gauges>; 2],
-    /// The bits of the amplitude of the test tone being received, or zero.
-    pub test_tone: AtomicU32,
-}
-
-pub enum Order {
-    Retune(Settings),
-    /// Audio to send at the next push-to-talk, in place of speech. The sender keeps a reference,
-    /// so that the lane never frees it.
-    Clip(Arc<[f32]>),
-}
-
-/// The supervisor's end.
-#[derive(Default)]
-pub struct Handle {
-    pub shared: Arc<Shared>,
-    pub orders: Option<HeapProd<Order>>,
-    pub events: Vec<HeapCons<Event>>,
-    pub frames_in: Option<FrameWriter>,
-    pub frames_out: Option<FrameReader>,
-    pub radio_out: Option<Timing>,
+pub fn wall_clock() -> Clock {
+    static EPOCH: LazyLock<Instant> = LazyLock::new(Instant::now);
+    let epoch = *EPOCH;
+    Arc::new(move || epoch.elapsed().as_secs_f64())
 }
 
 /// A callback, and the device that it belongs on.
@@ -88,32 +52,51 @@ pub struct Attachment {
     pub callback: Callback,
 }
 
-/// Builds a channel's callbacks. `timing_of` gives an input's (`true`) or an output's timing.
-pub fn build(
-    channel: &Channel,
-    keyring: &Keyring,
-    timing_of: &dyn Fn(&Endpoint, bool) -> Timing,
-    clock: &Clock,
-) -> Result<(Handle, Vec<Attachment>)> {
-    let mut builder = Builder {
-        channel,
-        keyring,
-        timing_of,
-        clock,
-        handle: Handle::default(),
-        attachments: Vec::new(),
-    };
-    channel.radio_out.iter().try_for_each(|radio| builder.sending(radio))?;
-    channel.radio_in.iter().try_for_each(|radio| builder.receiving(radio))?;
-    Ok((builder.handle, builder.attachments))
+/// What a lane is built from.
+#[derive(Clone, Copy)]
+pub struct Bench<'a> {
+    pub keyring: &'a Keyring,
+    /// Gives an input's (`true`) or an output's timing.
+    pub timing_of: &'a dyn Fn(&Endpoint, bool) -> Timing,
+    pub clock: &'a Clock,
+}
+
+/// The devices of a channel's sending lane, and whether each is an input. The radio's comes first.
+pub fn sending_devices(channel: &ChannelConfig) -> Vec<(&Endpoint, bool)> {
+    let inputs = channel.microphone.iter().chain(&channel.sites).map(|input| (input, true));
+    channel.radio_out.iter().map(|radio| (radio, false)).chain(inputs).collect()
+}
+
+/// The same for its receiving lane.
+pub fn receiving_devices(channel: &ChannelConfig) -> Vec<(&Endpoint, bool)> {
+    let speaker = channel.speaker.iter().map(|speaker| (speaker, false));
+    channel.radio_in.iter().map(|radio| (radio, true)).chain(speaker).collect()
+}
+
+pub fn sending(
+    channel: &ChannelConfig,
+    radio: &Endpoint,
+    panel: &Arc<Panel>,
+    bench: Bench,
+) -> Result<(SendingHandle, Vec<Attachment>)> {
+    let mut builder = Builder { channel, panel, bench, attachments: Vec::new() };
+    Ok((builder.sending(radio)?, builder.attachments))
+}
+
+pub fn receiving(
+    channel: &ChannelConfig,
+    radio: &Endpoint,
+    panel: &Arc<Panel>,
+    bench: Bench,
+) -> Result<(ReceivingHandle, Vec<Attachment>)> {
+    let mut builder = Builder { channel, panel, bench, attachments: Vec::new() };
+    Ok((builder.receiving(radio)?, builder.attachments))
 }
 
 struct Builder<'a> {
-    channel: &'a Channel,
-    keyring: &'a Keyring,
-    timing_of: &'a dyn Fn(&Endpoint, bool) -> Timing,
-    clock: &'a Clock,
-    handle: Handle,
+    channel: &'a ChannelConfig,
+    panel: &'a Arc<Panel>,
+    bench: Bench<'a>,
     attachments: Vec<Attachment>,
 }
 
@@ -122,180 +105,192 @@ fn stream_for(timing: Timing) -> Stream {
     Stream::live(timing.rate_hz, 2 * timing.period)
 }
 
+type Path = fn(&Paths<Fader>) -> &Fader;
+
 impl Builder<'_> {
+    /// `work` is also given the time. An input passes its path's fader before it, and an output after.
     fn attach(
         &mut self,
         endpoint: &Endpoint,
         is_input: bool,
-        callback: impl FnMut(&mut [f32]) + Send + 'static,
+        path: Path,
+        mut work: impl FnMut(&mut [f32], f64) + Send + 'static,
     ) {
-        self.attachments.push(Attachment {
-            endpoint: endpoint.clone(),
-            is_input,
-            callback: Box::new(callback),
+        let (panel, clock) = (self.panel.clone(), self.bench.clock.clone());
+        let mut ramp = Gain::new((self.bench.timing_of)(endpoint, is_input).rate_hz);
+        let callback = Box::new(move |samples: &mut [f32]| {
+            let now = clock();
+            if is_input {
+                path(&panel.faders).pass(&mut ramp, samples);
+                work(samples, now);
+            } else {
+                work(samples, now);
+                path(&panel.faders).pass(&mut ramp, samples);
+            }
         });
-    }
-
-    fn event_queue(&mut self) -> HeapProd<Event> {
-        let (producer, consumer) = HeapRb::new(64).split();
-        self.handle.events.push(consumer);
-        producer
+        self.attachments.push(Attachment { endpoint: endpoint.clone(), is_input, callback });
     }
 
     /// Brings an input to the clock of the radio's output.
-    fn feed(&mut self, input: &Endpoint, output: Timing, meter: usize) -> Result<Outlet> {
-        let (shared, clock) = (self.handle.shared.clone(), self.clock.clone());
-        let (mut inlet, outlet) =
-            elastic::connect((self.timing_of)(input, true), output, shared.gauges[0].clone())?;
-        self.attach(input, true, move |samples| {
-            shared.meters[meter].note(samples);
-            inlet.push(samples, clock());
-        });
+    fn bring_in(&mut self, input: &Endpoint, output: Timing, path: Path) -> Result<Outlet> {
+        let timing = (self.bench.timing_of)(input, true);
+        let (mut inlet, outlet) = elastic::connect(timing, output, self.panel.sending.clone())?;
+        self.attach(input, true, path, move |samples, now| inlet.push(samples, now));
         Ok(outlet)
     }
 
-    fn sending(&mut self, radio: &Endpoint) -> Result<()> {
-        let (channel, timing) = (self.channel, (self.timing_of)(radio, false));
-        let origin = match channel.sites.len() {
-            0 => self.operator(timing)?,
-            sites => Origin::Sites {
-                relay: Relay::new(&channel.settings, sites, stream_for(timing))?.into(),
-                feeds: channel
-                    .sites
-                    .iter()
-                    .map(|site| self.feed(site, timing, 2))
-                    .collect::<Result<_>>()?,
-                blocks: vec![vec![0.0; super::MAX_FRAMES]; sites],
+    fn sending(&mut self, radio: &Endpoint) -> Result<SendingHandle> {
+        let (channel, timing) = (self.channel, (self.bench.timing_of)(radio, false));
+        let (mut handle, port) = connect_feed(timing);
+        let has_operator = channel.sites.is_empty() || channel.microphone.is_some();
+        let origin = Origin {
+            operator: has_operator.then(|| self.operator(&mut handle)).transpose()?.map(Box::new),
+            repeater: (!channel.sites.is_empty())
+                .then(|| self.repeater(timing))
+                .transpose()?
+                .map(Box::new),
+        };
+        let mut feed = RadioFeed::new(origin, channel, timing, port);
+        let is_keyed = Arc::new(AtomicBool::new(false));
+        if let Some(side) = &channel.keying_tone {
+            self.keying_tone(side, timing, is_keyed.clone());
+        }
+        let keyed = is_keyed.clone();
+        self.attach(
+            radio,
+            false,
+            |faders| &faders.radio_out,
+            move |output, now| {
+                keyed.store(feed.fill(output, now), Relaxed);
             },
-        };
-        let keys_itself = !channel.sites.is_empty()
-            || channel.talk.vox_db.is_some()
-            || channel.settings.tone_remote == Some(true);
-        let lead_seconds = f64::from(channel.ptt.lead_ms) / 1000.0 + KEYING_ALLOWANCE_SECONDS;
-        let delay = if keys_itself && !channel.talk.is_endless {
-            (lead_seconds * f64::from(timing.rate_hz)) as usize
-        } else {
-            0
-        };
-        let (orders_in, orders) = HeapRb::new(16).split();
-        let mut sender = Sender {
-            origin,
-            clip: None,
-            lead: Tape::new(delay + super::MAX_FRAMES),
-            delay,
-            quiet_from: 0,
-            orders,
-            events: self.event_queue(),
-            shared: self.handle.shared.clone(),
-        };
-        (self.handle.orders, self.handle.radio_out) = (Some(orders_in), Some(timing));
-        let clock = self.clock.clone();
-        self.attach(radio, false, move |output| sender.fill(output, clock()));
-        Ok(())
+        );
+        self.key_peer(radio, is_keyed);
+        Ok(handle)
     }
 
-    fn operator(&mut self, timing: Timing) -> Result<Origin> {
-        let channel = self.channel;
+    /// Keys a network output in each period for which the callback before it has set `is_keyed`.
+    fn key_peer(&mut self, output: &Endpoint, is_keyed: Arc<AtomicBool>) {
+        let Some(endpoint) = output.keying_side() else { return };
+        let callback = Box::new(move |levels: &mut [f32]| {
+            levels.fill(Keying::on_if(is_keyed.swap(false, Relaxed)).level());
+        });
+        self.attachments.push(Attachment { endpoint, is_input: false, callback });
+    }
+
+    /// Shows on the panel whether a network input is keyed.
+    fn watch_peer(&mut self, input: &Endpoint, peer: fn(&Panel) -> &Peer) {
+        let Some(endpoint) = input.keying_side() else { return };
+        let panel = self.panel.clone();
+        let callback = Box::new(move |levels: &mut [f32]| {
+            let keying = Keying::of(levels);
+            peer(&panel).has_vanished.fetch_or(keying == Keying::Vanished, Relaxed);
+            peer(&panel).is_keyed.store(keying == Keying::On, Relaxed);
+        });
+        self.attachments.push(Attachment { endpoint, is_input: true, callback });
+    }
+
+    fn keying_tone(&mut self, side: &Endpoint, timing: Timing, is_keyed: Arc<AtomicBool>) {
+        let mut tone =
+            Oscillator::new(f64::from(self.channel.ptt.tone_hz) / f64::from(timing.rate_hz), 0.0);
+        let callback = Box::new(move |output: &mut [f32]| {
+            // Taken, so that it cannot outlast the feed.
+            let amplitude = if is_keyed.swap(false, Relaxed) { KEYING_TONE_AMPLITUDE } else { 0.0 };
+            output.fill_with(|| amplitude * tone.tick().0);
+        });
+        self.attachments.push(Attachment { endpoint: side.clone(), is_input: false, callback });
+    }
+
+    fn repeater(&mut self, timing: Timing) -> Result<Repeater> {
+        let ChannelConfig { settings, sites, .. } = self.channel;
+        let relay = Relay::new(settings, sites.len(), stream_for(timing))?;
+        let feeds = sites.iter().map(|site| self.bring_in(site, timing, |faders| &faders.radio_in));
+        Ok(Repeater::new(relay, feeds.collect::<Result<_>>()?, self.panel.clone()))
+    }
+
+    fn operator(&mut self, handle: &mut SendingHandle) -> Result<Operator> {
+        let (channel, keyring, timing) = (self.channel, self.bench.keyring, handle.timing);
         let (settings, stream, entropy) =
             (&channel.settings, stream_for(timing), Entropy::from_os()?);
         let transmitter = if channel.frames.is_some() {
             let (transmitter, frames) =
-                Transmitter::with_frames(settings, self.keyring, stream, entropy)?;
-            self.handle.frames_in = Some(frames);
+                Transmitter::with_frames(settings, keyring, stream, entropy)?;
+            handle.frames = Some(frames);
             transmitter
         } else {
-            Transmitter::new(settings, self.keyring, stream, entropy)?
+            Transmitter::new(settings, keyring, stream, entropy)?
         };
-        let hang = usize::from(channel.talk.vox_hang_ms) * timing.rate_hz as usize / 1000;
-        Ok(Origin::Operator {
-            microphone: channel
-                .microphone
-                .as_ref()
-                .map(|input| self.feed(input, timing, 0).map(Box::new))
-                .transpose()?,
-            vox: channel.talk.vox_db.map(|db| Vox {
-                threshold: level::from_db(db).powi(2),
-                hang,
-                left: 0,
+        if let Some(input) = &channel.microphone {
+            self.watch_peer(input, |panel| &panel.microphone_peer);
+        }
+        let microphone = channel
+            .microphone
+            .as_ref()
+            .map(|input| self.bring_in(input, timing, |faders| &faders.microphone));
+        Ok(Operator {
+            microphone: microphone.transpose()?,
+            vox: channel.talk.vox_db.map(|threshold_db| {
+                let hang = Duration::from_millis(channel.talk.vox_hang_ms.into());
+                (
+                    Vox::default(),
+                    VoxSettings { threshold_db, hang_samples: timing.samples_in(hang) },
+                )
             }),
-            obeys_hand: !(channel.talk.is_endless && settings.tone_remote == Some(true)),
-            transmitter: transmitter.into(),
+            obeys_console: settings.tone_remote == Some(true),
+            is_endless: channel.talk.is_endless,
+            transmitter,
         })
     }
 
-    fn receiving(&mut self, radio: &Endpoint) -> Result<()> {
-        let (channel, timing) = (self.channel, (self.timing_of)(radio, true));
-        let mut receiver = match channel.frames {
-            Some(_) => Receiver::with_frames(&channel.settings, self.keyring, stream_for(timing))
-                .map(|(receiver, frames)| {
-                self.handle.frames_out = Some(frames);
-                receiver
-            })?,
-            None => Receiver::new(&channel.settings, self.keyring, stream_for(timing))?,
+    fn receiving(&mut self, radio: &Endpoint) -> Result<ReceivingHandle> {
+        let (channel, keyring, timing) =
+            (self.channel, self.bench.keyring, (self.bench.timing_of)(radio, true));
+        let (receiver, frames) = match channel.frames {
+            Some(_) => Receiver::with_frames(&channel.settings, keyring, stream_for(timing))
+                .map(|(receiver, frames)| (receiver, Some(frames)))?,
+            None => (Receiver::new(&channel.settings, keyring, stream_for(timing))?, None),
         };
-        let mut to_speaker = None;
-        if let Some(speaker) = &channel.speaker {
-            let (shared, clock) = (self.handle.shared.clone(), self.clock.clone());
-            let (inlet, mut outlet) = elastic::connect(
-                timing,
-                (self.timing_of)(speaker, false),
-                shared.gauges[1].clone(),
-            )?;
-            to_speaker = Some(inlet);
-            self.attach(speaker, false, move |output| {
-                outlet.pull(output, clock());
-                shared.meters[3].note(output);
-            });
-        }
-        let (shared, clock, mut events) =
-            (self.handle.shared.clone(), self.clock.clone(), self.event_queue());
-        let mut tone = ToneMeter::new(timing.rate_hz);
-        self.attach(radio, true, move |samples| {
-            let now = clock();
-            shared.meters[2].note(samples);
-            tone.listen(samples, &shared.test_tone);
-            receiver.process(samples, |_, event| _ = events.try_push(event));
-            to_speaker.iter_mut().for_each(|inlet| inlet.push(samples, now));
-        });
-        Ok(())
-    }
-}
-
-/// Measures the test tone in the first 10 ms of each 100 ms, which costs next to nothing.
-struct ToneMeter {
-    oscillator: Oscillator,
-    window: usize,
-    count: usize,
-    /// The correlations with the sine and the cosine, and the energy.
-    sums: [f32; 3],
-}
-
-impl ToneMeter {
-    fn new(rate_hz: u32) -> Self {
-        let oscillator = Oscillator::new(TEST_TONE_HZ / f64::from(rate_hz), 0.0);
-        Self { oscillator, window: rate_hz as usize / 100, count: 0, sums: [0.0; 3] }
+        let (mut input, mut handle) =
+            RadioInput::new(receiver, channel, timing, self.panel.clone());
+        handle.frames = frames;
+        let speaker = channel.speaker.as_ref().map(|speaker| self.speaker(speaker, &mut handle));
+        let mut to_speaker = speaker.transpose()?;
+        self.watch_peer(radio, |panel| &panel.radio_peer);
+        self.attach(
+            radio,
+            true,
+            |faders| &faders.radio_in,
+            move |samples, now| {
+                input.process(samples);
+                if let Some(inlet) = &mut to_speaker {
+                    inlet.push(samples, now);
+                }
+            },
+        );
+        Ok(handle)
     }
 
-    fn listen(&mut self, samples: &[f32], result: &AtomicU32) {
-        for sample in samples.iter().take(self.window.saturating_sub(self.count)) {
-            let (sin, cos) = self.oscillator.tick();
-            self.sums = [
-                self.sums[0] + sample * sin,
-                self.sums[1] + sample * cos,
-                self.sums[2] + sample * sample,
-            ];
-        }
-        self.count += samples.len();
-        if self.count >= 10 * self.window {
-            let [sin, cos, energy] =
-                std::mem::take(&mut self.sums).map(|sum| sum / self.window as f32);
-            let amplitude = 2.0 * sin.hypot(cos);
-            // A tone clipped to a square still has 81% of its power here.
-            result.store(
-                if amplitude * amplitude / 2.0 > 0.75 * energy { amplitude.to_bits() } else { 0 },
-                Relaxed,
-            );
-            self.count = 0;
-        }
+    fn speaker(&mut self, speaker: &Endpoint, handle: &mut ReceivingHandle) -> Result<Inlet> {
+        let timing = (self.bench.timing_of)(speaker, false);
+        let (inlet, mut outlet) =
+            elastic::connect(handle.timing, timing, self.panel.receiving.clone())?;
+        let (cues, mut player) = CuePlayer::new(timing.rate_hz);
+        handle.cues = Some(cues);
+        let (panel, is_keyed) = (self.panel.clone(), Arc::new(AtomicBool::new(false)));
+        let (keyed, mut sounded_at) = (is_keyed.clone(), f64::NEG_INFINITY);
+        self.attach(
+            speaker,
+            false,
+            |faders| &faders.speaker,
+            move |output, now| {
+                outlet.pull(output, now);
+                player.mix_into(output);
+                if panel.is_playing_call.load(Relaxed) || level::peak(output) > AUDIBLE {
+                    sounded_at = now;
+                }
+                keyed.store(now - sounded_at < SPEAKER_HANG_SECONDS, Relaxed);
+            },
+        );
+        self.key_peer(speaker, is_keyed);
+        Ok(inlet)
     }
 }

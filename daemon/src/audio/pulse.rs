@@ -4,7 +4,9 @@
 //! transmitter. cpal cannot forbid that, so these are opened with the crate that it uses itself.
 //! The server ends them instead, and the watchdog sees their callbacks stop.
 
-use super::device::Router;
+use super::device::{Running, hold};
+use super::listing::Listed;
+use super::router::Router;
 use anyhow::{Context, Result};
 use futures_executor::block_on;
 use pulseaudio::protocol::stream::{BufferAttr, StreamFlags};
@@ -12,7 +14,6 @@ use pulseaudio::protocol::{
     ChannelMap, PlaybackStreamParams, RecordStreamParams, SampleFormat, SampleSpec,
 };
 use pulseaudio::{AsPlaybackSource, Client};
-use std::any::Any;
 use std::ffi::CString;
 use std::os::unix::net::UnixStream;
 
@@ -24,40 +25,39 @@ pub struct Device {
     channel_map: ChannelMap,
 }
 
-fn connect() -> Result<Client> {
+fn connect(name: &str) -> Result<Client> {
     let socket = pulseaudio::socket_path_from_env().and_then(|path| UnixStream::connect(path).ok());
     // A server that wants no cookie still insists on being sent one of the right length.
     let cookie = pulseaudio::cookie_path_from_env()
         .and_then(|path| std::fs::read(path).ok())
         .unwrap_or(vec![0; 256]);
     Ok(Client::new_unix(
-        c"voxveild",
+        CString::new(name)?,
         socket.context("the PulseAudio server is not running")?,
         Some(cookie),
     )?)
 }
 
-/// Each device's ID, direction and description.
-pub fn list() -> Result<Vec<[String; 3]>> {
-    let client = connect()?;
+pub fn list() -> Result<Vec<Listed>> {
+    let client = connect("voxveild")?;
     let sources = block_on(client.list_sources())?
         .into_iter()
-        .map(|source| (source.name, "in", source.description));
+        .map(|source| (source.name, true, source.description));
     let sinks =
-        block_on(client.list_sinks())?.into_iter().map(|sink| (sink.name, "out", sink.description));
-    let row = |(name, way, about): (CString, &str, Option<CString>)| {
-        [
-            format!("pulseaudio:{}", name.to_string_lossy()),
-            way.into(),
-            about.unwrap_or_default().to_string_lossy().into(),
-        ]
+        block_on(client.list_sinks())?.into_iter().map(|sink| (sink.name, false, sink.description));
+    let row = |(name, is_input, about): (CString, bool, Option<CString>)| Listed {
+        id: format!("pulseaudio:{}", name.to_string_lossy()),
+        is_input,
+        is_output: !is_input,
+        about: about.unwrap_or_default().to_string_lossy().into(),
     };
     Ok(sources.chain(sinks).map(row).collect())
 }
 
 impl Device {
     pub fn find(name: &str, is_input: bool) -> Result<Self> {
-        let client = connect()?;
+        // A server remembers volume and mute by the client's name, so the speaker's must not be the radio's.
+        let client = connect(&format!("voxveild {} {name}", if is_input { "from" } else { "to" }))?;
         let name = CString::new(name)?;
         let found = match is_input {
             true => block_on(client.source_info_by_name(name.clone()))
@@ -82,9 +82,14 @@ impl Device {
         (self.sample_spec.sample_rate, self.sample_spec.channels.into())
     }
 
-    pub fn start(self, period: usize, mut router: Router) -> Result<Box<dyn Any>> {
+    pub fn start(self, period: usize, mut router: Router) -> Result<Running> {
         let Self { client, index, is_input, sample_spec, channel_map } = self;
-        let flags = StreamFlags { no_move: true, adjust_latency: true, ..Default::default() };
+        let flags = StreamFlags {
+            no_move: true,
+            adjust_latency: true,
+            start_muted: Some(false),
+            ..Default::default()
+        };
         // Left to the server, the buffers would hold two seconds.
         let period_bytes = (4 * period * router.channels) as u32;
         if is_input {
@@ -98,7 +103,7 @@ impl Device {
                 ..Default::default()
             };
             let take = move |bytes: &[u8]| router.take(bytes.as_chunks().0, f32::from_le_bytes);
-            return Ok(Box::new((block_on(client.create_record_stream(params, take))?, client)));
+            return Ok(hold((block_on(client.create_record_stream(params, take))?, client)));
         }
         let buffer_attr = BufferAttr {
             target_length: 4 * period_bytes,
@@ -117,7 +122,7 @@ impl Device {
             router.give(bytes.as_chunks_mut().0, f32::from_le_bytes, f32::to_le_bytes);
             bytes.len()
         };
-        Ok(Box::new((
+        Ok(hold((
             block_on(client.create_playback_stream(params, give.as_playback_source()))?,
             client,
         )))

@@ -1,0 +1,48 @@
+//! Listing the devices.
+
+use super::check_id;
+use crate::system::process::quietly;
+use cpal::traits::{DeviceTrait, HostTrait};
+
+pub struct Listed {
+    pub id: String,
+    pub is_input: bool,
+    pub is_output: bool,
+    pub about: String,
+}
+
+impl std::fmt::Display for Listed {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let ways = match (self.is_input, self.is_output) {
+            (true, true) => "in,out",
+            (true, false) => "in",
+            (false, _) => "out",
+        };
+        write!(f, "{:<44} {ways:<7} {}", self.id, self.about.replace(char::is_control, " "))
+    }
+}
+
+pub fn list() -> Vec<Listed> {
+    let (hosts, mut rows) = (cpal::available_hosts().into_iter(), Vec::new());
+    #[cfg(target_os = "linux")]
+    let hosts = {
+        rows.extend(super::pulse::list().unwrap_or_default());
+        hosts.filter(|&host| host != cpal::HostId::PulseAudio)
+    };
+    let describe = |device: cpal::Device| {
+        let id = device.id().ok().map(|id| id.to_string()).filter(|id| check_id(id).is_ok())?;
+        let (is_input, is_output) = (device.supports_input(), device.supports_output());
+        (is_input || is_output).then(|| Listed {
+            id,
+            is_input,
+            is_output,
+            about: device.to_string(),
+        })
+    };
+    quietly(|| {
+        for host in hosts.filter_map(|id| cpal::host_from_id(id).ok()) {
+            rows.extend(host.devices().into_iter().flatten().filter_map(describe));
+        }
+    });
+    rows
+}

@@ -1,0 +1,103 @@
+//! The callback that listens to a radio.
+
+use super::ctcss::CtcssDetector;
+use super::handle::{Panel, ReceivingHandle, event_queue};
+use super::test_tone::ToneMeter;
+use super::{MAX_FRAMES, Timing};
+use crate::config::ChannelConfig;
+use ringbuf::traits::{Consumer, Producer, Split};
+use ringbuf::{HeapCons, HeapProd, HeapRb};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+use voxveil_dsp::level::{self, Fade};
+use voxveil_engine::data::Packet;
+use voxveil_engine::{Event, Receiver, Settings};
+
+const GATE_FADE: Duration = Duration::from_millis(5);
+const MOST_WAITING: usize = 16;
+/// -40 dB.
+const AUDIBLE: f32 = 0.01;
+
+pub struct RadioInput {
+    panel: Arc<Panel>,
+    tap: HeapProd<f32>,
+    test_tone: ToneMeter,
+    ctcss: Option<CtcssDetector>,
+    receiver: Receiver,
+    settings: HeapCons<Settings>,
+    events: HeapProd<Event>,
+    packets: HeapProd<Packet>,
+    /// It follows the receiver, which so hears a call's start however late the carrier is noticed.
+    gate: Fade,
+    /// What the receiver still holds of the last call.
+    samples_until_shut: usize,
+}
+
+impl RadioInput {
+    pub fn new(
+        receiver: Receiver,
+        channel: &ChannelConfig,
+        timing: Timing,
+        panel: Arc<Panel>,
+    ) -> (Self, ReceivingHandle) {
+        let ((events, heard), (tap, tapped)) = (event_queue(), HeapRb::new(2 * MAX_FRAMES).split());
+        let ((orders, settings), (packets, delivered)) =
+            (HeapRb::new(MOST_WAITING).split(), HeapRb::new(MOST_WAITING).split());
+        let input = Self {
+            panel,
+            tap,
+            test_tone: ToneMeter::new(timing.rate_hz),
+            ctcss: channel.carrier.ctcss.map(|hz| CtcssDetector::new(hz.into(), timing.rate_hz)),
+            receiver,
+            settings,
+            events,
+            packets,
+            gate: Fade::new(timing.samples_in(GATE_FADE), false),
+            samples_until_shut: 0,
+        };
+        (
+            input,
+            ReceivingHandle {
+                timing,
+                events: heard,
+                settings: orders,
+                packets: delivered,
+                frames: None,
+                cues: None,
+                tap: tapped,
+            },
+        )
+    }
+
+    /// Replaces the radio's audio with what is for the speaker.
+    pub fn process(&mut self, samples: &mut [f32]) {
+        let panel = &*self.panel;
+        if panel.is_tapped.load(Relaxed) {
+            self.tap.push_slice(samples);
+        }
+        if panel.is_deaf.load(Relaxed) {
+            samples.fill(0.0);
+        }
+        self.test_tone.listen(samples, &panel.test_tone);
+        let has_tone = self.ctcss.as_mut().map(|detector| detector.listen(samples));
+        panel.hears_ctcss.store(has_tone == Some(true), Relaxed);
+
+        // The supervisor has checked the settings.
+        self.settings.pop_iter().for_each(|settings| _ = self.receiver.retune(&settings));
+        self.receiver.process(samples, |_, event| _ = self.events.try_push(event));
+        self.packets.push_iter(std::iter::from_fn(|| self.receiver.take_packet()));
+
+        let has_carrier = (has_tone != Some(false) || panel.is_monitoring.load(Relaxed))
+            && !panel.lacks_carrier.load(Relaxed);
+        self.gate.set_open(has_carrier || self.samples_until_shut > 0);
+        self.samples_until_shut = match has_carrier {
+            true => self.receiver.latency_samples(),
+            false => self.samples_until_shut.saturating_sub(samples.len()),
+        };
+        self.gate.apply(samples);
+        panel
+            .is_playing_clear
+            .store(self.receiver.is_passing_clear() && level::peak(samples) > AUDIBLE, Relaxed);
+    }
+}
