@@ -1,93 +1,113 @@
-//! The control socket: one JSON object a line, each way. `docs/formats/control.md` lists them.
+//! The control socket: one JSON object a line, each way.
 
+pub mod address;
 pub mod client;
+pub mod ctl;
+mod data;
+mod log;
+pub mod protocol;
 
-use anyhow::{Context, Result, bail, ensure};
-use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
-use std::fs::{self, DirBuilder, Permissions};
+pub use log::log;
+pub use protocol::Request;
+
+use crate::system::socket::{Listener, Stream, hang_up};
+use anyhow::{Context, Result, bail};
+use protocol::{Reply, to_line};
+use serde::Serialize;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::os::unix::fs::{DirBuilderExt, FileTypeExt, PermissionsExt};
-use std::os::unix::net::{UnixListener, UnixStream};
-use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, SyncSender};
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::Duration;
 
-const MAX_LINE_BYTES: usize = 4096;
+pub const MAX_LINE_BYTES: usize = 4096;
 const MAX_CLIENTS: usize = 64;
+const MOST_WAITING_LINES: usize = 256;
+const WRITE_PATIENCE: Duration = Duration::from_secs(2);
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-#[serde(tag = "cmd", rename_all = "snake_case", deny_unknown_fields)]
-pub enum Request {
-    Status {},
-    Events {},
-    Ptt {
-        channel: Option<String>,
-        on: bool,
-    },
-    Clear {
-        channel: Option<String>,
-    },
-    Secure {
-        channel: Option<String>,
-    },
-    Key {
-        channel: Option<String>,
-        cipher: Option<String>,
-        key_id: u8,
-    },
-    Tone {
-        channel: Option<String>,
-        seconds: f64,
-    },
-    Page {
-        channel: Option<String>,
-        capcode: u32,
-        bit_rate: Option<u32>,
-        key_id: Option<u8>,
-        text: String,
-    },
-    Reload {},
-    Zeroize {},
-    #[cfg(debug_assertions)]
-    Panic {},
+/// Tells one connection from the others.
+pub type ClientId = u64;
+
+pub enum Outgoing {
+    Line(String),
+    /// A reply that is still being worked on. What follows it waits, so replies keep their order.
+    Awaited(Receiver<Reply>),
 }
 
-/// Lines on their way to one client.
-pub type Outbox = SyncSender<String>;
+impl Outgoing {
+    /// Gives itself back if its reply does not come within `patience`.
+    pub fn into_line(self, patience: Duration) -> Result<String, Self> {
+        match self {
+            Self::Line(line) => Ok(line),
+            Self::Awaited(reply) => match reply.recv_timeout(patience) {
+                Err(RecvTimeoutError::Timeout) => Err(Self::Awaited(reply)),
+                done => Ok(to_line(&done.unwrap_or(Reply::refusal("the daemon is stopping")))),
+            },
+        }
+    }
+}
+
+/// The way to one client. Nothing that is put in it waits.
+#[derive(Clone)]
+pub struct Outbox(SyncSender<Outgoing>);
+
+impl Outbox {
+    /// Says whether there was room.
+    pub fn send(&self, message: &impl Serialize) -> bool {
+        self.0.try_send(Outgoing::Line(to_line(message))).is_ok()
+    }
+
+    /// Keeps a place for a reply.
+    pub fn reply_later(&self) -> mpsc::Sender<Reply> {
+        let (sender, reply) = mpsc::channel();
+        self.0.try_send(Outgoing::Awaited(reply)).ok();
+        sender
+    }
+}
 
 pub enum Message {
-    Request(u64, Request, Outbox),
-    Gone(u64),
+    Request(ClientId, Request, Outbox),
+    Refusal(Reply, Outbox),
+    Gone(ClientId),
 }
 
-pub fn default_socket() -> PathBuf {
-    dirs::runtime_dir()
-        .or_else(|| Some(dirs::config_dir()?.join("voxveil")))
-        .unwrap_or_default()
-        .join("voxveild.sock")
+/// One client's dealings with the supervisor, on the socket or on the console page. Dropping it
+/// releases whatever the client holds.
+pub struct Session<'a> {
+    client: ClientId,
+    outbox: Outbox,
+    supervisor: &'a SyncSender<Message>,
 }
 
-/// Makes a socket that no other user can reach, even for a moment.
-pub fn listen_privately(path: &Path) -> Result<UnixListener> {
-    let listen = || {
-        if let Ok(found) = fs::symlink_metadata(path) {
-            ensure!(found.file_type().is_socket(), "a file of that name is in the way");
-            ensure!(UnixStream::connect(path).is_err(), "another daemon is using it");
-        }
-        let porch = path.with_file_name(format!(".{}", std::process::id()));
-        fs::remove_dir_all(&porch).ok();
-        DirBuilder::new().recursive(true).mode(0o700).create(&porch)?;
-        let draft = porch.join("s");
-        let listener = UnixListener::bind(&draft).and_then(|listener| {
-            fs::set_permissions(&draft, Permissions::from_mode(0o600))?;
-            fs::rename(&draft, path).map(|()| listener)
-        });
-        fs::remove_dir_all(&porch).ok();
-        Ok(listener?)
-    };
-    listen().with_context(|| format!("cannot make the socket {}", path.display()))
+impl<'a> Session<'a> {
+    /// With the queue of what is to be sent to the client.
+    pub fn open(supervisor: &'a SyncSender<Message>) -> (Self, Receiver<Outgoing>) {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        let (queue, outgoing) = mpsc::sync_channel(MOST_WAITING_LINES);
+        let client = NEXT.fetch_add(1, Ordering::Relaxed);
+        (Self { client, outbox: Outbox(queue), supervisor }, outgoing)
+    }
+
+    /// `None` for a blank line, which gets no reply.
+    pub fn parse(line: &str) -> Option<Result<Request>> {
+        (!line.trim().is_empty()).then(|| serde_json::from_str(line).context("bad request"))
+    }
+
+    pub fn ask(&self, request: Request) -> Result<()> {
+        Ok(self.supervisor.send(Message::Request(self.client, request, self.outbox.clone()))?)
+    }
+
+    /// The supervisor passes it on, so that it keeps its place among the replies.
+    pub fn refuse(&self, error: &anyhow::Error) -> Result<()> {
+        let refusal = Reply::refusal(format_args!("{error:#}"));
+        Ok(self.supervisor.send(Message::Refusal(refusal, self.outbox.clone()))?)
+    }
+}
+
+impl Drop for Session<'_> {
+    fn drop(&mut self) {
+        self.supervisor.send(Message::Gone(self.client)).ok();
+    }
 }
 
 /// `None` at the end.
@@ -100,67 +120,52 @@ pub fn read_line(source: &mut impl BufRead) -> Result<Option<String>> {
     Ok((!line.is_empty()).then(|| String::from_utf8_lossy(&line).into()))
 }
 
-pub fn serve(listener: UnixListener, supervisor: SyncSender<Message>) {
+pub fn serve(listener: Listener, supervisor: SyncSender<Message>) {
     let supervisor = Arc::new(supervisor);
     std::thread::spawn(move || {
-        for (client, stream) in (0..).zip(listener.incoming()) {
+        for stream in listener.incoming() {
             match stream {
                 Ok(stream) if Arc::strong_count(&supervisor) <= MAX_CLIENTS => {
                     let supervisor = supervisor.clone();
-                    std::thread::spawn(move || {
-                        converse(client, &stream, &supervisor).ok();
-                        supervisor.send(Message::Gone(client)).ok();
-                    });
+                    std::thread::spawn(move || converse(stream, &supervisor).ok());
                 }
-                Ok(mut stream) => _ = writeln!(stream, "{}", refusal("there are too many clients")),
+                Ok(mut stream) => {
+                    _ = writeln!(
+                        stream,
+                        "{}",
+                        to_line(&Reply::refusal("there are too many clients"))
+                    )
+                }
                 Err(_) => std::thread::sleep(Duration::from_millis(100)),
             }
         }
     });
 }
 
-fn refusal(why: impl std::fmt::Display) -> String {
-    json!({ "ok": false, "error": why.to_string() }).to_string()
-}
-
-fn converse(client: u64, stream: &UnixStream, supervisor: &SyncSender<Message>) -> Result<()> {
-    let (outbox, lines) = mpsc::sync_channel::<String>(256);
+fn converse(stream: Stream, supervisor: &SyncSender<Message>) -> Result<()> {
+    let (session, outgoing) = Session::open(supervisor);
     let mut writer = stream.try_clone()?;
-    writer.set_write_timeout(Some(Duration::from_secs(2)))?;
+    writer.set_write_timeout(Some(WRITE_PATIENCE))?;
+    let (client, on_hanging_up) = (session.client, supervisor.clone());
     std::thread::spawn(move || {
-        lines.into_iter().try_for_each(|line| writer.write_all((line + "\n").as_bytes())).ok();
-        writer.shutdown(std::net::Shutdown::Both).ok();
+        for line in outgoing.into_iter().flat_map(|next| next.into_line(Duration::MAX)) {
+            if writer.write_all((line + "\n").as_bytes()).is_err() {
+                break;
+            }
+        }
+        hang_up(&writer);
+        // A pipe's reader does not notice that.
+        on_hanging_up.send(Message::Gone(client)).ok();
     });
 
     let mut reader = BufReader::new(stream);
-    let complain = |error: &anyhow::Error| _ = outbox.try_send(refusal(error));
+    let complain = |error: &anyhow::Error| _ = session.refuse(error);
     while let Some(line) = read_line(&mut reader).inspect_err(complain)? {
-        match serde_json::from_str(&line) {
-            Ok(request) => supervisor.send(Message::Request(client, request, outbox.clone()))?,
-            Err(_) if line.trim().is_empty() => {}
-            Err(error) => outbox.send(refusal(format_args!("bad request: {error}")))?,
+        match Session::parse(&line) {
+            Some(Ok(request)) => session.ask(request)?,
+            Some(Err(error)) => session.refuse(&error)?,
+            None => {}
         }
     }
     Ok(())
-}
-
-/// Logs an event from another thread, so that a blocked log cannot hold up the supervisor.
-pub fn log(event: &Value) {
-    static LOG: LazyLock<SyncSender<Value>> = LazyLock::new(|| {
-        let (sender, events) = mpsc::sync_channel::<Value>(1024);
-        std::thread::spawn(move || {
-            for event in events {
-                match event["event"].as_str().unwrap_or_default() {
-                    // It comes every 3 s for as long as a call lasts.
-                    "sync" => tracing::debug!("{event}"),
-                    "audio_lost" | "ptt_lost" | "ptt_refused" | "timeout" | "alarm"
-                    | "wrong_key" | "no_key" => tracing::warn!("{event}"),
-                    "clear_selected" | "transmit_clear" => tracing::warn!("IN THE CLEAR {event}"),
-                    _ => tracing::info!("{event}"),
-                }
-            }
-        });
-        sender
-    });
-    LOG.try_send(event.clone()).ok();
 }

@@ -1,0 +1,114 @@
+//! What a channel asks of its wires, and what it has read from them.
+
+use crate::config::Wiring;
+use crate::control::protocol::StationEvent;
+use crate::wires::{KeyOrder, KeyReading, Orders, Readings, Switch};
+
+pub struct Wires {
+    wiring: Wiring,
+    order: KeyOrder,
+    reading: KeyReading,
+    is_talk_switch_on: bool,
+    /// It counts for nothing until it has been let go.
+    is_talk_switch_overruled: bool,
+    /// `None` if there is no carrier detect, or it cannot be read.
+    pub has_carrier: Option<bool>,
+    switch_fault: Option<String>,
+    reported_keyed: bool,
+}
+
+impl Wires {
+    pub fn new(wiring: Wiring) -> Self {
+        Self {
+            wiring,
+            order: KeyOrder::new(false),
+            reading: KeyReading::default(),
+            is_talk_switch_on: false,
+            is_talk_switch_overruled: false,
+            has_carrier: None,
+            switch_fault: None,
+            reported_keyed: false,
+        }
+    }
+
+    /// Gives what has changed. `packets` stand for a talk switch and a carrier detect, if they count.
+    pub fn read(&mut self, readings: &Readings, packets: [Option<bool>; 2]) -> Vec<StationEvent> {
+        let mut events = Vec::new();
+        let reading = match &self.wiring.key_line {
+            Some(line) => readings.line(line),
+            None => KeyReading { done: Some(self.order), ..KeyReading::default() },
+        };
+        let before = std::mem::replace(&mut self.reading, reading);
+        match (before.fault, self.reading.fault.clone()) {
+            (None, Some(reason)) => events.push(StationEvent::PttLost { reason }),
+            (Some(_), None) => events.push(StationEvent::PttRestored),
+            _ => {}
+        }
+        if self.is_keyed_from_outside() && !before.is_keyed_from_outside {
+            events.push(StationEvent::KeyedOutside);
+        }
+        if let Some(is_keyed) = self.is_keyed().filter(|is_keyed| *is_keyed != self.reported_keyed)
+        {
+            self.reported_keyed = is_keyed;
+            events.push(if is_keyed { StationEvent::Keyed } else { StationEvent::Unkeyed });
+        }
+
+        let [talk_packets, carrier_packets] = packets;
+        let read = |switch: &Option<Switch>| switch.as_ref().map(|switch| readings.switch(switch));
+        let (talk, carrier) = (read(&self.wiring.talk_switch), read(&self.wiring.carrier_detect));
+        self.is_talk_switch_on = talk == Some(Ok(true)) || talk_packets == Some(true);
+        self.is_talk_switch_overruled &= self.is_talk_switch_on;
+        self.has_carrier = carrier.clone().and_then(Result::ok).or(carrier_packets);
+        let fault = talk.into_iter().chain(carrier).find_map(Result::err);
+        match (std::mem::replace(&mut self.switch_fault, fault.clone()), fault) {
+            (None, Some(reason)) => events.push(StationEvent::SwitchLost { reason }),
+            (Some(_), None) => events.push(StationEvent::SwitchRestored),
+            _ => {}
+        }
+        events
+    }
+
+    pub fn set_keyed(&mut self, is_keyed: bool) {
+        if is_keyed != self.order.is_keyed {
+            self.order = KeyOrder::new(is_keyed);
+        }
+    }
+
+    /// Tells the radio again to unkey, if something else has keyed it.
+    pub fn overrule_outside(&mut self) {
+        if self.is_keyed_from_outside() && self.reading.done == Some(self.order) {
+            self.order = KeyOrder::new(false);
+        }
+    }
+
+    pub fn overrule_talk_switch(&mut self) {
+        self.is_talk_switch_overruled = self.is_talk_switch_on;
+    }
+
+    pub fn add_to(&self, orders: &mut Orders) {
+        orders.lines.extend(self.wiring.key_line.clone().map(|line| (line, self.order)));
+        orders.switches.extend(self.wiring.switches().cloned());
+    }
+
+    pub fn is_talk_pressed(&self) -> bool {
+        self.is_talk_switch_on && !self.is_talk_switch_overruled
+    }
+
+    /// Whether the radio has acknowledged this very keying.
+    pub fn has_obeyed_keying(&self) -> bool {
+        self.order.is_keyed && self.reading.done == Some(self.order)
+    }
+
+    /// `None` if that is unknown.
+    pub fn is_keyed(&self) -> Option<bool> {
+        self.reading.done.map(|done| done.is_keyed || self.is_keyed_from_outside())
+    }
+
+    pub fn is_keyed_from_outside(&self) -> bool {
+        self.reading.is_keyed_from_outside
+    }
+
+    pub fn fault(&self) -> Option<&str> {
+        self.reading.fault.as_deref()
+    }
+}

@@ -1,0 +1,176 @@
+//! The reply to `status`.
+
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use voxveil_engine::Call;
+use voxveil_front_end::Reception;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ChannelStatus {
+    pub name: String,
+    pub lamp: Lamp,
+    pub lamp_text: String,
+    pub mode: String,
+    pub cipher: Option<String>,
+    pub key_id: Option<u8>,
+    pub weak_code: bool,
+    pub caution: Option<String>,
+    pub audio: AudioState,
+    /// Each device's ID, and why it is lost.
+    pub lost_devices: BTreeMap<String, String>,
+    pub nothing_connected: bool,
+    pub clear: bool,
+    pub forbid_clear: bool,
+    /// `None` if that is unknown.
+    pub keyed: Option<bool>,
+    pub keyed_outside: bool,
+    pub ptt: bool,
+    pub inhibited: bool,
+    pub busy: bool,
+    pub receiving_clear: bool,
+    pub cannot_send: Option<String>,
+    pub reception: ReceptionState,
+    #[serde(skip_deserializing)]
+    pub far_end: Option<Call>,
+    pub far_end_text: Option<String>,
+    pub levels: Paths<Level>,
+    /// Sending, and receiving.
+    pub drift_ppm: [i32; 2],
+    pub dropouts: u32,
+    pub test_tone: Option<String>,
+    pub xruns: u32,
+    pub realtime: bool,
+    /// Which of them it has.
+    pub paths: Paths<bool>,
+    pub sites: Vec<SiteStatus>,
+    pub repeating: bool,
+    pub monitoring: bool,
+    pub address: Option<String>,
+    pub receive_address: Option<String>,
+    /// By each network device's ID.
+    pub network: BTreeMap<String, Traffic>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Lamp {
+    Private,
+    Clear,
+    NoKey,
+    #[default]
+    Down,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SiteStatus {
+    pub device: String,
+    pub enabled: bool,
+    pub lost: bool,
+    /// While it hears a call.
+    pub snr_db: Option<i16>,
+}
+
+/// What a network device has carried. An output counts only its packets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Traffic<Count = u64> {
+    pub packets: Count,
+    pub lost_samples: Count,
+    pub late: Count,
+    pub duplicates: Count,
+    pub excess: Count,
+    pub ignored: Count,
+    pub malformed: Count,
+    pub strangers: Count,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum AudioState {
+    Running,
+    #[default]
+    Down,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ReceptionState {
+    #[default]
+    Standby,
+    Locked,
+    #[serde(rename = "poor signal")]
+    PoorSignal,
+    #[serde(rename = "wrong key")]
+    WrongKey,
+    #[serde(rename = "no key")]
+    NoKey,
+    Refused,
+    Alarm,
+    #[serde(rename = "no sync in this mode")]
+    NotInThisMode,
+}
+
+impl From<Reception> for ReceptionState {
+    fn from(reception: Reception) -> Self {
+        match reception {
+            Reception::Standby | Reception::Foreign(_) => Self::Standby,
+            Reception::Locked(_) => Self::Locked,
+            Reception::PoorSignal(_) => Self::PoorSignal,
+            Reception::WrongKey(_) => Self::WrongKey,
+            Reception::NoKey(_) => Self::NoKey,
+            Reception::Refused(..) => Self::Refused,
+            Reception::Alarm(_) => Self::Alarm,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum AudioPath {
+    Microphone,
+    RadioOut,
+    RadioIn,
+    Speaker,
+}
+
+/// Something for each of a channel's four audio paths.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Paths<T> {
+    pub microphone: T,
+    pub radio_out: T,
+    pub radio_in: T,
+    pub speaker: T,
+}
+
+impl<T> Paths<T> {
+    pub fn of(&self, path: AudioPath) -> &T {
+        self.named()[path as usize].1
+    }
+
+    pub fn named(&self) -> [(&'static str, &T); 4] {
+        [
+            ("microphone", &self.microphone),
+            ("radio out", &self.radio_out),
+            ("radio in", &self.radio_in),
+            ("speaker", &self.speaker),
+        ]
+    }
+
+    /// Makes something of each path's two values.
+    pub fn combine<U, V>(&self, other: &Paths<U>, mut make: impl FnMut(&T, &U) -> V) -> Paths<V> {
+        Paths {
+            microphone: make(&self.microphone, &other.microphone),
+            radio_out: make(&self.radio_out, &other.radio_out),
+            radio_in: make(&self.radio_in, &other.radio_in),
+            speaker: make(&self.speaker, &other.speaker),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Level {
+    pub peak_db: f32,
+    pub clips: u32,
+    #[serde(default)]
+    pub gain_db: f32,
+}
