@@ -1,0 +1,35 @@
+// @ts-check
+// The log of recent calls.
+
+import { find, make } from "./elements.js";
+
+/** @typedef {import("./connection.js").Line} Line */
+
+const MOST_SHOWN = 30;
+/** @type {Record<string, string>} */
+const OUTCOMES = { private: "private", clear: "CLEAR", no_key: "no key", wrong_key: "wrong key", refused: "refused" };
+
+/** What is on show. Rows are left alone while it holds, so that they can be selected. */
+let shown = "";
+
+/**
+ * @param {Line} call
+ * @returns {HTMLElement}
+ */
+function row({ unix_time, channel, direction, outcome, text, seconds }) {
+  const time = new Date(1000 * unix_time).toLocaleTimeString([], { hour12: false });
+  const what = `${direction === "sent" ? "▲ Sent" : "▼ Received"}, ${OUTCOMES[outcome]}${text && `: ${text}`}`;
+  const element = make("tr", ...[time, channel, what, `${seconds.toFixed(1)} s`].map((cell) => make("td", cell)));
+  element.className = outcome;
+  return element;
+}
+
+/** @param {Record<string, Line[]>} byChannel */
+export function showCalls(byChannel) {
+  const calls = Object.entries(byChannel).flatMap(([channel, all]) => all.map((call) => ({ ...call, channel })));
+  /** @type {Line[]} */
+  const newest = calls.reverse().sort((/** @type {Line} */ a, /** @type {Line} */ b) => b.unix_time - a.unix_time).slice(0, MOST_SHOWN);
+  if (JSON.stringify(newest) === shown) return;
+  shown = JSON.stringify(newest);
+  find(document, "#calls").replaceChildren(...newest.map(row));
+}
