@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
+use voxveil_daemon::audio::handle::{Command, Radio};
 use voxveil_daemon::audio::{Timing, lane};
 use voxveil_daemon::config::Config;
 use voxveil_engine::{Keyring, Receiver, Stream};
@@ -25,18 +26,27 @@ fn main() -> anyhow::Result<()> {
     let periods = Arc::new(AtomicU64::new(0));
     let elapsed = periods.clone();
     let clock: lane::Clock = Arc::new(move || elapsed.load(Relaxed) as f64 / 100.0);
-    let build = || lane::build(&config, &Keyring::default(), &|_, _| TIMING, &clock);
+    let bench =
+        lane::Bench { keyring: &Keyring::default(), timing_of: &|_, _| TIMING, clock: &clock };
+    let build = || {
+        let (panel, radio) = (Arc::default(), "alsa:radio".parse()?);
+        let (sender, mut callbacks) = lane::sending(&config, &radio, &panel, bench)?;
+        callbacks.extend(lane::receiving(&config, &radio, &panel, bench)?.1);
+        anyhow::Ok((sender, callbacks))
+    };
 
     // Each channel transmits without pause, and receives its own signal.
     let mut channels = (0..CHANNELS).map(|_| build()).collect::<anyhow::Result<Vec<_>>>()?;
-    for (handle, _) in &channels {
-        [&handle.shared.is_pressed, &handle.shared.is_radio_keyed]
-            .iter()
-            .for_each(|flag| flag.store(true, Relaxed));
-    }
     let started = Instant::now();
     for block in speech.chunks_exact(TIMING.period).cycle().take(100 * SECONDS) {
-        for (_, callbacks) in &mut channels {
+        for (sender, callbacks) in &mut channels {
+            let heartbeat = periods.load(Relaxed) as u32;
+            sender.command.write(Command {
+                radio: Radio::Keyed,
+                is_pressed: true,
+                heartbeat,
+                ..Command::default()
+            });
             let mut audio = [0.0; TIMING.period];
             audio.copy_from_slice(block);
             // Microphone, radio out, radio in, speaker.

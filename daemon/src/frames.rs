@@ -1,37 +1,32 @@
 //! An outside vocoder's frames, as lines of hex on a Unix socket or on named pipes.
 
 use crate::config::Frames;
-use crate::control::{listen_privately, read_line};
+use crate::control::read_line;
+use crate::system::socket::{listen_privately, open_fifo};
 use anyhow::Result;
-use std::fs::File;
 use std::io::{BufReader, Read, Write};
-use std::os::unix::fs::FileTypeExt;
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
+use voxveil_engine::bits::Rate;
 
 const QUEUE_FRAMES: usize = 64;
 
 /// Its threads last as long as the process, so a reload cannot move it.
 pub struct FramePort {
-    pub incoming: Receiver<u64>,
+    pub incoming: Receiver<(Rate, u128)>,
     /// Frames are dropped if the vocoder does not read them.
-    pub outgoing: SyncSender<u64>,
+    pub outgoing: SyncSender<(Rate, u128)>,
 }
 
 impl FramePort {
-    pub fn open(frames: &Frames) -> Result<Self> {
+    /// `group` may use a socket too.
+    pub fn open(frames: &Frames, group: Option<&str>) -> Result<Self> {
         let (arrivals, incoming) = mpsc::sync_channel(QUEUE_FRAMES);
-        let (outgoing, departures) = mpsc::sync_channel::<u64>(QUEUE_FRAMES);
+        let (outgoing, departures) = mpsc::sync_channel(QUEUE_FRAMES);
         let peer = Arc::new(Mutex::new(None::<Box<dyn Write + Send>>));
-        // A pipe opened both ways neither waits for its other end nor closes with it.
-        let pipe = |path: &std::path::PathBuf| {
-            let is_pipe = path.metadata().is_ok_and(|found| found.file_type().is_fifo());
-            anyhow::ensure!(is_pipe, "{} is not a named pipe; make it with mkfifo", path.display());
-            Ok(File::options().read(true).write(true).open(path)?)
-        };
         if let Some(path) = &frames.socket {
-            let (listener, peer) = (listen_privately(path)?, peer.clone());
+            let (listener, peer) = (listen_privately(path, group)?, peer.clone());
             std::thread::spawn(move || {
                 for stream in listener.incoming().flatten() {
                     stream.set_write_timeout(Some(Duration::from_secs(1))).ok();
@@ -40,39 +35,43 @@ impl FramePort {
                     read_frames(stream, &arrivals);
                 }
             });
-        } else if let Some(input) = frames.input.as_ref().map(pipe).transpose()? {
+        } else if let Some(input) = frames.input.as_deref().map(open_fifo).transpose()? {
             std::thread::spawn(move || {
                 loop {
                     read_frames(&input, &arrivals);
                 }
             });
         }
-        if let Some(output) = frames.output.as_ref().map(pipe).transpose()? {
+        if let Some(output) = frames.output.as_deref().map(open_fifo).transpose()? {
             *peer.lock().unwrap_or_else(PoisonError::into_inner) = Some(Box::new(output));
         }
         std::thread::spawn(move || {
-            for frame in departures {
+            for (rate, frame) in departures {
                 let mut peer = peer.lock().unwrap_or_else(PoisonError::into_inner);
-                peer.take_if(|peer| {
-                    peer.write_all(format!("{:014X}\n", frame << 7).as_bytes()).is_err()
-                });
+                peer.take_if(|peer| peer.write_all(to_line(rate, frame).as_bytes()).is_err());
             }
         });
         Ok(Self { incoming, outgoing })
     }
 }
 
-fn read_frames(source: impl Read, arrivals: &SyncSender<u64>) {
+/// A half-rate frame is filled with zeros on the right.
+fn to_line(rate: Rate, frame: u128) -> String {
+    if rate == Rate::Ehr { format!("{:014X}\n", frame << 7) } else { format!("{frame:022X}\n") }
+}
+
+fn read_frames(source: impl Read, arrivals: &SyncSender<(Rate, u128)>) {
     let (mut source, mut has_warned) = (BufReader::new(source), false);
     while let Ok(Some(line)) = read_line(&mut source) {
         let text = line.split('#').next().unwrap_or_default().trim();
-        match u64::from_str_radix(text, 16) {
+        match u128::from_str_radix(text, 16) {
             Ok(filled) if text.len() == 14 && filled.trailing_zeros() >= 7 => {
-                _ = arrivals.send(filled >> 7)
+                _ = arrivals.send((Rate::Ehr, filled >> 7))
             }
+            Ok(frame) if text.len() == 22 => _ = arrivals.send((Rate::Efr, frame)),
             _ if text.is_empty() || std::mem::replace(&mut has_warned, true) => {}
             _ => tracing::warn!(
-                "skipping lines from the vocoder that are not 49-bit frames in 14 hex digits"
+                "skipping lines from the vocoder that are not 49-bit frames in 14 hex digits, or 88-bit ones in 22"
             ),
         }
     }

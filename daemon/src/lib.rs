@@ -1,20 +1,28 @@
 //! The inside of `voxveild`. It is a library only so that its benchmark, its fuzzers and its man
 //! page can reach it; programs should use the control socket or `voxveil-engine`.
-#![cfg(unix)]
 #![allow(missing_docs, reason = "nothing here is a public interface")]
 
 pub mod audio;
 mod channel;
+mod check;
 pub mod config;
+pub mod console;
 pub mod control;
 mod frames;
-mod ptt;
+pub mod network;
+mod priority;
+mod setup;
 mod supervisor;
+mod system;
+mod unkey;
 mod view;
+pub mod wires;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::{Parser, Subcommand, ValueEnum};
-use config::{Config, Endpoint};
+use config::{ChannelConfig, Config, Endpoint};
+use control::address;
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use voxveil_engine::Settings;
@@ -30,8 +38,25 @@ pub struct Cli {
     socket: Option<PathBuf>,
 }
 
+/// How a client finds its daemon, if `--socket` does not say.
+#[derive(clap::Args)]
+struct Finding {
+    /// Use the socket that this configuration file names
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+impl Finding {
+    fn socket(&self, given: Option<PathBuf>) -> Result<PathBuf> {
+        let named = self.config.as_deref().map(config::named_socket).transpose()?.flatten();
+        Ok(given.or(named).unwrap_or_else(address::find))
+    }
+}
+
 #[derive(Subcommand)]
 enum Command {
+    /// Ask a few questions, and write a configuration file
+    Setup(Box<setup::Args>),
     /// List the audio devices by ID
     Devices,
     /// Run one path from an input to an output, as for a virtual cable
@@ -39,17 +64,27 @@ enum Command {
     /// Run the channels of a configuration file
     Run {
         config: PathBuf,
-        /// Only check the file and its keys
+        /// Only check the file, its keys, and that its devices and ports are there
         #[arg(long)]
         check: bool,
+        /// Check a file for another machine: look for no device or port
+        #[arg(long, requires = "check")]
+        no_devices: bool,
     },
     /// Talk to a running daemon
-    #[command(subcommand)]
-    Ctl(control::client::Action),
+    Ctl {
+        #[command(subcommand)]
+        action: control::ctl::Action,
+        #[command(flatten)]
+        finding: Finding,
+    },
     /// Watch and work a running daemon in the terminal
-    View,
+    View(Finding),
     /// Unkey every radio in a configuration file, for after a daemon has been killed
     Unkey { config: PathBuf },
+    /// Hold the key lines for the daemon that starts it
+    #[command(hide = true)]
+    Keeper,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -61,7 +96,7 @@ enum Direction {
 #[derive(clap::Args)]
 struct LoopArgs {
     direction: Direction,
-    /// A device's ID, from `voxveild devices`
+    /// A device's ID, from `voxveild devices`; or rtp:HOST:PORT or usrp:HOST:PORT
     #[arg(long, value_name = "ID")]
     input: Endpoint,
     /// A device's ID
@@ -76,60 +111,91 @@ struct LoopArgs {
     /// A file whose first line is the keyring's passphrase
     #[arg(long, value_name = "FILE", env = "VOXVEIL_PASSPHRASE_FILE")]
     passphrase_file: Option<PathBuf>,
+    /// Let the clear side be on another machine, with its speech unprotected on the way
+    #[arg(long)]
+    clear_speech_on_network: bool,
     #[command(flatten)]
     settings: Settings,
 }
 
 impl LoopArgs {
     fn into_config(self) -> Result<Config> {
-        let mut channel = config::Channel {
+        let mut channel = ChannelConfig {
             name: "loop".into(),
             preset: self.preset,
             settings: self.settings,
+            clear_speech_on_network: self.clear_speech_on_network,
             ..Default::default()
         };
         if self.direction == Direction::Scramble {
-            (channel.microphone, channel.radio_out) = (Some(self.input), Some(self.output));
-            channel.talk.is_endless = true;
+            // Packets key a transmitter, so where it can, a loop sends only while its input does.
+            let may_key =
+                self.output.network.as_ref().is_some_and(|address| !address.is_continuous);
+            let is_keyed = self.input.is_usrp() || may_key && self.input.network.is_some();
+            let warning = "a loop from a sound card never pauses, and would hold a radio gateway keyed; for one, use \
+                           `voxveild run`, with push-to-talk or VOX";
+            ensure!(is_keyed || !self.output.is_usrp(), warning);
+            if may_key && !is_keyed {
+                tracing::warn!("{warning}");
+            }
+            channel.talk.is_endless = !is_keyed;
+            channel.talk.packets = Some(is_keyed);
+            channel.microphone = Some(self.input);
+            channel.radio_out = Some(self.output);
         } else {
-            (channel.radio_in, channel.speaker) = (Some(self.input), Some(self.output));
+            channel.radio_in = Some(self.input);
+            channel.speaker = Some(self.output);
         }
         Config::single(channel, self.keyring, self.passphrase_file)
     }
 }
 
+/// An error with its causes, and the command that mends it.
+fn explain(error: &anyhow::Error) -> String {
+    format!("{error:#}{}", voxveil_front_end::remedy(error.root_cause()))
+}
+
+fn print_devices() -> Result<()> {
+    let devices = audio::listing::list();
+    ensure!(!devices.is_empty(), "no audio device was found");
+    Ok(devices.iter().try_for_each(|device| writeln!(std::io::stdout(), "{device}"))?)
+}
+
+fn obey(Cli { command, socket }: Cli) -> Result<()> {
+    if matches!(command, Command::Setup(_) | Command::Loop(_) | Command::Run { .. }) {
+        system::process::prepare_audio();
+    }
+    match command {
+        Command::Setup(args) => setup::run(*args),
+        Command::Devices => print_devices(),
+        Command::Loop(args) => supervisor::run(args.into_config()?, socket),
+        Command::Run { config, check: true, no_devices } => {
+            check::run(&Config::load(&config)?, !no_devices)
+        }
+        Command::Run { config, .. } => {
+            let config = Config::load(&config)?;
+            let socket = socket.or(config.socket.clone()).unwrap_or_else(address::default_socket);
+            supervisor::run(config, Some(socket))
+        }
+        Command::Ctl { action, finding } => control::ctl::run(&finding.socket(socket)?, action),
+        Command::View(finding) => view::run(&finding.socket(socket)?),
+        Command::Unkey { config } => unkey::run(&config),
+        Command::Keeper => wires::keeper::run(),
+    }
+}
+
 pub fn run() -> ExitCode {
-    let Cli { command, socket } = Cli::parse();
-    tracing_subscriber::fmt()
+    let cli = Cli::parse();
+    let log = tracing_subscriber::fmt()
         .with_writer(std::io::stderr)
         .with_target(false)
         .log_internal_errors(false)
-        .init();
-    let or_default = |socket: Option<PathBuf>| socket.unwrap_or_else(control::default_socket);
-    let result = match command {
-        Command::Devices => audio::print_devices(),
-        Command::Loop(args) => {
-            args.into_config().and_then(|config| supervisor::run(config, socket))
-        }
-        Command::Run { config, check: true } => Config::load(&config).and_then(|config| {
-            config.read_keys()?;
-            println!("{} channel(s), and no fault found", config.channels.len());
-            Ok(())
-        }),
-        Command::Run { config, check: false } => Config::load(&config).and_then(|config| {
-            let socket = or_default(socket.or(config.socket.clone()));
-            supervisor::run(config, Some(socket))
-        }),
-        Command::Ctl(action) => control::client::run(&or_default(socket), action),
-        Command::View => view::run(&or_default(socket)),
-        Command::Unkey { config } => config::read_key_lines(&config).and_then(|tables| {
-            let _lines: Vec<_> = tables.iter().map(ptt::Line::start).collect();
-            ptt::unkey_all()
-        }),
-    };
-    result.map_or_else(
+        .finish();
+    // Not `init`, which would also pass on the sound libraries' own "errors" at every clean exit.
+    tracing::subscriber::set_global_default(log).ok();
+    obey(cli).map_or_else(
         |error| {
-            eprintln!("error: {error:#}");
+            eprintln!("error: {}", voxveil_front_end::printable(explain(&error)));
             ExitCode::FAILURE
         },
         |()| ExitCode::SUCCESS,

@@ -1,14 +1,14 @@
 //! The `voxveild` command.
 
+use std::alloc::System;
 use std::process::ExitCode;
+use zeroizing_alloc::ZeroAlloc;
 
-#[cfg(unix)]
+/// A key that is moved out of an `Option` or a queue leaves its bytes behind, where no `Drop` sees
+/// them. This wipes all memory as it is freed.
+#[global_allocator]
+static ALLOCATOR: ZeroAlloc<System> = ZeroAlloc(System);
+
 fn main() -> ExitCode {
     voxveil_daemon::run()
-}
-
-#[cfg(not(unix))]
-fn main() -> ExitCode {
-    eprintln!("error: voxveild is controlled through a Unix socket, so it runs only on Unix");
-    ExitCode::FAILURE
 }

@@ -1,132 +1,58 @@
 //! One `[[channel]]` table, and the checks on it.
 
+use super::{Carrier, Endpoint, Ptt, Talk, Wiring};
+use crate::audio::morse;
+use crate::control::protocol::Paths;
 use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
-use voxveil_engine::*;
+use voxveil_engine::{Entropy, GainDb, Keyring, Receiver, Relay, Settings, Stream, Transmitter};
 
-/// A device, and which of its channels. Written `ID`, `ID#left`, `ID#right` or `ID#3`.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(try_from = "String")]
-pub struct Endpoint {
-    pub id: String,
-    /// From 0. If it is not given, an input uses the first and an output all.
-    pub side: Option<usize>,
-}
-
-impl FromStr for Endpoint {
-    type Err = anyhow::Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let (id, side) =
-            text.trim().split_once('#').map_or((text.trim(), None), |(id, side)| (id, Some(side)));
-        let side = side.map(|side| match side {
-            "left" => Ok(0),
-            "right" => Ok(1),
-            number => number
-                .parse::<usize>()
-                .ok()
-                .filter(|n| (1..=32).contains(n))
-                .map(|n| n - 1)
-                .context("after # comes left, right or a number from 1 to 32"),
-        });
-        crate::audio::check_id(id)?;
-        Ok(Self { id: id.into(), side: side.transpose()? })
-    }
-}
-
-impl TryFrom<String> for Endpoint {
-    type Error = anyhow::Error;
-
-    fn try_from(text: String) -> Result<Self> {
-        text.parse()
-    }
-}
-
-impl Endpoint {
-    fn overlaps(&self, other: &Self) -> bool {
-        self.id == other.id
-            && (self.side.zip(other.side)).is_none_or(|(ours, theirs)| ours == theirs)
-    }
-}
-
+/// In decibels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum OutputPin {
-    #[default]
-    Rts,
-    Dtr,
+#[serde(deny_unknown_fields, rename_all = "kebab-case", default)]
+pub struct Gains {
+    microphone: f32,
+    radio_out: f32,
+    radio_in: f32,
+    speaker: f32,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum InputPin {
-    #[default]
-    Cts,
-    Dsr,
-    Dcd,
+impl Gains {
+    pub fn by_path(self) -> Paths<f32> {
+        let Self { microphone, radio_out, radio_in, speaker } = self;
+        Paths { microphone, radio_out, radio_in, speaker }
+    }
 }
 
-/// How the radio is keyed.
+/// The station's identification, in Morse.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case", default)]
-pub struct Ptt {
-    pub rigctld: Option<String>,
-    pub serial: Option<PathBuf>,
-    pub line: OutputPin,
-    pub cm108: Option<PathBuf>,
-    pub lead_ms: u16,
-    pub tail_ms: u16,
-    pub timeout_s: u16,
+pub struct Ident {
+    pub call: String,
+    pub every_s: u32,
+    /// Whether it is sent even if the station has sent nothing else.
+    pub beacon: bool,
+    pub wpm: u8,
+    pub tone_hz: u16,
 }
 
-impl Ptt {
-    /// How many ways of keying are given. With none, the radio keys itself.
-    pub fn ways(&self) -> usize {
-        [self.rigctld.is_some(), self.serial.is_some(), self.cm108.is_some()]
-            .map(usize::from)
-            .iter()
-            .sum()
+impl Default for Ident {
+    fn default() -> Self {
+        Self { call: String::new(), every_s: 600, beacon: false, wpm: 20, tone_hz: 800 }
     }
 }
 
-impl Default for Ptt {
-    fn default() -> Self {
-        Self {
-            rigctld: None,
-            serial: None,
-            line: OutputPin::Rts,
-            cm108: None,
-            lead_ms: 150,
-            tail_ms: 50,
-            timeout_s: 120,
-        }
-    }
-}
-
-/// Where push-to-talk comes from, besides the control socket.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case", default)]
-pub struct Talk {
-    pub vox_db: Option<f32>,
-    pub vox_hang_ms: u16,
-    pub serial: Option<PathBuf>,
-    pub line: InputPin,
-    /// For `loop`, which keys no radio.
-    #[serde(skip)]
-    pub is_endless: bool,
-}
-
-impl Default for Talk {
-    fn default() -> Self {
-        Self {
-            vox_db: None,
-            vox_hang_ms: 700,
-            serial: None,
-            line: InputPin::Cts,
-            is_endless: false,
-        }
+impl Ident {
+    fn check(&self, timeout_s: u16) -> Result<()> {
+        ensure!((5..=40).contains(&self.wpm), "`wpm` is from 5 to 40");
+        ensure!((300..=3000).contains(&self.tone_hz), "`tone-hz` is from 300 to 3000");
+        let seconds = morse::seconds(&self.call, self.wpm)?;
+        ensure!(
+            seconds < f64::from(self.every_s.min(timeout_s.into())),
+            "`call` takes {seconds:.1} s, which must be under `every-s` and `timeout-s`"
+        );
+        Ok(())
     }
 }
 
@@ -141,13 +67,13 @@ pub struct Frames {
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case", default)]
-pub struct Channel {
+pub struct ChannelConfig {
     pub name: String,
     pub microphone: Option<Endpoint>,
     pub radio_out: Option<Endpoint>,
     pub radio_in: Option<Endpoint>,
     pub speaker: Option<Endpoint>,
-    /// Receivers to repeat or vote, in place of a microphone.
+    /// Receivers to repeat or vote. A microphone pre-empts them.
     pub sites: Vec<Endpoint>,
     pub period_ms: Option<u8>,
     pub preset: Option<PathBuf>,
@@ -155,25 +81,61 @@ pub struct Channel {
     pub settings: Settings,
     pub ptt: Ptt,
     pub talk: Talk,
+    pub carrier: Carrier,
+    /// Whether clear speech may go to, or come from, another machine.
+    pub clear_speech_on_network: bool,
+    pub half_duplex: bool,
+    pub busy_lockout: bool,
+    pub gain: Gains,
+    /// Whether the speaker gives cues.
+    pub tones: bool,
+    pub ident: Option<Ident>,
     pub frames: Option<Frames>,
     #[serde(skip)]
     pub line_number: usize,
+    /// Known once it has been checked, as is the next.
+    #[serde(skip)]
+    pub wiring: Wiring,
+    #[serde(skip)]
+    pub keying_tone: Option<Endpoint>,
 }
 
-impl Channel {
-    pub fn inputs(&self) -> impl Iterator<Item = &Endpoint> {
-        self.microphone.iter().chain(&self.radio_in).chain(&self.sites)
+impl ChannelConfig {
+    /// Each, and whether it is an input.
+    pub fn endpoints(&self) -> impl Iterator<Item = (&Endpoint, bool)> {
+        let inputs = self.microphone.iter().chain(&self.radio_in).chain(&self.sites);
+        inputs.map(|input| (input, true)).chain(self.outputs().map(|output| (output, false)))
     }
 
     pub fn outputs(&self) -> impl Iterator<Item = &Endpoint> {
-        self.radio_out.iter().chain(&self.speaker)
+        self.radio_out.iter().chain(&self.keying_tone).chain(&self.speaker)
     }
 
-    pub(super) fn check(&mut self, folder: &Path) -> Result<()> {
+    /// `all` is every channel's `ptt`.
+    pub(super) fn check(&mut self, folder: &Path, all: &[Ptt]) -> Result<()> {
         ensure!(
             !self.name.is_empty() && !self.name.contains(char::is_control),
             "it needs a `name`"
         );
+        self.take_preset(folder)?;
+        self.check_paths(folder)?;
+        self.check_network()?;
+        self.check_wiring(all)?;
+        for (path, db) in self.gain.by_path().named() {
+            GainDb::new(*db).with_context(|| format!("the {path}'s `gain`"))?;
+        }
+        if let Some(ident) = &self.ident {
+            ensure!(self.radio_out.is_some(), "`ident` needs a `radio-out`");
+            ident.check(self.ptt.timeout_s).context("`ident`")?;
+        }
+        ensure!(
+            self.period_ms.is_none_or(|ms| (1..=100).contains(&ms)),
+            "`period-ms` is from 1 to 100"
+        );
+        Ok(())
+    }
+
+    fn take_preset(&mut self, folder: &Path) -> Result<()> {
         let own_file =
             self.preset.as_ref().map(|name| folder.join(name)).filter(|path| path.is_file());
         let preset =
@@ -184,17 +146,26 @@ impl Channel {
         if let Some(name) = own.unused_in(mode).first() {
             bail!("`{name}` means nothing in {mode} mode");
         }
+        Ok(())
+    }
 
+    fn check_paths(&mut self, folder: &Path) -> Result<()> {
+        let mode = self.settings.effective_mode();
         let (sends, receives) = (self.radio_out.is_some(), self.radio_in.is_some());
         ensure!(sends || receives, "it needs a `radio-out`, a `radio-in` or both");
         if !self.sites.is_empty() {
             ensure!(
-                sends && self.microphone.is_none() && self.frames.is_none(),
-                "`sites` needs a `radio-out`, and replaces `microphone`"
+                sends && self.frames.is_none(),
+                "`sites` needs a `radio-out`, and takes no `frames`"
             );
+        } else {
+            ensure!(self.settings.repeat_clear != Some(true), "`repeat-clear` needs `sites`");
         }
         if let Some(Frames { socket, input, output }) = &mut self.frames {
-            ensure!(mode == Mode::Nxdn, "`frames` is for nxdn mode");
+            ensure!(
+                mode.carries_frames(),
+                "`frames` is for nxdn mode; {mode} mode cannot carry them"
+            );
             ensure!(
                 self.microphone.is_none() && self.speaker.is_none(),
                 "`frames` replaces `microphone` and `speaker`"
@@ -203,46 +174,50 @@ impl Channel {
                 socket.is_some() != (input.is_some() || output.is_some()),
                 "`frames` takes a `socket`, or pipes as `input` and `output`"
             );
-            [socket, input, output]
-                .into_iter()
-                .flatten()
-                .for_each(|path| *path = folder.join(&path));
+            *socket = socket.as_ref().map(|path| super::place_socket(folder, path));
+            for pipe in [input, output].into_iter().flatten() {
+                *pipe = folder.join(&pipe);
+            }
         } else {
             ensure!(sends || self.microphone.is_none(), "a `microphone` needs a `radio-out`");
             ensure!(receives == self.speaker.is_some(), "`radio-in` and `speaker` go together");
         }
+        Ok(())
+    }
 
-        let Ptt { rigctld, lead_ms, tail_ms, timeout_s, .. } = &self.ptt;
-        ensure!(self.ptt.ways() <= 1, "`ptt` takes only one of `rigctld`, `serial` and `cm108`");
-        let has_port = |address: &String| {
-            address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok())
+    fn check_wiring(&mut self, all: &[Ptt]) -> Result<()> {
+        self.ptt.check()?;
+        self.wiring = Wiring {
+            key_line: self.ptt.key_line(all),
+            talk_switch: self.talk.checked_switch(all)?,
+            carrier_detect: self.carrier.checked_switch(all)?,
         };
         ensure!(
-            rigctld.as_ref().is_none_or(has_port),
-            "`rigctld` is a host and a port, such as \"127.0.0.1:4532\""
-        );
-        ensure!(*lead_ms <= 2000 && *tail_ms <= 2000, "`lead-ms` and `tail-ms` are at most 2000");
-        ensure!(
-            (1..=3600).contains(timeout_s),
-            "`timeout-s` is from 1 to 3600; the time-out cannot be switched off"
+            self.carrier.ctcss.is_none() || self.radio_in.is_some(),
+            "a carrier's `ctcss` needs a `radio-in`"
         );
         ensure!(
-            self.talk.vox_db.is_none_or(|db| (-80.0..0.0).contains(&db)),
-            "`vox-db` is from -80 to 0"
+            !self.busy_lockout
+                || self.sites.is_empty()
+                    && (self.radio_in.is_some() || self.wiring.carrier_detect.is_some()),
+            "`busy-lockout` needs a `radio-in` or a `carrier`, and is not for a repeater"
         );
-        ensure!(
-            self.period_ms.is_none_or(|ms| (1..=100).contains(&ms)),
-            "`period-ms` is from 1 to 100"
-        );
+        if let Some(side) = self.ptt.tone {
+            let radio = self.radio_out.as_mut().context("a keying `tone` needs a `radio-out`")?;
+            radio.side.get_or_insert(usize::from(side == 0));
+            self.keying_tone = Some(Endpoint { side: Some(side), ..radio.clone() });
+        }
         Ok(())
     }
 
     /// Fails if the channel could not send with these settings and keys.
     pub fn check_engine(&self, settings: &Settings, keyring: &Keyring) -> Result<()> {
-        let stream = Stream::offline(48_000);
+        let radios = self.radio_out.iter().chain(&self.radio_in).chain(&self.sites);
+        let rates = radios.filter_map(|radio| Some(radio.network.as_ref()?.rate_hz));
+        let stream = Stream::offline(rates.min().unwrap_or(48_000));
         let entropy = Entropy::from_os()?;
         if !self.sites.is_empty() {
-            return Ok(Relay::new(settings, self.sites.len(), stream).map(drop)?);
+            Relay::new(settings, self.sites.len(), stream)?;
         }
         match (&self.frames, &self.microphone) {
             (Some(_), _) if self.radio_out.is_some() => {
@@ -260,37 +235,27 @@ impl Channel {
         Ok(())
     }
 
+    /// Why what the channel sends is weakly protected, if it is.
+    pub fn caution(&self) -> Option<&'static str> {
+        let has_no_key = self.settings.effective_mode().ciphers().is_empty();
+        let keyless = has_no_key.then_some("inversion has no key, and anyone can undo it");
+        self.settings.caution().or(keyless).filter(|_| self.sends_speech())
+    }
+
+    pub fn sends_speech(&self) -> bool {
+        self.radio_out.is_some() && (self.microphone.is_some() || self.frames.is_some())
+    }
+
     /// A relay holds no key, and a channel that only sends tones and pages may not need one.
     pub(super) fn needs_keys(&self) -> bool {
         self.settings.needs_keyring()
             && (self.microphone.is_some() || self.radio_in.is_some() || self.frames.is_some())
     }
 
-    pub(super) fn place(&self) -> String {
+    pub fn place(&self) -> String {
         match self.line_number {
             0 => "the settings".into(),
             line => format!("line {line}, channel `{}`", self.name.escape_debug()),
         }
     }
-}
-
-/// Nothing but a channel's own signal may reach its radio, or key it.
-pub(super) fn check_apart(index: usize, channels: &[Channel]) -> Result<()> {
-    let (channel, earlier) = (&channels[index], &channels[..index]);
-    ensure!(earlier.iter().all(|other| other.name != channel.name), "that name is taken");
-    let line = |ptt: &Ptt| {
-        (ptt.rigctld.clone(), ptt.serial.clone().map(|port| (port, ptt.line)), ptt.cm108.clone())
-    };
-    let shares_line =
-        |other: &Channel| line(&other.ptt) == line(&channel.ptt) && channel.ptt.ways() > 0;
-    ensure!(!earlier.iter().any(shares_line), "another channel keys the same radio");
-    if let Some(radio) = &channel.radio_out {
-        let sharers =
-            channels.iter().flat_map(Channel::outputs).filter(|output| output.overlaps(radio));
-        ensure!(
-            sharers.count() == 1,
-            "`radio-out` is also another output, which could put clear speech on the air; add #left to one and #right to the other"
-        );
-    }
-    Ok(())
 }

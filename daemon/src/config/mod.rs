@@ -1,68 +1,100 @@
 //! The configuration file. `examples/` explains each field.
 
+mod apart;
 mod channel;
+mod endpoint;
+mod network;
+mod salvage;
+mod wiring;
 
-pub use channel::{Channel, Endpoint, Frames, InputPin, OutputPin, Ptt, Talk};
+pub use channel::{ChannelConfig, Frames, Ident};
+pub use endpoint::Endpoint;
+pub use salvage::{Salvage, salvage};
+pub use wiring::{Carrier, Ptt, Talk, Wiring};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use channel::check_apart;
+use apart::check_apart;
 use serde::Deserialize;
-use std::io::Read;
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use toml::Spanned;
-use voxveil_engine::*;
+use voxveil_engine::{
+    Keyring, Passphrase, StoreError, StoreProblem, default_keyring_path, explain_toml, read_text,
+};
 use zeroize::Zeroizing;
 
 const VERSION: u32 = 1;
-const MAX_FILE_BYTES: u64 = 256 * 1024;
+const MAX_FILE_KIB: usize = 256;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 struct File {
     version: Option<u32>,
     socket: Option<PathBuf>,
+    socket_group: Option<String>,
+    console: Option<String>,
+    realtime: Option<bool>,
     keyring: Option<PathBuf>,
     passphrase_file: Option<PathBuf>,
     #[serde(default)]
-    channel: Vec<Spanned<Channel>>,
+    channel: Vec<Spanned<ChannelConfig>>,
 }
 
 pub struct Config {
     /// `None` for `loop`.
     pub path: Option<PathBuf>,
     pub socket: Option<PathBuf>,
+    /// Its members may use the socket too.
+    pub socket_group: Option<String>,
+    /// Where the console page is served. It is a loopback address.
+    pub console: Option<SocketAddr>,
+    pub is_realtime: bool,
     pub keyring: PathBuf,
     passphrase_file: Option<PathBuf>,
-    pub channels: Vec<Channel>,
+    pub channels: Vec<ChannelConfig>,
 }
 
-fn read_text(path: &Path) -> Result<Zeroizing<String>> {
-    let mut bytes = Zeroizing::new(Vec::with_capacity(4096));
-    std::fs::File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "the file is over 256 KiB");
-    Ok(Zeroizing::new(decode_text(&bytes)))
+pub fn read_file(path: &Path) -> Result<Zeroizing<String>> {
+    Ok(read_text(std::fs::File::open(path)?, MAX_FILE_KIB)?)
 }
 
-/// Only the `ptt` tables, so that a fault elsewhere in the file cannot keep a radio keyed.
-pub fn read_key_lines(path: &Path) -> Result<Vec<Ptt>> {
-    let read = || {
-        let text = read_text(path)?;
-        let file: toml::Table =
-            toml::from_str(&text).map_err(|error| anyhow!(explain_toml(&text, &error)))?;
-        let channels = file
-            .get("channel")
-            .and_then(toml::Value::as_array)
-            .context("there is no [[channel]]")?;
-        let tables = channels.iter().filter_map(|channel| channel.get("ptt"));
-        tables.map(|ptt| Ok(ptt.clone().try_into()?)).collect::<Result<_>>()
-    };
-    read().with_context(|| path.display().to_string())
+/// A relative path starts from the file's `folder` if a socket can be made there, which under the
+/// service it cannot. Then it starts from where the control socket usually is.
+fn place_socket(folder: &Path, path: &Path) -> PathBuf {
+    let beside = folder.join(path);
+    if !crate::system::socket::can_be_made_in(folder) && !beside.exists() {
+        crate::control::address::runtime_folder().join(path)
+    } else {
+        beside
+    }
+}
+
+fn console_address(text: &str) -> Result<SocketAddr> {
+    let address: SocketAddr = (text.replacen("localhost:", "127.0.0.1:", 1).parse().ok())
+        .context("`console` is an address and a port, such as \"127.0.0.1:8750\"")?;
+    ensure!(
+        address.ip().is_loopback(),
+        "`console` must be on loopback, such as \"127.0.0.1:8750\"; reach it from elsewhere by an SSH tunnel"
+    );
+    Ok(address)
+}
+
+/// The socket that a file names, whatever else is wrong with it.
+pub fn named_socket(path: &Path) -> Result<Option<PathBuf>> {
+    let text = read_file(path).with_context(|| path.display().to_string())?;
+    let head =
+        text.split("\n[").next().unwrap_or_default().parse::<toml::Table>().unwrap_or_default();
+    let folder = std::path::absolute(path)?.with_file_name("");
+    Ok(head
+        .get("socket")
+        .and_then(toml::Value::as_str)
+        .map(|name| place_socket(&folder, Path::new(name))))
 }
 
 impl Config {
     pub fn load(path: &Path) -> Result<Self> {
         let read =
-            || Self::parse(&read_text(path)?, &std::path::absolute(path)?.with_file_name(""));
+            || Self::parse(&read_file(path)?, &std::path::absolute(path)?.with_file_name(""));
         let config = read().with_context(|| path.display().to_string())?;
         Ok(Self { path: Some(path.into()), ..config })
     }
@@ -76,46 +108,60 @@ impl Config {
             "this Voxveil reads only `version = {VERSION}`"
         );
         ensure!(!file.channel.is_empty(), "there is no [[channel]]");
-        let number = |channel: Spanned<Channel>| {
+        let number = |channel: Spanned<ChannelConfig>| {
             let line_number =
                 1 + text.get(..channel.span().start).unwrap_or_default().matches('\n').count();
-            Channel { line_number, ..channel.into_inner() }
+            ChannelConfig { line_number, ..channel.into_inner() }
         };
-        let [socket, keyring, passphrase_file] = [file.socket, file.keyring, file.passphrase_file]
-            .map(|path| path.map(|path| folder.join(path)));
-        Self::checked(
-            file.channel.into_iter().map(number).collect(),
-            folder,
-            socket,
-            keyring,
-            passphrase_file,
-        )
+        let [keyring, passphrase_file] =
+            [file.keyring, file.passphrase_file].map(|path| path.map(|path| folder.join(path)));
+        Ok(Self {
+            socket: file.socket.map(|path| place_socket(folder, &path)),
+            socket_group: file.socket_group,
+            console: file.console.as_deref().map(console_address).transpose()?,
+            is_realtime: file.realtime.unwrap_or(true),
+            ..Self::checked(
+                file.channel.into_iter().map(number).collect(),
+                folder,
+                keyring,
+                passphrase_file,
+            )?
+        })
     }
 
     pub fn single(
-        channel: Channel,
+        channel: ChannelConfig,
         keyring: Option<PathBuf>,
         passphrase_file: Option<PathBuf>,
     ) -> Result<Self> {
-        Self::checked(vec![channel], Path::new(""), None, keyring, passphrase_file)
+        Self::checked(vec![channel], Path::new(""), keyring, passphrase_file)
     }
 
     fn checked(
-        mut channels: Vec<Channel>,
+        mut channels: Vec<ChannelConfig>,
         folder: &Path,
-        socket: Option<PathBuf>,
         keyring: Option<PathBuf>,
         passphrase_file: Option<PathBuf>,
     ) -> Result<Self> {
+        let ptts: Vec<_> = channels.iter().map(|channel| channel.ptt.clone()).collect();
         for channel in &mut channels {
-            channel.check(folder).with_context(|| channel.place())?;
+            channel.check(folder, &ptts).with_context(|| channel.place())?;
         }
         for (index, channel) in channels.iter().enumerate() {
             check_apart(index, &channels).with_context(|| channel.place())?;
         }
         let keyring = keyring.or_else(|| std::env::var_os("VOXVEIL_KEYRING").map(PathBuf::from));
         let keyring = keyring.or_else(default_keyring_path).unwrap_or_default();
-        Ok(Self { path: None, socket, keyring, passphrase_file, channels })
+        Ok(Self {
+            path: None,
+            socket: None,
+            socket_group: None,
+            console: None,
+            is_realtime: true,
+            keyring,
+            passphrase_file,
+            channels,
+        })
     }
 
     /// Reads the keyring, and checks that every channel that sends has its key.
@@ -123,9 +169,9 @@ impl Config {
         let passphrase = self
             .passphrase_file
             .as_ref()
-            .map(|path| read_text(path).with_context(|| path.display().to_string()));
+            .map(|path| read_file(path).with_context(|| path.display().to_string()));
         let passphrase = passphrase.transpose()?.and_then(|text| Passphrase::new(&text));
-        let is_needed = self.channels.iter().any(Channel::needs_keys);
+        let is_needed = self.channels.iter().any(ChannelConfig::needs_keys);
         let keyring = match Keyring::open(&self.keyring, passphrase.as_ref()) {
             Ok(keyring) => keyring,
             Err(_) if !is_needed => Keyring::default(),
@@ -137,14 +183,24 @@ impl Config {
             }
             Err(error) => return Err(error.into()),
         };
+        if let Some(advice) = keyring.advice() {
+            tracing::warn!(
+                "{}: {}",
+                self.keyring.display(),
+                voxveil_front_end::explain_advice(advice)
+            );
+        }
         for channel in &self.channels {
             channel.check_engine(&channel.settings, &keyring).with_context(|| channel.place())?;
+            if let Some(caution) = channel.caution() {
+                tracing::warn!("{}: {caution}", channel.place());
+            }
         }
         Ok(keyring)
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, target_os = "linux"))]
 mod tests {
     use super::*;
 
@@ -152,11 +208,13 @@ mod tests {
         "\n[[channel]]\nname = 'a'\nmicrophone = 'alsa:mic'\nradio-out = 'alsa:card#left'\n";
 
     #[test]
-    fn every_shipped_example_and_the_version_1_fixture_parse() {
+    fn every_shipped_example_and_the_version_1_fixtures_parse() {
         let root = Path::new(env!("CARGO_MANIFEST_DIR"));
         let examples =
             std::fs::read_dir(root.join("examples")).unwrap().map(|entry| entry.unwrap().path());
-        for path in examples.chain([root.join("tests/fixtures/config-v1.toml")]) {
+        let fixtures = ["config-v1.toml", "config-v1-station.toml"]
+            .map(|name| root.join("tests/fixtures").join(name));
+        for path in examples.chain(fixtures) {
             assert!(!Config::load(&path).unwrap().channels.is_empty());
         }
     }
@@ -173,6 +231,25 @@ mod tests {
                 "radio-in = 'alsa:card'\nspeaker = 'alsa:card'",
                 "line 2, channel `a`: `radio-out` is also",
             ),
+            (
+                "radio-in = 'alsa:x'\nspeaker = 'ALSA:plug:card'",
+                "line 2, channel `a`: `radio-out` is also",
+            ),
+            ("ptt = { serial = 'x', line = 'rts,cts' }", "line 6, `ptt`: expected rts, dtr or"),
+            ("ptt = { serial = 'x', hold-high = 'rts' }", "line 2, channel `a`: `hold-high` is"),
+            ("ptt = { serial = 'x', data = true }", "line 2, channel `a`: `data` is for `rigctld`"),
+            ("ptt = { cm108 = 'x', pin = 9 }", "line 2, channel `a`: `pin`"),
+            ("ptt.tone = 'left'", "line 2, channel `a`: `radio-out` is also"),
+            (
+                "carrier = { gpio = 4, serial = 'x' }",
+                "line 2, channel `a`: `carrier` takes only one",
+            ),
+            ("speaker = 'rtp:5004'", "line 6, `speaker`: expected rtp:HOST:PORT"),
+            ("speaker = 'usrp:a:1?codec=alaw'", "line 6, `speaker`: USRP has no option"),
+            ("speaker = 'rtp:a:1?rate=16000'", "line 6, `speaker`: G.711 is always"),
+            ("talk.packets = true", "line 2, channel `a`: `packets` under `talk` needs"),
+            ("gain.speaker = nan", "line 2, channel `a`: the speaker's `gain`"),
+            ("ident.call = 'A*B'", "line 2, channel `a`: `ident`: Morse has no"),
             (GOOD, "line 2, channel `a`: `radio-out` is also"),
         ] {
             let error = Config::parse(&format!("{GOOD}{more}"), Path::new("")).err().unwrap();

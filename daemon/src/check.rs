@@ -1,0 +1,58 @@
+//! `voxveild run --check`: finding what is wrong before anything is keyed.
+
+use crate::audio::device::Device;
+use crate::audio::streams::{StreamId, needs_of};
+use crate::config::Config;
+use crate::system::process::quietly;
+use crate::system::socket;
+use anyhow::{Context, Result, anyhow, ensure};
+use std::sync::mpsc;
+use std::time::Duration;
+
+const PATIENCE: Duration = Duration::from_secs(5);
+
+pub fn run(config: &Config, looks_for_devices: bool) -> Result<()> {
+    config.read_keys()?;
+    if looks_for_devices {
+        config.socket_group.as_deref().map(socket::group_id).transpose()?;
+        let faults = absentees(config);
+        ensure!(
+            faults.is_empty(),
+            "the file and its keys are good, but these cannot be used (--no-devices skips them):\n  {}",
+            faults.join("\n  ")
+        );
+    }
+    println!("{} channel(s), and no fault found", config.channels.len());
+    Ok(())
+}
+
+/// Each device and wire that is not there, and why.
+pub fn absentees(config: &Config) -> Vec<String> {
+    let find = |((id, is_input), needs): (StreamId, _)| {
+        let ((report, found), sought) = (mpsc::channel(), id.clone());
+        // A frozen server never answers.
+        std::thread::spawn(move || report.send(Device::find(&sought, is_input, needs).map(drop)));
+        let result = found
+            .recv_timeout(PATIENCE)
+            .unwrap_or_else(|_| Err(anyhow!("the sound server does not answer")));
+        result.with_context(|| format!("{id}, as an {}", if is_input { "input" } else { "output" }))
+    };
+    let mut results: Vec<_> =
+        quietly(|| needs_of(&config.channels).into_iter().map(find).collect());
+    // A card or a port that a running daemon holds is there.
+    results.retain(|result| !result.as_ref().is_err_and(is_only_busy));
+    for wiring in config.channels.iter().map(|channel| &channel.wiring) {
+        results.extend(wiring.key_line.iter().map(|line| line.probe()));
+        results.extend(wiring.switches().map(|switch| switch.probe()));
+    }
+    let mut faults: Vec<_> =
+        results.into_iter().filter_map(|result| Some(format!("{:#}", result.err()?))).collect();
+    faults.dedup();
+    faults
+}
+
+fn is_only_busy(error: &anyhow::Error) -> bool {
+    let card = error.downcast_ref::<cpal::Error>().map(cpal::Error::kind);
+    let port = error.downcast_ref::<std::io::Error>().map(std::io::Error::kind);
+    card == Some(cpal::ErrorKind::DeviceBusy) || port == Some(std::io::ErrorKind::AddrInUse)
+}

@@ -1,0 +1,54 @@
+//! The checks between channels: nothing but a channel's own signal may reach its radio, or key it.
+
+use super::{ChannelConfig, Endpoint};
+use crate::wires::is_same_device;
+use anyhow::{Result, ensure};
+
+pub(super) fn check_apart(index: usize, channels: &[ChannelConfig]) -> Result<()> {
+    let (channel, earlier) = (&channels[index], &channels[..index]);
+    ensure!(earlier.iter().all(|other| other.name != channel.name), "that name is taken");
+
+    if let Some(line) = &channel.wiring.key_line {
+        let mut others = earlier.iter().filter_map(|other| other.wiring.key_line.as_ref());
+        ensure!(
+            !others.any(|other| other.keys_the_same_radio(line)),
+            "another channel keys the same radio"
+        );
+    }
+    if let Some((port, held)) = channel.ptt.serial.as_ref().zip(channel.ptt.hold_high) {
+        let is_keyed_by_it = |other: &ChannelConfig| {
+            other.ptt.serial.as_ref().is_some_and(|theirs| is_same_device(port, theirs))
+                && other.ptt.when_keyed().overlap(held)
+        };
+        ensure!(
+            !channels.iter().any(is_keyed_by_it),
+            "`hold-high` would key another channel's radio"
+        );
+    }
+
+    let sharers = |ours: &Endpoint| {
+        channels
+            .iter()
+            .flat_map(ChannelConfig::outputs)
+            .filter(|output| output.overlaps(ours))
+            .count()
+    };
+    ensure!(
+        channel.radio_out.as_ref().is_none_or(|radio| sharers(radio) == 1),
+        "`radio-out` is also another output, which could put clear speech on the air; use another \
+         device, or on a stereo one add #left to one and #right to the other"
+    );
+    if let Some(radio) = channel.radio_out.as_ref().filter(|out| out.id.starts_with("wasapi:")) {
+        let mut speakers = channels.iter().filter_map(|other| other.speaker.as_ref());
+        ensure!(
+            speakers.all(|speaker| speaker.id != radio.id),
+            "a speaker is on `radio-out`'s device, whose sides Windows may mix, which would put clear \
+             speech on the air; use another device"
+        );
+    }
+    ensure!(
+        channel.keying_tone.as_ref().is_none_or(|tone| sharers(tone) == 1),
+        "the side that `tone` names is also another output, whose sound would key the radio"
+    );
+    Ok(())
+}

@@ -1,0 +1,98 @@
+//! The checks on a channel's network devices.
+
+use super::{ChannelConfig, Endpoint};
+use anyhow::{Context, Result, ensure};
+
+fn is_remote(endpoint: &Option<Endpoint>, is_input: bool) -> bool {
+    let address = endpoint.as_ref().and_then(|endpoint| endpoint.network.as_ref());
+    address.is_some_and(|address| address.is_remote(is_input))
+}
+
+/// USRP says when it is keyed. Many RTP gateways never stop sending, so their packets count only if asked.
+fn follows_packets(asked: Option<bool>, input: &Option<Endpoint>) -> Option<bool> {
+    let input = input.as_ref().filter(|input| input.network.is_some());
+    match asked {
+        Some(true) => input.map(|_| true),
+        _ => Some(asked.is_none() && input.is_some_and(Endpoint::is_usrp)),
+    }
+}
+
+impl ChannelConfig {
+    pub(super) fn check_network(&mut self) -> Result<()> {
+        for (endpoint, is_input) in self.endpoints() {
+            if let Some(address) = &endpoint.network {
+                address.check_direction(is_input).with_context(|| endpoint.to_string())?;
+            }
+        }
+        for (field, endpoint, is_input) in
+            [("microphone", &self.microphone, true), ("speaker", &self.speaker, false)]
+        {
+            ensure!(
+                self.clear_speech_on_network || !is_remote(endpoint, is_input),
+                "the {field} is on another machine, so its speech would cross the network IN THE CLEAR; \
+                 to allow that, write `clear-speech-on-network = true` (for a loop, --clear-speech-on-network)"
+            );
+        }
+        if self.keeps_clear_off_network() {
+            self.settings.forbid_clear = Some(true);
+        }
+        ensure!(
+            self.ptt.tone.is_none() || self.radio_out.iter().all(|radio| radio.network.is_none()),
+            "a keying `tone` needs a sound card; a network `radio-out` is keyed by its packets"
+        );
+        self.talk.packets = follows_packets(self.talk.packets, &self.microphone);
+        ensure!(self.talk.packets.is_some(), "`packets` under `talk` needs a network `microphone`");
+        self.carrier.packets = follows_packets(self.carrier.packets, &self.radio_in);
+        ensure!(
+            self.carrier.packets.is_some(),
+            "`packets` under `carrier` needs a network `radio-in`"
+        );
+        Ok(())
+    }
+
+    /// Whether a clear transmission would go to another machine, and the file does not allow that.
+    pub fn keeps_clear_off_network(&self) -> bool {
+        is_remote(&self.radio_out, false) && !self.clear_speech_on_network
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use crate::config::Config;
+
+    fn check(fields: &str) -> Result<super::ChannelConfig, String> {
+        let config = Config::parse(&format!("[[channel]]\nname = 'a'\n{fields}"), "".as_ref());
+        config.map(|mut config| config.channels.remove(0)).map_err(|error| format!("{error:#}"))
+    }
+
+    #[test]
+    fn clear_speech_crosses_a_network_only_if_the_file_says_so() {
+        for (fields, crosses) in [
+            ("radio-in = 'alsa:a'\nspeaker = 'rtp:192.0.2.7:9'", true),
+            ("radio-in = 'alsa:a'\nspeaker = 'usrp:localhost.example:9'", true),
+            ("radio-out = 'alsa:a'\nmicrophone = 'rtp:0.0.0.0:9?peer=192.0.2.7'", true),
+            ("radio-out = 'alsa:a'\nmicrophone = 'rtp:0.0.0.0:9'", false),
+            ("radio-in = 'rtp:0.0.0.0:9?peer=192.0.2.7'\nspeaker = 'rtp:[::1]:8'", false),
+        ] {
+            assert_eq!(check(fields).is_err_and(|error| error.contains("IN THE CLEAR")), crosses);
+            check(&format!("{fields}\nclear-speech-on-network = true")).unwrap();
+        }
+        let gateway =
+            "microphone = 'alsa:a'\nradio-out = 'rtp:192.0.2.7:9'\nsettings.forbid-clear = false";
+        assert_eq!(check(gateway).unwrap().settings.forbid_clear, Some(true));
+    }
+
+    #[test]
+    fn a_speaker_is_not_the_radio_under_another_name() {
+        for (radio, speaker) in [
+            ("rtp:127.0.0.1:9", "RTP:localhost:9?codec=alaw"),
+            ("rtp:127.0.0.1:9", "usrp:0.0.0.0:9"),
+            ("rtp:192.0.2.7:9", "rtp:gateway:9"),
+        ] {
+            let fields = format!(
+                "clear-speech-on-network = true\nradio-in = 'alsa:a'\nradio-out = '{radio}'\nspeaker = '{speaker}'"
+            );
+            assert!(check(&fields).unwrap_err().contains("is also another output"), "{speaker}");
+        }
+    }
+}

@@ -1,0 +1,282 @@
+//! A channel's `ptt`, `talk` and `carrier` tables, and the wires that they come to.
+
+use super::endpoint::parse_side;
+use crate::system::port::CAN_HOLD_WHEN_CLOSED;
+use crate::wires::{
+    Cm108Button, Contact, GpioPin, KeyLine, Levels, Outputs, SerialInput, SerialPort, Switch,
+    is_same_device,
+};
+use anyhow::{Result, ensure};
+use serde::{Deserialize, Deserializer, de};
+use std::path::{Path, PathBuf};
+use voxveil_engine::CtcssHz;
+
+/// The pin that nearly every radio interface uses.
+const USUAL_CM108_PIN: u8 = 3;
+/// A Raspberry Pi's header.
+const USUAL_GPIO_CHIP: &str = "/dev/gpiochip0";
+
+fn levels<'de, D: Deserializer<'de>>(text: D) -> Result<Option<Levels>, D::Error> {
+    String::deserialize(text)?.parse().map(Some).map_err(de::Error::custom)
+}
+
+fn side<'de, D: Deserializer<'de>>(text: D) -> Result<Option<usize>, D::Error> {
+    parse_side(&String::deserialize(text)?).map(Some).map_err(de::Error::custom)
+}
+
+/// How the radio is keyed.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case", default)]
+pub struct Ptt {
+    pub rigctld: Option<String>,
+    pub data: bool,
+    pub serial: Option<PathBuf>,
+    #[serde(deserialize_with = "levels")]
+    pub line: Option<Levels>,
+    #[serde(deserialize_with = "levels")]
+    pub hold_high: Option<Levels>,
+    pub cm108: Option<PathBuf>,
+    pub pin: Option<u8>,
+    pub gpio: Option<u32>,
+    pub gpio_chip: Option<PathBuf>,
+    pub invert: bool,
+    /// The side of `radio-out`'s device that carries a keying tone.
+    #[serde(deserialize_with = "side")]
+    pub tone: Option<usize>,
+    pub tone_hz: u16,
+    pub lead_ms: u16,
+    pub tail_ms: u16,
+    pub timeout_s: u16,
+}
+
+impl Default for Ptt {
+    fn default() -> Self {
+        Self {
+            rigctld: None,
+            data: false,
+            serial: None,
+            line: None,
+            hold_high: None,
+            cm108: None,
+            pin: None,
+            gpio: None,
+            gpio_chip: None,
+            invert: false,
+            tone: None,
+            tone_hz: 1000,
+            lead_ms: 150,
+            tail_ms: 50,
+            timeout_s: 120,
+        }
+    }
+}
+
+fn check_address(address: Option<&str>) -> Result<()> {
+    let has_port = |address: &str| {
+        address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok())
+    };
+    ensure!(
+        address.is_none_or(has_port),
+        "`rigctld` is a host and a port, such as \"127.0.0.1:4532\""
+    );
+    Ok(())
+}
+
+fn count(ways: &[bool]) -> usize {
+    ways.iter().filter(|is_given| **is_given).count()
+}
+
+fn gpio_pin(number: u32, chip: Option<&Path>) -> GpioPin {
+    GpioPin { chip: chip.unwrap_or(Path::new(USUAL_GPIO_CHIP)).into(), number }
+}
+
+impl Ptt {
+    pub(super) fn check(&self) -> Result<()> {
+        let Self { rigctld, serial, cm108, gpio, tone, .. } = self;
+        ensure!(
+            count(&[
+                rigctld.is_some(),
+                serial.is_some(),
+                cm108.is_some(),
+                gpio.is_some(),
+                tone.is_some()
+            ]) <= 1,
+            "`ptt` takes only one of `rigctld`, `serial`, `cm108`, `gpio` and `tone`"
+        );
+        check_address(rigctld.as_deref())?;
+        ensure!(!self.data || rigctld.is_some(), "`data` is for `rigctld`");
+        ensure!(
+            !self.invert || cm108.is_some() || gpio.is_some(),
+            "`invert` is for `cm108` and `gpio`; for a serial port, write line = \"-rts\""
+        );
+        ensure!(
+            self.pin.is_none_or(|pin| (1..=8).contains(&pin) && cm108.is_some()),
+            "`pin` is a `cm108`'s, from 1 to 8"
+        );
+        ensure!(
+            self.hold_high.is_none_or(|held| serial.is_some()
+                && held.are_all(true)
+                && !held.overlap(self.when_keyed())),
+            "`hold-high` is the serial port's other line, \"rts\" or \"dtr\""
+        );
+        ensure!(
+            CAN_HOLD_WHEN_CLOSED || serial.is_none() || !self.when_keyed().are_all(false),
+            "an inverted `line` would key the radio whenever the port is closed, on this system; \
+             wire the interface to key on a high line"
+        );
+        ensure!((100..=20_000).contains(&self.tone_hz), "`tone-hz` is from 100 to 20000");
+        ensure!(
+            self.lead_ms <= 2000 && self.tail_ms <= 2000,
+            "`lead-ms` and `tail-ms` are at most 2000"
+        );
+        ensure!(
+            (1..=3600).contains(&self.timeout_s),
+            "`timeout-s` is from 1 to 3600; the time-out cannot be switched off"
+        );
+        Ok(())
+    }
+
+    pub(super) fn when_keyed(&self) -> Levels {
+        let levels = self.line.unwrap_or(Levels { rts: Some(true), dtr: None });
+        if self.invert { levels.inverted() } else { levels }
+    }
+
+    /// `all` is every channel's table, since they may share a serial port. `None` if the radio keys itself.
+    pub fn key_line(&self, all: &[Self]) -> Option<KeyLine> {
+        let is_inverted = self.invert;
+        if let Some(address) = self.rigctld.clone() {
+            Some(KeyLine::Rigctld { address, is_data: self.data })
+        } else if let Some(path) = &self.serial {
+            Some(KeyLine::Serial { port: serial_port(path, all), when_keyed: self.when_keyed() })
+        } else if let Some(path) = self.cm108.clone() {
+            Some(KeyLine::Cm108 { path, pin: self.pin.unwrap_or(USUAL_CM108_PIN), is_inverted })
+        } else {
+            Some(KeyLine::Gpio {
+                pin: gpio_pin(self.gpio?, self.gpio_chip.as_deref()),
+                is_inverted,
+            })
+        }
+    }
+}
+
+fn serial_port(path: &Path, all: &[Ptt]) -> SerialPort {
+    let mut port =
+        SerialPort { path: path.into(), at_rest: Outputs::default(), must_hold_when_closed: false };
+    for ptt in all
+        .iter()
+        .filter(|ptt| ptt.serial.as_ref().is_some_and(|theirs| is_same_device(path, theirs)))
+    {
+        for levels in [ptt.when_keyed().inverted(), ptt.hold_high.unwrap_or_default()] {
+            port.at_rest.rts |= levels.rts == Some(true);
+            port.at_rest.dtr |= levels.dtr == Some(true);
+        }
+        port.must_hold_when_closed |= ptt.when_keyed().are_all(false);
+    }
+    port
+}
+
+/// Declares a table that can name a switch, with further fields of its own.
+macro_rules! table_with_a_switch {
+    ($(#[$doc:meta])* $name:ident, $table:literal, { $($(#[$attribute:meta])* $field:ident: $type:ty = $default:expr,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, Deserialize)]
+        #[serde(deny_unknown_fields, rename_all = "kebab-case", default)]
+        pub struct $name {
+            serial: Option<PathBuf>,
+            line: SerialInput,
+            cm108: Option<PathBuf>,
+            button: Cm108Button,
+            gpio: Option<u32>,
+            gpio_chip: Option<PathBuf>,
+            invert: bool,
+            /// Whether a network input's packets count. Once checked, it is not `None`.
+            pub packets: Option<bool>,
+            $($(#[$attribute])* pub $field: $type,)*
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self {
+                    serial: None,
+                    line: SerialInput::default(),
+                    cm108: None,
+                    button: Cm108Button::default(),
+                    gpio: None,
+                    gpio_chip: None,
+                    invert: false,
+                    packets: None,
+                    $($field: $default,)*
+                }
+            }
+        }
+
+        impl $name {
+            /// `other` is a contact that only this table can name.
+            fn only_switch(&self, other: Option<Contact>, all: &[Ptt]) -> Result<Option<Switch>> {
+                let mut contacts = [
+                    other,
+                    self.serial.as_ref().map(|path| Contact::Serial { port: serial_port(path, all), input: self.line }),
+                    self.cm108.clone().map(|path| Contact::Cm108 { path, button: self.button }),
+                    self.gpio.map(|number| Contact::Gpio(gpio_pin(number, self.gpio_chip.as_deref()))),
+                ]
+                .into_iter()
+                .flatten();
+                let first = contacts.next();
+                ensure!(contacts.next().is_none(), concat!("`", $table, "` takes only one input"));
+                Ok(first.map(|contact| Switch { contact, is_inverted: self.invert }))
+            }
+        }
+    };
+}
+
+table_with_a_switch!(
+    /// Where push-to-talk comes from, besides the control socket.
+    Talk, "talk", {
+        vox_db: Option<f32> = None,
+        vox_hang_ms: u16 = 700,
+        anti_vox: bool = true,
+        /// For `loop`, which keys no radio.
+        #[serde(skip)]
+        is_endless: bool = false,
+    }
+);
+
+table_with_a_switch!(
+    /// How to tell that the radio is receiving a signal.
+    Carrier, "carrier", {
+        rigctld: Option<String> = None,
+        ctcss: Option<f32> = None,
+    }
+);
+
+impl Talk {
+    pub(super) fn checked_switch(&self, all: &[Ptt]) -> Result<Option<Switch>> {
+        ensure!(
+            self.vox_db.is_none_or(|db| (-80.0..0.0).contains(&db)),
+            "`vox-db` is from -80 to 0"
+        );
+        self.only_switch(None, all)
+    }
+}
+
+impl Carrier {
+    pub(super) fn checked_switch(&self, all: &[Ptt]) -> Result<Option<Switch>> {
+        check_address(self.rigctld.as_deref())?;
+        self.ctcss.map(CtcssHz::new).transpose()?;
+        self.only_switch(self.rigctld.clone().map(|address| Contact::Rigctld { address }), all)
+    }
+}
+
+/// A channel's wires.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Wiring {
+    pub key_line: Option<KeyLine>,
+    pub talk_switch: Option<Switch>,
+    pub carrier_detect: Option<Switch>,
+}
+
+impl Wiring {
+    pub fn switches(&self) -> impl Iterator<Item = &Switch> {
+        self.talk_switch.iter().chain(&self.carrier_detect)
+    }
+}

@@ -1,0 +1,59 @@
+//! The text of the file that is written.
+
+use super::Answers;
+use toml::Value;
+
+pub(super) fn write(answers: &Answers) -> String {
+    let Answers { name, preset, devices, ptt, key, needs_key } = answers;
+    let line = |field: &str, value: Value| format!("{field} = {value}\n");
+    let paths = [("keyring", &key.keyring), ("passphrase-file", &key.passphrase_file)].into_iter();
+    let paths: String = paths
+        .filter_map(|(field, path)| Some(line(field, path.as_ref()?.to_str()?.into())))
+        .collect();
+    let devices: String =
+        devices.iter().map(|(field, device)| line(field, device.to_string().into())).collect();
+    let ptt: String = ptt.iter().map(|(field, value)| line(field, value.clone())).collect();
+    let name = Value::from(name.as_str());
+    let key_id = if *needs_key { format!("key-id = {}\n", key.id) } else { String::new() };
+    format!(
+        r#"# A Voxveil station. `voxveild run FILE --check` checks it, and `voxveild ctl reload` takes up a change.
+version = 1
+{paths}
+[[channel]]
+name = {name}
+
+# IDs come from `voxveild devices`. Add #left or #right to use one side of a device.
+{devices}
+# "radio" is rolling code, which stops casual listeners only. For secrecy use "radio-digital", and on a
+# weak signal "radio-robust". Those two need an aes key. Every station must have the same.
+preset = "{preset}"
+
+half-duplex = true      # the receiver hears nothing while we transmit
+tones = true            # cues in the speaker: talk permit, a clear call, no key, time-out coming
+# busy-lockout = true   # start no transmission over someone else's
+
+[channel.settings]
+{key_id}forbid-clear = true     # nothing can make this station send clear speech
+# lead-in-ms = 480      # covers a far squelch that opens late; `voxveild ctl linktest` says how much
+
+# In decibels. `voxveild ctl gain` tries a value while it runs.
+[channel.gain]
+microphone = 0
+radio-out = 0
+radio-in = 0
+speaker = 0
+
+# How the radio is keyed. If no way is named, it keys itself. Set the radio's own time-out timer too.
+[channel.ptt]
+{ptt}timeout-s = 120         # the longest transmission
+
+# Where push-to-talk comes from, besides `voxveild view` and `voxveild ctl ptt`.
+[channel.talk]
+# vox-db = -35          # transmit when the microphone is louder than this
+
+# Your call sign in Morse, at most every ten minutes, if the station has transmitted.
+# [channel.ident]
+# call = "WXYZ123"
+"#
+    )
+}

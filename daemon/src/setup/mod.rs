@@ -1,0 +1,96 @@
+//! `voxveild setup`: from a few answers, or the same as flags, to a station that works.
+
+mod devices;
+mod file;
+mod key;
+mod keying;
+mod prompt;
+
+use crate::config::{Config, Endpoint};
+use anyhow::{Context, Result, ensure};
+use prompt::Prompt;
+use std::io::Write;
+use std::path::PathBuf;
+use voxveil_engine::{Settings, memory};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The file to write
+    #[arg(default_value = "radio.toml")]
+    file: PathBuf,
+    /// Replace the file if there is one
+    #[arg(long)]
+    force: bool,
+    /// The channel's name
+    #[arg(long, default_value = "radio")]
+    name: String,
+    /// radio, radio-digital, radio-robust, or another from `voxveil presets`
+    #[arg(long, default_value = "radio")]
+    preset: String,
+    #[command(flatten)]
+    devices: devices::Args,
+    #[command(flatten)]
+    keying: keying::Args,
+    #[command(flatten)]
+    key: key::Args,
+}
+
+/// What goes into the file.
+struct Answers {
+    name: String,
+    preset: String,
+    /// Each field's name and its device.
+    devices: Vec<(&'static str, Endpoint)>,
+    ptt: toml::Table,
+    key: key::Choice,
+    needs_key: bool,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let path = std::path::absolute(&args.file)?;
+    ensure!(
+        args.force || !path.exists(),
+        "{} is there already; name another file, or give --force",
+        args.file.display()
+    );
+    let mut draft = tempfile::NamedTempFile::new_in(path.with_file_name(""))
+        .with_context(|| format!("cannot write {}", args.file.display()))?;
+    memory::forbid_core_dumps().context("cannot forbid core dumps")?;
+    // Once the devices have come as flags, so does all the rest.
+    let prompt = Prompt { is_asking: !args.devices.are_given() };
+
+    let settings = Settings::preset(&args.preset)?;
+    let cipher = settings.cipher.or(settings.effective_mode().ciphers().first().copied());
+    let devices = args.devices.choose(prompt)?;
+    let ptt = args.keying.choose(prompt)?;
+    let mut answers = Answers {
+        name: args.name,
+        preset: args.preset,
+        devices,
+        ptt,
+        key: args.key.plan()?,
+        needs_key: cipher.is_some(),
+    };
+    // Before anything is keyed or stored.
+    let config = Config::parse(&file::write(&answers), &path.with_file_name(""))
+        .context("those answers do not go together")?;
+    args.keying.offer_trial(prompt, &config.channels[0])?;
+    if let Some(cipher) = cipher {
+        args.key.provide(prompt, cipher, &mut answers.key)?;
+    }
+
+    draft.write_all(file::write(&answers).as_bytes())?;
+    #[cfg(unix)]
+    draft.as_file().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644))?;
+    draft.persist(&path).with_context(|| format!("cannot write {}", args.file.display()))?;
+    for fault in crate::check::absentees(&config) {
+        eprintln!("warning: {fault}");
+    }
+    println!(
+        "\nWrote {file}. Many radio services, amateur radio among them, forbid obscuring speech.\n\
+         Next:\n  voxveild run {file}\n  voxveild view             (in another terminal; hold the space bar to talk)\n  \
+         voxveild ctl linktest --help",
+        file = args.file.display()
+    );
+    Ok(())
+}

@@ -1,0 +1,127 @@
+//! Drawing the view.
+
+use crate::control::protocol::{ChannelStatus, Level, ReceptionState, to_line};
+use ratatui::Frame;
+use ratatui::layout::{Constraint, Layout};
+use ratatui::style::{Color, Stylize};
+use ratatui::text::{Line, Span};
+use ratatui::widgets::{Block, Paragraph};
+
+const HELP: &str = " space talk  tab next  i inhibit  p permit  C clear  s secure  t tone  q quit";
+const PANEL_HEIGHT: u16 = 11;
+const METER_CELLS: usize = 30;
+
+pub fn draw(frame: &mut Frame, channels: &[ChannelStatus], selected: usize, complaint: &str) {
+    let [body, note, help] =
+        Layout::vertical([Constraint::Fill(1), Constraint::Length(1), Constraint::Length(1)])
+            .areas(frame.area());
+    let fitting = usize::from(body.height / PANEL_HEIGHT).max(1);
+    let areas = Layout::vertical(vec![Constraint::Length(PANEL_HEIGHT); fitting]).split(body);
+    for ((index, channel), area) in
+        channels.iter().enumerate().skip(selected / fitting * fitting).zip(areas.iter())
+    {
+        let title = format!(
+            " {}{} ({} of {}) ",
+            if index == selected { "> " } else { "" },
+            channel.name,
+            index + 1,
+            channels.len()
+        );
+        frame.render_widget(
+            Paragraph::new(panel(channel)).block(Block::bordered().title(title.bold())),
+            *area,
+        );
+    }
+    // Channels that are off the screen may be in the clear too.
+    let clear: Vec<_> = channels
+        .iter()
+        .filter(|channel| channel.clear)
+        .map(|channel| channel.name.as_str())
+        .collect();
+    let warning = if clear.is_empty() {
+        String::new()
+    } else {
+        format!(" IN THE CLEAR: {} ", clear.join(", "))
+    };
+    frame.render_widget(
+        Line::from_iter([warning.white().on_red().bold(), complaint.yellow()]),
+        note,
+    );
+    frame.render_widget(HELP.dim(), help);
+}
+
+/// A state as the control socket spells it.
+fn word(state: &impl serde::Serialize) -> String {
+    to_line(state).trim_matches('"').into()
+}
+
+fn panel(channel: &ChannelStatus) -> Vec<Line<'_>> {
+    let ChannelStatus { drift_ppm: [drift_out, drift_in], dropouts, xruns, .. } = channel;
+    let far_end = channel.far_end_text.as_deref().unwrap_or_default();
+    let reception = match channel.reception {
+        ReceptionState::Standby if channel.receiving_clear => "CLEAR AUDIO".into(),
+        ReceptionState::Standby if channel.busy => "BUSY".into(),
+        state => word(&state).to_uppercase(),
+    };
+    let mut lines = vec![lamps(channel), format!("receiver    {reception}  {far_end}").into()];
+    lines.extend(channel.levels.named().map(|(name, level)| meter(name, *level)));
+    lines.push(Line::from(format!(
+        "audio       {}; drift {drift_out} ppm out, {drift_in} in; {dropouts} dropouts, {xruns} xruns",
+        word(&channel.audio)
+    )));
+    let lost: Vec<_> = channel.lost_devices.keys().map(String::as_str).collect();
+    if let Some(reason) = channel.cannot_send.as_ref().filter(|_| lost.is_empty()) {
+        lines.push(format!("cannot send {reason}").yellow().into());
+    } else if !lost.is_empty() {
+        lines.push(format!("LOST        {}", lost.join(", ")).yellow().bold().into());
+    } else if channel.nothing_connected {
+        lines.push("radio out   is connected to nothing".yellow().into());
+    }
+    if let Some(advice) = &channel.test_tone {
+        lines.push(format!("test tone   {advice}").bold().into());
+    }
+    lines
+}
+
+fn lamps(channel: &ChannelStatus) -> Line<'_> {
+    let badge =
+        |word: &str, colour: Color| Span::from(format!(" {word} ")).black().bg(colour).bold();
+    let privacy = if channel.keyed_outside {
+        // Whatever keyed it may have opened the radio's own microphone.
+        badge("NOT OURS: MAY BE CLEAR", Color::Red)
+    } else if channel.clear {
+        badge("CLEAR", Color::Red)
+    } else if channel.caution.is_some() {
+        badge("WEAK", Color::Yellow)
+    } else {
+        badge("SECURE", Color::Green)
+    };
+    let keying = match channel.keyed {
+        Some(true) => badge("ON AIR", Color::Yellow),
+        Some(false) if channel.inhibited => badge("INHIBITED", Color::Cyan),
+        Some(false) if channel.ptt => " keying... ".into(),
+        Some(false) => " unkeyed ".into(),
+        None => badge("KEY LINE UNKNOWN", Color::Red),
+    };
+    let key = match (&channel.cipher, channel.key_id) {
+        _ if channel.weak_code => ", weak code".into(),
+        (Some(cipher), Some(id)) => format!(", {cipher} key {id}"),
+        _ => String::new(),
+    };
+    let settings = format!(" {}{key}  ", channel.mode).into();
+    Line::from_iter([privacy, " ".into(), keying, settings])
+}
+
+fn meter(name: &str, Level { peak_db, clips, gain_db }: Level) -> Line<'static> {
+    let db = peak_db.max(-99.0);
+    let lit = (((db + 60.0) / 60.0 * METER_CELLS as f32) as usize).min(METER_CELLS);
+    let clips = if clips == 0 { String::new() } else { format!("  CLIPPED {clips} times") };
+    Line::from_iter([
+        format!("{name:<12}").into(),
+        "█".repeat(lit).fg(if db > -3.0 { Color::Red } else { Color::Green }),
+        "·".repeat(METER_CELLS - lit).dim(),
+        format!(" {db:>3.0} dB").into(),
+        if gain_db == 0.0 { "".into() } else { format!("  gain {gain_db:+} dB").into() },
+        clips.red(),
+    ])
+}
