@@ -1,11 +1,14 @@
 """Private sound servers, a dummy radio and the daemon, each stopped by whoever started it."""
 
+import contextlib
 import json
 import os
 import shutil
 import signal
 import socket
 import subprocess
+import termios
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +21,7 @@ from quality import TARGET
 PROJECT = Path(__file__).resolve().parents[2]
 SPEECH = PROJECT / "test-audio/speech-1.wav"
 RATE_HZ = 48_000
+VOXVEIL, VOXVEILD = TARGET / "release/voxveil", TARGET / "debug/voxveild"
 
 
 def wait_for(condition: Callable[[], Any], what: str, seconds: float = 20) -> None:
@@ -25,6 +29,12 @@ def wait_for(condition: Callable[[], Any], what: str, seconds: float = 20) -> No
     while not condition():
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.02)
+
+
+def share_at(hz: int, audio: Any) -> float:
+    """The share of the last second's power that is within 20 Hz of `hz`."""
+    power = np.abs(np.fft.rfft(audio[-RATE_HZ:], RATE_HZ)) ** 2
+    return float(power[hz - 20 : hz + 20].sum() / (power.sum() + 1e-9))
 
 
 class Bench:
@@ -51,10 +61,16 @@ class Bench:
         self.processes.append(process)
         return process
 
-    def run(self, *command: Any) -> subprocess.CompletedProcess[str]:
+    def run(self, *command: Any, typed: str = "") -> subprocess.CompletedProcess[str]:
         words = list(map(str, command))
         return subprocess.run(
-            words, env=self.env, cwd=self.folder, capture_output=True, text=True, timeout=60
+            words,
+            env=self.env,
+            cwd=self.folder,
+            input=typed,
+            capture_output=True,
+            text=True,
+            timeout=60,
         )
 
     def close(self) -> None:
@@ -80,6 +96,7 @@ class Pulse:
             f"module-native-protocol-unix socket={self.bench.folder}/pulse.sock auth-anonymous=1"
         ]
         modules += [self.sink(name) for name in ("other", "mic", "radio", "air", "speaker")]
+        modules += ["module-stream-restore"]
         flags = ["-n", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm", "--log-level=0"]
         self.process = self.bench.start("pulseaudio", *flags, *(f"--load={m}" for m in modules))
         wait_for(
@@ -90,7 +107,8 @@ class Pulse:
     @staticmethod
     def sink(name: str) -> str:
         rate_hz = 44_100 if name == "mic" else RATE_HZ
-        return f"module-null-sink sink_name={name} norewinds=1 rate={rate_hz}"
+        about = f"sink_properties=device.description={name}"
+        return f"module-null-sink sink_name={name} norewinds=1 rate={rate_hz} {about}"
 
     def unload(self, name: str) -> None:
         modules = self.bench.run("pactl", "list", "short", "modules").stdout.splitlines()
@@ -136,7 +154,9 @@ class Radio:
             self.port = spare.getsockname()[1]
         self.vfo = " currVFO" if needs_vfo else ""
         flags = ["--vfo"] * needs_vfo
-        bench.start("rigctld", "-m", 1, "-P", "RIG", "-T", "127.0.0.1", "-t", self.port, *flags)
+        self.process = bench.start(
+            "rigctld", "-m", 1, "-P", "RIG", "-T", "127.0.0.1", "-t", self.port, *flags
+        )
         self.link = socket.socket()
         wait_for(lambda: self.link.connect_ex(("127.0.0.1", self.port)) == 0, "rigctld")
         self.lines = self.link.makefile()
@@ -146,10 +166,35 @@ class Radio:
         return self.lines.readline().strip()
 
     def is_keyed(self) -> bool:
-        return {"0": False, "1": True}[self.ask(f"t{self.vfo}")]
+        return {"0": False, "1": True, "3": True}[self.ask(f"t{self.vfo}")]
 
     def await_keyed(self, is_keyed: bool) -> None:
         wait_for(lambda: self.is_keyed() == is_keyed, "keying" if is_keyed else "unkeying")
+
+
+class Terminal:
+    """A program on a pseudo-terminal."""
+
+    def __init__(self, bench: Bench, *command: Any) -> None:
+        self.master, slave = os.openpty()
+        termios.tcsetwinsize(slave, (30, 120))
+        self.process = bench.start(
+            "setsid", "--ctty", *command, stdin=slave, stdout=slave, stderr=slave
+        )
+        os.close(slave)
+        self.shown = b""
+        threading.Thread(target=self.read, daemon=True).start()
+
+    def read(self) -> None:
+        with contextlib.suppress(OSError):
+            while more := os.read(self.master, 65536):
+                self.shown += more
+
+    def await_text(self, text: str) -> None:
+        wait_for(lambda: text.encode() in self.shown, text)
+
+    def type(self, text: str) -> None:
+        os.write(self.master, text.encode())
 
 
 class Client:
@@ -179,15 +224,21 @@ class Daemon(Client):
     def __init__(self, bench: Bench, config: str, name: str = "a") -> None:
         self.config, self.socket = bench.folder / f"{name}.toml", bench.folder / f"{name}.sock"
         self.config.write_text(config)
-        self.process = bench.start(
-            TARGET / "debug/voxveild", "run", self.config, "--socket", self.socket
-        )
+        self.process = bench.start(VOXVEILD, "run", self.config, "--socket", self.socket)
         super().__init__(self.socket)
         self.ask("events")
         self.await_audio("running")
 
     def status(self) -> Any:
         return self.ask("status")["channels"][0]
+
+    def await_status(self, field: str, value: Any) -> None:
+        wait_for(lambda: self.status()[field] == value, f"{field} to be {value}")
+
+    def keeper_pid(self) -> int:
+        threads = Path(f"/proc/{self.process.pid}/task").iterdir()
+        (pid,) = "".join((thread / "children").read_text() for thread in threads).split()
+        return int(pid)
 
     def await_audio(self, state: str) -> None:
         wait_for(
@@ -214,3 +265,8 @@ speaker = "pulseaudio:speaker"
 settings = {{ {settings} }}
 ptt = {{ {ptt} }}
 {more}"""
+
+
+def station(bench: Bench, port: int, ptt: str = "", more: str = "") -> Daemon:
+    """A daemon that keys the rigctld at `port`."""
+    return Daemon(bench, channel(f'rigctld = "127.0.0.1:{port}", {ptt}', more))

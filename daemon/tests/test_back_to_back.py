@@ -12,7 +12,7 @@ import soundfile
 from scipy import signal
 
 from quality import cross, score
-from rig import RATE_HZ, SPEECH, Bench, Daemon, wait_for
+from rig import RATE_HZ, SPEECH, Bench, Daemon, Radio, wait_for
 
 
 @pytest.fixture
@@ -118,3 +118,23 @@ def test_a_console_keys_a_guard_call_that_a_keyless_voter_passes_on(
     sender.await_event("unkeyed")
     voter.await_event("unkeyed")
     assert (sender.count("remote_function"), sender.count("transmit_clear")) == (1, 0)
+
+
+def test_a_reload_keeps_the_connections_and_losing_them_bars_keying(
+    bench: Bench, patchbay: Any, radio: Radio
+) -> None:
+    fields = (
+        f'microphone = "jack:mic"\nradio-out = "jack:radio"\nptt.rigctld = "127.0.0.1:{radio.port}"'
+    )
+    daemon = Daemon(bench, config(f'preset = "vsb"\n{fields}'))
+    daemon.ask("tone", seconds=0.1)
+    daemon.await_event("nothing_connected")
+    daemon.await_event("unkeyed")
+    patchbay.connect("radio_out:out_0", "system:playback_1")
+    daemon.await_status("nothing_connected", False)
+    daemon.config.write_text(config(f'preset = "radio"\nperiod-ms = 30\n{fields}'))
+    assert daemon.ask("reload")["ok"]
+    daemon.await_status("cannot_send", None)
+    patchbay.disconnect("radio_out:out_0", "system:playback_1")
+    daemon.await_status("nothing_connected", True)
+    assert "no longer connected" in daemon.ask("ptt", on=True)["error"]

@@ -1,19 +1,24 @@
 """Lost devices and servers, and bad requests."""
 
+import json
 import signal
 import stat
 import time
 from typing import Any
 
-import numpy as np
-
-from quality import TARGET
-from rig import RATE_HZ, Bench, Client, Daemon, Pulse, channel, wait_for
-
-
-def share_at_700_hz(audio: Any) -> float:
-    power = np.abs(np.fft.rfft(audio[-RATE_HZ:], RATE_HZ)) ** 2
-    return float(power[680:720].sum() / (power.sum() + 1e-9))
+from rig import (
+    RATE_HZ,
+    SPEECH,
+    VOXVEIL,
+    VOXVEILD,
+    Bench,
+    Client,
+    Daemon,
+    Pulse,
+    channel,
+    share_at,
+    wait_for,
+)
 
 
 def serves(daemon: Daemon, pulse: Pulse) -> None:
@@ -22,8 +27,8 @@ def serves(daemon: Daemon, pulse: Pulse) -> None:
     speaker, radio = pulse.record("speaker"), pulse.record("radio")
     pulse.hum("air")
     assert daemon.ask("ptt", on=True)["ok"]
-    wait_for(lambda: share_at_700_hz(speaker()) > 0.5 and radio().any(), "service")
-    assert share_at_700_hz(radio()) < 0.1
+    wait_for(lambda: share_at(700, speaker()) > 0.5 and radio().any(), "service")
+    assert share_at(700, radio()) < 0.1
 
 
 def test_an_unloaded_sink_sends_nothing_to_another_and_is_taken_up_again(
@@ -37,7 +42,11 @@ def test_an_unloaded_sink_sends_nothing_to_another_and_is_taken_up_again(
             recorder.terminate()
         pulse.unload(sink)
         daemon.await_audio("down")
-        assert "not running" in daemon.ask("ptt", on=True)["error"]
+        assert list(daemon.status()["lost_devices"]) == [f"pulseaudio:{sink}"]
+        if sink == "radio":
+            assert "not running: pulseaudio:radio" in daemon.ask("ptt", on=True)["error"]
+        else:
+            assert daemon.status()["keyed"]
         time.sleep(2.5)
         assert daemon.count("audio_lost") == losses
         bench.run("pactl", "load-module", *pulse.sink(sink).split())
@@ -69,12 +78,37 @@ def test_clear_speech_takes_a_command_is_shown_and_keeps_to_its_side(
     pulse.hum("mic")
     daemon.ask("clear")
     daemon.ask("ptt", on=True)
-    wait_for(lambda: share_at_700_hz(radio()[1::2]) > 0.8, "clear speech")
+    wait_for(lambda: share_at(700, radio()[1::2]) > 0.8, "clear speech")
     assert daemon.status()["clear"] and daemon.count("transmit_clear") == 1
     daemon.ask("secure")
     daemon.await_event("transmit_start")
-    wait_for(lambda: share_at_700_hz(radio()[1::2]) < 0.2, "privacy")
+    wait_for(lambda: share_at(700, radio()[1::2]) < 0.2, "privacy")
     assert not daemon.status()["clear"] and not radio()[::2].any()
+
+
+def test_with_clear_forbidden_the_command_is_refused_and_reported(
+    bench: Bench, pulse: Pulse
+) -> None:
+    daemon = Daemon(bench, channel(more='preset = "radio"'))
+    radio = pulse.record("radio")
+    pulse.hum("mic")
+    assert "forbidden" in daemon.ask("clear")["error"]
+    daemon.ask("ptt", on=True)
+    daemon.await_event("transmit_start")
+    time.sleep(2)
+    assert radio().any() and share_at(700, radio()) < 0.2
+    assert daemon.count("clear_refused") == 1 and not daemon.status()["clear"]
+
+
+def test_a_call_that_is_not_accepted_is_shown_and_not_played(bench: Bench, pulse: Pulse) -> None:
+    weaker = channel(settings='mode = "digital", cipher = "des", accept = ["aes"]')
+    daemon = Daemon(bench, weaker.replace("air.monitor", "radio.monitor"))
+    speaker = pulse.record("speaker")
+    pulse.hum("mic")
+    daemon.ask("ptt", on=True)
+    daemon.await_event("refused")
+    time.sleep(1)
+    assert daemon.status()["reception"] == "refused" and not speaker().any()
 
 
 def test_bad_requests_and_a_bad_reload_harm_nothing(bench: Bench, pulse: Pulse) -> None:
@@ -84,22 +118,25 @@ def test_bad_requests_and_a_bad_reload_harm_nothing(bench: Bench, pulse: Pulse) 
         assert "bad request" in daemon.send(line)["error"]
     assert "4096" in Client(daemon.socket).send(b"x" * 5000)["error"]
     assert "no vsb key 9" in daemon.ask("key", key_id=9)["error"]
-    second = bench.run(TARGET / "debug/voxveild", "run", daemon.config, "--socket", daemon.socket)
+    second = bench.run(VOXVEILD, "run", daemon.config, "--socket", daemon.socket)
     assert "another daemon" in second.stderr
 
     daemon.config.write_text(channel(settings="hop-rate = 1"))
     assert "line 8" in daemon.ask("reload")["error"]
-    assert "line 8" in bench.run(TARGET / "debug/voxveild", "run", daemon.config, "--check").stderr
+    assert "line 8" in bench.run(VOXVEILD, "run", daemon.config, "--check").stderr
     assert (daemon.status()["mode"], daemon.status()["audio"]) == ("vsb", "running")
 
     daemon.config.write_text(channel(settings='mode = "digital"'))
     assert daemon.ask("reload")["ok"] and daemon.ask("key", cipher="des", key_id=2)["ok"]
     daemon.await_audio("running")
     assert (daemon.status()["mode"], daemon.status()["cipher"]) == ("digital", "des")
+    chosen = ["key", "--cipher=des", "--key-id=2", "--socket", daemon.socket]
+    assert "compatibility only" in bench.run(VOXVEILD, "ctl", *chosen).stderr
+    assert daemon.count("weak_key_selected") == 2
 
 
 def test_devices_loop_and_the_level_aid(bench: Bench, pulse: Pulse) -> None:
-    voxveild = TARGET / "debug/voxveild"
+    voxveild = VOXVEILD
     assert "pulseaudio:mic.monitor" in bench.run(voxveild, "devices").stdout
     bench.start(
         voxveild,
@@ -111,10 +148,57 @@ def test_devices_loop_and_the_level_aid(bench: Bench, pulse: Pulse) -> None:
     )
     other = pulse.record("other")
     pulse.hum("mic", 2600)
-    wait_for(lambda: share_at_700_hz(other()) > 0.8, "inverted audio")
+    wait_for(lambda: share_at(700, other()) > 0.8, "inverted audio")
 
     daemon = Daemon(bench, channel().replace("air.monitor", "radio.monitor"))
     for volume, verdict in [("100%", "the level is right"), ("40%", "too quiet")]:
         bench.run("pactl", "set-source-volume", "radio.monitor", volume)
         wait_for(lambda: daemon.ask("tone", seconds=2)["ok"], "the channel to be free")
         assert verdict in bench.run(voxveild, "ctl", "level", "--socket", daemon.socket).stdout
+
+
+def test_losing_the_microphone_unkeys_and_leaves_reception_running(
+    bench: Bench, pulse: Pulse
+) -> None:
+    daemon, speaker = Daemon(bench, channel()), pulse.record("speaker")
+    daemon.ask("ptt", on=True)
+    pulse.unload("mic")
+    daemon.await_event("ptt_refused")
+    pulse.hum("air")
+    wait_for(lambda: share_at(700, speaker()) > 0.8, "reception")
+    assert "pulseaudio:mic.monitor" in daemon.status()["cannot_send"]
+
+
+def test_a_repeater_goes_on_without_a_site_and_takes_it_up_again(
+    bench: Bench, pulse: Pulse
+) -> None:
+    sites = '["pulseaudio:air.monitor", "pulseaudio:mic.monitor", "pulseaudio:absent"]'
+    fields = f'preset = "guard"\nperiod-ms = 20\nsites = {sites}\nradio-out = "pulseaudio:radio"'
+    daemon = Daemon(bench, f'[[channel]]\nname = "voter"\n{fields}')
+    bench.run(VOXVEIL, "scramble", SPEECH, "call.wav", "--mode=guard", "--output-rate=48000")
+    bench.start("paplay", "-d", "air", "call.wav")
+    daemon.await_event("keyed")
+    pulse.unload("mic")
+    wait_for(lambda: len(daemon.status()["lost_devices"]) == 2, "the loss")
+    assert daemon.status()["keyed"] and daemon.status()["audio"] == "running"
+    bench.run("pactl", "load-module", *pulse.sink("mic").split())
+    daemon.await_event("device_restored")
+    daemon.await_event("unkeyed")
+    assert (daemon.count("ptt_refused"), daemon.count("audio_lost")) == (0, 0)
+
+
+def test_the_speaker_s_mute_is_not_restored_onto_the_radio(bench: Bench, pulse: Pulse) -> None:
+    def streams() -> dict[str, Any]:
+        found = json.loads(bench.run("pactl", "-f", "json", "list", "sink-inputs").stdout)
+        return {each["properties"]["application.name"].split()[-1]: each for each in found}
+
+    daemon = Daemon(bench, channel())
+    bench.run("pactl", "set-sink-input-volume", streams()["speaker"]["index"], "20%")
+    bench.run("pactl", "set-sink-input-mute", streams()["speaker"]["index"], 1)
+    daemon.process.terminate()
+    daemon.process.wait()
+    Daemon(bench, channel())
+    volumes = {
+        name: each["volume"]["front-left"]["value_percent"] for name, each in streams().items()
+    }
+    assert volumes == {"speaker": "20%", "radio": "100%"} and not streams()["radio"]["mute"]

@@ -1,20 +1,31 @@
 """Every way that a radio is unkeyed, read back from rigctld."""
 
+import fcntl
+import os
 import signal
 import time
 
 import pytest
 
-from quality import TARGET
-from rig import Bench, Client, Daemon, Pulse, Radio, channel
-
-
-def station(bench: Bench, radio: Radio, ptt: str = "", more: str = "") -> Daemon:
-    return Daemon(bench, channel(f'rigctld = "127.0.0.1:{radio.port}", {ptt}', more))
+from rig import (
+    SPEECH,
+    VOXVEIL,
+    VOXVEILD,
+    Bench,
+    Client,
+    Daemon,
+    Pulse,
+    Radio,
+    Terminal,
+    channel,
+    station,
+    wait_for,
+)
+from wires import SlowRig
 
 
 def talking(bench: Bench, radio: Radio, ptt: str = "") -> Daemon:
-    daemon = station(bench, radio, ptt)
+    daemon = station(bench, radio.port, ptt)
     assert daemon.ask("ptt", on=True)["ok"]
     daemon.await_event("transmit_start")
     assert radio.is_keyed()
@@ -26,7 +37,7 @@ def test_at_the_start(bench: Bench, pulse: Pulse, needs_vfo: bool) -> None:
     radio = Radio(bench, needs_vfo)
     radio.ask(f"T{radio.vfo} 1")
     assert radio.is_keyed()
-    station(bench, radio)
+    station(bench, radio.port)
     radio.await_keyed(False)
 
 
@@ -40,12 +51,12 @@ def test_after_the_closing_burst_and_not_before(bench: Bench, pulse: Pulse, radi
     assert order == ["keyed", "transmit_start", "transmit_end", "unkeyed"]
     time.sleep(0.3)
     recording().tofile(bench.folder / "air.raw")
-    seen = bench.run(TARGET / "release/voxveil", "inspect", "air.raw", "--raw=f32", "--rate=48000")
+    seen = bench.run(VOXVEIL, "inspect", "air.raw", "--raw=f32", "--rate=48000")
     assert "vsb close" in seen.stdout
 
 
 def test_on_a_tap_shorter_than_the_lead_time(bench: Bench, pulse: Pulse, radio: Radio) -> None:
-    daemon = station(bench, radio, "lead-ms = 2000")
+    daemon = station(bench, radio.port, "lead-ms = 2000")
     daemon.ask("ptt", on=True)
     radio.await_keyed(True)
     daemon.ask("ptt", on=False)
@@ -75,10 +86,38 @@ def test_on_a_signal_even_with_the_server_frozen(
 def test_for_good_after_a_stall(bench: Bench, pulse: Pulse, radio: Radio) -> None:
     daemon = talking(bench, radio)
     daemon.process.send_signal(signal.SIGSTOP)
-    time.sleep(0.7)
+    radio.await_keyed(False)
     daemon.process.send_signal(signal.SIGCONT)
     daemon.await_event("ptt_refused")
     time.sleep(0.5)
+    assert not radio.is_keyed()
+
+
+def test_when_the_daemon_is_killed(bench: Bench, pulse: Pulse, radio: Radio) -> None:
+    daemon = talking(bench, radio)
+    assert os.getpgid(daemon.keeper_pid()) != os.getpgid(daemon.process.pid)
+    daemon.process.kill()
+    wait_for(lambda: not radio.is_keyed(), "unkeying", seconds=2)
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+def test_when_the_keeper_is_killed_or_stopped(
+    bench: Bench, pulse: Pulse, radio: Radio, number: int
+) -> None:
+    daemon = talking(bench, radio)
+    os.kill(daemon.keeper_pid(), number)
+    radio.await_keyed(False)
+    daemon.await_event("ptt_restored")
+    assert not radio.is_keyed() and daemon.ask("ptt", on=True)["ok"]
+    radio.await_keyed(True)
+
+
+def test_when_the_daemon_cannot_start(bench: Bench, radio: Radio) -> None:
+    radio.ask("T 1")
+    (bench.folder / "a.toml").write_text(
+        channel(f'rigctld = "127.0.0.1:{radio.port}"', settings="key-id = 9")
+    )
+    assert "no vsb key 9" in bench.run(VOXVEILD, "run", "a.toml").stderr
     assert not radio.is_keyed()
 
 
@@ -91,14 +130,19 @@ def test_on_a_panic(bench: Bench, pulse: Pulse, radio: Radio) -> None:
 
 def test_by_the_unkey_command_after_a_kill(bench: Bench, pulse: Pulse, radio: Radio) -> None:
     daemon = talking(bench, radio)
+    keeper = daemon.keeper_pid()
+    daemon.process.send_signal(signal.SIGSTOP)
+    os.kill(keeper, signal.SIGKILL)
     daemon.process.kill()
-    daemon.config.write_text(daemon.config.read_text().replace("speaker =", "misspelt ="))
-    assert bench.run(TARGET / "debug/voxveild", "unkey", daemon.config).returncode == 0
+    assert radio.is_keyed()
+    faulty = '[[channel]]\nname = "other\nptt = { lead-mss = 5 }\n'
+    daemon.config.write_text(faulty + daemon.config.read_text().replace("speaker =", "misspelt ="))
+    assert bench.run(VOXVEILD, "unkey", daemon.config).returncode == 0
     assert not radio.is_keyed()
 
 
 def test_when_the_client_goes(bench: Bench, pulse: Pulse, radio: Radio) -> None:
-    daemon = station(bench, radio)
+    daemon = station(bench, radio.port)
     client = Client(daemon.socket)
     client.ask("ptt", on=True)
     daemon.await_event("transmit_start")
@@ -128,12 +172,12 @@ def test_on_zeroize_after_which_nothing_can_be_sent(
     daemon.await_audio("running")
     daemon.ask("clear")
     assert "zeroized" in daemon.ask("ptt", on=True)["error"]
-    assert "No keys" in bench.run(TARGET / "release/voxveil", "keys", "list").stderr
+    assert "No keys" in bench.run(VOXVEIL, "keys", "list").stderr
 
 
 def test_when_vox_hears_no_more(bench: Bench, pulse: Pulse, radio: Radio) -> None:
     recording = pulse.record("radio")
-    station(bench, radio, more="talk = { vox-db = -40, vox-hang-ms = 200 }")
+    station(bench, radio.port, more="talk = { vox-db = -40, vox-hang-ms = 200 }")
     voice = pulse.hum("mic")
     radio.await_keyed(True)
     time.sleep(0.5)
@@ -141,14 +185,14 @@ def test_when_vox_hears_no_more(bench: Bench, pulse: Pulse, radio: Radio) -> Non
     radio.await_keyed(False)
     time.sleep(0.3)
     recording().tofile(bench.folder / "air.raw")
-    seen = bench.run(TARGET / "release/voxveil", "inspect", "air.raw", "--raw=f32", "--rate=48000")
+    seen = bench.run(VOXVEIL, "inspect", "air.raw", "--raw=f32", "--rate=48000")
     assert "vsb sync" in seen.stdout and "vsb close" in seen.stdout
 
 
 def test_after_a_page(bench: Bench, pulse: Pulse, radio: Radio) -> None:
-    voxveil = TARGET / "release/voxveil"
+    voxveil = VOXVEIL
     bench.run(voxveil, "keys", "new", "--cipher=noekeon")
-    recording, daemon = pulse.record("radio"), station(bench, radio)
+    recording, daemon = pulse.record("radio"), station(bench, radio.port)
     assert "7-bit" in daemon.ask("page", capcode=77, text="caf\u00e9")["error"]
     for times in range(1, 4):
         assert daemon.ask("page", capcode=77, text="north gate")["ok"]
@@ -159,3 +203,78 @@ def test_after_a_page(bench: Bench, pulse: Pulse, radio: Radio) -> None:
     # This server has gaps of its own, so one page of the three is enough.
     heard = bench.run(voxveil, "page", "receive", "air.raw", "--raw=f32", "--rate=48000")
     assert "capcode 77  Key 1: north gate" in heard.stdout
+
+
+def test_but_not_while_a_page_waits_for_a_lock(bench: Bench, pulse: Pulse, radio: Radio) -> None:
+    bench.run(VOXVEIL, "keys", "new", "--cipher=noekeon")
+    daemon = talking(bench, radio)
+    with (bench.folder / "..keyring.nonce.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        pager = Client(daemon.socket)
+        pager.link.sendall(b'{"cmd": "page", "capcode": 77, "text": "a"}\n{"cmd": "status"}\n')
+        time.sleep(1.5)
+        assert radio.is_keyed() and daemon.count("ptt_refused") == 0
+    assert "transmitting" in pager.lines.readline() and "channels" in pager.lines.readline()
+
+
+def test_by_inhibit_which_outlasts_a_reload_and_stops_everything(
+    bench: Bench, pulse: Pulse, radio: Radio
+) -> None:
+    daemon = station(bench, radio.port, more="talk.vox-db = -40")
+    pulse.hum("mic")
+    radio.await_keyed(True)
+    assert bench.run(VOXVEILD, "ctl", "inhibit", "--socket", daemon.socket).returncode == 0
+    radio.await_keyed(False)
+    assert daemon.ask("reload")["ok"]
+    daemon.await_audio("running")
+    assert "inhibited" in daemon.ask("ptt", on=True)["error"]
+    assert "inhibited" in daemon.ask("tone", seconds=1)["error"]
+    time.sleep(1)
+    assert daemon.count("keyed") == 1
+    radio.ask("T 1")
+    radio.await_keyed(False)
+    assert daemon.ask("permit")["ok"] and daemon.ask("ptt", on=True)["ok"]
+    radio.await_keyed(True)
+
+
+def test_by_ptt_off_though_vox_still_hears(bench: Bench, pulse: Pulse, radio: Radio) -> None:
+    daemon = station(bench, radio.port, more="talk.vox-db = -40")
+    pulse.hum("mic")
+    daemon.await_event("transmit_start")
+    daemon.ask("ptt", on=False)
+    daemon.await_event("unkeyed")
+    time.sleep(1.5)
+    assert (daemon.count("transmit_end"), daemon.count("keyed")) == (1, 1)
+
+
+@pytest.mark.parametrize("anti_vox", ["true", "false"])
+def test_and_not_keyed_by_a_call_that_leaks_from_the_speaker(
+    bench: Bench, pulse: Pulse, anti_vox: str
+) -> None:
+    leaky = channel(more=f"talk = {{ vox-db = -40, anti-vox = {anti_vox} }}")
+    daemon = Daemon(bench, leaky.replace("mic.monitor", "speaker.monitor"))
+    bench.start("paplay", "-d", "air", SPEECH).wait()
+    assert (daemon.count("keyed") > 0) == (anti_vox == "false")
+
+
+@pytest.mark.parametrize("key_up", ["", "\x1b[32;1:3u"])
+def test_when_the_space_bar_is_let_go(
+    bench: Bench, pulse: Pulse, radio: Radio, key_up: str
+) -> None:
+    rig = SlowRig(radio, 0.3)
+    daemon = station(bench, rig.port)
+    view = Terminal(bench, VOXVEILD, "view", "--socket", daemon.socket)
+    view.await_text("SECURE")
+    for pause in [0.5] + [0.033] * 60:
+        view.type(" ")
+        time.sleep(pause)
+    assert radio.is_keyed()
+    view.type(key_up)
+    radio.await_keyed(False)
+    time.sleep(1.5)
+    assert rig.keyings() == ["T 1"]
+
+    for is_keyed in (True, False):
+        view.type(" " + key_up)
+        time.sleep(1.5)
+        radio.await_keyed(is_keyed)

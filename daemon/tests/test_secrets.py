@@ -1,0 +1,85 @@
+"""Where the daemon's keys can be found, by looking."""
+
+import os
+import signal
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+
+from rig import VOXVEIL, VOXVEILD, Bench, Daemon, Pulse, channel, wait_for
+
+KEY = bytes.fromhex("9F3C51E7A8246BD0C5197E42B3F80D6A4E7B92C1D8A5063FE21C7D94B6583A0F")
+as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can read the daemon's memory")
+
+
+def pieces_of_key_in(pid: int) -> int:
+    """Counts each quarter of the key, in every page that the process can write."""
+    found = 0
+    with open(f"/proc/{pid}/mem", "rb", buffering=0) as memory:
+        for line in Path(f"/proc/{pid}/maps").read_text().splitlines():
+            span, access = line.split()[:2]
+            start, end = (int(bound, 16) for bound in span.split("-"))
+            if access.startswith("rw"):
+                try:
+                    pages = os.pread(memory.fileno(), end - start, start)
+                except OSError:  # It was unmapped meanwhile.
+                    continue
+                found += sum(pages.count(KEY[at : at + 8]) for at in range(0, 32, 8))
+    return found
+
+
+@as_root
+@pytest.mark.parametrize("cipher,mode", [("vsb", "vsb"), ("aes", "digital"), ("aes", "guard")])
+@pytest.mark.parametrize("is_frozen", [False, True])
+def test_no_piece_of_a_key_is_in_memory_once_zeroize_has_answered(
+    bench: Bench, pulse: Pulse, cipher: str, mode: str, is_frozen: bool
+) -> None:
+    (bench.folder / "key").write_text(KEY.hex())
+    with (bench.folder / "key").open() as key:
+        importing = ["keys", "import", "--cipher", cipher, "--key-id", 9]
+        assert bench.start(VOXVEIL, *importing, stdin=key).wait() == 0
+    hearing_itself = channel(settings=f'mode = "{mode}", key-id = 9')
+    daemon = Daemon(bench, hearing_itself.replace("air.monitor", "radio.monitor"))
+    assert daemon.ask("reload")["ok"] and daemon.ask("key", key_id=9)["ok"]
+    daemon.await_audio("running")
+    daemon.ask("ptt", on=True)
+    daemon.await_event("sync")
+    assert pieces_of_key_in(daemon.process.pid) >= 4
+    if is_frozen:
+        pulse.process.send_signal(signal.SIGSTOP)
+        daemon.await_audio("down")
+    assert daemon.ask("zeroize")["ok"]
+    assert pieces_of_key_in(daemon.process.pid) == 0
+
+
+def test_it_leaves_no_core_and_is_not_swapped_or_else_says_so(bench: Bench, pulse: Pulse) -> None:
+    (bench.folder / "a.toml").write_text(channel())
+    with (bench.folder / "log").open("w") as log:
+        allowing_cores = ["sh", "-c", 'ulimit -S -c "$(ulimit -H -c)"; exec "$@"', "sh"]
+        command = [VOXVEILD, "run", "a.toml"]
+        pid = bench.start(*allowing_cores, *command, stderr=log).pid
+    wait_for(lambda: "audio_running" in (bench.folder / "log").read_text(), "the daemon")
+    limits = Path(f"/proc/{pid}/limits").read_text().split("Max core file size")[1]
+    assert limits.split()[:2] == ["0", "0"]
+    locked_kb = int(Path(f"/proc/{pid}/status").read_text().split("VmLck:")[1].split()[0])
+    assert (locked_kb > 0) != ("could be swapped" in (bench.folder / "log").read_text())
+
+
+def test_it_sends_with_the_key_that_has_taken_over_and_warns_of_its_end(
+    bench: Bench, pulse: Pulse
+) -> None:
+    soon = datetime.now(UTC).date() + timedelta(days=9)
+    terms = ["--key-id=4", "--replaces=3", "--from=2020-01-01", f"--until={soon}"]
+    assert bench.run(VOXVEIL, "keys", "new", *terms).returncode == 0
+    daemon = Daemon(bench, channel().replace("air.monitor", "radio.monitor"))
+    daemon.ask("ptt", on=True)
+    daemon.await_event("sync")
+    assert (daemon.status()["key_id"], daemon.status()["far_end"]["key_id"]) == (4, 4)
+    daemon.ask("ptt", on=False)
+    daemon.await_event("unkeyed")
+    assert daemon.ask("reload")["ok"]
+    daemon.await_event("key_expiring")
+
+    bench.run(VOXVEIL, "keys", "set", "--key-id=4", "--until=2020-01-02")
+    assert "last day was 2020-01-02" in daemon.ask("reload")["error"]

@@ -1,0 +1,179 @@
+"""Each way of keying a radio, and of reading its carrier."""
+
+import signal
+import time
+from collections.abc import Callable
+
+import numpy as np
+import pytest
+
+from rig import RATE_HZ, VOXVEILD, Bench, Daemon, Pulse, Radio, channel, share_at, station, wait_for
+from wires import Cm108, SerialPort, SlowRig
+
+
+def test_data_keying_never_falls_back_on_the_microphone(
+    bench: Bench, pulse: Pulse, radio: Radio
+) -> None:
+    rig = SlowRig(radio)
+    daemon = station(bench, rig.port, "data = true")
+    daemon.ask("tone", seconds=0.2)
+    daemon.await_event("unkeyed")
+    for times, (answer, words) in enumerate([("RPRT -1", "PTT type"), ("RPRT -19", "password")], 1):
+        rig.answer_to_keying = answer
+        daemon.ask("ptt", on=True)
+        daemon.await_event("ptt_restored", times)
+        assert words in [e["reason"] for e in daemon.events if e["event"] == "ptt_refused"][-1]
+    assert set(rig.keyings()) == {"T 3"} and not radio.is_keyed()
+
+
+@pytest.mark.parametrize("talk", ["", "talk = { vox-db = -40, vox-hang-ms = 100 }"])
+def test_nothing_that_is_said_to_a_slow_rig_is_lost(
+    bench: Bench, pulse: Pulse, radio: Radio, talk: str
+) -> None:
+    rig, sent = SlowRig(radio, 1.2), pulse.record("radio")
+    ptt = f'rigctld = "127.0.0.1:{rig.port}"'
+    daemon = Daemon(bench, channel(ptt, talk, "carrier = 3300"))
+    daemon.await_status("keyed", False)
+    daemon.ask("ptt", on=not talk)
+    word = 0.2 * np.sin(2 * np.pi * 700 * np.arange(RATE_HZ // 2) / RATE_HZ)
+    np.pad(word, RATE_HZ // 10).astype("f4").tofile(bench.folder / "word.raw")
+    raw = ["--channels=1", "--format=float32le", f"--rate={RATE_HZ}"]
+    bench.run("pacat", "-d", "mic", *raw, "--latency-msec=100", "word.raw")
+    if not talk:
+        daemon.ask("ptt", on=False)
+    before_keying = sent()
+    assert radio.is_keyed() or not before_keying.any()
+    daemon.await_event("unkeyed")
+    assert np.sum(sent() ** 2) > 0.9 * np.sum(word**2)
+
+
+def test_a_rig_that_is_keyed_from_outside_or_has_gone_is_shown(
+    bench: Bench, pulse: Pulse, radio: Radio
+) -> None:
+    daemon = station(bench, radio.port)
+    daemon.await_status("keyed", False)
+    radio.ask("T 1")
+    daemon.await_event("keyed_outside")
+    assert daemon.status()["keyed"] and daemon.status()["keyed_outside"]
+    daemon.ask("ptt", on=False)
+    radio.await_keyed(False)
+    radio.process.kill()
+    daemon.await_event("ptt_lost")
+    assert daemon.status()["keyed"] is None and "rigctld" in daemon.status()["cannot_send"]
+
+
+@pytest.mark.parametrize(
+    "fields,at_rest,keyed",
+    [
+        ("", "--", "R-"),
+        ('line = "-rts"', "R-", "--"),
+        ('line = "rts,dtr"', "--", "RD"),
+        ('line = "rts,-dtr"', "-D", "R-"),
+        ('line = "dtr", hold-high = "rts"', "R-", "RD"),
+    ],
+)
+def test_serial_lines(bench: Bench, pulse: Pulse, fields: str, at_rest: str, keyed: str) -> None:
+    port = SerialPort(bench)
+    daemon = Daemon(bench, channel(f'serial = "{port.path}", {fields}'))
+    port.await_state(at_rest)
+    opening = port.history()
+    assert daemon.ask("reload")["ok"]
+    daemon.await_audio("running")
+    assert port.history() == opening
+    daemon.ask("ptt", on=True)
+    port.await_state(keyed)
+    daemon.process.send_signal(signal.SIGSTOP)
+    port.await_state(at_rest)
+    assert port.drops_its_lines_when_closed() == (fields != 'line = "-rts"')
+
+
+def test_a_serial_port_is_not_opened_by_a_check_or_a_daemon_that_cannot_start(
+    bench: Bench, pulse: Pulse
+) -> None:
+    port = SerialPort(bench)
+    for key_id, flags, status in [(3, ["--check"], 0), (9, [], 1)]:
+        (bench.folder / "a.toml").write_text(
+            channel(f'serial = "{port.path}"', "", f"key-id = {key_id}")
+        )
+        assert bench.run(VOXVEILD, "run", "a.toml", *flags).returncode == status
+    assert port.history() == []
+
+
+def test_a_switch_and_a_key_line_are_taken_up_again_after_a_replug(
+    bench: Bench, pulse: Pulse
+) -> None:
+    port = SerialPort(bench)
+    daemon = Daemon(bench, channel(f'serial = "{port.path}"', f'talk.serial = "{port.path}"'))
+    port.await_state("--")
+    port.unplug()
+    daemon.await_event("ptt_lost")
+    daemon.await_event("switch_lost")
+    port.plug_in()
+    daemon.await_event("ptt_restored")
+    port.set_input("cts", True)
+    port.await_state("R-")
+    daemon.ask("ptt", on=False)
+    port.await_state("--")
+
+
+def test_two_radios_on_one_cm108_keep_each_other_s_pins(bench: Bench, pulse: Pulse) -> None:
+    chip = Cm108(bench)
+    ptt = f'cm108 = "{chip.path}", pin = 1, invert = true'
+    second = f'name = "b"\nradio-out = "pulseaudio:other"\nptt = {{ {ptt} }}'
+    daemon = Daemon(
+        bench, channel(f'cm108 = "{chip.path}"', f"[[channel]]\n{second}\nsettings.code = 1")
+    )
+    assert [chip.next_report(), chip.next_report()][1] == "00 00 01 05 00"
+    daemon.ask("tone", channel="desk", seconds=0.1)
+    assert [chip.next_report(), chip.next_report()] == ["00 00 05 05 00", "00 00 01 05 00"]
+
+
+def test_a_cm108_path_that_is_a_file_is_left_as_it_is(bench: Bench, pulse: Pulse) -> None:
+    notes = bench.folder / "notes"
+    notes.write_text("do not overwrite")
+    daemon = Daemon(bench, channel(f'cm108 = "{notes}"'))
+    wait_for(lambda: "ordinary file" in str(daemon.status()["cannot_send"]), "the fault")
+    assert bench.run(VOXVEILD, "unkey", daemon.config).returncode == 1
+    assert notes.read_text() == "do not overwrite"
+
+
+def test_a_keying_tone_is_on_its_own_side_before_during_and_after_the_signal(
+    bench: Bench, pulse: Pulse
+) -> None:
+    daemon = Daemon(bench, channel('tone = "right", tone-hz = 3000, tail-ms = 100'))
+    sent = pulse.record("radio", channels=2)
+    daemon.ask("tone", seconds=0.3)
+    daemon.await_event("unkeyed")
+    time.sleep(0.3)
+    left, right = (np.trim_zeros(sent()[side::2]) for side in (0, 1))
+    assert share_at(1000, left) > 0.9 and share_at(3000, right) > 0.9
+    assert 0.25 < (len(right) - len(left)) / RATE_HZ < 0.6
+
+
+@pytest.mark.parametrize("way", ["serial", "cm108", "ctcss"])
+def test_a_carrier_opens_the_speaker_and_locks_the_channel_out(
+    bench: Bench, pulse: Pulse, way: str
+) -> None:
+    port, chip = SerialPort(bench), Cm108(bench)
+    ways: dict[str, tuple[str, Callable[[], object]]] = {
+        "serial": (f'serial = "{port.path}", line = "dcd"', lambda: port.set_input("dcd", True)),
+        "cm108": (f'cm108 = "{chip.path}"', lambda: chip.press(2)),
+        "ctcss": ("ctcss = 100", lambda: pulse.hum("air", 100)),
+    }
+    fields, raise_carrier = ways[way]
+    daemon = Daemon(bench, channel(more=f"busy-lockout = true\ncarrier = {{ {fields} }}"))
+    speaker = pulse.record("speaker")
+    pulse.hum("air")
+    time.sleep(1)
+    assert not speaker().any() and not daemon.status()["busy"]
+    raise_carrier()
+    wait_for(lambda: share_at(700, speaker()) > 0.4, "the speaker")
+    wait_for(lambda: daemon.status()["busy"], "the carrier")
+    assert "busy" in daemon.ask("ptt", on=True)["error"]
+
+
+def test_a_carrier_is_read_from_rigctld(bench: Bench, pulse: Pulse, radio: Radio) -> None:
+    # Hamlib's dummy radio opens and shuts its squelch by turns.
+    daemon = Daemon(bench, channel(more=f'carrier.rigctld = "127.0.0.1:{radio.port}"'))
+    for is_busy in (True, False):
+        daemon.await_status("busy", is_busy)

@@ -1,0 +1,97 @@
+"""Stand-ins for the wires to a radio."""
+
+import itertools
+import os
+import socket
+import termios
+import threading
+import time
+from pathlib import Path
+
+from rig import Bench, Radio, wait_for
+
+
+class SerialPort:
+    """A pseudo-terminal with modem lines, at `path`."""
+
+    def __init__(self, bench: Bench) -> None:
+        self.folder = bench.folder
+        source = Path(__file__).with_name("modem_lines.c")
+        assert bench.run("gcc", "-shared", "-fPIC", "-o", "lines.so", source).returncode == 0
+        bench.env |= {"LD_PRELOAD": str(self.folder / "lines.so"), "MODEM_LINES": str(self.folder)}
+        (self.folder / "outputs").touch()
+        self.path = self.folder / "port"
+        self.plug_in()
+
+    def plug_in(self) -> None:
+        self.master, self.slave = os.openpty()
+        self.path.symlink_to(os.ttyname(self.slave))
+
+    def unplug(self) -> None:
+        self.path.unlink()
+        os.close(self.master)
+        os.close(self.slave)
+
+    def history(self) -> list[str]:
+        """Each state of RTS and DTR, as `RD`, `R-`, `-D` or `--`."""
+        states = (self.folder / "outputs").read_text().split()
+        return [state for state, _ in itertools.groupby(states)]
+
+    def await_state(self, state: str) -> None:
+        wait_for(lambda: self.history()[-1:] == [state], state)
+
+    def set_input(self, name: str, is_high: bool) -> None:
+        if is_high:
+            (self.folder / name).touch()
+        else:
+            (self.folder / name).unlink()
+
+    def drops_its_lines_when_closed(self) -> bool:
+        return bool(termios.tcgetattr(self.slave)[2] & termios.HUPCL)
+
+
+class Cm108:
+    """A named pipe, which carries reports one way."""
+
+    def __init__(self, bench: Bench, name: str = "hidraw") -> None:
+        self.path = bench.folder / name
+        os.mkfifo(self.path)
+        self.pipe = os.open(self.path, os.O_RDWR)
+
+    def next_report(self) -> str:
+        return os.read(self.pipe, 5).hex(" ")
+
+    def press(self, buttons: int) -> None:
+        os.write(self.pipe, bytes([buttons, 0, 0, 0]))
+
+
+class SlowRig:
+    """Stands before a `Radio`, notes each command, and obeys `T` only after a delay."""
+
+    def __init__(self, radio: Radio, delay_seconds: float = 0) -> None:
+        self.radio, self.delay_seconds = radio, delay_seconds
+        self.commands: list[str] = []
+        self.answer_to_keying: str | None = None
+        self.server = socket.create_server(("127.0.0.1", 0))
+        self.port = self.server.getsockname()[1]
+        threading.Thread(target=self.accept, daemon=True).start()
+
+    def accept(self) -> None:
+        while True:
+            threading.Thread(target=self.relay, args=self.server.accept()[:1], daemon=True).start()
+
+    def relay(self, client: socket.socket) -> None:
+        with client, socket.create_connection(("127.0.0.1", self.radio.port)) as rig:
+            answers = rig.makefile()
+            for line in client.makefile():
+                self.commands.append(line.strip())
+                if line.startswith("T"):
+                    time.sleep(self.delay_seconds)
+                if self.answer_to_keying and line.strip() in ("T 1", "T 3"):
+                    client.sendall(f"{self.answer_to_keying}\n".encode())
+                else:
+                    rig.sendall(line.encode())
+                    client.sendall(answers.readline().encode())
+
+    def keyings(self) -> list[str]:
+        return [command for command in self.commands if command in ("T 1", "T 3")]
