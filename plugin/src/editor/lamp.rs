@@ -2,6 +2,7 @@
 
 use super::theme::*;
 use crate::loader::Listing;
+use crate::params::{Acceptance, Parameters};
 use crate::status::{Lamp, Status};
 use egui::{
     Align2, Color32, FontId, Painter, Pos2, Rect, Sense, Shape, Stroke, StrokeKind, Ui, Vec2,
@@ -14,35 +15,61 @@ fn look(lamp: Lamp) -> (&'static str, Color32) {
         Lamp::Idle => ("IDLE", DIM),
         Lamp::Bypassed | Lamp::SendingClear => ("CLEAR", DANGER),
         Lamp::Scrambled => ("SCRAMBLED", SAFE),
+        Lamp::NoSecret => ("NO SECRET", CAUTION),
+        Lamp::TimedOut => ("TIMED OUT", CAUTION),
         Lamp::Searching => ("SEARCHING", ACCENT),
         Lamp::Locked => ("LOCKED", SAFE),
-        Lamp::NoKey(_) | Lamp::WrongKey => ("NO KEY", CAUTION),
-        Lamp::Alarm(_) | Lamp::Broken => ("ALARM", DANGER),
+        Lamp::LockedByCode => ("LOCKED", CAUTION),
+        Lamp::NoKey(_) => ("NO KEY", CAUTION),
+        Lamp::WrongKey => ("WRONG KEY", CAUTION),
+        Lamp::WrongCode => ("WRONG CODE", CAUTION),
+        Lamp::Refused(_) => ("REFUSED", CAUTION),
+        Lamp::Alarm(_) => ("ALARM", DANGER),
+        Lamp::Broken => ("CANNOT RUN", DANGER),
     }
 }
 
 /// One or two sentences on why the lamp shows what it does.
-pub fn explanation(status: &Status, listing: &Listing, passes_clear: bool) -> String {
+pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) -> String {
+    let mode = parameters.mode();
+    let accepts_clear =
+        matches!(parameters.accept.value(), Acceptance::Anything | Acceptance::OursOrClear);
+    let passes_clear = mode.uses("mute-clear") && !parameters.mute_clear.value() && accepts_clear;
     match status.lamp {
         Lamp::Idle if status.sample_rate_hz == 0 => "The host is not running the plugin.".into(),
+        Lamp::Idle | Lamp::Scrambled | Lamp::NoSecret if status.is_clear_refused => {
+            "Clear speech was asked for, and is forbidden. None is going out.".into()
+        }
         Lamp::Idle => "Silent until push-to-talk.".into(),
         Lamp::SendingClear => "The console asked for clear speech.".into(),
         Lamp::Bypassed => "Bypassed. Speech goes through as it is.".into(),
-        Lamp::Scrambled if status.is_key_change_waiting => {
-            "Still on the old key. The new one starts with the next transmission.".into()
+        Lamp::NoSecret if mode.ciphers().is_empty() => {
+            "On the air. Inversion is no secret: anyone can undo it.".into()
         }
+        Lamp::NoSecret if mode.uses("code") => {
+            "On the air, scrambled. A code is no secret: anyone can try them all.".into()
+        }
+        Lamp::NoSecret => "On the air. A 15-bit key is no secret: anyone can try them all.".into(),
+        Lamp::TimedOut => "Silent until push-to-talk is released and pressed again.".into(),
         Lamp::Scrambled => "On the air. No clear speech is going out.".into(),
         Lamp::Searching if status.far_end.is_some() => {
             "The last call was for another address.".into()
         }
+        Lamp::Searching if status.is_clear_held_back => {
+            "No call. Clear speech is muted, as this track has sent with Forbid clear on.".into()
+        }
         Lamp::Searching if passes_clear => "No call. Clear speech is passed through.".into(),
         Lamp::Searching => "No call. The output is silent.".into(),
         Lamp::Locked => "Descrambling.".into(),
+        Lamp::LockedByCode => "Descrambling. A code is no secret: others may be listening.".into(),
+        Lamp::WrongCode => "Silent: wrong code. The sender has another, or a key.".into(),
         Lamp::NoKey(key) => match (&listing.keyring_problem, key) {
             (None, Some(key)) => format!("Silent: the keyring has no {key}."),
-            (problem, _) => format!("Silent. {}", problem.as_deref().unwrap_or_default()),
+            (Some(problem), _) => format!("Silent. {problem}"),
+            (None, None) => "Silent.".into(),
         },
         Lamp::WrongKey => "Silent: the sender has a different key under this number.".into(),
+        Lamp::Refused(reason) => format!("Silent: {reason}."),
         Lamp::Alarm(alarm) => format!("Output stopped: {alarm}."),
         Lamp::Broken => {
             format!("Silent: {}.", listing.engine_problem.as_deref().unwrap_or_default())
@@ -55,7 +82,7 @@ pub fn show(ui: &mut Ui, lamp: Lamp) {
     let (rect, response) =
         ui.allocate_exact_size(vec2(ui.available_width(), 112.0), Sense::hover());
     response.widget_info(|| WidgetInfo::labeled(egui::accesskit::Role::Label, true, word));
-    // The two states that need acting on are solid; the rest are outlines.
+    // The states that need acting on are solid; the rest are outlines.
     let (fill, ink) =
         if colour == DANGER { (colour, BACKDROP) } else { (colour.gamma_multiply(0.11), colour) };
     ui.painter().rect(rect, 8, fill, Stroke::new(1.5, colour), StrokeKind::Inside);
@@ -84,8 +111,17 @@ fn icon(painter: &Painter, lamp: Lamp, centre: Pos2, ink: Color32, paper: Color3
     match lamp {
         Lamp::Scrambled => padlock(0.0),
         Lamp::Bypassed | Lamp::SendingClear => padlock(18.0),
+        Lamp::NoSecret => {
+            painter.circle_stroke(centre, 19.0, stroke);
+            line(&[(0.0, -11.0), (0.0, 4.0)]);
+            painter.circle_filled(at(0.0, 10.0), 2.4, ink);
+        }
+        Lamp::TimedOut => {
+            painter.circle_stroke(centre, 19.0, stroke);
+            line(&[(0.0, -12.0), (0.0, 0.0), (9.0, 5.0)]);
+        }
         Lamp::Idle => [-7.0, 7.0].into_iter().for_each(|x| line(&[(x, -14.0), (x, 14.0)])),
-        Lamp::Locked => {
+        Lamp::Locked | Lamp::LockedByCode => {
             painter.circle_stroke(centre, 19.0, stroke);
             line(&[(-9.0, 0.0), (-3.0, 7.0), (9.0, -7.0)]);
         }
@@ -93,10 +129,14 @@ fn icon(painter: &Painter, lamp: Lamp, centre: Pos2, ink: Color32, paper: Color3
             painter.circle_stroke(at(-4.0, -4.0), 12.0, stroke);
             line(&[(5.0, 5.0), (17.0, 17.0)]);
         }
-        Lamp::NoKey(_) | Lamp::WrongKey => {
+        Lamp::NoKey(_) | Lamp::WrongKey | Lamp::WrongCode => {
             painter.circle_stroke(at(-14.0, 0.0), 8.0, stroke);
             line(&[(-6.0, 0.0), (21.0, 0.0), (21.0, 9.0)]);
             line(&[(-8.0, 18.0), (14.0, -18.0)]);
+        }
+        Lamp::Refused(_) => {
+            painter.circle_stroke(centre, 19.0, stroke);
+            line(&[(-13.0, 13.0), (13.0, -13.0)]);
         }
         Lamp::Alarm(_) | Lamp::Broken => {
             painter.add(Shape::closed_line(

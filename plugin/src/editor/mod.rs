@@ -1,32 +1,42 @@
 //! The editor's window and layout.
 
+mod carrier;
+mod file_chooser;
+mod header;
+mod key_dialog;
 mod keys;
 mod lamp;
+mod notice;
+mod resizing;
 mod scope;
+mod sidebar;
 #[cfg(test)]
 mod tests;
 mod theme;
 mod widgets;
+mod window;
 
-use crate::loader::Listing;
-use crate::params::{Direction, Parameters, set};
+pub use window::Window;
+
+use crate::controls::Direction;
+use crate::params::Parameters;
 use crate::status::Monitor;
-use egui::{Align, Button, Layout, Rect, RichText, Ui, UiBuilder, Vec2, vec2};
+use egui::{Align, Layout, Rect, RichText, Ui, UiBuilder, Vec2, vec2};
 use nice_plug::context::gui::GuiContext;
 use nice_plug::editor::dpi::LogicalSize;
-use nice_plug::prelude::{Param, ParamSetter, ResizeHint};
+use nice_plug::prelude::{ParamSetter, ResizeHint};
 use nice_plug_egui::resizable_window::ResizableWindow;
 use nice_plug_egui::{
-    EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, baseview,
+    EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, baseview,
 };
 use std::sync::Arc;
 use std::time::Duration;
 use theme::*;
-use voxveil_engine::{Mode, Settings};
-use widgets::{choice, knob, switch};
+use voxveil_engine::Mode;
+use widgets::{choice, knob, switch, tone_list};
 
-const SIZE: Vec2 = vec2(1040.0, 640.0);
-const MIN_SIZE: Vec2 = vec2(980.0, 580.0);
+const SIZE: Vec2 = vec2(1200.0, 640.0);
+const MIN_SIZE: Vec2 = vec2(1164.0, 600.0);
 const SIDEBAR_WIDTH: f32 = 250.0;
 
 /// The editor, whether or not its window is open.
@@ -36,6 +46,9 @@ pub struct Editor {
     host: Option<GuiContext>,
     scopes: [scope::Scope; 2],
     keys: keys::KeyPanel,
+    carrier_finder: carrier::CarrierFinder,
+    resizing: resizing::Resizing,
+    mark_project_changed: Box<dyn Fn() + Send>,
 }
 
 impl Editor {
@@ -46,44 +59,58 @@ impl Editor {
             host: None,
             scopes: Default::default(),
             keys: Default::default(),
+            carrier_finder: Default::default(),
+            resizing: Default::default(),
+            mark_project_changed: Box::new(|| ()),
         }
     }
 
-    pub(crate) fn into_window(self) -> Option<EguiEditor<Self>> {
-        let resizing =
+    pub(crate) fn into_window(
+        mut self,
+        mark_project_changed: Box<dyn Fn() + Send>,
+    ) -> Option<Window> {
+        self.mark_project_changed = mark_project_changed;
+        let hint =
             ResizeHint::resizable().with_min_logical_size(LogicalSize::new(MIN_SIZE.x, MIN_SIZE.y));
         let state = EguiEditorState::from_size(LogicalSize::new(SIZE.x, SIZE.y), 1.0);
-        let settings = EguiNiceSettings::new().with_resize_hint(resizing);
-        nice_plug_egui::create_egui_editor(state, RepaintNotifier::new(), settings, self)
+        let settings = EguiNiceSettings::new().with_resize_hint(hint);
+        let resizing = self.resizing.clone();
+        let editor =
+            nice_plug_egui::create_egui_editor(state, RepaintNotifier::new(), settings, self)?;
+        Some(Window { editor, resizing })
     }
 
     fn show(&mut self, ui: &mut Ui, setter: &ParamSetter) {
         let audio = self.monitor.poll();
-        self.scopes
-            .iter_mut()
-            .zip(audio)
-            .for_each(|(scope, audio)| scope.push(&audio, self.monitor.status.sample_rate_hz));
+        let status = self.monitor.status;
+        self.carrier_finder.listen(&audio[0], status.sample_rate_hz, &self.parameters, setter);
+        for (scope, audio) in self.scopes.iter_mut().zip(audio) {
+            scope.push(&audio, status.sample_rate_hz);
+        }
         let listing = self.parameters.loader.listing();
 
         let whole = ui.max_rect();
         ui.painter().rect_filled(whole, 0, BACKDROP);
         let page = whole.shrink(GAP / 2.0 + 2.0);
         let (header, rest) = page.split_top_bottom_at_y(page.top() + 46.0);
-        let (middle, bottom) = rest.split_top_bottom_at_y(rest.bottom() - 150.0);
+        let (middle, bottom) = rest.split_top_bottom_at_y(rest.bottom() - 172.0);
         let (sidebar, scopes) = middle.split_left_right_at_x(middle.left() + SIDEBAR_WIDTH);
         let (key, controls) = bottom.split_left_right_at_x(bottom.left() + SIDEBAR_WIDTH);
         let (signal, levels) = controls.split_left_right_at_x(controls.right() - 216.0);
         let inset = |rect: Rect| rect.shrink(GAP / 2.0);
 
-        self.header(
+        header::show(
             &mut ui.new_child(
                 UiBuilder::new()
                     .max_rect(inset(header))
                     .layout(Layout::left_to_right(Align::Center)),
             ),
+            &self.parameters,
             setter,
         );
-        panel(ui, inset(sidebar), "STATE", |ui| self.sidebar(ui, &listing, setter));
+        panel(ui, inset(sidebar), "STATE", |ui| {
+            sidebar::show(ui, &self.parameters, &status, &listing, setter)
+        });
         let (upper, lower) = scopes.split_top_bottom_at_fraction(0.5);
         for ((scope, rect), title) in
             self.scopes.iter_mut().zip([upper, lower]).zip(["INPUT", "OUTPUT"])
@@ -99,6 +126,9 @@ impl Editor {
             ),
             _ => self.keys.show(ui, &self.parameters, &listing, setter),
         });
+        if self.parameters.loader.listing().path != listing.path {
+            (self.mark_project_changed)();
+        }
         panel(ui, inset(signal), "SIGNAL", |ui| {
             drop(ui.horizontal_top(|ui| self.signal_controls(ui, setter)))
         });
@@ -110,135 +140,18 @@ impl Editor {
         });
     }
 
-    fn header(&self, ui: &mut Ui, setter: &ParamSetter) {
-        let Parameters { family, direction, bypass, .. } = &*self.parameters;
-        ui.add_space(4.0);
-        ui.label(
-            RichText::new(family.name.to_uppercase())
-                .size(21.0)
-                .extra_letter_spacing(3.0)
-                .color(ACCENT),
-        );
-        ui.add_space(4.0);
-        ui.label(RichText::new(family.description).color(DIM));
-        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            if ui.add(Button::new(bypass.name()).selected(bypass.value())).clicked() {
-                set(setter, bypass, !bypass.value());
-            }
-            ui.menu_button("Presets", |ui| {
-                egui::ScrollArea::vertical().show(ui, |ui| self.presets(ui, setter))
-            });
-            ui.add_space(16.0);
-            ui.allocate_ui_with_layout(
-                vec2(184.0, 30.0),
-                Layout::left_to_right(Align::Center),
-                |ui| choice(ui, setter, direction),
-            );
-        });
-    }
-
-    fn presets(&self, ui: &mut Ui, setter: &ParamSetter) {
-        let presets =
-            Settings::built_in_presets().filter_map(|(_, text)| Settings::from_toml(text).ok());
-        for preset in
-            presets.filter(|preset| self.parameters.family.modes.contains(&preset.effective_mode()))
-        {
-            if ui
-                .add(
-                    Button::new(preset.description.as_deref().unwrap_or_default())
-                        .wrap_mode(egui::TextWrapMode::Extend),
-                )
-                .clicked()
-            {
-                self.parameters.apply(&preset, setter);
-            }
-        }
-    }
-
-    fn sidebar(&self, ui: &mut Ui, listing: &Listing, setter: &ParamSetter) {
-        let (parameters, status) = (&self.parameters, &self.monitor.status);
-        let mode = parameters.mode();
-        lamp::show(ui, status.lamp);
-        let passes_clear = mode.uses("mute-clear") && !parameters.mute_clear.value();
-        ui.allocate_ui(vec2(ui.available_width(), 54.0), |ui| {
-            ui.set_min_height(54.0);
-            ui.label(RichText::new(lamp::explanation(status, listing, passes_clear)).size(13.5));
-        });
-        let is_sending = parameters.direction.value() == Direction::Scramble;
-        if is_sending && parameters.tone_remote.value() {
-            ui.label(RichText::new("The console's tones are push-to-talk.").color(DIM));
-        } else if is_sending {
-            let is_on = parameters.transmit.value();
-            let button =
-                Button::new(RichText::new(parameters.transmit.name()).size(19.0)).selected(is_on);
-            let response = ui.add_sized([ui.available_width(), 52.0], button);
-            let (word, colour) = if is_on { ("ON", ACCENT) } else { ("OFF", DIM) };
-            let place = response.rect.right_center() - vec2(14.0, 0.0);
-            ui.painter().text(
-                place,
-                egui::Align2::RIGHT_CENTER,
-                word,
-                egui::FontId::proportional(13.0),
-                colour,
-            );
-            if response.clicked() {
-                set(setter, &parameters.transmit, !is_on);
-            }
-            ui.label(
-                RichText::new("While it is off, any MIDI note is push-to-talk.")
-                    .size(12.5)
-                    .color(DIM),
-            );
-        } else if !mode.ciphers().is_empty() {
-            self.far_end(ui, listing);
-        }
-        ui.with_layout(Layout::bottom_up(Align::Min), |ui| {
-            let milliseconds =
-                1000.0 * status.latency_samples as f32 / status.sample_rate_hz.max(1) as f32;
-            ui.label(caption(&format!("Latency {milliseconds:.1} ms")));
-        });
-    }
-
-    fn far_end(&self, ui: &mut Ui, listing: &Listing) {
-        let call = self.monitor.status.far_end.unwrap_or_default();
-        let name = listing
-            .keys
-            .iter()
-            .find(|(key, ..)| Some(*key) == call.key && self.parameters.key().is_some());
-        let key =
-            call.key.map(|key| format!("{} {}", key.id, name.map_or("", |(_, name, _)| name)));
-        let grade =
-            |db: i16| ["poor", "fair", "good"][usize::from(db >= 10) + usize::from(db >= 20)];
-        let address = match self.parameters.mode() {
-            Mode::Vsb => Some(("System", call.system.map(|system| system.to_string()))),
-            Mode::Nxdn => Some(("Unit", call.source_id.map(|id| id.to_string()))),
-            Mode::Guard => Some(("Address", call.address.map(|address| format!("{address:02X}")))),
-            _ => None,
-        };
-        let rows = [
-            ("Key number", key),
-            ("Signal", call.snr_db.map(|db| format!("{db} dB, {}", grade(db)))),
-        ];
-        ui.label(caption("FAR END"));
-        egui::Grid::new("far end").min_col_width(84.0).show(ui, |ui| {
-            for (label, value) in address.into_iter().chain(rows) {
-                ui.label(RichText::new(label).color(DIM));
-                ui.add(egui::Label::new(value.as_deref().unwrap_or("–").trim()).truncate());
-                ui.end_row();
-            }
-        });
-    }
-
     /// Only what the chosen mode and direction use.
-    fn signal_controls(&self, ui: &mut Ui, setter: &ParamSetter) {
+    fn signal_controls(&mut self, ui: &mut Ui, setter: &ParamSetter) {
         let p = &*self.parameters;
-        let (mode, is_sending) = (p.mode(), p.direction.value() == Direction::Scramble);
+        let (mode, is_sending) = (p.mode(), p.effective_direction() == Direction::Scramble);
         if p.family.modes.len() > 1 {
             ui.vertical(|ui| choice(ui, setter, &p.inversion));
         }
         let knobs = [
             (&p.carrier, mode == Mode::Invert),
             (&p.row, mode.uses("split")),
+            (&p.air_version, mode.uses("air-version") && is_sending),
+            (&p.lead_in, p.has_lead_in() && is_sending),
             (&p.hop_rate, mode.uses("hop-rate") && is_sending),
             (&p.system, mode.uses("system")),
             (&p.code, mode.uses("code")),
@@ -247,23 +160,32 @@ impl Editor {
             (&p.destination_id, mode.uses("destination-id") && is_sending),
             (&p.address, mode.uses("address") && is_sending),
             (&p.receive_address, mode.uses("receive-address") && !is_sending),
-            (&p.ctcss, mode.uses("ctcss") && is_sending),
         ];
         knobs
             .into_iter()
             .filter(|(_, is_used)| *is_used)
             .for_each(|(param, _)| knob(ui, setter, param));
+        if mode.uses("ctcss") && is_sending {
+            tone_list(ui, setter, &p.ctcss);
+        }
+        if mode == Mode::Invert && !is_sending {
+            ui.vertical(|ui| self.carrier_finder.show(ui));
+        }
         let switches = [
-            (&p.narrow, mode.uses("narrow") && (is_sending || mode == Mode::Split)),
+            (
+                &p.narrow,
+                mode.uses("narrow") && !p.is_vsb_version_2() && (is_sending || mode == Mode::Split),
+            ),
             (&p.robust, mode.uses("robust") && is_sending),
             (&p.nxdn96, mode.uses("bit-rate") && is_sending),
             (&p.individual, mode.uses("individual") && is_sending),
             (&p.mute_clear, mode.uses("mute-clear") && !is_sending),
+            (&p.squelch, mode.uses("squelch") && !is_sending),
+            (&p.auto_level, is_sending),
             (&p.tone_remote, is_sending),
             (&p.emphasis, mode.uses("pre-emphasis")),
         ];
         ui.vertical(|ui| {
-            ui.add_space(8.0);
             switches
                 .into_iter()
                 .filter(|(_, is_used)| *is_used)
@@ -290,12 +212,16 @@ impl NiceEguiApp for Editor {
         ResizableWindow::new("window")
             .min_size(MIN_SIZE)
             .show(ui, |ui| self.show(ui, &host.param_setter()));
+        self.resizing.follow_grip(ui.ctx());
         ui.ctx().request_repaint_after(Duration::from_millis(25));
     }
 
     fn editor_closed(&mut self) {
         self.monitor.set_watching(false);
         // Their textures belong to the window.
-        (self.host, self.scopes, self.keys) = Default::default();
+        self.scopes = Default::default();
+        self.keys = Default::default();
+        self.carrier_finder = Default::default();
+        self.host = None;
     }
 }

@@ -5,8 +5,8 @@ use egui::{
     Align2, Color32, ColorImage, FontId, Rect, Sense, Stroke, TextureHandle, TextureOptions, Ui,
     WidgetInfo, pos2, vec2,
 };
-use realfft::{RealFftPlanner, RealToComplex};
 use std::sync::Arc;
+use voxveil_dsp::fft::{self, RealToComplex};
 use voxveil_dsp::{Converter, level};
 
 /// The top of the picture is 0.4 of this.
@@ -36,7 +36,7 @@ impl Default for Scope {
         Self {
             converter: None,
             pending: Vec::new(),
-            fft: RealFftPlanner::new().plan_fft_forward(FRAME),
+            fft: fft::real_forward(FRAME),
             image: ColorImage::filled([COLUMNS, ROWS], heat(FLOOR_DB)),
             next_column: 0,
             texture: None,

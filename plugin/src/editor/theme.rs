@@ -25,7 +25,8 @@ pub fn install(context: &egui::Context) {
         style.spacing.button_padding = vec2(10.0, 4.0);
         style.interaction.selectable_labels = false;
         let visuals = &mut style.visuals;
-        (visuals.window_fill, visuals.extreme_bg_color) = (PANEL, BACKDROP);
+        visuals.window_fill = PANEL;
+        visuals.extreme_bg_color = BACKDROP;
         visuals.selection.bg_fill = ACCENT.gamma_multiply(0.25);
         visuals.selection.stroke = Stroke::new(1.0, ACCENT);
         let widgets = &mut visuals.widgets;
@@ -36,7 +37,9 @@ pub fn install(context: &egui::Context) {
             (&mut widgets.active, EDGE),
             (&mut widgets.open, EDGE),
         ] {
-            (state.bg_fill, state.weak_bg_fill, state.fg_stroke.color) = (fill, fill, INK);
+            state.bg_fill = fill;
+            state.weak_bg_fill = fill;
+            state.fg_stroke.color = INK;
             state.corner_radius = CornerRadius::same(5);
         }
     });

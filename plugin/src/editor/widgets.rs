@@ -1,29 +1,68 @@
 //! Controls that are bound to parameters.
 
 use super::theme::*;
-use crate::params::set;
+use crate::params::{NO_TONE_DECIHERTZ, decihertz, set};
 use egui::{
     Align, Button, Layout, Pos2, Sense, Shape, Stroke, TextEdit, Ui, Vec2, WidgetInfo, vec2,
 };
-use nice_plug::prelude::{BoolParam, Enum, EnumParam, Param, ParamSetter};
+use nice_plug::prelude::{BoolParam, Enum, EnumParam, IntParam, Param, ParamSetter};
 use std::f32::consts::PI;
+use voxveil_engine::Passphrase;
+use voxveil_front_end::STANDARD_CTCSS_HZ;
+use zeroize::Zeroizing;
 
 const KNOB_WIDTH: f32 = 84.0;
+const DIAL_SIZE: Vec2 = vec2(54.0, 48.0);
+const TONES_IN_A_ROW: usize = 6;
 /// Points of dragging for a knob's whole range.
 const DRAG_POINTS: f32 = 220.0;
 
 /// A dial over a text field. Drag it, with Shift for fine steps; double-click for the default.
 pub fn knob<P: Param>(ui: &mut Ui, setter: &ParamSetter, param: &P) {
+    over_text_field(ui, setter, param, |ui| dial(ui, setter, param));
+}
+
+/// The standard squelch tones, over a text field for any other.
+pub fn tone_list(ui: &mut Ui, setter: &ParamSetter, param: &IntParam) {
+    let tones = |ui: &mut Ui| {
+        let values = STANDARD_CTCSS_HZ.map(decihertz).into_iter().chain([NO_TONE_DECIHERTZ]);
+        for (place, value) in (1..).zip(values) {
+            let title = param.normalized_value_to_string(param.preview_normalized(value), true);
+            if ui.selectable_label(param.value() == value, title).clicked() {
+                set(setter, param, value);
+            }
+            if place % TONES_IN_A_ROW == 0 {
+                ui.end_row();
+            }
+        }
+    };
+    over_text_field(ui, setter, param, |ui| {
+        ui.allocate_ui_with_layout(
+            DIAL_SIZE + vec2(12.0, 0.0),
+            Layout::centered_and_justified(egui::Direction::TopDown),
+            |ui| {
+                ui.menu_button("Tones", |ui| egui::Grid::new("tones").show(ui, tones));
+            },
+        );
+    });
+}
+
+fn over_text_field<P: Param>(
+    ui: &mut Ui,
+    setter: &ParamSetter,
+    param: &P,
+    control: impl FnOnce(&mut Ui),
+) {
     ui.allocate_ui_with_layout(vec2(KNOB_WIDTH, 96.0), Layout::top_down(Align::Center), |ui| {
         ui.spacing_mut().item_spacing.y = 3.0;
         let name = ui.label(egui::RichText::new(param.name()).size(12.5));
-        dial(ui, setter, param);
+        control(ui);
         text_field(ui, setter, param).labelled_by(name.id);
     });
 }
 
 fn dial<P: Param>(ui: &mut Ui, setter: &ParamSetter, param: &P) {
-    let (rect, response) = ui.allocate_exact_size(vec2(54.0, 48.0), Sense::click_and_drag());
+    let (rect, response) = ui.allocate_exact_size(DIAL_SIZE, Sense::click_and_drag());
     let value = param.unmodulated_normalized_value();
     response
         .widget_info(|| WidgetInfo::slider(true, value.into(), format!("{} dial", param.name())));
@@ -108,5 +147,43 @@ pub fn choice<T: Enum + PartialEq + 'static>(
         if ui.add(Button::new(name).selected(param.value().to_index() == index)).clicked() {
             set(setter, param, T::from_index(index));
         }
+    }
+}
+
+/// A field that shows `hint` while it is empty. Screen readers know it as `name`.
+pub fn named_field(ui: &mut Ui, edit: TextEdit, name: &str, hint: &str) -> egui::Response {
+    let field = ui.add(edit.id_salt(name).hint_text(hint));
+    ui.ctx().accesskit_node_builder(field.id, |node| node.set_label(name));
+    field
+}
+
+/// A key or a passphrase, while it is being typed.
+pub struct SecretField(Zeroizing<String>);
+
+impl Default for SecretField {
+    fn default() -> Self {
+        // Room enough that it never moves, and so leaves no copy behind.
+        Self(String::with_capacity(1024 * voxveil_front_end::MAX_SECRET_KIB).into())
+    }
+}
+
+impl SecretField {
+    pub fn show(&mut self, ui: &mut Ui, name: &str, hint: &str, width: f32) -> egui::Response {
+        let edit = TextEdit::singleline(&mut *self.0).password(true).desired_width(width);
+        let field = named_field(ui, edit, name, hint);
+        // The field's undo history would hold what was typed.
+        if let Some(mut state) = TextEdit::load_state(ui.ctx(), field.id) {
+            state.clear_undoer();
+            state.store(ui.ctx(), field.id);
+        }
+        field
+    }
+
+    pub fn text(&self) -> &str {
+        &self.0
+    }
+
+    pub fn passphrase(&self) -> Option<Passphrase> {
+        Passphrase::new(&self.0)
     }
 }

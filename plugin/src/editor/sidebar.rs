@@ -1,0 +1,85 @@
+//! The column down the left: the lamp, and under it *Transmit* or the far end.
+
+use super::lamp;
+use super::theme::*;
+use crate::controls::{Direction, KeyedBy};
+use crate::loader::Listing;
+use crate::params::{Parameters, set};
+use crate::status::Status;
+use egui::{Align, Button, Layout, RichText, Ui, vec2};
+use nice_plug::prelude::{Param, ParamSetter};
+
+pub fn show(
+    ui: &mut Ui,
+    parameters: &Parameters,
+    status: &Status,
+    listing: &Listing,
+    setter: &ParamSetter,
+) {
+    lamp::show(ui, status.lamp);
+    ui.allocate_ui(vec2(ui.available_width(), 54.0), |ui| {
+        ui.set_min_height(54.0);
+        ui.label(RichText::new(lamp::explanation(status, listing, parameters)).size(13.5));
+    });
+    let is_sending = parameters.effective_direction() == Direction::Scramble;
+    if is_sending && parameters.tone_remote.value() {
+        ui.label(RichText::new("The console's tones are push-to-talk.").color(DIM));
+    } else if is_sending {
+        let is_on = parameters.transmit.value();
+        let button =
+            Button::new(RichText::new(parameters.transmit.name()).size(19.0)).selected(is_on);
+        let response = ui.add_sized([ui.available_width(), 52.0], button);
+        let (word, colour) = if is_on { ("ON", ACCENT) } else { ("OFF", DIM) };
+        let place = response.rect.right_center() - vec2(14.0, 0.0);
+        ui.painter().text(
+            place,
+            egui::Align2::RIGHT_CENTER,
+            word,
+            egui::FontId::proportional(13.0),
+            colour,
+        );
+        if response.clicked() {
+            set(setter, &parameters.transmit, !is_on);
+        }
+        let hint = match parameters.keyed_by.value() {
+            KeyedBy::Transmit => "While it is off, any MIDI note is push-to-talk.",
+            KeyedBy::Sidechain => "While it is on, sound at the sidechain is push-to-talk.",
+            KeyedBy::Voice => "While it is on, speaking is push-to-talk.",
+        };
+        ui.label(RichText::new(hint).size(12.5).color(DIM));
+    } else if !parameters.mode().ciphers().is_empty() {
+        far_end(ui, parameters, status, listing);
+    }
+    ui.with_layout(Layout::bottom_up(Align::Min), |ui| {
+        let milliseconds =
+            1000.0 * status.latency_samples as f32 / status.sample_rate_hz.max(1) as f32;
+        ui.label(caption(&format!("Latency {milliseconds:.1} ms")));
+    });
+}
+
+fn far_end(ui: &mut Ui, parameters: &Parameters, status: &Status, listing: &Listing) {
+    let call = status.far_end.unwrap_or_default();
+    let name =
+        listing.keys.iter().find(|(key, ..)| Some(*key) == call.key && parameters.key().is_some());
+    let key = call.key.map(|key| format!("{} {}", key.id, name.map_or("", |(_, name, _)| name)));
+    let grade = |db: i16| ["poor", "fair", "good"][usize::from(db >= 10) + usize::from(db >= 20)];
+    let addresses = [
+        ("system", "System", call.system.map(|system| system.to_string())),
+        ("source-id", "Unit", call.source_id.map(|id| id.to_string())),
+        ("address", "Address", call.address.map(|address| format!("{address:02X}"))),
+    ];
+    let address = addresses
+        .into_iter()
+        .find(|(setting, ..)| parameters.mode().uses(setting))
+        .map(|(_, label, value)| (label, value));
+    let rows =
+        [("Key number", key), ("Signal", call.snr_db.map(|db| format!("{db} dB, {}", grade(db))))];
+    ui.label(caption("FAR END"));
+    egui::Grid::new("far end").min_col_width(84.0).show(ui, |ui| {
+        for (label, value) in address.into_iter().chain(rows) {
+            ui.label(RichText::new(label).color(DIM));
+            ui.add(egui::Label::new(value.as_deref().unwrap_or("–").trim()).truncate());
+            ui.end_row();
+        }
+    });
+}

@@ -1,0 +1,53 @@
+use super::*;
+use crate::playhead::Motion;
+
+#[global_allocator]
+static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
+
+fn churn<const FAMILY: usize>() {
+    use nice_plug::prelude::Params;
+    let mut desk = Desk::<FAMILY>::new();
+    desk.load_keyring(
+        desk.plugin.parameters.mode().ciphers().first().copied().unwrap_or(Cipher::Vsb),
+        "",
+    );
+    desk.plugin.prepare(44_100, 512, false);
+    let (params, mut random) = (desk.plugin.parameters.param_map(), fastrand::Rng::with_seed(1));
+    let mut loudest = 0f32;
+    for round in 0..1500 {
+        // SAFETY: the plugin outlives the pointers.
+        unsafe {
+            Host.raw_set_parameter_normalized(params[random.usize(..params.len())].1, random.f32())
+        };
+        if round % 5 == 0 {
+            let key = KeyRef {
+                cipher: desk.plugin.parameters.mode().ciphers()[0],
+                id: KeyId::from_bits(7),
+            };
+            desk.plugin.parameters.choose(key, &ParamSetter::new(&Host));
+        }
+        if round % 300 == 0 {
+            desk.plugin.parameters.loader.load(&desk.plugin.parameters.loader.listing().path);
+        }
+        let [mut left, mut right] =
+            [[0.0; 512]; 2].map(|block| block.map(|_: f32| random.f32() - 0.5));
+        assert_no_alloc::assert_no_alloc(|| {
+            desk.plugin.run(&mut [&mut left, &mut right], &mut [], 0..random.usize(..=512));
+            let jump = Motion::Jump(Some(random.i64(-9..99_999)));
+            desk.plugin
+                .processor
+                .begin_block(if round % 70 == 0 { jump } else { Motion::Steady }, false);
+            (round % 200 == 0).then(|| desk.plugin.processor.reset());
+        });
+        loudest = loudest.max(peak(&left));
+    }
+    assert!(loudest < 1.0);
+}
+
+#[test]
+fn no_parameter_reload_or_reset_makes_the_audio_thread_allocate() {
+    churn::<0>();
+    churn::<2>();
+    churn::<3>();
+    churn::<4>();
+}
