@@ -37,7 +37,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut scramble = |left: &mut [f32]| {
         let mut right = [0.0; BLOCK];
         right.copy_from_slice(left);
-        plugin.run(&mut [left, &mut right], 0..BLOCK);
+        plugin.run(&mut [left, &mut right], &mut [], 0..BLOCK);
     };
     let air = measure("scramble", &speech, &mut scramble);
     measure("scramble silence", &vec![0.0; speech.len()], &mut scramble);

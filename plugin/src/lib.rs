@@ -1,65 +1,147 @@
 //! Voxveil as CLAP and VST3 plugins. This is host glue and an editor; the sound is the engine's.
 
+mod bypass;
+mod controls;
 mod editor;
 mod family;
+mod glide;
+mod hosting;
+mod keying;
+mod keyring;
 mod loader;
 mod params;
+mod playhead;
 mod processor;
+mod sending;
 mod status;
+mod wet_path;
 
 use editor::Editor;
 use family::FAMILIES;
+use hosting::{HostLink, INFINITE_TAIL, Notice};
+use keying::HeldNotes;
 use loader::Loader;
 use nice_plug::prelude::*;
 use params::Parameters;
+use playhead::{Motion, Playhead};
 use processor::Processor;
+use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use wet_path::Hosting;
+
+/// About a minute.
+const RESEEDING_SAMPLES: usize = 60 * 48_000;
 
 /// One plugin of the family. `FAMILY` is its place in the list of them.
 pub struct Voxveil<const FAMILY: usize> {
     parameters: Arc<Parameters>,
     processor: Processor,
     editor: Option<Editor>,
-    /// One bit for each MIDI note that is down.
-    held_notes: u128,
-    was_playing: bool,
+    link: Arc<HostLink>,
+    hosting: Hosting,
+    /// Whether the host said, on activating it, that it would not run in real time.
+    is_offline: bool,
+    /// *Send only*, as the host last heard of it.
+    was_send_only: bool,
+    held_notes: HeldNotes,
+    playhead: Playhead,
+    samples_since_reseeding: usize,
 }
 
 impl<const FAMILY: usize> Default for Voxveil<FAMILY> {
     fn default() -> Self {
         let (loader, mailbox) = Loader::new(&FAMILIES[FAMILY]);
         let parameters = Arc::new(Parameters::new(&FAMILIES[FAMILY], loader));
-        let (reporter, monitor) = status::channel();
-        Self {
+        let (reporter, monitor) = status::connect();
+        let plugin = Self {
             processor: Processor::new(mailbox, reporter),
             editor: Some(Editor::new(parameters.clone(), monitor)),
             parameters,
-            held_notes: 0,
-            was_playing: false,
-        }
+            link: HostLink::take(),
+            hosting: Hosting {
+                sample_rate_hz: 48_000,
+                may_change_latency: true,
+                has_sync: FAMILIES[FAMILY].uses("key-id"),
+            },
+            is_offline: false,
+            was_send_only: false,
+            held_notes: HeldNotes::default(),
+            playhead: Playhead::default(),
+            samples_since_reseeding: 0,
+        };
+        plugin.publish();
+        plugin
     }
 }
 
 impl<const FAMILY: usize> Voxveil<FAMILY> {
-    /// Builds the engine for a stream, and gives the latency. Public for the benchmark.
+    /// Builds the engine for a stream. Public for the benchmark.
     #[doc(hidden)]
-    pub fn prepare(&mut self, sample_rate_hz: u32, max_block: usize, is_rendering: bool) -> usize {
-        self.held_notes = 0;
+    pub fn prepare(&mut self, sample_rate_hz: u32, max_block: usize, is_offline: bool) {
+        self.hosting.sample_rate_hz = sample_rate_hz;
+        self.is_offline = is_offline;
+        self.was_send_only = self.parameters.send_only.value();
         let engines = self.parameters.loader.activate(sample_rate_hz, max_block);
-        self.processor.activate(engines, sample_rate_hz, is_rendering)
+        self.processor.activate(engines, self.hosting, self.was_send_only);
+        self.processor.begin_block(Motion::Steady, is_offline);
+        self.reset();
+        self.publish();
     }
 
     /// Processes part of a block. Public for the benchmark.
     #[doc(hidden)]
-    pub fn run(&mut self, channels: &mut [&mut [f32]], span: std::ops::Range<usize>) {
-        self.processor.process(channels, span, &self.parameters.controls(self.held_notes != 0));
+    pub fn run(
+        &mut self,
+        channels: &mut [&mut [f32]],
+        sidechain: &mut [&mut [f32]],
+        span: Range<usize>,
+    ) {
+        let controls = self.parameters.controls(self.held_notes.any());
+        self.processor.process(channels, sidechain, span, controls);
+    }
+
+    /// Updates what the host may ask for at any time.
+    fn publish(&self) {
+        // Bursts, modems and squelch tones go on through silence. Inversion is over within 0.1 s.
+        let is_endless =
+            self.hosting.has_sync || self.parameters.ctcss.value() != params::NO_TONE_DECIHERTZ;
+        let tail_samples =
+            if is_endless { INFINITE_TAIL } else { self.hosting.sample_rate_hz / 10 };
+        self.link.tail_samples.store(tail_samples, Relaxed);
+        self.link.latency_samples.store(self.processor.latency_samples() as u32, Relaxed);
+        self.link.set_state(self.processor.state());
+    }
+
+    /// Whether the host has yet to be told that the latency has changed, or is waiting to.
+    fn has_latency_news(&mut self) -> bool {
+        if self.hosting.may_change_latency {
+            return self.link.latency_samples.load(Relaxed)
+                != self.processor.latency_samples() as u32;
+        }
+        let is_send_only = self.parameters.send_only.value();
+        std::mem::replace(&mut self.was_send_only, is_send_only) != is_send_only
     }
 }
 
-const fn layout(channels: u32) -> AudioIOLayout {
+/// Work that is not for the audio thread.
+pub struct Errand(Work);
+
+enum Work {
+    Reseed,
+    TellHost(Notice),
+}
+
+const fn layout(name: &'static str, sidechain: &'static [NonZeroU32; 1]) -> AudioIOLayout {
     AudioIOLayout {
-        main_input_channels: NonZeroU32::new(channels),
-        main_output_channels: NonZeroU32::new(channels),
+        main_input_channels: Some(sidechain[0]),
+        main_output_channels: Some(sidechain[0]),
+        aux_input_ports: sidechain,
+        names: PortNames {
+            layout: Some(name),
+            aux_inputs: &["Push-to-talk"],
+            ..PortNames::const_default()
+        },
         ..AudioIOLayout::const_default()
     }
 }
@@ -70,80 +152,97 @@ impl<const FAMILY: usize> Plugin for Voxveil<FAMILY> {
     const URL: &'static str = "";
     const EMAIL: &'static str = "";
     const VERSION: &'static str = env!("CARGO_PKG_VERSION");
-    const AUDIO_IO_LAYOUTS: &'static [AudioIOLayout] = &[layout(2), layout(1)];
-    const MIDI_INPUT: MidiConfig = MidiConfig::Basic;
+    const AUDIO_IO_LAYOUTS: &'static [AudioIOLayout] =
+        &[layout("Stereo", &[new_nonzero_u32(2)]), layout("Mono", &[new_nonzero_u32(1)])];
+    const MIDI_INPUT: MidiConfig = MidiConfig::MidiCCs;
     const SAMPLE_ACCURATE_AUTOMATION: bool = true;
 
-    type Editor = nice_plug_egui::EguiEditor<Editor>;
+    type Editor = editor::Window;
     type SysExMessage = ();
-    type BackgroundTask = ();
+    type BackgroundTask = Errand;
+
+    fn task_executor(&mut self) -> TaskExecutor<Self> {
+        let link = self.link.clone();
+        Box::new(move |Errand(work)| match work {
+            // If the system's randomness fails, the generators carry on from their own seeds.
+            Work::Reseed => _ = voxveil_engine::Entropy::reseed_all(),
+            Work::TellHost(notice) => link.tell_host(notice),
+        })
+    }
 
     fn params(&self) -> Arc<dyn Params> {
         self.parameters.clone()
     }
 
-    fn editor(&mut self, _: AsyncExecutor<Self>) -> Option<Self::Editor> {
-        self.editor.take()?.into_window()
+    fn editor(&mut self, executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
+        let mark_project_changed =
+            move || executor.execute_gui(Errand(Work::TellHost(Notice::ProjectChanged)));
+        self.editor.take()?.into_window(Box::new(mark_project_changed))
     }
 
     fn activate(
         &mut self,
-        _: &AudioIOLayout,
+        layout: &AudioIOLayout,
         config: &BufferConfig,
         context: &mut impl ActivateContext<Self>,
     ) -> bool {
-        let is_rendering = config.process_mode != ProcessMode::Realtime;
-        let latency = self.prepare(
+        self.link
+            .channels
+            .store(layout.main_output_channels.map_or(0, NonZeroU32::get) as usize, Relaxed);
+        self.hosting.may_change_latency = context.plugin_api() != PluginApi::Clap;
+        self.prepare(
             config.sample_rate.round() as u32,
             config.max_buffer_size as usize,
-            is_rendering,
+            config.process_mode != ProcessMode::Realtime,
         );
-        context.set_latency_samples(latency as u32);
+        // Even with no engine, since a host that is refused may pass the microphone round the plugin.
         true
     }
 
     fn deactivate(&mut self) {
         self.parameters.loader.deactivate();
         self.processor.deactivate();
+        self.link.set_state(self.processor.state());
     }
 
     fn reset(&mut self) {
         // A note whose end was lost in the jump must not leave the transmitter keyed.
-        self.held_notes = 0;
+        self.held_notes = HeldNotes::default();
+        self.playhead = Playhead::default();
         self.processor.reset();
     }
 
     fn process(
         &mut self,
         buffer: &mut Buffer,
-        _: &mut AuxiliaryBuffers,
+        auxiliary: &mut AuxiliaryBuffers,
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
-        // So that a recording made from here opens with a burst or a header.
-        let is_playing = context.transport().playing;
-        if !std::mem::replace(&mut self.was_playing, is_playing) && is_playing {
-            self.processor.reset();
-        }
+        let length = buffer.samples();
+        let motion = self.playhead.follow(context.transport(), length);
+        self.processor.begin_block(motion, self.is_offline || self.link.is_rendering.load(Relaxed));
 
-        let (length, mut done) = (buffer.samples(), 0);
+        let sidechain = auxiliary.inputs.first_mut().map_or(&mut [][..], Buffer::as_slice);
+        let mut done = 0;
         while let Some(event) = context.next_event() {
-            let (NoteEvent::NoteOn { key, .. }
-            | NoteEvent::NoteOff { key, .. }
-            | NoteEvent::Choke { key, .. }) = event
-            else {
-                continue;
-            };
             let until = (event.timing() as usize).clamp(done, length);
-            self.run(buffer.as_slice(), done..until);
+            self.run(buffer.as_slice(), sidechain, done..until);
+            self.held_notes.follow(event);
             done = until;
-            let notes = key.number().map_or(u128::MAX, |number| 1 << (number & 127));
-            match event {
-                NoteEvent::NoteOn { .. } => self.held_notes |= notes,
-                _ => self.held_notes &= !notes,
-            }
         }
-        self.run(buffer.as_slice(), done..length);
-        // Bursts and modems go on through silence.
+        self.run(buffer.as_slice(), sidechain, done..length);
+        self.link.processed_samples.fetch_add(length, Relaxed);
+
+        let has_latency_news = self.has_latency_news();
+        self.publish();
+        if has_latency_news {
+            context.execute_gui(Errand(Work::TellHost(Notice::LatencyChanged)));
+        }
+        self.samples_since_reseeding += length;
+        if self.samples_since_reseeding > RESEEDING_SAMPLES {
+            self.samples_since_reseeding = 0;
+            context.execute_background(Errand(Work::Reseed));
+        }
         ProcessStatus::KeepAlive
     }
 }
@@ -161,11 +260,4 @@ impl<const FAMILY: usize> Vst3Plugin for Voxveil<FAMILY> {
     const VST3_CLASS_ID: [u8; 16] = FAMILIES[FAMILY].vst3_id;
     const VST3_SUBCATEGORIES: &'static [Vst3SubCategory] =
         &[Vst3SubCategory::Fx, Vst3SubCategory::Tools];
-}
-
-#[allow(unsafe_code, missing_docs, reason = "the macros make the C entry points")]
-mod entry_points {
-    use super::*;
-    nice_export_clap!(Voxveil<0>, Voxveil<1>, Voxveil<2>, Voxveil<3>, Voxveil<4>);
-    nice_export_vst3!(Voxveil<0>, Voxveil<1>, Voxveil<2>, Voxveil<3>, Voxveil<4>);
 }

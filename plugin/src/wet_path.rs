@@ -1,0 +1,222 @@
+//! The way through the engines: one latency in both directions, and no click between them.
+
+use crate::controls::{Controls, Direction};
+use crate::glide::Glide;
+use crate::loader::{Engines, Mailbox};
+use crate::playhead::Motion;
+use crate::sending::{Sending, call_settings};
+use crate::status::{Lamp, Status};
+use ringbuf::traits::{Consumer, Observer, Producer};
+use voxveil_dsp::Tape;
+use voxveil_dsp::level::{Fade, Limiter};
+use voxveil_engine::{Bookmarks, Settings};
+use voxveil_front_end::Reception;
+
+/// The most samples that are run at once.
+pub const CHUNK: usize = 256;
+const LONGEST_PRE_ROLL_SECONDS: usize = 1;
+
+/// What holds for the whole of one activation.
+#[derive(Clone, Copy)]
+pub struct Hosting {
+    pub sample_rate_hz: u32,
+    /// VST3 allows it. CLAP has the plugin ask to be activated again.
+    pub may_change_latency: bool,
+    /// Whether the plugin's signal has bursts or headers, which go on through silence.
+    pub has_sync: bool,
+}
+
+pub struct WetPath {
+    engines: Option<Box<Engines>>,
+    hosting: Hosting,
+    pub is_rendering: bool,
+    /// `None` until the first block after a restart.
+    running: Option<(Direction, Settings)>,
+    input_gain: Glide,
+    output_gain: Glide,
+    /// Of the transmitter, and of the slower direction.
+    latencies: [usize; 2],
+    is_send_only: bool,
+    /// Makes the quicker direction as slow as the other.
+    padding: Tape,
+    /// What comes out for one latency after a restart belongs to the audio before it.
+    stale_samples: usize,
+    switch: Fade,
+    fade_samples: usize,
+    limiter: Limiter,
+    sending: Sending,
+    reception: Reception,
+    /// Of the next sample on the host's timeline, while it plays.
+    position: Option<i64>,
+    is_position_told: bool,
+}
+
+impl WetPath {
+    pub fn new(engines: Option<Box<Engines>>, hosting: Hosting, fade_samples: usize) -> Self {
+        let latencies = engines.as_deref().map_or([0; 2], |engines| {
+            let sending = engines.transmitter.latency_samples();
+            [sending, sending.max(engines.receiver.latency_samples())]
+        });
+        Self {
+            engines,
+            hosting,
+            is_rendering: false,
+            running: None,
+            input_gain: Glide::new(fade_samples),
+            output_gain: Glide::new(fade_samples),
+            latencies,
+            is_send_only: false,
+            padding: Tape::new(latencies[1] + CHUNK),
+            stale_samples: 0,
+            switch: Fade::new(fade_samples, true),
+            fade_samples,
+            limiter: Limiter::new(hosting.sample_rate_hz.max(1)),
+            sending: Sending::new(hosting.sample_rate_hz),
+            reception: Reception::default(),
+            position: None,
+            is_position_told: false,
+        }
+    }
+
+    pub fn set_send_only(&mut self, is_send_only: bool) {
+        self.is_send_only = is_send_only;
+    }
+
+    pub fn latency_samples(&self) -> usize {
+        let [sending, either_way] = self.latencies;
+        if self.is_send_only { sending } else { either_way }
+    }
+
+    pub fn restart(&mut self) {
+        if let (Some(engines), Some(_)) = (&mut self.engines, self.running.take()) {
+            engines.transmitter.set_transmit(false);
+            engines.transmitter.reset();
+            engines.receiver.reset();
+            self.stale_samples = self.latency_samples();
+        }
+        self.is_position_told = false;
+    }
+
+    pub fn follow_transport(&mut self, motion: Motion) {
+        self.position = match motion {
+            Motion::Steady => return,
+            Motion::Jump(position) => position,
+            Motion::Stop => None,
+        };
+        self.is_position_told = false;
+        // A recording that is made from here must open with a burst or a header.
+        let is_sending = matches!(self.running, Some((Direction::Scramble, _)));
+        if motion == Motion::Jump(None) || is_sending && motion != Motion::Stop {
+            self.restart();
+        }
+        if self.position.is_some() && self.hosting.has_sync {
+            self.sending
+                .wait_out_pre_roll(LONGEST_PRE_ROLL_SECONDS * self.hosting.sample_rate_hz as usize);
+        }
+    }
+
+    /// Brings the engines into line with the parameters and the mailbox.
+    pub fn follow(&mut self, controls: &Controls, mailbox: &mut Mailbox) {
+        let is_turning =
+            self.running.as_ref().is_some_and(|(direction, _)| *direction != controls.direction);
+        let changes_latency =
+            self.hosting.may_change_latency && self.is_send_only != controls.is_send_only;
+        let must_restart = is_turning || changes_latency || !mailbox.fresh.is_empty();
+        let is_silent = self.switch.is_shut()
+            || self.running.is_none()
+            || self.engines.is_none()
+            || self.stale_samples > 0;
+        self.switch.set_open(!must_restart);
+        if must_restart && is_silent {
+            self.is_send_only ^= changes_latency;
+            self.restart();
+            while let Some(fresh) = mailbox.fresh.try_pop() {
+                // The loader empties this queue before it sends, so there is always room.
+                std::mem::forget(
+                    mailbox.spent.try_push(std::mem::replace(&mut self.engines, fresh)),
+                );
+            }
+            self.switch = Fade::new(self.fade_samples, self.stale_samples == 0);
+            self.switch.set_open(true);
+        }
+
+        if self.running.is_none() {
+            self.reception = Reception::default();
+        }
+        let (_, tuned) = self.running.get_or_insert((controls.direction, Settings::default()));
+        let Some(engines) = self.engines.as_mut().filter(|_| *tuned != controls.settings) else {
+            return;
+        };
+        if call_settings(tuned) != call_settings(&controls.settings) {
+            engines.transmitter.start_afresh();
+        }
+        tuned.clone_from(&controls.settings);
+        // The parameters' ranges are the engine's, so these cannot fail.
+        engines.transmitter.retune(tuned).and(engines.receiver.retune(tuned)).ok();
+    }
+
+    pub fn run(
+        &mut self,
+        input: &mut [f32],
+        sidechain: &[f32],
+        output: &mut [f32],
+        controls: &Controls,
+        bookmarks: &mut Bookmarks,
+    ) {
+        self.input_gain.apply(controls.input_gain_db, input);
+        let position = self.position;
+        self.position = position.map(|position| position.saturating_add(input.len() as i64));
+        let (Some(engines), Some((direction, _))) = (&mut self.engines, &self.running) else {
+            return;
+        };
+        let Engines { transmitter, receiver } = &mut **engines;
+        let wet = self.padding.grow(input.len());
+        wet.copy_from_slice(input);
+        let latency = if *direction == Direction::Scramble {
+            transmitter.set_rendering(self.is_rendering);
+            self.sending.run(transmitter, wet, sidechain, controls);
+            transmitter.latency_samples()
+        } else {
+            receiver.set_rendering(self.is_rendering);
+            if !std::mem::replace(&mut self.is_position_told, true) {
+                receiver.locate(position);
+            }
+            // They are only lent, since the receiver may be replaced.
+            receiver.swap_bookmarks(bookmarks);
+            receiver.process(wet, |_, event| self.reception.follow(event));
+            receiver.swap_bookmarks(bookmarks);
+            receiver.latency_samples()
+        };
+        let delay = self.latency_samples().saturating_sub(latency) + input.len();
+        output.copy_from_slice(self.padding.read(self.padding.end() - delay as i64, input.len()));
+
+        let stale = self.stale_samples.min(output.len());
+        self.stale_samples -= stale;
+        output[..stale].fill(0.0);
+        self.switch.apply(&mut output[stale..]);
+        self.output_gain.apply(controls.output_gain_db, output);
+        self.limiter.process(output);
+    }
+
+    pub fn status(&self, controls: &Controls) -> Status {
+        let is_sending = controls.direction == Direction::Scramble;
+        let mode = controls.settings.effective_mode();
+        let uses_code = mode.uses("code") && controls.settings.code.is_some();
+        let lamp = match &self.engines {
+            None => Lamp::Broken,
+            Some(engines) if is_sending => self.sending.lamp(&engines.transmitter, controls),
+            Some(_) if mode.ciphers().is_empty() => Lamp::Locked,
+            Some(engines) => {
+                engines.receiver.alarm().map_or(Lamp::of(self.reception, uses_code), Lamp::Alarm)
+            }
+        };
+        Status {
+            lamp,
+            far_end: self.reception.call(),
+            is_clear_held_back: false,
+            is_clear_refused: is_sending && self.sending.is_clear_refused,
+            sample_rate_hz: self.hosting.sample_rate_hz,
+            latency_samples: self.latency_samples(),
+        }
+    }
+}
