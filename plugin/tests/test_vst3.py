@@ -1,24 +1,15 @@
 """The built VST3 bundle in pedalboard, against the built command line."""
 
-import json
-import os
 import re
-import subprocess
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pytest
-from numpy.typing import NDArray
 from pedalboard import load_plugin
-from pedalboard.io import AudioFile
 
-Audio: TypeAlias = NDArray[np.float32]
-
-PROJECT = Path(__file__).resolve().parents[2]
-TARGET = PROJECT / os.environ.get("CARGO_TARGET_DIR", "target")
-KEYRING = PROJECT / "crates/cli/tests/fixtures/keyring-v1"
-RATE_HZ = 48_000
+from command_line import BUNDLE, RATE_HZ, compare, read, voxveil, write
+from command_line import scratch as scratch
 
 # The plugin, its parameters, the same as flags, and how well speech comes through.
 MODES = [
@@ -32,38 +23,8 @@ MODES = [
 ]
 
 
-@pytest.fixture(autouse=True)
-def _scratch(monkeypatch: pytest.MonkeyPatch, tmp_path: Path) -> None:
-    monkeypatch.setenv("VOXVEIL_KEYRING", str(KEYRING))
-    monkeypatch.chdir(tmp_path)
-    write("speech.wav", np.pad(read(PROJECT / "test-audio/speech-2.wav"), (0, RATE_HZ)))
-
-
-def read(path: Path | str) -> Audio:
-    with AudioFile(str(path)).resampled_to(RATE_HZ) as file:
-        audio: Audio = file.read(file.frames)[0]
-        return audio
-
-
-def write(path: str, audio: Audio) -> None:
-    with AudioFile(path, "w", RATE_HZ, 1, bit_depth=32) as file:
-        file.write(audio)
-
-
-def voxveil(line: str) -> str:
-    ran = subprocess.run(
-        [TARGET / "release/voxveil", *line.split()], capture_output=True, text=True, check=False
-    )
-    assert ran.stdout or ran.returncode == 0, ran.stderr
-    return ran.stdout
-
-
-def compare(name: str) -> Any:
-    return json.loads(voxveil(f"compare speech.wav {name} --json"))
-
-
 def plugin(name: str, values: dict[str, str]) -> Any:
-    loaded: Any = load_plugin(str(TARGET / "bundled/Voxveil.vst3"), plugin_name=name)
+    loaded: Any = load_plugin(str(BUNDLE), plugin_name=name)
     for parameter in loaded._parameters:
         if parameter.name in values:
             parameter.raw_value = parameter.get_raw_value_for_text(values[parameter.name])
@@ -109,3 +70,25 @@ def test_state_survives_a_reload_and_holds_no_key() -> None:
 
 def test_a_missing_key_gives_silence() -> None:
     assert not plugin("Voxveil Digital", {"Key number": "5"})(read("speech.wav"), RATE_HZ).any()
+
+
+def test_with_clear_forbidden_a_hosts_bypass_still_scrambles() -> None:
+    for forbid, is_clear in [("Off", True), ("On", False)]:
+        bypassed = plugin("Voxveil Inverter", {"Bypass": "On", "Forbid clear": forbid})
+        speech = read("speech.wav")
+        assert (np.corrcoef(speech, bypassed(speech, RATE_HZ))[0, 1] > 0.1) == is_clear
+
+
+def test_the_passphrase_file_unlocks_the_keyring(monkeypatch: pytest.MonkeyPatch) -> None:
+    Path("right").write_text("a long passphrase\n")
+    Path("wrong").write_text("another\n")
+    monkeypatch.setenv("VOXVEIL_KEYRING", "locked")
+    voxveil("keys new --cipher aes --key-id 1 --passphrase-file right")
+    for name in ["wrong", "absent", "right"]:
+        monkeypatch.setenv("VOXVEIL_PASSPHRASE_FILE", name)
+        assert plugin("Voxveil Digital", {})(read("speech.wav"), RATE_HZ).any() == (name == "right")
+
+
+def test_all_notes_off_has_a_parameter_on_each_channel_and_no_other_controller_has() -> None:
+    names = [parameter.name for parameter in plugin("Voxveil", {})._parameters]
+    assert [name for name in names if "MIDI" in name] == [f"MIDI CC {n}|123" for n in range(16)]

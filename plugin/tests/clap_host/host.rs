@@ -1,14 +1,20 @@
 //! Just enough of a host, on `clack-host`.
 #![allow(unsafe_code, reason = "loading a library runs its code")]
 
-use clack_extensions::latency::PluginLatency;
-use clack_extensions::params::{ParamInfoBuffer, PluginParams};
+use clack_extensions::gui::PluginGui;
+use clack_extensions::latency::{HostLatency, HostLatencyImpl, PluginLatency};
+use clack_extensions::params::{ParamInfoBuffer, ParamInfoFlags, PluginParams};
 use clack_extensions::render::{PluginRender, RenderMode};
 use clack_extensions::state::PluginState;
-use clack_host::events::event_types::{NoteOffEvent, NoteOnEvent, ParamValueEvent};
+use clack_extensions::tail::{PluginTail, TailLength};
+use clack_host::events::event_types::*;
 use clack_host::prelude::*;
+use clack_host::utils::SecondsTime;
 use std::ffi::CString;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 pub fn built(name: &str) -> PathBuf {
     let target = std::env::var_os("CARGO_TARGET_DIR").map_or("target".into(), PathBuf::from);
@@ -17,11 +23,59 @@ pub fn built(name: &str) -> PathBuf {
     path
 }
 
+/// How often the plugin has told the host each of these.
+#[derive(Default)]
+pub struct Notices {
+    pub restarts: AtomicUsize,
+    pub latencies: AtomicUsize,
+}
+
+pub struct Ears(Arc<Notices>);
+
+impl SharedHandler<'_> for Ears {
+    fn request_restart(&self) {
+        self.0.restarts.fetch_add(1, Relaxed);
+    }
+    fn request_process(&self) {}
+    fn request_callback(&self) {}
+}
+
+impl MainThreadHandler<'_> for Ears {}
+
+impl HostLatencyImpl for Ears {
+    fn changed(&self) {
+        self.0.latencies.fetch_add(1, Relaxed);
+    }
+}
+
+pub struct Host;
+
+impl HostHandlers for Host {
+    type Shared<'a> = Ears;
+    type MainThread<'a> = Ears;
+    type AudioProcessor<'a> = ();
+
+    fn declare_extensions(extensions: &mut HostExtensions<Self>, _: &Ears) {
+        extensions.register::<HostLatency>();
+    }
+}
+
 pub struct Track {
-    processor: Option<StartedPluginAudioProcessor<()>>,
-    pub instance: PluginInstance<()>,
+    processor: Option<StartedPluginAudioProcessor<Host>>,
+    instance: PluginInstance<Host>,
+    rate_hz: u32,
     events: EventBuffer,
     random: fastrand::Rng,
+    pub notices: Arc<Notices>,
+    /// These two may be other than the plugin was told.
+    pub channels: usize,
+    pub longest_block: usize,
+    /// The level on the sidechain, if it is connected.
+    pub sidechain: Option<f32>,
+    /// The transport plays if this is a sample of the timeline.
+    pub position: Option<usize>,
+    /// Each value that the plugin has sent for a parameter.
+    pub sent_values: Vec<f64>,
 }
 
 impl Track {
@@ -29,26 +83,83 @@ impl Track {
 
     /// An offline render at `rate_hz`.
     pub fn new(plugin: &str, rate_hz: u32) -> Self {
+        Self::in_mode(plugin, rate_hz, RenderMode::Offline)
+    }
+
+    pub fn in_mode(plugin: &str, rate_hz: u32, mode: RenderMode) -> Self {
         // SAFETY: the library is the one that this workspace has just built.
         let entry = unsafe { PluginEntry::load(built("bundled/Voxveil.clap")) }.unwrap();
         let id = CString::new(format!("org.voxveil.{plugin}")).unwrap();
         let host = HostInfo::new("test", "test", "test", "1").unwrap();
-        let mut instance = PluginInstance::<()>::new(|_| (), |_| (), &entry, &id, &host).unwrap();
+        let notices = Arc::<Notices>::default();
+        let [shared, main] = [(); 2].map(|()| Ears(notices.clone()));
+        let mut instance =
+            PluginInstance::<Host>::new(|_| shared, |_| main, &entry, &id, &host).unwrap();
         let handle = instance.plugin_handle();
-        handle.get_extension::<PluginRender>().unwrap().set(&handle, RenderMode::Offline).unwrap();
+        handle.get_extension::<PluginRender>().unwrap().set(&handle, mode).unwrap();
+        let mut track = Self {
+            processor: None,
+            instance,
+            rate_hz,
+            events: EventBuffer::new(),
+            random: fastrand::Rng::with_seed(1),
+            notices,
+            channels: 2,
+            longest_block: Self::MAX_BLOCK,
+            sidechain: None,
+            position: None,
+            sent_values: Vec::new(),
+        };
+        track.activate();
+        track
+    }
+
+    /// Deactivates it first, if need be.
+    pub fn activate(&mut self) {
+        self.deactivate();
         let configuration = PluginAudioConfiguration {
-            sample_rate: rate_hz.into(),
+            sample_rate: self.rate_hz.into(),
             min_frames_count: 1,
             max_frames_count: Self::MAX_BLOCK as u32,
         };
-        let processor =
-            instance.activate(|_, _| (), configuration).unwrap().start_processing().ok();
-        Self {
-            processor,
-            instance,
-            events: EventBuffer::new(),
-            random: fastrand::Rng::with_seed(1),
+        self.processor =
+            self.instance.activate(|_, _| (), configuration).unwrap().start_processing().ok();
+    }
+
+    fn deactivate(&mut self) {
+        if let Some(processor) = self.processor.take() {
+            self.instance.deactivate(processor.stop_processing());
         }
+    }
+
+    pub fn offers_a_window(&mut self) -> bool {
+        self.instance.plugin_handle().get_extension::<PluginGui>().is_some()
+    }
+
+    pub fn tail(&mut self) -> TailLength {
+        let handle = self.processor.as_mut().unwrap().plugin_handle();
+        handle.get_extension::<PluginTail>().unwrap().get(&handle)
+    }
+
+    /// A parameter's ID and flags.
+    pub fn find(&mut self, name: &str) -> (ClapId, ParamInfoFlags) {
+        let handle = self.instance.plugin_handle();
+        let params = handle.get_extension::<PluginParams>().unwrap();
+        let named = |index| {
+            let mut buffer = ParamInfoBuffer::new();
+            let info = params.get_info(&handle, index, &mut buffer)?;
+            (info.name == name.as_bytes()).then_some((info.id, info.flags))
+        };
+        (0..params.count(&handle)).find_map(named).expect(name)
+    }
+
+    /// A parameter's value, as the host would show it.
+    pub fn get(&mut self, name: &str) -> String {
+        let (id, _) = self.find(name);
+        let (handle, mut text) = (self.instance.plugin_handle(), [0; 64]);
+        let params = handle.get_extension::<PluginParams>().unwrap();
+        let value = params.get_value(&handle, id).unwrap();
+        String::from_utf8_lossy(params.value_to_text(&handle, id, value, &mut text).unwrap()).into()
     }
 
     pub fn latency(&mut self) -> usize {
@@ -58,17 +169,10 @@ impl Track {
 
     /// Sets parameters by name and text, as a user would type them, from the next block on.
     pub fn set(&mut self, values: &[(&str, &str)]) -> &mut Self {
-        let handle = self.instance.plugin_handle();
-        let params = handle.get_extension::<PluginParams>().unwrap();
         for (name, text) in values {
-            let named = |index| {
-                let mut buffer = ParamInfoBuffer::new();
-                params
-                    .get_info(&handle, index, &mut buffer)
-                    .filter(|info| info.name == name.as_bytes())
-                    .map(|info| info.id)
-            };
-            let id = (0..params.count(&handle)).find_map(named).expect(name);
+            let (id, _) = self.find(name);
+            let handle = self.instance.plugin_handle();
+            let params = handle.get_extension::<PluginParams>().unwrap();
             let value =
                 params.text_to_value(&handle, id, &CString::new(*text).unwrap()).expect(text);
             self.events.push(&ParamValueEvent::new(0, id, Pckn::match_all(), value));
@@ -82,6 +186,10 @@ impl Track {
             true => self.events.push(&NoteOnEvent::new(0, note, 1.0)),
             false => self.events.push(&NoteOffEvent::new(0, note, 0.0)),
         }
+    }
+
+    pub fn midi(&mut self, time: u32, message: [u8; 3]) {
+        self.events.push(&MidiEvent::new(time, 0, message));
     }
 
     pub fn save(&mut self) -> Vec<u8> {
@@ -110,42 +218,68 @@ impl Track {
         self.processor.as_mut().unwrap().reset();
     }
 
-    /// Plays `audio` on both channels in blocks of changing size, and gives the left output.
+    /// Plays `audio` on every channel in blocks of changing size, and gives the output of each.
     pub fn play(&mut self, mut audio: &[f32]) -> Vec<f32> {
-        let (mut input_ports, mut output_ports) =
-            (AudioPorts::with_capacity(2, 1), AudioPorts::with_capacity(2, 1));
         let mut played = Vec::new();
         while let Some(block) =
-            audio.split_off(..self.random.usize(1..=Self::MAX_BLOCK).min(audio.len().max(1)))
+            audio.split_off(..self.random.usize(1..=self.longest_block).min(audio.len().max(1)))
         {
-            let (mut input, mut output) =
-                ([block.to_vec(), block.to_vec()], [block.to_vec(), block.to_vec()]);
-            let channels =
-                AudioPortBufferType::f32_input_only(input.iter_mut().map(InputChannel::variable));
-            let inputs = input_ports.with_input_buffers([AudioPortBuffer { latency: 0, channels }]);
-            let channels =
-                AudioPortBufferType::f32_output_only(output.iter_mut().map(Vec::as_mut_slice));
-            let mut outputs =
-                output_ports.with_output_buffers([AudioPortBuffer { latency: 0, channels }]);
-            let (events, mut replies) = (self.events.as_input(), OutputEvents::void());
-            self.processor
-                .as_mut()
-                .unwrap()
-                .process(&inputs, &mut outputs, &events, &mut replies, None, None)
-                .unwrap();
-            self.events.clear();
-            assert!(output[0] == output[1]);
+            let output = self.play_block(block);
+            assert!(output.iter().all(|channel| *channel == output[0]));
             played.extend(&output[0]);
         }
         played
     }
+
+    fn play_block(&mut self, block: &[f32]) -> Vec<Vec<f32>> {
+        let mut output = vec![block.to_vec(); self.channels];
+        let mut ports = vec![output.clone()];
+        ports.extend(self.sidechain.map(|level| vec![vec![level; block.len()]]));
+        let (mut input_ports, mut output_ports) =
+            (AudioPorts::with_capacity(16, 2), AudioPorts::with_capacity(16, 1));
+        let inputs = input_ports.with_input_buffers(ports.iter_mut().map(|port| AudioPortBuffer {
+            latency: 0,
+            channels: AudioPortBufferType::f32_input_only(
+                port.iter_mut().map(InputChannel::variable),
+            ),
+        }));
+        let channels =
+            AudioPortBufferType::f32_output_only(output.iter_mut().map(Vec::as_mut_slice));
+        let mut outputs =
+            output_ports.with_output_buffers([AudioPortBuffer { latency: 0, channels }]);
+
+        let transport =
+            self.position.map(|position| playing_at(position as f64 / f64::from(self.rate_hz)));
+        self.position = self.position.map(|position| position + block.len());
+        let (events, mut replies) = (self.events.as_input(), EventBuffer::new());
+        let processor = self.processor.as_mut().unwrap();
+        processor
+            .process(
+                &inputs,
+                &mut outputs,
+                &events,
+                &mut replies.as_output(),
+                None,
+                transport.as_ref(),
+            )
+            .unwrap();
+        self.events.clear();
+        let values = replies.iter().filter_map(|event| event.as_event::<ParamValueEvent>());
+        self.sent_values.extend(values.map(ParamValueEvent::value));
+        output
+    }
+}
+
+fn playing_at(seconds: f64) -> TransportEvent {
+    // SAFETY: it is a C struct of numbers.
+    let mut transport: TransportEvent = unsafe { std::mem::zeroed() };
+    transport.flags = TransportFlags::IS_PLAYING | TransportFlags::HAS_SECONDS_TIMELINE;
+    transport.song_pos_seconds = SecondsTime::from_float(seconds);
+    transport
 }
 
 impl Drop for Track {
     fn drop(&mut self) {
-        self.processor
-            .take()
-            .into_iter()
-            .for_each(|processor| self.instance.deactivate(processor.stop_processing()));
+        self.deactivate();
     }
 }

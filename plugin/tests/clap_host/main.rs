@@ -1,6 +1,8 @@
 //! The built CLAP bundle, in a host that we did not write, against the built command line.
 
 mod host;
+mod hosting;
+mod keying;
 
 use host::{Track, built};
 use std::path::{Path, PathBuf};

@@ -1,0 +1,130 @@
+"""Exporting one track through plugins in Ardour, with no display and no sound server."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from xml.etree import ElementTree
+
+from command_line import BUNDLE, RATE_HZ, read
+
+# Ardour counts time in these.
+TICKS_PER_SAMPLE = 282_240_000 // RATE_HZ
+WAV_HEADER_BYTES = 128
+
+Insert = tuple[str, dict[str, float]]
+
+
+def program(suffix: str) -> str:
+    """Distributions put Ardour's major version in its programs' names."""
+    found = (shutil.which(f"ardour{version}-{suffix}") for version in range(7, 12))
+    return next(filter(None, found))
+
+
+def session_script(session: Path, channels: int, inserts: list[Insert]) -> str:
+    lines = [
+        'AudioEngine:set_backend("None (Dummy)", "", "")',
+        f'create_session("{session}", "session", {RATE_HZ})',
+        f"local track = Session:new_audio_track({channels}, 2, nil, 1, 'speech',",
+        "  ARDOUR.PresentationInfo.max_order, ARDOUR.TrackMode.Normal, true):front()",
+        "track:set_strict_io(true)",
+    ]
+    for name, values in inserts:
+        lines += [
+            f'insert = ARDOUR.LuaAPI.new_plugin(Session, "{name}", ARDOUR.PluginType.VST3, "")',
+            "assert(track:add_processor_by_index(insert, -1, nil, true) == 0)",
+            "plugin, numbers = insert:to_insert():plugin(0), {}",
+            "for n = 0, plugin:parameter_count() - 1 do numbers[plugin:parameter_label(n)] = n end",
+        ]
+        for label, value in values.items():
+            lines += [f'ARDOUR.LuaAPI.set_processor_param(insert, numbers["{label}"], {value})']
+    # Parameters reach a plugin with its next block.
+    lines += ["sleep(0.5)", 'Session:save_state("", false, false, false, false, false)']
+    return "\n".join([*lines, "close_session()"])
+
+
+def add_region(session: Path, audio: Path, channels: int, first_sample: int) -> None:
+    """Lua cannot import without a window, so this edits the session's file."""
+    shutil.copy(audio, session / "interchange/session/audiofiles/take.wav")
+    end = f"a{len(read(audio)) * TICKS_PER_SAMPLE}"
+    sources = {
+        f"{kind}-{n}": "70000" for kind in ["source", "master-source"] for n in range(channels)
+    }
+    additions = {
+        "Sources": (
+            "Source",
+            dict(id="70000", name="take.wav", type="audio", channel="0", flags="", origin=""),
+        ),
+        "Playlists/Playlist": (
+            "Region",
+            dict(
+                id="70001",
+                name="take",
+                type="audio",
+                start="a0",
+                length=f"{end}@a0",
+                channels=str(channels),
+            )
+            | sources
+            | {"fade-in-active": "0", "fade-out-active": "0"},
+        ),
+        "Locations": (
+            "Location",
+            dict(id="70002", name="session", flags="IsSessionRange", end=end, locked="0")
+            | {"start": f"a{first_sample * TICKS_PER_SAMPLE}"},
+        ),
+    }
+    document = ElementTree.parse(session / "session.ardour")
+    for parent, (tag, attributes) in additions.items():
+        ElementTree.SubElement(document.findall(parent)[0], tag, attributes)
+    document.getroot().set("id-counter", "80000")
+    document.write(session / "session.ardour", encoding="UTF-8", xml_declaration=True)
+
+
+def export(
+    source: str, to: str, inserts: list[Insert], channels: int = 1, first_sample: int = 0
+) -> None:
+    """A value in `inserts` is counted in steps from the parameter's lowest."""
+    with tempfile.TemporaryDirectory() as folder:
+        home = Path(folder)
+        bundle = home / ".vst3/Voxveil.vst3"
+        shutil.copytree(BUNDLE, bundle, copy_function=os.symlink)
+        libraries = next(Path("/usr/lib").glob("ardour*/ardour-vst3-scanner")).parent
+        kept = {
+            name: value
+            for name, value in os.environ.items()
+            if not name.startswith(("XDG_", "DISPLAY"))
+        }
+        environment = kept | {"HOME": folder, "LD_LIBRARY_PATH": str(libraries)}
+
+        def run(*command: str | Path) -> tuple[int, str]:
+            ran = subprocess.run(
+                command, env=environment, cwd=home, timeout=60, stderr=subprocess.PIPE, text=True
+            )
+            assert "panicked" not in ran.stderr, ran.stderr
+            return ran.returncode, ran.stderr
+
+        (home / "make.lua").write_text(session_script(home / "session", channels, inserts))
+        assert run(libraries / "ardour-vst3-scanner", "-f", bundle)[0] == 0
+        assert run(program("lua"), "make.lua")[0] == 0
+        add_region(home / "session", Path(source), channels, first_sample)
+        command = (
+            program("export"),
+            "-b",
+            "float",
+            "-o",
+            Path(to).resolve(),
+            home / "session",
+            "session",
+        )
+        # With no plugin at all, on a busy machine, Ardour 7 sometimes hangs on its own disk thread
+        # before it starts, and often aborts on its way out. So it is judged by its file.
+        for attempts_left in [3, 2, 1, 0]:
+            try:
+                ending = run(*command)
+                break
+            except subprocess.TimeoutExpired:
+                if Path(to).stat().st_size > WAV_HEADER_BYTES or not attempts_left:
+                    raise
+        assert len(read(to)) == len(read(source)) - first_sample, ending

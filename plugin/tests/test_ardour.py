@@ -1,0 +1,40 @@
+"""The built VST3 bundle in Ardour's own exports."""
+
+import json
+
+import pytest
+
+from ardour import export
+from command_line import compare, read, voxveil, write
+from command_line import scratch as scratch
+
+
+@pytest.mark.parametrize(("channels", "first_sample"), [(1, 0), (2, 70_001)])
+def test_a_scrambled_export_opens_with_its_burst(channels: int, first_sample: int) -> None:
+    export("speech.wav", "air.wav", [("Voxveil", {})], channels, first_sample)
+    write("speech.wav", read("speech.wav")[first_sample:])
+    write("air.wav", read("air.wav"))
+    events = voxveil("descramble air.wav out.wav --code 1 --events -")
+    assert json.loads(events.splitlines()[0])["t"] < 0.3
+    assert compare("out.wav")["speech_match"] > 0.99
+
+
+@pytest.mark.parametrize("name", ["Voxveil Digital", "Voxveil NXDN"])
+def test_an_export_through_a_vocoder_and_back_is_whole_and_on_time(name: str) -> None:
+    key = {"Key number": 63.0}
+    export("speech.wav", "out.wav", [(name, key), (name, key | {"Direction": 1})])
+    result = compare("out.wav")
+    assert result["speech_match"] > 0.85
+    assert abs(result["delay_ms"]) < 4
+
+
+def test_send_only_reports_its_shorter_latency() -> None:
+    export("speech.wav", "out.wav", [("Voxveil", {"Send only": 1}), ("Voxveil", {"Direction": 1})])
+    result = compare("out.wav")
+    assert result["speech_match"] > 0.99
+    assert abs(result["delay_ms"]) < 1
+
+
+def test_forbid_clear_can_be_set_and_defeats_the_plugins_bypass() -> None:
+    export("speech.wav", "out.wav", [("Voxveil", {"Forbid clear": 1, "Bypass": 1})])
+    assert compare("out.wav")["speech_match"] < 0.8
