@@ -1,9 +1,10 @@
-//! Presets, configurations, control requests, frame files, keys in hex, and pages.
+//! Presets, configurations, frame files, keys in hex, and pages.
 #![no_main]
 
 use std::io::Cursor;
 use voxveil::frames::FrameFile;
-use voxveil_daemon::{config::Config, control};
+use voxveil_daemon::config::{Config, salvage};
+use voxveil_daemon::network::Address;
 use voxveil_engine::*;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -12,9 +13,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         Receiver::new(&settings, &Keyring::default(), Stream::offline(16_000)).ok();
     }
     Config::parse(&text, "missing".as_ref()).ok();
-    if let Ok(Some(line)) = control::read_line(&mut &bytes[..]) {
-        serde_json::from_str::<control::Request>(&line).ok();
-    }
+    salvage(&text);
+    Address::parse(&text).ok();
     if let Ok(mut frames) = FrameFile::new("input", Box::new(Cursor::new(bytes.to_vec()))) {
         while let Ok(Some(_)) = frames.next_item() {}
     }
