@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """CPU time and peak memory of the release build on files, beside sox and deinvert.
 
-Needs sox. Uses deinvert if it is on the PATH.
+Needs sox. Uses deinvert, and Codec2's c2enc and c2dec, if they are on the PATH.
 """
 
 import os
@@ -19,13 +19,18 @@ COMMANDS = [
     "sox {}.wav out.wav rate 8k rate 48k",
     "voxveil scramble {}.wav vsb{}.wav --code 1",
     "voxveil descramble vsb{}.wav out.wav --code 1",
+    "voxveil scramble {}.wav radio{}.wav --preset radio --code 1",
+    "voxveil descramble radio{}.wav out.wav --preset radio --code 1",
     "voxveil scramble {}-44k.wav vsb{}-44k.wav --code 1",
     "voxveil descramble vsb{}-44k.wav out.wav --code 1",
-    "voxveil scramble {}.wav out.wav --carrier 3729",
-    "voxveil scramble {}.wav out.wav --split 15",
+    "voxveil scramble {}.wav invert{}.wav --carrier 3729",
+    "voxveil descramble invert{}.wav out.wav --mode auto",
+    "voxveil scramble {}.wav split{}.wav --split 15",
     "deinvert -q 3 -f 3729 -i {}.wav -o out.wav",
     "voxveil scramble {}.wav digital{}.wav --mode digital",
     "voxveil descramble digital{}.wav out.wav --mode digital",
+    "c2enc 3200 {}.raw {}.bit",
+    "c2dec 3200 {}.bit out.raw",
     "voxveil scramble {}.wav nxdn{}.wav --mode nxdn",
     "voxveil descramble nxdn{}.wav out.wav --mode nxdn",
     "voxveil scramble {}.wav guard{}.wav --mode guard",
@@ -33,7 +38,10 @@ COMMANDS = [
     "voxveil repeat guard{}.wav out.wav",
     "voxveil channel {}.wav out.wav --path fm --snr 20",
     "voxveil compare {}.wav {}.wav",
+    "voxveil inspect {}.wav",
+    "voxveil inspect vsb{}.wav",
     "voxveil inspect vsb{}.wav --plot out.png",
+    "voxveil descramble vsb{}.wav out.wav --mode auto --code 1",
     "voxveil page receive {}.wav",
 ]
 
@@ -57,10 +65,12 @@ def measure() -> None:
     for seconds in lengths:
         run(f"sox speech.wav {seconds}.wav repeat 200 trim 0 {seconds} rate 48k")
         run(f"sox {seconds}.wav {seconds}-44k.wav rate 44100")
+        run(f"sox {seconds}.wav {seconds}.raw rate 8k")
     for command in COMMANDS:
-        is_slow = command.startswith("deinvert")
-        if is_slow and not shutil.which("deinvert"):
+        program = command.split()[0]
+        if program != "voxveil" and not shutil.which(program):
             continue
+        is_slow = program == "deinvert"
         for seconds in lengths:
             runs = [run(command.replace("{}", str(seconds))) for _ in range(1 if is_slow else 3)]
             cpu_ms, memory_mb = min(runs)

@@ -1,19 +1,31 @@
 //! The Debian package.
 
-use crate::{copy, target_folder};
-use anyhow::{Context, Result, ensure};
+use crate::{PAPERS, VERSION, build_everything, copy, named_target, run, target_folder};
+use anyhow::{Result, bail};
 use clap::CommandFactory;
 use clap_complete::Shell;
 use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-const VERSION: &str = env!("CARGO_PKG_VERSION");
+/// Where Debian puts its compiler and its libraries for arm64.
+const ARM_SETTINGS: [&str; 3] = [
+    "target.aarch64-unknown-linux-gnu.linker='aarch64-linux-gnu-gcc'",
+    "env.PKG_CONFIG_ALLOW_CROSS='1'",
+    "env.PKG_CONFIG_LIBDIR='/usr/lib/aarch64-linux-gnu/pkgconfig'",
+];
 
-pub fn build(bundles: &Path) -> Result<()> {
-    let programs = ["--package=voxveil", "--package=voxveil-daemon"];
-    run(Command::new(env!("CARGO")).args(["build", "--release", "--locked"]).args(programs))?;
-    let (release, root) = (target_folder().join("release"), target_folder().join("deb"));
+pub fn build(mut cargo_flags: Vec<String>) -> Result<()> {
+    let architecture = match named_target(&cargo_flags).as_deref() {
+        None => run(Command::new("dpkg").arg("--print-architecture"))?,
+        Some("x86_64-unknown-linux-gnu") => "amd64".into(),
+        Some("aarch64-unknown-linux-gnu") => {
+            cargo_flags.extend(ARM_SETTINGS.map(|setting| format!("--config={setting}")));
+            "arm64".into()
+        }
+        Some(other) => bail!("there is no Debian package for {other}; build one on that machine"),
+    };
+    let ((release, bundles), root) = (build_everything(&cargo_flags)?, target_folder().join("deb"));
     fs::remove_dir_all(&root).ok();
     for (from, to) in [
         (release.join("voxveil"), "usr/bin"),
@@ -27,15 +39,12 @@ pub fn build(bundles: &Path) -> Result<()> {
     ] {
         copy(&from, &root.join(to).join(from.file_name().unwrap_or_default()))?;
     }
-    for from in
-        ["README.md", "NOTICE.md", "LICENSE-MIT", "LICENSE-APACHE", "docs", "daemon/examples"]
-    {
+    for from in PAPERS {
         copy(Path::new(from), &root.join("usr/share/doc/voxveil").join(from))?;
     }
     for command in [voxveil::Cli::command(), voxveil_daemon::Cli::command()] {
         write_help(command, &root.join("usr/share"))?;
     }
-    let architecture = run(Command::new("dpkg").arg("--print-architecture"))?;
     fs::write(root.join("DEBIAN/control"), control(&architecture)?)?;
     run(Command::new("chmod").args(["-R", "u+w,go-w,a+rX"]).arg(&root))?;
     let package = target_folder().join(format!("voxveil_{VERSION}_{architecture}.deb"));
@@ -76,15 +85,4 @@ fn control(architecture: &str) -> Result<String> {
          Description: voice privacy for two-way radio\n \
          A command line, a daemon for a radio on a sound card, and CLAP and VST3 plugins.\n"
     ))
-}
-
-/// Gives what it printed.
-fn run(command: &mut Command) -> Result<String> {
-    let name = command.get_program().display().to_string();
-    let output = command
-        .stderr(std::process::Stdio::inherit())
-        .output()
-        .with_context(|| format!("cannot run {name}"))?;
-    ensure!(output.status.success(), "{name} failed");
-    Ok(String::from_utf8_lossy(&output.stdout).trim().into())
 }
