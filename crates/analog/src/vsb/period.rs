@@ -59,6 +59,9 @@ pub(super) struct Period {
     /// The samples by which it is played later than that. This grows when time is dropped from the
     /// signal, so that the speech keeps its rhythm, and shrinks when time is put in.
     pub surplus: f64,
+    /// What slips since the last burst have asked of the surplus, beyond its limits. It is kept so
+    /// that a slip which proves false can be taken back whole.
+    pub overflow: f64,
 }
 
 impl Period {
@@ -96,7 +99,9 @@ impl Period {
 
     /// Takes up as much as it can of a slip that has made the signal `late`, or early.
     pub fn absorb(&mut self, late: f64) {
-        self.surplus = (self.surplus - late).clamp(0.0, MAX_SLIP as f64);
+        let wanted = self.surplus + self.overflow - late;
+        self.surplus = wanted.clamp(0.0, MAX_SLIP as f64);
+        self.overflow = wanted - self.surplus;
     }
 
     /// Maps output samples to the squeezed ones of the whole transmission, if the output runs

@@ -5,7 +5,7 @@ use crate::bench::*;
 use std::f32::consts::{PI, TAU};
 use std::ops::Range;
 use voxveil_dsp::level::peak;
-use voxveil_lab::{Impairments, Path, Scene, envelope_match};
+use voxveil_lab::{Impairments, Path, Scene, best_delay, envelope_match};
 
 const AIR_HZ: u32 = 48_000;
 
@@ -71,6 +71,20 @@ fn version_1_of_vsb_is_mostly_back_by_then_from_its_hop_edges_alone() {
         let back = matches.iter().filter(|&&each| each > 0.9).count();
         println!("{mode}: back after {back} of 30 slips");
         assert!(back > 15, "{mode}: {matches:?}");
+    }
+}
+
+#[test]
+fn a_slip_that_is_taken_back_leaves_the_rest_of_the_call_on_time() {
+    for mode in ["hop-rate = 10", RADIO] {
+        let link = Link::new(mode);
+        let (speech, slip) = (speech_for(6.0), at(0.04));
+        let air = link.send(&speech);
+        let there_and_back =
+            [&air[..at(0.8)], &vec![0.0; slip], &air[at(0.8)..at(2.0)], &air[at(2.0) + slip..]];
+        let heard = link.receive(&there_and_back.concat()).0;
+        let delay = best_delay(&speech[at(3.2)..], &heard[at(3.2)..], RATE_HZ);
+        assert!(delay.unsigned_abs() as usize <= at(0.002), "{mode}: {delay} samples late");
     }
 }
 

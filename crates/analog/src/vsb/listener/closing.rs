@@ -67,6 +67,7 @@ impl VsbListener {
             noise_ratio: measured.noise_ratio,
             latency: self.latency,
             surplus: 0.0,
+            overflow: 0.0,
         };
         closing.allow_for_path();
         let now = self.path.now();

@@ -113,9 +113,12 @@ impl VsbListener {
             noise_ratio: measured.noise_ratio,
             latency: known.as_ref().map_or(self.latency, |(lock, _)| lock.period.latency),
             surplus: known.as_ref().map_or(0.0, |(lock, _)| lock.period.surplus),
+            overflow: known.as_ref().map_or(0.0, |(lock, _)| lock.period.overflow),
         };
         period.allow_for_path();
         period.absorb(measured.slip.unwrap_or(0.0));
+        // The burst has settled the timing, so nothing before it will be taken back.
+        period.overflow = 0.0;
 
         self.bookmark(&period, &cipher, known.is_none())?;
         let now = self.path.now();
@@ -169,6 +172,7 @@ impl VsbListener {
             noise_ratio: 1.0,
             latency: self.latency,
             surplus: 0.0,
+            overflow: 0.0,
         };
         period.allow_for_path();
         self.bookmark(&period, &cipher, true)?;

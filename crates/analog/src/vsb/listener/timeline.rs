@@ -36,7 +36,7 @@ pub(super) struct Timeline {
 }
 
 fn shifted(period: Period, samples: f64) -> Period {
-    Period { alignment: period.alignment.later_by(samples), surplus: 0.0, ..period }
+    Period { alignment: period.alignment.later_by(samples), surplus: 0.0, overflow: 0.0, ..period }
 }
 
 impl Timeline {
