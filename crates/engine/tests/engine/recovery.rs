@@ -75,6 +75,21 @@ fn version_1_of_vsb_is_mostly_back_by_then_from_its_hop_edges_alone() {
 }
 
 #[test]
+fn no_schedule_makes_version_1_of_vsb_see_a_slip_on_a_wire() {
+    // This reader has an onset at 1.3 s which, under some rows, looks like a hop edge that came early.
+    let mut link = Link::new("code = 1").at_rate(8000);
+    let speech = link.resampled(&speech_for(2.0));
+    let first = link.receive(&link.send(&speech)).0;
+    for seed in 2..300 {
+        link.seed = seed;
+        let heard = link.receive(&link.send(&speech)).0;
+        let error: Vec<f32> = heard.iter().zip(&first).map(|(one, other)| one - other).collect();
+        let error_db = level_db(&error) - level_db(&first);
+        assert!(error_db < -12.0, "seed {seed}: {error_db} dB");
+    }
+}
+
+#[test]
 fn a_slip_that_is_taken_back_leaves_the_rest_of_the_call_on_time() {
     for mode in ["hop-rate = 10", RADIO] {
         let link = Link::new(mode);

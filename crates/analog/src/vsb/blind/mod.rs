@@ -10,6 +10,7 @@
 
 mod earlier;
 mod probe;
+mod verdict;
 mod watch;
 
 pub(super) use probe::EdgeProbe;

@@ -6,8 +6,8 @@
 //! no block of audio takes long.
 
 use super::probe::{CONTEXT, EdgeProbe};
+use super::verdict::{Support, is_whole_millisecond};
 use super::{Edge, Edges};
-use crate::vsb::RATE_HZ;
 use crate::vsb::period::Period;
 use std::collections::VecDeque;
 use voxveil_crypto::{Alarm, BlockCipher};
@@ -23,8 +23,6 @@ const ROUGH_TRIALS: usize = 2 * ROUGH_REACH as usize + 1;
 const FINE_REACH: i64 = 24;
 const PHASES: usize = 2;
 const FINE_TRIALS: usize = 2 * FINE_REACH as usize + 1;
-/// The change counts for this much beside the smoothness.
-const CHANGE_WEIGHT: f32 = 1.5;
 /// A search gives up, or is content, after this many edges.
 const MOST_EDGES: usize = 6;
 /// The samples between two pieces of a search.
@@ -46,16 +44,10 @@ const UNCHANGED: (f32, f32) = (0.0, 0.3);
 const ROUGH_EDGES: (f32, f32) = (0.22, 1.25);
 /// A long slip's fine trials wait until its change leads that of the timing in force by this much.
 const LEAST_ROUGH_LEAD: f32 = 0.8;
-/// What a new timing must lead by to be moved to. By chance, one does about once an hour.
-const LEAST_LEAD: f32 = 2.3;
-/// Hops shorter than this give more chances, and more edges to be sure by in the same time.
-const SHORT_HOP: usize = 600;
-const LEAST_LEAD_IN_SHORT_HOPS: f32 = 3.4;
-const LEAST_SCORE_PER_EDGE: f32 = 0.4;
 /// Once the timing is known to have moved, any better one will do.
 const LEAST_FURTHER_LEAD: f32 = 0.15;
-/// Packets last a whole number of milliseconds, so a timing that does has this head start.
-const WHOLE_MILLISECOND_LEAD: f32 = 0.3;
+/// A search that has two edges and less lead than this was a false alarm.
+const FALSE_ALARM_LEAD: f32 = 0.77;
 
 struct Vote {
     edge: Edge,
@@ -286,15 +278,17 @@ impl SlipWatch {
         let baseline: f32 = counted().map(mean).sum();
         let late_of =
             |trial: usize| (search.centre - FINE_REACH) as f64 + trial as f64 / PHASES as f64;
-        let score = |trial: usize| {
+        let support = |trial: usize| {
             let smoothness: f32 =
                 counted().map(|vote| vote.fine[trial % PHASES][trial / PHASES]).sum();
-            let head_start =
-                if is_whole_millisecond(late_of(trial)) { WHOLE_MILLISECOND_LEAD } else { 0.0 };
-            smoothness - baseline
-                + CHANGE_WEIGHT * rough_sum(&self.votes, late_of(trial))
-                + head_start
+            let late = late_of(trial);
+            Support {
+                late,
+                smoothness: smoothness - baseline,
+                change: rough_sum(&self.votes, late),
+            }
         };
+        let score = |trial: usize| support(trial).score_as_rival();
         let best = (1..PHASES * FINE_TRIALS - 1).max_by(|&a, &b| score(a).total_cmp(&score(b)))?;
         let [before, peak, after] = [best - 1, best, best + 1].map(score);
         let between = 0.5 * (after - before) / (2.0 * peak - before - after).max(1e-6);
@@ -303,40 +297,36 @@ impl SlipWatch {
         let late = late_of(best) + f64::from(between) / PHASES as f64;
 
         // The timing in force, by the same measure if it is near enough.
-        let in_force =
+        let period =
             Period { alignment: search.base.alignment.later_by(search.applied), ..search.base };
         let is_near = (search.applied - search.centre as f64).abs() <= FINE_REACH as f64;
         let smoothness = counted().map(|vote| {
-            probe.load(&in_force, air, vote.edge.sample - CONTEXT..vote.edge.sample + CONTEXT);
-            let [smooth, turned] = probe.smoothness(&vote.edge, in_force.header.width(), 0);
+            probe.load(&period, air, vote.edge.sample - CONTEXT..vote.edge.sample + CONTEXT);
+            let [smooth, turned] = probe.smoothness(&vote.edge, period.header.width(), 0);
             if is_near { smooth - mean(vote) } else { (smooth - turned) / 2.0 }
         });
-        let lead =
-            peak - smoothness.sum::<f32>() - CHANGE_WEIGHT * rough_sum(&self.votes, search.applied);
-
-        let count = counted().count();
-        let least_lead = match counted().all(|vote| vote.edge.hops[0].len >= SHORT_HOP) {
-            _ if search.applied != 0.0 => LEAST_FURTHER_LEAD,
-            true => LEAST_LEAD,
-            false => LEAST_LEAD_IN_SHORT_HOPS,
+        let in_force = Support {
+            late: search.applied,
+            smoothness: smoothness.sum(),
+            change: rough_sum(&self.votes, search.applied),
         };
-        // Among edges that are all poor, one timing can lead without being any good.
-        let is_convincing =
-            search.applied != 0.0 || peak > LEAST_SCORE_PER_EDGE * (count + 1) as f32;
+
+        let (lead, count) = (peak - in_force.score(), counted().count());
+        let is_better = if search.applied == 0.0 {
+            support(best).overturns(&in_force, counted().map(|vote| &vote.edge))
+        } else {
+            lead > LEAST_FURTHER_LEAD
+        };
         let from = counted().map(|vote| vote.edge.sample).next()?
             - counted().next()?.edge.hops[0].len as i64 / 2;
-        let slip = (lead > least_lead && is_convincing && late != search.applied)
+        let slip = (is_better && late != search.applied)
             .then(|| Slip { late: late - std::mem::replace(&mut search.applied, late), from });
-        let is_false_alarm = search.applied == 0.0 && count >= 2 && lead < LEAST_LEAD / 3.0;
+        let is_false_alarm = search.applied == 0.0 && count >= 2 && lead < FALSE_ALARM_LEAD;
         if count == MOST_EDGES || is_false_alarm {
             self.end_search();
         }
         slip
     }
-}
-
-fn is_whole_millisecond(samples: f64) -> bool {
-    samples % (RATE_HZ / 1000.0) == 0.0
 }
 
 /// The edges' change at a timing, between the trials if need be.
