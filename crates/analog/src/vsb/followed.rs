@@ -26,6 +26,8 @@ pub(super) struct Followed {
     pub start: i64,
     /// The bursts that have been missed in a row. It stays at one for as long as a pilot holds.
     pub missed: u32,
+    /// When the latest of them is to be reported, if it has yet to be.
+    pub miss_report_due: Option<i64>,
     /// `None` if we cannot or should not play it.
     pub lock: Option<Lock>,
     /// Why not, if it is our policy and not a wrong or missing key.
@@ -35,7 +37,7 @@ pub(super) struct Followed {
 impl Followed {
     /// A transmission whose period with `header` starts at our sample `start`.
     pub fn new(header: Header, start: i64, lock: Option<Lock>) -> Self {
-        Self { header, start, missed: 0, lock, refusal: None }
+        Self { header, start, missed: 0, miss_report_due: None, lock, refusal: None }
     }
 
     /// When the next burst will be overdue.

@@ -103,6 +103,15 @@ fn a_listener_who_joins_at_any_moment_has_speech_within_a_second() {
 }
 
 #[test]
+fn a_call_of_version_2_that_ends_where_a_burst_is_due_has_missed_none() {
+    let link = Link::new(RADIO);
+    for centiseconds in (270..=310).step_by(4) {
+        let events = link.receive(&link.send(&speech_for(f64::from(centiseconds) / 100.0))).1;
+        assert_eq!(story(&events).trim_start_matches('S'), ".", "{centiseconds}");
+    }
+}
+
+#[test]
 fn version_2_keeps_to_the_voice_band_and_hides_the_speech() {
     let speech = speech_for(9.0);
     let air = Link::new(RADIO).send(&speech);

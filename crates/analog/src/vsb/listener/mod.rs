@@ -105,7 +105,7 @@ impl VsbListener {
             heard,
             closed,
             faded,
-            self.on_missed_burst()?,
+            self.on_missed_burst()?.or_else(|| self.report_miss()),
             self.track_on()?,
             self.search_on(admission)?,
         ])
@@ -122,9 +122,11 @@ impl VsbListener {
         let first = self.path.now();
         let next_cue = self.playback.take_cues(first);
         let burst_deadline = self.followed.as_ref().map_or(i64::MAX, Followed::deadline);
+        let miss_report_due = self.followed.as_ref().and_then(|known| known.miss_report_due);
         let deadline = [
             next_cue.unwrap_or(first),
             burst_deadline,
+            miss_report_due.unwrap_or(i64::MAX),
             self.overheard_deadline(),
             self.tracking_deadline(),
             self.search_deadline(),

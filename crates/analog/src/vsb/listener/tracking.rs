@@ -43,8 +43,22 @@ impl VsbListener {
             self.playback.cue(now, Cue::Play(lock.period));
             self.track(lock, 0)?;
         }
+        // Version 2's closing burst can come this much later than the burst that it stands in for.
+        followed.miss_report_due = Some(match followed.header.version {
+            Version::One => now,
+            Version::Two => now + Version::Two.closing_lead(),
+        });
         self.followed = Some(followed);
-        Ok(if is_lost { self.lose_call() } else { Some(Event::MissedSync) })
+        Ok(if is_lost { self.lose_call() } else { None })
+    }
+
+    pub(super) fn report_miss(&mut self) -> Option<Event> {
+        let now = self.path.now();
+        self.followed
+            .as_mut()?
+            .miss_report_due
+            .take_if(|due| *due <= now)
+            .map(|_| Event::MissedSync)
     }
 
     fn lose_call(&mut self) -> Option<Event> {
