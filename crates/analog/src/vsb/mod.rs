@@ -102,7 +102,7 @@ impl Version {
     }
 
     /// Samples from the last hop's end to the closing burst. Version 1 only clears that hop's fold;
-    /// version 2 leaves time for the burst to be read before any of it is played.
+    /// version 2 leaves time for its pilot to be missed before any of the burst is played.
     const fn closing_lead(self) -> i64 {
         match self {
             Self::One => 32,

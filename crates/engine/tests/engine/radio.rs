@@ -112,6 +112,21 @@ fn a_call_of_version_2_that_ends_where_a_burst_is_due_has_missed_none() {
 }
 
 #[test]
+fn the_closing_burst_of_version_2_is_never_heard() {
+    let mut link = Link::new("air-version = 2; hop-rate = 60").at_rate(8000);
+    let speech = link.resampled(&speech());
+    // Under seed 742 it passes for a weak pilot. The rest end just as the next burst falls due.
+    let at_period_end = (0..100).map(|seed| (seed, 23_300 + 5 * seed as usize));
+    for (seed, length) in at_period_end.chain([(742, 6298)]) {
+        link.seed = seed;
+        let start = seed as usize * 104_729 % 100_000;
+        let heard = link.receive(&link.send(&speech[start..][..length])).0;
+        let loudest = peak(&heard[length + 320..]);
+        assert!(loudest < 0.02, "seed {seed}: {loudest}");
+    }
+}
+
+#[test]
 fn version_2_keeps_to_the_voice_band_and_hides_the_speech() {
     let speech = speech_for(9.0);
     let air = Link::new(RADIO).send(&speech);

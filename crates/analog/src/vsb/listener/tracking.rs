@@ -42,6 +42,9 @@ impl VsbListener {
         if let Some(lock) = followed.lock.as_ref().filter(|_| !is_lost) {
             self.playback.cue(now, Cue::Play(lock.period));
             self.track(lock, 0)?;
+            if lock.period.header.version == Version::Two {
+                self.pilot.doubt(&lock.period.alignment, &mut self.readings);
+            }
         }
         // Version 2's closing burst can come this much later than the burst that it stands in for.
         followed.miss_report_due = Some(match followed.header.version {

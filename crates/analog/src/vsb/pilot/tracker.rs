@@ -29,6 +29,9 @@ const LONG_CHECK_EVERY: usize = 3 * CHECK_EVERY;
 const STEER_EVERY: usize = 8;
 /// This many symbols in a row that are in phase again end a fade.
 const RETURNING: usize = 4;
+/// They must have this share of the size that the pilot had, since a closing burst spills a little
+/// onto it and is sometimes in phase. A weaker pilot has to be found by a longer run.
+const LEAST_RETURNING_SHARE: f32 = 0.45;
 /// A loss is noticed up to this many symbols after it begins.
 const NOTICING: usize = 6;
 /// The log of the odds at which the carrier is taken to be in the wrong cycle.
@@ -62,8 +65,9 @@ struct Calibration {
     /// Symbols since it was locked or lost, whichever it now is.
     symbols: usize,
     is_lost: bool,
-    /// The period's own sample up to which all was well.
+    /// The period's own sample up to which all was well, and the pilot's size then.
     calm_until: i64,
+    calm_level: f32,
     loop_gain: f64,
 }
 
@@ -131,6 +135,19 @@ impl PilotTracker {
     pub fn confirm(&mut self) {
         if let Some(calibration) = &mut self.calibration {
             calibration.lock(calibration.health.level);
+        }
+    }
+
+    /// The burst of the period at `alignment` has not come. A closing burst may be on its way
+    /// instead, so nothing is trusted until the pilot is heard again.
+    pub fn doubt(&mut self, alignment: &Alignment, readings: &mut Readings) {
+        // The first hop's fold reaches back into the period before.
+        let [from, to] =
+            [-start_of(1), start_of(FIRST_SYMBOL)].map(|sample| alignment.clock.at(sample));
+        readings.set(from, to, Reading { trust: 0.0, ..Reading::PLAIN });
+        if let Some(calibration) = self.calibration.as_mut().filter(|pilot| !pilot.is_lost) {
+            calibration.is_lost = true;
+            calibration.symbols = 0;
         }
     }
 
@@ -203,6 +220,7 @@ impl PilotTracker {
             symbols: 0,
             is_lost: false,
             calm_until: start_of(newest),
+            calm_level: reference.mean.norm(),
             loop_gain: LOOP_GAINS.0,
         })
     }
@@ -222,6 +240,7 @@ impl PilotTracker {
         match verdict {
             Verdict::Calm => {
                 pilot.calm_until = start_of(symbol + 1);
+                pilot.calm_level = pilot.health.level;
                 steer(
                     alignment,
                     symbol,
@@ -298,7 +317,8 @@ impl PilotTracker {
         let unmoved = finder.run(newest.clone(), reference.late);
         let has_returned = newest.len() == RETURNING
             && unmoved.quality > SHORT_RUN.1
-            && (unmoved.mean * reference.mean.conj()).arg().abs() < IN_PHASE_RADIANS;
+            && (unmoved.mean * reference.mean.conj()).arg().abs() < IN_PHASE_RADIANS
+            && unmoved.mean.norm() > LEAST_RETURNING_SHARE * pilot.calm_level;
         if has_returned {
             pilot.lock(unmoved.mean.norm());
             return Finding { from: start_of(newest.start), trust: 1.0, news: PilotNews::Nothing };
