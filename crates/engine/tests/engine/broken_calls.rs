@@ -27,6 +27,22 @@ fn no_call_that_is_cut_off_ends_in_a_blast() {
 }
 
 #[test]
+fn nor_does_one_of_version_2_that_is_cut_off_before_its_pilot_is_heard_again() {
+    let mut link = Link::new(&format!("{RADIO}; mute-clear = true"));
+    let speech = &speech()[at(0.5)..at(4.0)];
+    for seed in 0..8 {
+        link.seed = seed;
+        let air = link.send(speech);
+        let unharmed = link.receive(&air).0;
+        // The second burst ends at 3.103 s.
+        for cut in (at(3.1)..at(3.13)).step_by(at(0.001)) {
+            let heard = link.receive(&[&air[..cut], &vec![0.0; at(0.5)]].concat()).0;
+            assert!(peak(&heard) < 1.2 * peak(&unharmed), "seed {seed}, cut at {cut}");
+        }
+    }
+}
+
+#[test]
 fn a_weak_signal_is_never_taken_for_a_wrong_key() {
     let speech = speech_for(4.0);
     for mode in keyed_modes() {

@@ -41,6 +41,9 @@ const MOST_LOST_SYMBOLS: usize = 150;
 const LOOP_GAINS: (f64, f64) = (0.2, 0.05);
 /// The most that the path's gain is corrected by, either way.
 const MOST_GAIN: f32 = 10.0;
+/// The most that the correction rises by in a symbol. A call that is cut off looks at first like one
+/// that has been turned down, and its last moment would be turned up to a blast.
+const MOST_GAIN_RISE: f32 = 1.5;
 
 /// What has come of a symbol.
 pub(in crate::vsb) enum PilotNews {
@@ -93,6 +96,8 @@ pub(in crate::vsb) struct PilotTracker {
     /// The first symbol that can be calibrated by.
     earliest: usize,
     calibration: Option<Calibration>,
+    /// What undoes the path's changes of gain, as of the last symbol.
+    gain: f32,
 }
 
 /// The period's sample at which a symbol begins.
@@ -108,12 +113,14 @@ impl PilotTracker {
             next: SYMBOLS,
             earliest: FIRST_SYMBOL,
             calibration: None,
+            gain: 1.0,
         }
     }
 
     /// Forgets what the pilot looked like.
     pub fn recalibrate(&mut self) {
         self.calibration = None;
+        self.gain = 1.0;
     }
 
     /// Goes on from the period's own sample `from`. Its burst carries `data`.
@@ -189,10 +196,13 @@ impl PilotTracker {
         let gain = self.calibration.map_or(1.0, |Calibration { reference, health, .. }| {
             (reference.mean.norm() / health.level).clamp(MOST_GAIN.recip(), MOST_GAIN)
         });
-        // The speech starts a little before the pilot does.
+        // The speech starts a little before the pilot does. The first symbol's reading covers that
+        // too, and is played before a second can correct it.
+        let most_rise = if symbol == FIRST_SYMBOL { 1.0 } else { MOST_GAIN_RISE };
+        self.gain = gain.min(most_rise * self.gain);
         let from = if finding.from <= start_of(FIRST_SYMBOL) { 0 } else { finding.from };
         let [from, to] = [from, start_of(self.next)].map(|sample| alignment.clock.at(sample));
-        readings.set(from, to, Reading { gain, trust: finding.trust });
+        readings.set(from, to, Reading { gain: self.gain, trust: finding.trust });
         finding.news
     }
 
