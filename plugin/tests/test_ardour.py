@@ -16,7 +16,8 @@ def test_a_scrambled_export_opens_with_its_burst(channels: int, first_sample: in
     write("air.wav", read("air.wav"))
     events = voxveil("descramble air.wav out.wav --code 1 --events -")
     assert json.loads(events.splitlines()[0])["t"] < 0.3
-    assert compare("out.wav")["speech_match"] > 0.99
+    result = compare("out.wav")
+    assert result["speech_match"] > 0.99, f"{result}\n{events}"
 
 
 @pytest.mark.parametrize("name", ["Voxveil Digital", "Voxveil NXDN"])
