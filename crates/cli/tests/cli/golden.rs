@@ -22,17 +22,20 @@ fn each_analog_mode_matches_its_golden_file_and_descrambles_it() {
     }
 }
 
-/// The last bit depends on the processor and on its maths library, so this holds only where the first
-/// release's was recorded.
+/// The last bit depends on the width of the processor's vectors and on its maths library, so this holds
+/// only where the first release's was recorded.
 #[test]
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 fn a_seed_gives_the_first_releases_samples_to_the_bit() {
     if !is_x86_feature_detected!("avx2") || !is_x86_feature_detected!("fma") {
         return;
     }
-    for (rate_hz, expected) in
-        [(16_000, 0xD782_46E0_4445_D888_u64), (44_100, 0x65D3_1F64_88B2_BD83)]
-    {
+    let hashes: [u64; 2] = if is_x86_feature_detected!("avx512vl") {
+        [0xD782_46E0_4445_D888, 0x65D3_1F64_88B2_BD83]
+    } else {
+        [0x538A_FCBE_F59B_9C69, 0xA8A4_75DB_6EBE_32A8]
+    };
+    for (rate_hz, expected) in [16_000, 44_100].into_iter().zip(hashes) {
         let shell = Shell::new();
         shell
             .run(&format!(
