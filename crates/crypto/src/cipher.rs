@@ -53,13 +53,29 @@ impl Cipher {
                  moments, and digital mode sends it in every header; use aes",
             ),
             Self::Des => Some("DES is for compatibility only: its keys can be searched; use aes"),
-            _ => None,
+            Self::Vsb | Self::Aes | Self::Noekeon => None,
+        }
+    }
+
+    /// Its value in NXDN's two-bit cipher field, which our own formats borrow. It is never zero,
+    /// which announces clear speech. Only in this crate must a match name every cipher.
+    #[doc(hidden)]
+    pub fn nxdn_code(self) -> u8 {
+        match self {
+            Self::Scramble => 1,
+            Self::Des => 2,
+            Self::Aes => 3,
+            // The engine gives these to no mode that has the field.
+            Self::Vsb | Self::Noekeon => 3,
         }
     }
 
     /// The highest key ID that the cipher's signals have room for.
     pub fn last_key_id(self) -> KeyId {
-        KeyId(if self == Self::Vsb { 15 } else { 63 })
+        match self {
+            Self::Vsb => KeyId(15),
+            Self::Scramble | Self::Des | Self::Aes | Self::Noekeon => KeyId(63),
+        }
     }
 
     /// Fails if the cipher's signals cannot carry `id`.

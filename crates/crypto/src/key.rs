@@ -86,7 +86,7 @@ impl Key {
                         *byte ^= u8::from(byte.count_ones().is_multiple_of(2));
                     }
                 }
-                _ => {}
+                Cipher::Vsb | Cipher::Aes | Cipher::Noekeon => {}
             }
             if let Ok(key) = Self::from_bytes(cipher, &bytes[..cipher.key_bytes()]) {
                 return Ok(key);
@@ -147,7 +147,7 @@ impl Key {
             Cipher::Scramble if bytes == [0, 0] || bytes[0] > 0x7F => {
                 return Err(KeyError::ScramblerRange);
             }
-            _ => {}
+            Cipher::Scramble | Cipher::Vsb | Cipher::Aes | Cipher::Noekeon => {}
         }
         Ok(Self::unchecked(cipher, bytes))
     }

@@ -105,7 +105,8 @@ impl Keystream {
             Cipher::Des => {
                 (Generator::Des(Ofb::new((&*key.array()).into(), &iv.0.to_be_bytes().into())), 1)
             }
-            _ => {
+            // `vsb` keys are AES keys, though that mode uses them through `BlockCipher`.
+            Cipher::Aes | Cipher::Vsb => {
                 let block = (u128::from(iv.0) << 64 | u128::from(iv.next().0)).to_be_bytes();
                 (Generator::Aes(Ofb::new((&*key.array()).into(), &block.into())), 2)
             }

@@ -11,10 +11,21 @@ pub mod vocoder;
 
 use voxveil_crypto::Cipher;
 
-/// The two-bit cipher field of NXDN, which our own formats borrow. Zero means none.
+/// What each value of [`Cipher::nxdn_code`]'s field is read as.
 const CIPHER_CODES: [Option<Cipher>; 4] =
     [None, Some(Cipher::Scramble), Some(Cipher::Des), Some(Cipher::Aes)];
 
 fn cipher_code(cipher: Option<Cipher>) -> u128 {
-    CIPHER_CODES.iter().position(|&known| known == cipher).unwrap_or(0) as u128
+    cipher.map_or(0, Cipher::nxdn_code).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_code_is_read_as_it_is_written_and_no_cipher_is_announced_as_none() {
+        assert_eq!(CIPHER_CODES.map(cipher_code), [0, 1, 2, 3]);
+        assert!(Cipher::ALL.iter().all(|&cipher| cipher_code(Some(cipher)) != 0));
+    }
 }
