@@ -39,6 +39,7 @@ impl Draft {
 
     /// For a file that has one writer, and is carried about: no lock is left beside it.
     pub fn begin_unshared(path: &Path) -> io::Result<Self> {
+        check_links(path)?;
         Self::create(resolved(path), None)
     }
 
@@ -116,11 +117,25 @@ pub(crate) fn resolved(path: &Path) -> PathBuf {
     fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())
 }
 
+/// A link that leads nowhere is most likely to a disk that is not mounted. Writing would replace
+/// the link, and following it would put secrets on the disk under the mount point.
+fn check_links(path: &Path) -> io::Result<()> {
+    let dangling = |link: &Path| fs::read_link(link).ok().filter(|_| !link.exists());
+    match path.ancestors().find_map(dangling) {
+        Some(target) => Err(io::Error::other(format!(
+            "a link leads to {}, which is not there; mount its disk, or remove the link",
+            target.display()
+        ))),
+        None => Ok(()),
+    }
+}
+
 fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 fn open_lock(path: &Path) -> io::Result<(PathBuf, File)> {
+    check_links(path)?;
     owner_only::create_folders(folder_of(path))?;
     let path = resolved(path);
     let mut options = OpenOptions::new();

@@ -170,3 +170,19 @@ fn a_key_that_has_gone_bad_in_memory_is_never_saved() {
     }
     assert_eq!(fs::read(&path).unwrap(), before);
 }
+
+#[test]
+#[cfg(unix)]
+fn a_link_to_a_disk_that_is_not_mounted_is_neither_replaced_nor_followed() {
+    let folder = tempfile::tempdir().unwrap();
+    let [link, stick] = ["link", "stick"].map(|name| folder.path().join(name));
+    fs::create_dir(&stick).unwrap();
+    std::os::unix::fs::symlink(stick.join("keys"), &link).unwrap();
+    let passphrase = Passphrase::new("open sesame").unwrap();
+    for path in [link.clone(), link.join("keyring")] {
+        let as_keyring = KeyringFile::edit(&path, None).unwrap_err();
+        let as_fill = Keyring::default().save_fill(&path, &passphrase).unwrap_err();
+        assert!([as_keyring, as_fill].iter().all(|error| error.to_string().contains("mount")));
+    }
+    assert!(link.is_symlink() && stick.read_dir().unwrap().count() == 0);
+}
