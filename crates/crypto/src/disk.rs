@@ -149,9 +149,8 @@ fn open_lock(path: &Path) -> io::Result<(PathBuf, File)> {
 fn discard_leftovers(path: &Path) -> io::Result<()> {
     for leftover in ["new", "old"].map(|suffix| hidden_sibling(path, suffix)) {
         let Ok(found) = fs::symlink_metadata(&leftover) else { continue };
-        // Before the rename, the "old" file is still the one in use.
-        let is_spent =
-            found.is_file() && !same_file::is_same_file(&leftover, path).unwrap_or(false);
+        // Before the rename, the "old" file is still the one in use, under whatever name it now has.
+        let is_spent = found.is_file() && count_names(&leftover).is_ok_and(|count| count == 1);
         let spent = if is_spent { open_to_overwrite(&leftover)? } else { None };
         // The name goes first, so that a draft is never renamed half overwritten.
         match fs::remove_file(&leftover) {
@@ -163,6 +162,16 @@ fn discard_leftovers(path: &Path) -> io::Result<()> {
         }
     }
     Ok(())
+}
+
+#[cfg(unix)]
+fn count_names(path: &Path) -> io::Result<u64> {
+    Ok(std::os::unix::fs::MetadataExt::nlink(&path.metadata()?))
+}
+
+#[cfg(windows)]
+fn count_names(path: &Path) -> io::Result<u64> {
+    Ok(winapi_util::file::information(File::open(path)?)?.number_of_links())
 }
 
 /// `None` if there is no such file.

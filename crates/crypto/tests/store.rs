@@ -186,3 +186,15 @@ fn a_link_to_a_disk_that_is_not_mounted_is_neither_replaced_nor_followed() {
     }
     assert!(link.is_symlink() && stick.read_dir().unwrap().count() == 0);
 }
+
+#[test]
+fn a_keyring_that_is_moved_after_its_writer_was_killed_stays_whole() {
+    let (_folder, path) = scratch();
+    let [old, backup] = [".keyring.old", "keyring.bak"].map(|name| path.with_file_name(name));
+    add_key(&path, 1, None);
+    fs::hard_link(&path, &old).unwrap();
+    fs::rename(&path, &backup).unwrap();
+    add_key(&path, 2, None);
+    assert!(Keyring::open(&backup, None).unwrap().get(Cipher::Aes, KeyId::from_bits(1)).is_some());
+    assert!(!old.exists());
+}
