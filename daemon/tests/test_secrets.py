@@ -10,7 +10,7 @@ import pytest
 from rig import VOXVEIL, VOXVEILD, Bench, Daemon, Pulse, channel, wait_for
 
 KEY = bytes.fromhex("9F3C51E7A8246BD0C5197E42B3F80D6A4E7B92C1D8A5063FE21C7D94B6583A0F")
-as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can read the daemon's memory")
+as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can look, and change owners")
 
 
 def pieces_of_key_in(pid: int) -> int:
@@ -83,3 +83,12 @@ def test_it_sends_with_the_key_that_has_taken_over_and_warns_of_its_end(
 
     bench.run(VOXVEIL, "keys", "set", "--key-id=4", "--until=2020-01-02")
     assert "last day was 2020-01-02" in daemon.ask("reload")["error"]
+
+
+@as_root
+def test_what_root_writes_stays_with_the_keyring_s_owner(bench: Bench) -> None:
+    os.chown(bench.folder / "keyring", 4321, 8765)
+    assert bench.run(VOXVEIL, "keys", "new", "--cipher=noekeon").returncode == 0
+    assert bench.run(VOXVEIL, "page", "send", "-", "--text", typed="hello").returncode == 0
+    owners = {(f.stat().st_uid, f.stat().st_gid) for f in bench.folder.glob("*keyring*")}
+    assert owners == {(4321, 8765)} and (bench.folder / ".keyring.nonce").exists()

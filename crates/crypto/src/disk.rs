@@ -31,22 +31,26 @@ pub(crate) struct Draft {
 
 impl Draft {
     /// Waits for other writers. Read the target only after this.
-    pub fn begin(path: &Path) -> io::Result<Self> {
-        let (target, lock) = open_lock(path)?;
+    ///
+    /// What it makes belongs to the owner of `keyring`, if that exists, whoever writes it.
+    pub fn begin(path: &Path, keyring: &Path) -> io::Result<Self> {
+        let (target, lock) = open_lock(path, keyring)?;
         lock.lock()?;
-        Self::create(target, Some(lock))
+        Self::create(target, keyring, Some(lock))
     }
 
     /// For a file that has one writer, and is carried about: no lock is left beside it.
     pub fn begin_unshared(path: &Path) -> io::Result<Self> {
         check_links(path)?;
-        Self::create(resolved(path), None)
+        Self::create(resolved(path), path, None)
     }
 
-    fn create(target: PathBuf, lock: Option<File>) -> io::Result<Self> {
+    fn create(target: PathBuf, owned_like: &Path, lock: Option<File>) -> io::Result<Self> {
         discard_leftovers(&target)?;
         let file = owner_only::create_file(&hidden_sibling(&target, "new"))?;
-        Ok(Self { target, file: Some(file), _lock: lock })
+        let given = owner_only::give_to_owner_of(owned_like, &file);
+        let draft = Self { target, file: Some(file), _lock: lock };
+        given.map(|()| draft)
     }
 
     /// Puts `bytes` in the target's place. [`ErrorKind::NotFound`] means that it was erased meanwhile.
@@ -86,7 +90,7 @@ impl Drop for Draft {
 /// Overwrites `path` where it lies, and leaves `remains` in it. Works on a full disk.
 pub(crate) fn erase(path: &Path, remains: &[u8]) -> io::Result<()> {
     // The lock is only a courtesy here: nothing may stand in the way of erasing.
-    let held = open_lock(path).ok();
+    let held = open_lock(path, path).ok();
     if let Some((_, lock)) = &held {
         for _ in (0..ERASE_PATIENCE_MS).take_while(|_| lock.try_lock().is_err()) {
             std::thread::sleep(Duration::from_millis(1));
@@ -134,14 +138,23 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-fn open_lock(path: &Path) -> io::Result<(PathBuf, File)> {
+fn open_lock(path: &Path, owned_like: &Path) -> io::Result<(PathBuf, File)> {
     check_links(path)?;
     owner_only::create_folders(folder_of(path))?;
     let path = resolved(path);
+    let lock_path = hidden_sibling(&path, "lock");
     let mut options = OpenOptions::new();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let lock = options.write(true).create(true).open(hidden_sibling(&path, "lock"))?;
+    // Only a file that we have made is given away: one that was there may be a link to any other.
+    let lock = match options.write(true).create_new(true).open(&lock_path) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+            options.create_new(false).open(&lock_path)?
+        }
+        made => {
+            made.and_then(|lock| owner_only::give_to_owner_of(owned_like, &lock).map(|()| lock))?
+        }
+    };
     Ok((path, lock))
 }
 

@@ -15,7 +15,7 @@ impl Iv {
     pub fn next_for_keyring(keyring: &Path) -> Result<Self, StoreError> {
         let path = hidden_sibling(&resolved(keyring), "nonce");
         at(&path, || {
-            let draft = Draft::begin(&path)?;
+            let draft = Draft::begin(&path, keyring)?;
             let random = Entropy::from_os()?.next_u64()?;
             let last = match std::fs::read_to_string(&draft.target).map_err(StoreProblem::from) {
                 Ok(text) => text

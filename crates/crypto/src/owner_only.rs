@@ -9,11 +9,22 @@ pub use windows::*;
 mod unix {
     use std::fs::{DirBuilder, File};
     use std::io;
-    use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+    use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
     use std::path::Path;
 
     pub fn create_file(path: &Path) -> io::Result<File> {
         File::options().write(true).create_new(true).mode(0o600).open(path)
+    }
+
+    /// So that what root writes for a service can still be read by it.
+    pub fn give_to_owner_of(model: &Path, file: &File) -> io::Result<()> {
+        let Ok(model) = model.metadata() else { return Ok(()) };
+        if model.uid() == file.metadata()?.uid() {
+            return Ok(());
+        }
+        fchown(file, Some(model.uid()), Some(model.gid())).map_err(|_| {
+            io::Error::other("it belongs to another user; run this as that user, or as root")
+        })
     }
 
     pub fn create_folders(path: &Path) -> io::Result<()> {
@@ -48,6 +59,11 @@ mod windows {
         wrappers::SetNamedSecurityInfo(path, kind, parts, None, None, access.dacl(), None)?;
         drop(unshared);
         File::options().write(true).open(path)
+    }
+
+    /// A file is always its writer's here.
+    pub(crate) fn give_to_owner_of(_model: &Path, _file: &File) -> io::Result<()> {
+        Ok(())
     }
 
     /// A folder's access list does not guard its files, so each file has its own.

@@ -208,7 +208,7 @@ impl KeyringFile {
     /// Locks and reads a keyring, or starts an empty one under `passphrase` if there is none.
     pub fn edit(path: &Path, passphrase: Option<&Passphrase>) -> Result<Self, StoreError> {
         at(path, || {
-            let draft = Draft::begin(path)?;
+            let draft = Draft::begin(path, path)?;
             let (keys, locked_under) = match read(&draft.target, Kind::Keyring, passphrase) {
                 Err(StoreProblem::Missing) => (Keyring::default(), None),
                 other => other?,
