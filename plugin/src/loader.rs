@@ -131,21 +131,23 @@ impl Loader {
     }
 
     /// Adds keys to the keyring, for each instance that uses it. A new one is locked with `first_passphrase`.
+    /// Says what was left alone.
     pub fn add(
         &self,
         incoming: &Keyring,
         first_passphrase: Option<Passphrase>,
-    ) -> anyhow::Result<()> {
+    ) -> anyhow::Result<Vec<String>> {
         let mut state = lock(&self.0);
         let passphrase = match state.passphrase.as_deref().cloned().or(first_passphrase) {
             None => keyring::passphrase_from_environment().transpose()?,
             known => known,
         };
-        changes::add(incoming, &keyring::locate(&state.listing.path), passphrase.as_ref())?;
+        let left_alone =
+            changes::add(incoming, &keyring::locate(&state.listing.path), passphrase.as_ref())?;
         state.reload(passphrase);
         drop(state);
         self.reload_others(|_| true);
-        Ok(())
+        Ok(left_alone)
     }
 
     fn reload_others(&self, is_due: fn(&Listing) -> bool) {

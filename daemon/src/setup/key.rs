@@ -154,11 +154,13 @@ impl Args {
 /// Adds all of the keys or none, and replaces none.
 fn store(incoming: &Keyring, path: &Path, passphrase: Option<Passphrase>) -> Result<()> {
     let mut file = KeyringFile::edit(path, passphrase.as_ref())?;
-    merge_keys(&mut file.keys, incoming, false)
+    let left_alone = merge_keys(&mut file.keys, incoming, false)
         .map_err(|error| anyhow!("{error}; `voxveil keys load --help` says what to do"))?;
     file.passphrase = file.passphrase.or(passphrase);
     if file.passphrase.is_none() {
         println!("{} is not encrypted; `voxveil keys passphrase` locks it.", path.display());
     }
-    Ok(file.save()?)
+    file.save()?;
+    left_alone.iter().for_each(|note| eprintln!("warning: {note}"));
+    Ok(())
 }

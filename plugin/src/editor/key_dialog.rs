@@ -222,7 +222,7 @@ impl KeyDialog {
             Page::Export => return self.export(parameters, listing),
             Page::Keyring => return self.use_keyring(parameters),
         };
-        parameters.loader.add(&incoming, confirmed(&self.keyring_passphrase)?)?;
+        let left_alone = parameters.loader.add(&incoming, confirmed(&self.keyring_passphrase)?)?;
 
         let keys = incoming.entries().map(|entry| {
             (KeyRef { cipher: entry.key.cipher(), id: entry.id }, entry.key.check_value())
@@ -240,7 +240,7 @@ impl KeyDialog {
         };
         let added: Vec<_> =
             keys.iter().map(|(key, check)| format!("{key} (check value {check})")).collect();
-        Ok(format!("Added {}. {advice}", added.join(", ")))
+        Ok(format!("Added {}. {advice}{}", added.join(", "), buts(left_alone)))
     }
 
     fn export(&self, parameters: &Parameters, listing: &Listing) -> Result<String> {
@@ -250,8 +250,7 @@ impl KeyDialog {
         let (keys, _) =
             keyring::open(&listing.file, None).map_err(|problem| anyhow!("{problem}"))?;
         changes::export(&keys, key, &self.file.path(), &passphrase)?;
-        let cautions: String =
-            passphrase.cautions().map(|caution| format!(" But {caution}.")).collect();
+        let cautions = buts(passphrase.cautions());
         Ok(format!("Wrote {key} to {}.{cautions}", self.file.path().display()))
     }
 
@@ -265,6 +264,11 @@ impl KeyDialog {
             None => format!("It has {} key(s) for this plugin.", listing.keys.len()),
         })
     }
+}
+
+/// Each as a sentence, to follow one that says what was done.
+fn buts(cautions: impl IntoIterator<Item = impl std::fmt::Display>) -> String {
+    cautions.into_iter().map(|caution| format!(" But {caution}.")).collect()
 }
 
 fn first_free_number(cipher: Cipher, listing: &Listing) -> u8 {

@@ -23,10 +23,16 @@ pub fn one_key(KeyRef { cipher, id }: KeyRef, name: &str, typed: Option<&str>) -
 }
 
 /// Adds all of `incoming` or none, and replaces no key. A keyring that is new is locked with `passphrase`.
-pub fn add(incoming: &Keyring, path: &Path, passphrase: Option<&Passphrase>) -> Result<()> {
+/// Says what was left alone.
+pub fn add(
+    incoming: &Keyring,
+    path: &Path,
+    passphrase: Option<&Passphrase>,
+) -> Result<Vec<String>> {
     let mut file = KeyringFile::edit(path, passphrase)?;
-    merge_keys(&mut file.keys, incoming, false)?;
-    Ok(file.save()?)
+    let left_alone = merge_keys(&mut file.keys, incoming, false)?;
+    file.save()?;
+    Ok(left_alone)
 }
 
 pub fn export(

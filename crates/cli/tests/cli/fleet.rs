@@ -144,3 +144,16 @@ fn a_programming_key_never_encrypts_a_page() {
     assert_eq!(shell.run(&format!("{program} 4 --programming-key-id 9")).succeeds().stderr, "");
     shell.run(&format!("{program} 9 --programming-key-id 4")).says("mark it").fails_with("never");
 }
+
+#[test]
+fn an_old_fill_file_revives_a_revoked_key_only_with_replace() {
+    let shell = Shell::new();
+    shell.run("keys new --cipher aes").succeeds();
+    shell.feed("keys export old.fill", "open sesame").succeeds();
+    shell.run("keys set --key-id 1 --until 2020-01-01").succeeds();
+    let state = || shell.run("keys list --json").json()[0]["state"].clone();
+    shell.feed("keys load old.fill", "open sesame").succeeds().says("aes key 1 were left alone");
+    assert_eq!(state(), "expired");
+    shell.feed("keys load old.fill --replace", "open sesame").succeeds();
+    assert_eq!(state(), "current");
+}

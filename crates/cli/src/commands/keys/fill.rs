@@ -2,7 +2,7 @@
 
 use super::{Selection, list};
 use crate::keyring::{KeyringArgs, pass_on_advice, read_new_passphrase, read_passphrase};
-use crate::terminal::{print, warn_if};
+use crate::terminal::{print, warn, warn_if};
 use anyhow::{Context, Result, anyhow, ensure};
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -35,7 +35,7 @@ pub struct ExportArgs {
 pub struct LoadArgs {
     #[command(flatten)]
     fill: FillFile,
-    /// Replace different keys that have the same IDs
+    /// Replace different keys that have the same IDs, and take the file's dates even for a retired key
     #[arg(long, alias = "force")]
     replace: bool,
     /// Load under other IDs, such as 5=7,6=8; or just 7, if the file's keys have one ID
@@ -91,12 +91,13 @@ pub fn load(keyring: &KeyringArgs, args: &LoadArgs) -> Result<()> {
     let incoming = renumber(&as_sent, &args.renumberings)?;
 
     let mut file = keyring.edit_to_add()?;
-    merge_keys(&mut file.keys, &incoming, args.replace).map_err(|error| match error {
-        MergeError::Differs(_) => {
-            anyhow!("{error}; give --replace to lose it, or --as to use another ID")
-        }
-        other => other.into(),
-    })?;
+    let left_alone =
+        merge_keys(&mut file.keys, &incoming, args.replace).map_err(|error| match error {
+            MergeError::Differs(_) => {
+                anyhow!("{error}; give --replace to lose it, or --as to use another ID")
+            }
+            other => other.into(),
+        })?;
     let stored = file.keys.clone();
     file.save()?;
     for Entry { id, key, .. } in
@@ -106,6 +107,9 @@ pub fn load(keyring: &KeyringArgs, args: &LoadArgs) -> Result<()> {
             (key.cipher(), key.check_value(), list::describe(key.terms()));
         warn_if(cipher.caution());
         print(format_args!("Loaded {cipher} key {id}; check value {check}{limits}"))?;
+    }
+    for note in left_alone {
+        warn(format_args!("{note}; --replace takes them"));
     }
     Ok(())
 }
