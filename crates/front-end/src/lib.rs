@@ -2,14 +2,18 @@
 //!
 //! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
 
+mod kept_copy;
 mod key_entry;
+mod key_export;
 mod printable;
 mod reception;
 mod remedy;
 mod squelch_tones;
 mod vox;
 
+pub use kept_copy::keeping_a_copy;
 pub use key_entry::{MAX_SECRET_KIB, MergeError, free_key_id, merge_keys, passphrase_in};
+pub use key_export::export_keys;
 pub use printable::printable;
 pub use reception::Reception;
 pub use remedy::{explain_advice, remedy};

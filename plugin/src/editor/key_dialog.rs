@@ -249,8 +249,8 @@ impl KeyDialog {
             confirmed(&self.fill_passphrase)?.context("a fill file needs a passphrase")?;
         let (keys, _) =
             keyring::open(&listing.file, None).map_err(|problem| anyhow!("{problem}"))?;
-        changes::export(&keys, key, &self.file.path(), &passphrase)?;
-        let cautions = buts(passphrase.cautions());
+        let kept = changes::export(&keys, key, &self.file.path(), &passphrase)?;
+        let cautions = buts(kept) + &buts(passphrase.cautions());
         Ok(format!("Wrote {key} to {}.{cautions}", self.file.path().display()))
     }
 

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use std::path::Path;
 use voxveil_engine::{Cipher, Entropy, Key, KeyRef, Keyring, KeyringFile, Passphrase};
-use voxveil_front_end::merge_keys;
+use voxveil_front_end::{export_keys, merge_keys};
 
 /// A keyring of one key: the one that was typed, or else a random one.
 pub fn one_key(KeyRef { cipher, id }: KeyRef, name: &str, typed: Option<&str>) -> Result<Keyring> {
@@ -35,15 +35,16 @@ pub fn add(
     Ok(left_alone)
 }
 
+/// Says if a file that was there has been kept.
 pub fn export(
     keys: &Keyring,
     KeyRef { cipher, id }: KeyRef,
     to: &Path,
     passphrase: &Passphrase,
-) -> Result<()> {
+) -> Result<Option<String>> {
     ensure!(!to.is_dir(), "type a name for the file after its folder");
     let entry = keys.get(cipher, id).context("the chosen key is not on the keyring")?;
     let mut chosen = Keyring::default();
     chosen.insert(id, &entry.name, entry.key.clone())?;
-    Ok(chosen.save_fill(to, passphrase)?)
+    export_keys(keys, to, passphrase, || chosen.save_fill(to, passphrase))
 }

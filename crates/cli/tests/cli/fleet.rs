@@ -157,3 +157,21 @@ fn an_old_fill_file_revives_a_revoked_key_only_with_replace() {
     shell.feed("keys load old.fill --replace", "open sesame").succeeds();
     assert_eq!(state(), "current");
 }
+
+#[test]
+fn export_typed_for_load_keeps_the_file_that_has_arrived() {
+    let shell = Shell::new();
+    shell.run("keys new --cipher aes").succeeds();
+    shell.run("keys new --cipher aes --keyring hq").succeeds();
+    for (passphrase, kept) in [("open sesame", "crew.fill.old"), ("open barley", "crew.fill.old2")]
+    {
+        shell.feed("keys export sent.fill --keyring hq", "open sesame").succeeds();
+        shell.write("crew.fill", shell.read("sent.fill"));
+        shell.feed("keys export crew.fill", passphrase).succeeds().says(kept);
+        assert_eq!(shell.read(kept), shell.read("sent.fill"));
+    }
+    let before = shell.listing();
+    shell.feed("keys export crew.fill", "open barley").succeeds();
+    shell.feed("keys export hq", "open barley").fails_with("choose another name");
+    assert_eq!(shell.listing(), before);
+}

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use std::path::PathBuf;
 use std::str::FromStr;
 use voxveil_engine::{Entry, KeyError, KeyId, Keyring};
-use voxveil_front_end::{MergeError, merge_keys};
+use voxveil_front_end::{MergeError, export_keys, merge_keys};
 
 const PROMPT: &str = "Fill file's passphrase";
 
@@ -62,8 +62,8 @@ impl FromStr for Renumbering {
 
 pub fn export(keyring: &KeyringArgs, args: &ExportArgs) -> Result<()> {
     let ExportArgs { fill, selection, no_export } = args;
-    let mut chosen = Keyring::default();
-    for entry in keyring.require()?.entries().filter(|entry| selection.includes(entry)) {
+    let (held, mut chosen) = (keyring.require()?, Keyring::default());
+    for entry in held.entries().filter(|entry| selection.includes(entry)) {
         chosen.insert(entry.id, &entry.name, entry.key.clone())?;
     }
     let is_chosen = |id: &KeyId| chosen.entries().any(|entry| entry.id == *id);
@@ -73,10 +73,11 @@ pub fn export(keyring: &KeyringArgs, args: &ExportArgs) -> Result<()> {
         "no such key; `voxveil keys list` shows them"
     );
     let passphrase = read_new_passphrase(fill.fill_passphrase_file.as_deref(), PROMPT)?;
-    if *no_export {
-        chosen.save_final_fill(&fill.file, &passphrase)?;
-    } else {
-        chosen.save_fill(&fill.file, &passphrase)?;
+    let save = if *no_export { Keyring::save_final_fill } else { Keyring::save_fill };
+    let kept =
+        export_keys(&held, &fill.file, &passphrase, || save(&chosen, &fill.file, &passphrase))?;
+    if let Some(kept) = kept {
+        warn(format_args!("{kept}; `voxveil keys load` installs a fill file"));
     }
     print(format_args!(
         "Wrote {count} key(s) to {}. Send its passphrase by another route.",
