@@ -1,12 +1,14 @@
 //! Catching `voxveil scramble *.wav` in a folder of two, which a shell makes into IN and OUT.
 //!
-//! Running one command twice looks the same, and must work. So OUT is judged by what it holds.
+//! Scripts look the same, and must work. So OUT is always written, and what it held decides whether
+//! a copy is kept.
 
 use crate::audio::{InputArgs, Reader};
 use crate::listing::list;
-use crate::terminal::keeping_messages;
-use anyhow::{Result, ensure};
+use crate::terminal::{keeping_messages, warn};
+use anyhow::Result;
 use std::path::Path;
+use voxveil_front_end::keeping_a_copy;
 use voxveil_scanner::{Heard, Signal};
 
 /// What a command makes.
@@ -21,17 +23,27 @@ pub enum Product {
 /// A lead-in, a closing mark or a scene makes an output up to this much longer than its input.
 const MOST_ADDED_SECONDS: f64 = 2.0;
 
-pub fn check(input: &Path, output: &Path, product: Product, is_forced: bool) -> Result<()> {
+/// Has `write` make the output. If that may be a second input, it is first kept under another name.
+pub fn guard<T>(
+    [input, output]: [&Path; 2],
+    product: Product,
+    is_forced: bool,
+    write: impl FnOnce() -> Result<T>,
+) -> Result<T> {
     let is_a_second_input =
         || keeping_messages(|| looks_like_an_input(input, output, product)).0.unwrap_or(false);
-    ensure!(
-        is_forced || !could_be_a_pattern(input, output) || !is_a_second_input(),
-        "{} looks like a second input, as from a pattern such as *.wav, so it is not overwritten; \
-         give --force to replace it{}",
+    if is_forced || !could_be_a_pattern(input, output) || !is_a_second_input() {
+        return write();
+    }
+    let (written, copy) = keeping_a_copy(output, write)?;
+    warn(format_args!(
+        "{} looked like a second input, as from a pattern such as *.wav, so it is kept as {}; \
+         --force keeps no copy{}",
         output.display(),
-        if product == Product::Heard { "" } else { ", or --output-dir FOLDER to convert both" }
-    );
-    Ok(())
+        copy.display(),
+        if product == Product::Heard { "" } else { ", and --output-dir FOLDER converts both" }
+    ));
+    Ok(written)
 }
 
 /// Whether they are all that matches their common start, a star, and their extension.

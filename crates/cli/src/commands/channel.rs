@@ -17,7 +17,7 @@ pub struct Args {
     /// What the far end hears; - for standard output
     #[arg(value_name = "OUT")]
     output: PathBuf,
-    /// Replace OUT even if it looks like a second input
+    /// Keep no copy of OUT, even if it looks like a second input
     #[arg(long)]
     force: bool,
     /// What a real radio does to the audio; it adds half a second of idle channel at each end
@@ -74,7 +74,6 @@ pub fn run(args: &Args) -> Result<()> {
         fades: args.fade.chunks(2).map(|fade| (args.lead + fade[0], fade[1])).collect(),
         seed: args.seed,
     };
-    overwriting::check(&args.input, &args.output, Product::Heard, args.force)?;
     let mut reader = Reader::open(&args.input, &args.reading)?;
     let mut writer =
         Writer::like(&reader, &args.output, &[&args.input], &args.writing, SimulatedPath::RATE_HZ)?;
@@ -96,7 +95,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
     reel.play(|_, block| hear(channel.push(&block)))?;
     hear(channel.finish())?;
-    writer.commit()
+    overwriting::guard([&args.input, &args.output], Product::Heard, args.force, || writer.commit())
 }
 
 const NO_ROOM: &str = "cannot keep the audio in a temporary file";

@@ -88,23 +88,27 @@ fn a_recording_is_not_replaced_by_a_picture_or_events() {
 }
 
 #[test]
-fn the_second_of_two_inputs_is_not_taken_for_the_output_but_a_command_can_be_run_again() {
+fn an_output_that_may_be_a_second_input_is_written_and_kept_and_one_of_ours_only_written() {
     let shell = Shell::new();
-    for clip in ["AUDIO/speech-2.wav", "speech.wav"] {
+    for (clip, kept) in [("AUDIO/speech-2.wav", "talk.wav.old"), ("speech.wav", "talk.wav.old2")] {
         shell.write("talk.wav", shell.read(clip));
-        shell.run("scramble speech.wav talk.wav --code 1").fails_with("--output-dir");
-        assert!(shell.read("talk.wav") == shell.read(clip));
+        shell.run("scramble speech.wav talk.wav --code 1 --events no/log").fails_with("folder");
+        assert!(!shell.path(kept).exists());
+        shell.run("scramble speech.wav talk.wav --code 1").succeeds().says(kept);
+        assert!(shell.read(kept) == shell.read(clip) && shell.read("talk.wav") != shell.read(clip));
     }
+    shell.write("talk.wav", shell.read("speech.wav"));
     for flags in ["--code 1 --force", "--code 2", "--carrier 3000", "--split 9", "--code 1"] {
         shell.run(&format!("scramble speech.wav talk.wav {flags}")).succeeds();
     }
     for name in ["a1", "a2"] {
         shell.run(&format!("scramble speech.wav {name}.wav --code 1")).succeeds();
     }
-    shell.run("descramble a1.wav a2.wav --code 1").fails_with("second input");
+    shell.run("descramble a1.wav a2.wav --code 1").succeeds().says("a2.wav.old");
     for flags in ["--force --code 1 --system 5", "--code 1", "--code 1"] {
         shell.run(&format!("descramble a1.wav a2.wav {flags}")).succeeds();
     }
+    assert_eq!(shell.listing().iter().filter(|name| name.contains(".old")).count(), 3);
 }
 
 #[test]

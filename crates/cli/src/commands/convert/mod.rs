@@ -25,7 +25,7 @@ pub struct Args {
     /// What to write in a folder
     #[arg(long, value_name = "KIND", default_value = "wav", value_parser = ["wav", "flac"])]
     output_format: String,
-    /// Replace OUT even if it looks like a second input
+    /// Keep no copy of OUT, even if it looks like a second input
     #[arg(long)]
     force: bool,
     /// Write what happens, as JSON Lines
@@ -107,14 +107,15 @@ impl Args {
             (None, [inputs @ .., last]) if names_a_folder(last) => (inputs, last),
             (None, [input, folder]) if input.is_dir() => (std::slice::from_ref(input), folder),
             (None, [input, output]) => {
-                overwriting::check(input, output, product, self.force)?;
                 let job = Job {
                     args: self,
                     input: input.clone(),
                     output: output.clone(),
                     is_one_of_many: false,
                 };
-                return Ok(work(&job)?.has_call);
+                let outcome =
+                    overwriting::guard([input, output], product, self.force, || work(&job));
+                return Ok(outcome?.has_call);
             }
             (None, _) => {
                 bail!("several inputs need a folder to write in; give --output-dir FOLDER")
