@@ -169,6 +169,20 @@ impl Key {
         self.check
     }
 
+    /// A warning, if it is all one byte, a run such as 00 01 02, or a short group over and over.
+    #[doc(hidden)]
+    pub fn guessability(&self) -> Option<&'static str> {
+        let bytes = self.bytes();
+        let step = |at: usize| bytes[at].wrapping_sub(bytes[at - 1]);
+        let repeats_after =
+            |period| (period + 1..bytes.len()).all(|at| step(at) == step(at - period));
+        // Shorter keys have patterns by chance, and have a caution anyway.
+        (bytes.len() >= 16 && (1..=bytes.len() / 2).any(repeats_after)).then_some(
+            "this key is all zeros or another simple pattern, so anyone can guess it; use it only \
+             for tests",
+        )
+    }
+
     /// The limits on its use.
     pub fn terms(&self) -> Terms {
         self.terms
@@ -296,6 +310,18 @@ mod tests {
         assert_eq!(des("01FE01FE01FE01FE"), Err(KeyError::WeakDes));
         for text in ["0", "8000"] {
             assert_eq!(Key::from_hex(Cipher::Scramble, text), Err(KeyError::ScramblerRange));
+        }
+    }
+
+    #[test]
+    fn a_pattern_is_called_guessable_and_a_random_key_is_not() {
+        let counting: String = (0..32).map(|byte| format!("{byte:02X}")).collect();
+        for text in ["00".repeat(32), "FF".repeat(32), "DEADBEEF".repeat(8), counting] {
+            assert!(Key::from_hex(Cipher::Aes, &text).unwrap().guessability().is_some(), "{text}");
+        }
+        let mut entropy = Entropy::from_seed(1);
+        for &cipher in Cipher::ALL.iter().cycle().take(5000) {
+            assert_eq!(Key::generate(cipher, &mut entropy).unwrap().guessability(), None);
         }
     }
 

@@ -121,6 +121,9 @@ impl Args {
             entry.id,
             entry.key.check_value()
         );
+        if let Some(caution) = entry.key.guessability() {
+            eprintln!("warning: {caution}");
+        }
         if way == Way::Make {
             let flag = choice
                 .keyring

@@ -240,7 +240,8 @@ impl KeyDialog {
         };
         let added: Vec<_> =
             keys.iter().map(|(key, check)| format!("{key} (check value {check})")).collect();
-        Ok(format!("Added {}. {advice}{}", added.join(", "), buts(left_alone)))
+        let guessable = incoming.entries().find_map(|entry| entry.key.guessability());
+        Ok(format!("Added {}. {advice}{}{}", added.join(", "), buts(guessable), buts(left_alone)))
     }
 
     fn export(&self, parameters: &Parameters, listing: &Listing) -> Result<String> {

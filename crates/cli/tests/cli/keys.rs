@@ -196,3 +196,11 @@ fn a_scrambler_key_is_read_in_the_base_that_is_asked_for_and_shown_in_both() {
     }
     shell.feed("keys import --cipher aes --decimal", "1").fails_with("only a scramble key");
 }
+
+#[test]
+fn a_key_of_zeros_is_taken_with_a_warning_wherever_it_goes() {
+    let shell = Shell::new();
+    shell.feed("keys import --cipher aes", "0".repeat(64)).succeeds().says("anyone can guess");
+    shell.feed("keys export fill", "open sesame").succeeds();
+    shell.feed("keys load fill --keyring b", "open sesame").succeeds().says("anyone can guess");
+}

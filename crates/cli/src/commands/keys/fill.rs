@@ -106,7 +106,7 @@ pub fn load(keyring: &KeyringArgs, args: &LoadArgs) -> Result<()> {
     {
         let (cipher, check, limits) =
             (key.cipher(), key.check_value(), list::describe(key.terms()));
-        warn_if(cipher.caution());
+        warn_if(cipher.caution().or(key.guessability()));
         print(format_args!("Loaded {cipher} key {id}; check value {check}{limits}"))?;
     }
     for note in left_alone {

@@ -240,9 +240,10 @@ fn add(keyring: &KeyringArgs, new: &NewKey, make: impl FnOnce() -> Result<Key>) 
     }
     terms.apply(Terms::default(), &mut key, id, &file.keys)?;
     let (check, limits) = (key.check_value(), list::describe(key.terms()));
+    let caution = cipher.caution().or(key.guessability());
     file.keys.insert(id, name, key)?;
     file.save()?;
-    warn_if(cipher.caution());
+    warn_if(caution);
     print(format_args!(
         "Added {cipher} key {id} to {}; check value {check}{limits}",
         keyring.path()?.display()
