@@ -29,7 +29,8 @@ impl Settings {
         BUILT_IN.iter().copied()
     }
 
-    /// A built-in preset by name, or else a preset file by path.
+    /// A built-in preset by name, or else a preset file by path. A file that sets nothing is
+    /// refused: it is what a failed command leaves behind, and the defaults are weak.
     pub fn preset(name_or_path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = name_or_path.as_ref();
         let mut built_in = Self::built_in_presets();
@@ -45,7 +46,11 @@ impl Settings {
             ErrorKind::NotFound => fail(&"no such preset or file"),
             _ => fail(&error),
         })?;
-        Self::from_toml(&text).map_err(|error| fail(&error))
+        let preset = Self::from_toml(&text).map_err(|error| fail(&error))?;
+        if (Self { version: None, description: None, ..preset }) == Self::default() {
+            return Err(fail(&"this preset has no settings in it; give it at least a `mode`"));
+        }
+        Ok(preset)
     }
 
     /// Parses a preset. An error names the line and the field at fault.

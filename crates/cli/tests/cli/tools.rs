@@ -112,3 +112,15 @@ fn a_printed_preset_works_as_a_file_and_an_unknown_field_is_named() {
     shell.write("mine.toml", preset + "colour = 'red'");
     shell.run("scramble speech.wav a.wav --preset mine.toml").fails_with("unknown field `colour`");
 }
+
+#[test]
+fn a_preset_that_says_nothing_is_refused() {
+    let shell = Shell::new();
+    for text in ["", "\u{FEFF}\r\n", "# mode = 'digital'", "version = 1\ndescription = 'AES'"] {
+        shell.write("mine.toml", text);
+        shell
+            .run("scramble speech.wav air.wav --preset mine.toml --code 1")
+            .fails_with("no settings");
+    }
+    assert!(!shell.path("air.wav").exists());
+}
