@@ -74,7 +74,9 @@ class Desk:
         self.page.on("dialog", lambda dialog: self.faults.append(dialog))
         self.page.on("request", self.check_request)
         self.page.goto(self.address)
-        expect(self.lamp("Dispatch")).to_contain_text("PRIVATE")
+        expect(self.lamp("Dispatch")).to_contain_text("WEAK")
+        expect(self.lamp("Dispatch")).to_contain_text("casual listeners only")
+        expect(self.lamp("Hilltop")).to_contain_text("PRIVATE")
 
     def check_request(self, request: Any) -> None:
         if not request.url.startswith(self.address):
@@ -210,7 +212,7 @@ def test_keys_gains_inhibit_clear_and_zeroize(desk: Desk) -> None:
     expect(desk.lamp("Dispatch").get_by_text("CLEAR")).to_be_visible()
     desk.picture("clear")
     desk.click("Go private")
-    expect(desk.lamp("Dispatch").get_by_text("PRIVATE")).to_be_visible()
+    expect(desk.lamp("Dispatch").get_by_text("WEAK")).to_be_visible()
 
     desk.click("Zeroize")
     desk.click("Continue")

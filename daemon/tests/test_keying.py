@@ -264,7 +264,8 @@ def test_when_the_space_bar_is_let_go(
     rig = SlowRig(radio, 0.3)
     daemon = station(bench, rig.port)
     view = Terminal(bench, VOXVEILD, "view", "--socket", daemon.socket)
-    view.await_text("SECURE")
+    view.await_text("WEAK")
+    view.await_text("casual")
     for pause in [0.5] + [0.033] * 60:
         view.type(" ")
         time.sleep(pause)

@@ -150,7 +150,9 @@ def test_a_check_names_what_is_absent_and_devices_says_nothing_of_jack(
         absent.replace("pulseaudio:speaker", "jack:desk").replace("mic.", "gone.")
     )
     checked = bench.run(VOXVEILD, "run", "a.toml", "--check")
-    named = [line.split()[0].strip(",:") for line in checked.stderr.splitlines()[1:]]
+    named = [
+        line.split()[0].strip(",:") for line in checked.stderr.splitlines() if line.startswith(" ")
+    ]
     assert (checked.returncode, named) == (
         1,
         ["jack:desk", "pulseaudio:gone.monitor", "/dev/absent", "GPIO"],
@@ -214,7 +216,10 @@ def test_setup_from_flags_keys_only_when_told_and_its_file_runs(
     assert "forbidden" in Daemon(bench, text).ask("clear")["error"]
 
 
-@pytest.mark.parametrize(("preset", "caution"), [("guard", ""), ("uv-k5-1", "anyone can undo")])
+@pytest.mark.parametrize(
+    ("preset", "caution"),
+    [("guard", ""), ("uv-k5-1", "anyone can undo"), ("radio", "casual listeners")],
+)
 def test_setup_takes_any_preset(bench: Bench, pulse: Pulse, preset: str, caution: str) -> None:
     flags = [f"--{name}={device}" for name, device in DEVICES.items()]
     assert bench.run(VOXVEILD, "setup", *flags, f"--preset={preset}").returncode == 0

@@ -8,6 +8,7 @@ mod key_export;
 mod printable;
 mod reception;
 mod remedy;
+mod secrecy;
 mod squelch_tones;
 mod vox;
 
@@ -17,5 +18,6 @@ pub use key_export::export_keys;
 pub use printable::printable;
 pub use reception::Reception;
 pub use remedy::{explain_advice, remedy};
+pub use secrecy::{Secrecy, caution};
 pub use squelch_tones::STANDARD_CTCSS_HZ;
 pub use vox::{Vox, VoxSettings};

@@ -29,7 +29,7 @@ impl Channel {
         settings.code = None;
         self.review_key(keyring);
         self.retune()?;
-        if let Some(caution) = self.config.caution() {
+        if let Some(caution) = self.config.settings.caution() {
             self.report(StationEvent::WeakKeySelected { reason: caution.into() });
         }
         // A `loop` would otherwise never come to its next transmission.

@@ -235,11 +235,9 @@ impl ChannelConfig {
         Ok(())
     }
 
-    /// Why what the channel sends is weakly protected, if it is.
+    /// Why the channel's speech is weakly protected, if it is.
     pub fn caution(&self) -> Option<&'static str> {
-        let has_no_key = self.settings.effective_mode().ciphers().is_empty();
-        let keyless = has_no_key.then_some("inversion has no key, and anyone can undo it");
-        self.settings.caution().or(keyless).filter(|_| self.sends_speech())
+        voxveil_front_end::caution(&self.settings)
     }
 
     pub fn sends_speech(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Drawing the view.
 
-use crate::control::protocol::{ChannelStatus, Level, ReceptionState, to_line};
+use crate::control::protocol::{ChannelStatus, Lamp, Level, ReceptionState, to_line};
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout};
 use ratatui::style::{Color, Stylize};
@@ -8,7 +8,7 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, Paragraph};
 
 const HELP: &str = " space talk  tab next  i inhibit  p permit  C clear  s secure  t tone  q quit";
-const PANEL_HEIGHT: u16 = 11;
+const PANEL_HEIGHT: u16 = 12;
 const METER_CELLS: usize = 30;
 
 pub fn draw(frame: &mut Frame, channels: &[ChannelStatus], selected: usize, complaint: &str) {
@@ -63,14 +63,20 @@ fn panel(channel: &ChannelStatus) -> Vec<Line<'_>> {
         ReceptionState::Standby if channel.busy => "BUSY".into(),
         state => word(&state).to_uppercase(),
     };
-    let mut lines = vec![lamps(channel), format!("receiver    {reception}  {far_end}").into()];
+    let mut lines = vec![
+        lamps(channel),
+        channel.lamp_text.as_str().yellow().into(),
+        format!("receiver    {reception}  {far_end}").into(),
+    ];
     lines.extend(channel.levels.named().map(|(name, level)| meter(name, *level)));
     lines.push(Line::from(format!(
         "audio       {}; drift {drift_out} ppm out, {drift_in} in; {dropouts} dropouts, {xruns} xruns",
         word(&channel.audio)
     )));
     let lost: Vec<_> = channel.lost_devices.keys().map(String::as_str).collect();
-    if let Some(reason) = channel.cannot_send.as_ref().filter(|_| lost.is_empty()) {
+    if let Some(reason) =
+        channel.cannot_send.as_ref().filter(|why| lost.is_empty() && **why != channel.lamp_text)
+    {
         lines.push(format!("cannot send {reason}").yellow().into());
     } else if !lost.is_empty() {
         lines.push(format!("LOST        {}", lost.join(", ")).yellow().bold().into());
@@ -86,15 +92,15 @@ fn panel(channel: &ChannelStatus) -> Vec<Line<'_>> {
 fn lamps(channel: &ChannelStatus) -> Line<'_> {
     let badge =
         |word: &str, colour: Color| Span::from(format!(" {word} ")).black().bg(colour).bold();
-    let privacy = if channel.keyed_outside {
+    // The console page and the plugins have the same words.
+    let privacy = match channel.lamp {
         // Whatever keyed it may have opened the radio's own microphone.
-        badge("NOT OURS: MAY BE CLEAR", Color::Red)
-    } else if channel.clear {
-        badge("CLEAR", Color::Red)
-    } else if channel.caution.is_some() {
-        badge("WEAK", Color::Yellow)
-    } else {
-        badge("SECURE", Color::Green)
+        _ if channel.keyed_outside => badge("NOT OURS: MAY BE CLEAR", Color::Red),
+        Lamp::Clear => badge("CLEAR", Color::Red),
+        Lamp::NoKey => badge("NO KEY", Color::Yellow),
+        Lamp::Down => badge("DOWN", Color::Gray),
+        Lamp::Private if channel.caution.is_some() => badge("WEAK", Color::Yellow),
+        Lamp::Private => badge("PRIVATE", Color::Green),
     };
     let keying = match channel.keyed {
         Some(true) => badge("ON AIR", Color::Yellow),

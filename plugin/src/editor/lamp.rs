@@ -10,16 +10,17 @@ use egui::{
 };
 use std::f32::consts::PI;
 
-fn look(lamp: Lamp) -> (&'static str, Color32) {
+/// The daemon's views have the same words.
+fn look(lamp: Lamp, is_weak: bool) -> (&'static str, Color32) {
     match lamp {
         Lamp::Idle => ("IDLE", DIM),
         Lamp::Bypassed | Lamp::SendingClear => ("CLEAR", DANGER),
-        Lamp::Scrambled => ("SCRAMBLED", SAFE),
-        Lamp::NoSecret => ("NO SECRET", CAUTION),
+        Lamp::Scrambled if !is_weak => ("PRIVATE", SAFE),
+        Lamp::Scrambled | Lamp::NoSecret => ("WEAK", CAUTION),
         Lamp::TimedOut => ("TIMED OUT", CAUTION),
         Lamp::Searching => ("SEARCHING", ACCENT),
-        Lamp::Locked => ("LOCKED", SAFE),
-        Lamp::LockedByCode => ("LOCKED", CAUTION),
+        Lamp::Locked if !is_weak => ("LOCKED", SAFE),
+        Lamp::Locked | Lamp::LockedByCode => ("LOCKED", CAUTION),
         Lamp::NoKey(_) => ("NO KEY", CAUTION),
         Lamp::WrongKey => ("WRONG KEY", CAUTION),
         Lamp::WrongCode => ("WRONG CODE", CAUTION),
@@ -35,6 +36,7 @@ pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) 
     let accepts_clear =
         matches!(parameters.accept.value(), Acceptance::Anything | Acceptance::OursOrClear);
     let passes_clear = mode.uses("mute-clear") && !parameters.mute_clear.value() && accepts_clear;
+    let caution = voxveil_front_end::caution(&parameters.settings());
     match status.lamp {
         Lamp::Idle if status.sample_rate_hz == 0 => "The host is not running the plugin.".into(),
         Lamp::Idle | Lamp::Scrambled | Lamp::NoSecret if status.is_clear_refused => {
@@ -43,15 +45,11 @@ pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) 
         Lamp::Idle => "Silent until push-to-talk.".into(),
         Lamp::SendingClear => "The console asked for clear speech.".into(),
         Lamp::Bypassed => "Bypassed. Speech goes through as it is.".into(),
-        Lamp::NoSecret if mode.ciphers().is_empty() => {
-            "On the air. Inversion is no secret: anyone can undo it.".into()
-        }
-        Lamp::NoSecret if mode.uses("code") => {
-            "On the air, scrambled. A code is no secret: anyone can try them all.".into()
-        }
-        Lamp::NoSecret => "On the air. A 15-bit key is no secret: anyone can try them all.".into(),
+        Lamp::Scrambled | Lamp::NoSecret => match caution {
+            Some(why) => format!("On the air, but {why}."),
+            None => "On the air. No clear speech is going out.".into(),
+        },
         Lamp::TimedOut => "Silent until push-to-talk is released and pressed again.".into(),
-        Lamp::Scrambled => "On the air. No clear speech is going out.".into(),
         Lamp::Searching if status.far_end.is_some() => {
             "The last call was for another address.".into()
         }
@@ -60,8 +58,9 @@ pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) 
         }
         Lamp::Searching if passes_clear => "No call. Clear speech is passed through.".into(),
         Lamp::Searching => "No call. The output is silent.".into(),
-        Lamp::Locked => "Descrambling.".into(),
-        Lamp::LockedByCode => "Descrambling. A code is no secret: others may be listening.".into(),
+        Lamp::Locked | Lamp::LockedByCode => {
+            caution.map_or("Descrambling.".into(), |why| format!("Descrambling, but {why}."))
+        }
         Lamp::WrongCode => "Silent: wrong code. The sender has another, or a key.".into(),
         Lamp::NoKey(key) => match (&listing.keyring_problem, key) {
             (None, Some(key)) => format!("Silent: the keyring has no {key}."),
@@ -77,8 +76,10 @@ pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) 
     }
 }
 
-pub fn show(ui: &mut Ui, lamp: Lamp) {
-    let (word, colour) = look(lamp);
+pub fn show(ui: &mut Ui, lamp: Lamp, parameters: &Parameters) {
+    let is_weak = voxveil_front_end::caution(&parameters.settings()).is_some();
+    let (word, colour) = look(lamp, is_weak);
+    let lamp = if lamp == Lamp::Scrambled && is_weak { Lamp::NoSecret } else { lamp };
     let (rect, response) =
         ui.allocate_exact_size(vec2(ui.available_width(), 112.0), Sense::hover());
     response.widget_info(|| WidgetInfo::labeled(egui::accesskit::Role::Label, true, word));

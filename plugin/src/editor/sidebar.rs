@@ -16,7 +16,7 @@ pub fn show(
     listing: &Listing,
     setter: &ParamSetter,
 ) {
-    lamp::show(ui, status.lamp);
+    lamp::show(ui, status.lamp, parameters);
     ui.allocate_ui(vec2(ui.available_width(), 54.0), |ui| {
         ui.set_min_height(54.0);
         ui.label(RichText::new(lamp::explanation(status, listing, parameters)).size(13.5));

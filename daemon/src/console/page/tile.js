@@ -8,7 +8,7 @@ import { holdToTalk, release } from "./talk.js";
 /** @typedef {import("./connection.js").Line} Line */
 
 /** @type {Record<string, string>} */
-const LAMPS = { private: "✓ PRIVATE", clear: "⚠ CLEAR", no_key: "? NO KEY", down: "✕ DOWN" };
+const LAMPS = { private: "✓ PRIVATE", weak: "≈ WEAK", clear: "⚠ CLEAR", no_key: "? NO KEY", down: "✕ DOWN" };
 const PATHS = { microphone: "Microphone", radio_out: "To radio", radio_in: "From radio", speaker: "Speaker" };
 const METER_FLOOR_DB = -60;
 
@@ -163,7 +163,7 @@ export class Tile {
   /** @param {Line} status */
   show(status) {
     this.#status = status;
-    this.#showLamp(status.lamp, status.lamp_text);
+    this.#showLamp(status.lamp === "private" && status.caution ? "weak" : status.lamp, status.lamp_text);
     this.#showTalk();
     say(this.#find(".mode"), status.mode);
     say(this.#find(".activity strong"), activity(status));

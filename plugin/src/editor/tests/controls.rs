@@ -3,7 +3,7 @@ use super::*;
 #[test]
 fn the_lamp_follows_transmit_and_bypass() {
     let mut desk = Desk::<0>::new();
-    for (button, word) in [("Transmit", "IDLE"), ("Transmit", "NO SECRET"), ("Bypass", "CLEAR")] {
+    for (button, word) in [("Transmit", "IDLE"), ("Transmit", "WEAK"), ("Bypass", "CLEAR")] {
         desk.click(button);
         desk.talk();
         assert!(desk.lamp_is(word), "{word}");
@@ -69,7 +69,7 @@ fn the_radio_preset_reaches_the_engine_and_its_lead_in_lapses_with_its_version()
 
     desk.type_into(Role::TextInput, "Air version", "1");
     desk.talk();
-    assert!(desk.shows("NO SECRET") && !desk.shows("Lead-in"));
+    assert!(desk.shows("WEAK") && !desk.shows("Lead-in"));
 }
 
 #[test]
@@ -85,7 +85,7 @@ fn with_clear_forbidden_bypass_lets_nothing_out_and_the_lamp_says_why() {
     desk.click("Policy");
     desk.click("Forbid clear");
     assert!(clear_share(&desk.talk()) < 0.005);
-    assert!(desk.shows("NO SECRET") && desk.shows("is forbidden"));
+    assert!(desk.shows("WEAK") && desk.shows("is forbidden"));
 }
 
 #[test]

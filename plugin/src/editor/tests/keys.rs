@@ -19,7 +19,7 @@ fn without_its_key_it_is_silent_and_says_why_until_one_is_unlocked_and_chosen_by
     desk.click("Night shift (aes key 7)");
     desk.talk();
     assert!(peak(&desk.talk()) > 0.2);
-    assert!(desk.shows("SCRAMBLED"));
+    assert!(desk.lamp_is("PRIVATE"));
 }
 
 #[test]
@@ -65,7 +65,7 @@ fn a_code_is_called_no_secret_whatever_the_keyring_and_a_wrong_one_a_wrong_code(
             desk.load_keyring(Cipher::Vsb, passphrase);
         }
         desk.talk();
-        assert!(desk.lamp_is("NO SECRET") && desk.shows("A code is no secret. Choose"));
+        assert!(desk.lamp_is("WEAK") && desk.shows("A code is no secret. Choose"));
     }
 }
 
@@ -131,7 +131,9 @@ fn two_stations_get_from_no_keyring_to_a_private_call_in_the_editor_alone() {
     listener.click("Close");
     listener.play(&sender.talk());
     assert!(
-        sender.lamp_is("SCRAMBLED")
+        sender.lamp_is("WEAK")
+            && sender.shows("casual listeners only")
+            && listener.shows("casual listeners only")
             && listener.lamp_is("LOCKED")
             && listener.shows("1 Night shift")
     );
