@@ -118,7 +118,7 @@ def test_the_link_test_between_two_stations(bench: Bench, pulse: Pulse) -> None:
     sender = Daemon(bench, channel(more="gain.radio-out = -10"))
     listener = Daemon(
         bench,
-        channel()
+        channel(more='preset = "radio-digital"', settings="")
         .replace("pulseaudio:radio", "pulseaudio:other")
         .replace("air.monitor", "radio.monitor"),
         "b",
@@ -139,6 +139,7 @@ def test_the_link_test_between_two_stations(bench: Bench, pulse: Pulse) -> None:
     assert reading.wait(40) == 0
     measured = json.loads((bench.folder / "report").read_text())
     assert abs(measured["gain_db"] + 10) < 0.5 and abs(measured["offset_hz"]) < 1
+    assert measured["preset"] in ("radio-digital", "radio-robust")
     assert "no test signal" in listener.ask("linktest_read", seconds=1)["error"]
 
 

@@ -29,6 +29,11 @@ impl Secrecy {
             _ => Self::Guessable,
         }
     }
+
+    /// Whether rolling code would be a step down.
+    pub fn is_above_analog(self) -> bool {
+        self > Self::Analog
+    }
 }
 
 /// Why speech under these settings is not secret, unless it is.

@@ -2,6 +2,7 @@
 
 use crate::report::{Hazard, Report};
 
+pub(crate) const ANALOG_PRESET: &str = "radio";
 /// The longest that there can be, and what the `radio` presets have.
 const MOST_LEAD_IN_MS: f64 = 500.0;
 const PRESETS_LEAD_IN_MS: f64 = 480.0;
@@ -18,6 +19,13 @@ impl Report {
         self.hazards.contains(&hazard)
     }
 
+    /// For a station that encrypts. Whatever path carries rolling code also carries `digital`.
+    pub fn keep_encryption(&mut self) {
+        if self.preset == ANALOG_PRESET {
+            self.preset = "radio-digital".into();
+        }
+    }
+
     pub(crate) fn advise(&mut self) {
         let has_speech_codec = self.has(Hazard::Codec) && self.distortion_db > SPEECH_CODEC_DB;
         self.preset = if has_speech_codec || self.snr_db < LEAST_DIGITAL_SNR_DB {
@@ -25,7 +33,7 @@ impl Report {
         } else if self.has(Hazard::Fading) || self.snr_db < LEAST_ANALOG_SNR_DB {
             "radio-digital"
         } else {
-            "radio"
+            ANALOG_PRESET
         }
         .into();
 

@@ -1,5 +1,6 @@
 //! A report for a terminal.
 
+use crate::advice::ANALOG_PRESET;
 use crate::report::Report;
 use crate::response::RESPONSE_STEP_HZ;
 use std::fmt;
@@ -63,6 +64,14 @@ impl fmt::Display for Report {
             writeln!(f, "- {line}")?;
         }
         write!(f, "\nUse at both ends:\n  preset = \"{}\"", self.preset)?;
-        self.settings.iter().try_for_each(|line| write!(f, "\n  {line}"))
+        self.settings.iter().try_for_each(|line| write!(f, "\n  {line}"))?;
+        if self.preset == ANALOG_PRESET {
+            write!(
+                f,
+                "\nThat preset stops casual listeners only. Stations that encrypt should keep to \
+                 \"radio-digital\", which this path also carries."
+            )?;
+        }
+        Ok(())
     }
 }

@@ -12,6 +12,7 @@ use crate::control::protocol::{Reply, Request, StationEvent};
 use crate::control::{ClientId, Outbox};
 use anyhow::{Context, Result, bail, ensure};
 use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, Keyring, KeyringFile, page};
+use voxveil_front_end::Secrecy;
 
 const DEFAULT_PAGE_BIT_RATE: u32 = 1200;
 const DEFAULT_LINK_TEST_SECONDS: f64 = 60.0;
@@ -232,8 +233,13 @@ fn start_link_test(channel: &mut Channel, seconds: Option<f64>) -> Result<Errand
     let seconds = seconds.unwrap_or(DEFAULT_LINK_TEST_SECONDS);
     ensure!((1.0..=600.0).contains(&seconds), "the link test can be awaited for 1 to 600 seconds");
     let (rate_hz, blocks) = channel.open_tap()?;
+    let secrecy = Secrecy::of(&channel.config.settings);
     Ok(Errand::start(Kind::LinkTest, move || {
-        let linktest = Some(link_test::listen(&blocks, rate_hz, seconds)?.into());
+        let mut report = link_test::listen(&blocks, rate_hz, seconds)?;
+        if secrecy.is_above_analog() {
+            report.keep_encryption();
+        }
+        let linktest = Some(report.into());
         Ok(Box::new(|_: &mut Supervisor| Ok(Reply { linktest, ..Reply::DONE })))
     }))
 }

@@ -6,6 +6,8 @@ use crate::plot;
 use crate::terminal::{print, tell, warn};
 use anyhow::{Context, Result};
 use std::path::PathBuf;
+use voxveil_engine::Settings;
+use voxveil_front_end::Secrecy;
 
 /// The recording is searched in memory.
 const MOST_SECONDS: usize = 60;
@@ -38,6 +40,9 @@ enum Action {
         /// Draw the response
         #[arg(long, value_name = "FILE.png")]
         plot: Option<PathBuf>,
+        /// The preset that the stations use, so that none with less secrecy is advised
+        #[arg(long, value_name = "NAME|FILE")]
+        preset: Option<PathBuf>,
         #[command(flatten)]
         reading: InputArgs,
     },
@@ -54,14 +59,18 @@ pub fn run(args: &Args) -> Result<()> {
             );
             Ok(())
         }
-        Action::Read { input, json, plot, reading } => {
+        Action::Read { input, json, plot, preset, reading } => {
+            let in_use = preset.as_ref().map(Settings::preset).transpose()?;
             let mut reader = Reader::open(input, reading)?;
             let picture = plot.as_ref().map(|path| Output::create(path, &[input])).transpose()?;
             let recording = read_start(&mut reader)?;
-            let report = voxveil_linktest::read(&recording, reader.format.rate_hz).context(
+            let mut report = voxveil_linktest::read(&recording, reader.format.rate_hz).context(
                 "the test signal is not in this recording, or too little of it is; play the whole of \
                  `voxveil linktest make` into the sending radio",
             )?;
+            if in_use.is_some_and(|settings| Secrecy::of(&settings).is_above_analog()) {
+                report.keep_encryption();
+            }
             if let Some(mut picture) = picture {
                 picture.put(&plot::render_response(&report)?)?;
                 picture.commit()?;

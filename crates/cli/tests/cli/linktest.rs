@@ -28,3 +28,16 @@ fn the_signal_is_the_one_that_other_releases_listen_for() {
         .run("compare AUDIO/golden/linktest-v1.wav test.wav --tolerance 55 --max-delay 0")
         .succeeds();
 }
+
+#[test]
+fn a_good_path_is_no_reason_to_stop_encrypting() {
+    let shell = Shell::new();
+    shell.run("linktest make test.wav").succeeds();
+    shell.run("linktest read test.wav").succeeds().says("casual listeners only");
+    for (in_use, advised) in
+        [("radio", "radio"), ("radio-robust", "radio-digital"), ("guard-des", "radio-digital")]
+    {
+        let report = shell.run(&format!("linktest read test.wav --json --preset {in_use}")).json();
+        assert_eq!(report["preset"], advised);
+    }
+}
