@@ -202,3 +202,17 @@ def test_the_speaker_s_mute_is_not_restored_onto_the_radio(bench: Bench, pulse: 
         name: each["volume"]["front-left"]["value_percent"] for name, each in streams().items()
     }
     assert volumes == {"speaker": "20%", "radio": "100%"} and not streams()["radio"]["mute"]
+
+
+def test_a_key_change_is_told_only_once_the_audio_has_taken_it(bench: Bench, pulse: Pulse) -> None:
+    assert bench.run(VOXVEIL, "keys", "new", "--key-id=9").returncode == 0
+    daemon = Daemon(bench, channel().replace("air.monitor", "radio.monitor"))
+    pulse.process.send_signal(signal.SIGSTOP)
+    daemon.await_audio("down")
+    assert all(daemon.ask("key", key_id=key_id)["ok"] for key_id in [9, 3] * 20 + [9])
+    assert daemon.count("key_changed") == 0
+    pulse.process.send_signal(signal.SIGCONT)
+    daemon.await_event("key_changed")
+    wait_for(lambda: daemon.ask("ptt", on=True)["ok"], "the audio")
+    daemon.await_event("sync")
+    assert daemon.status()["far_end"]["key_id"] == 9

@@ -9,6 +9,7 @@ mod printable;
 mod reception;
 mod remedy;
 mod secrecy;
+mod shuttle;
 mod squelch_tones;
 mod vox;
 
@@ -19,5 +20,6 @@ pub use printable::printable;
 pub use reception::Reception;
 pub use remedy::{explain_advice, remedy};
 pub use secrecy::{Secrecy, caution};
+pub use shuttle::{Borrower, Lender, shuttle};
 pub use squelch_tones::STANDARD_CTCSS_HZ;
 pub use vox::{Vox, VoxSettings};

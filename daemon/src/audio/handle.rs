@@ -18,6 +18,7 @@ use triple_buffer::{Input, Output, triple_buffer};
 use voxveil_dsp::level::{self, Gain};
 use voxveil_engine::data::{Packet, ShortData};
 use voxveil_engine::{Event, FrameReader, FrameWriter, Relay, Settings};
+use voxveil_front_end::{Borrower, Lender, shuttle};
 
 /// The longest that a radio may take to acknowledge being keyed. Its signal is held meanwhile.
 pub const MOST_KEYING: Duration = Duration::from_secs(6);
@@ -169,9 +170,13 @@ pub struct Clip {
     pub gives_way: bool,
 }
 
+/// A change for a lane's engines. It has a queue of its own, so that no order can hold it up.
+pub struct Tuning {
+    pub settings: Settings,
+}
+
 #[allow(clippy::large_enum_variant, reason = "the callback may not free a box")]
 pub enum Order {
-    Retune(Settings),
     Clip(Clip),
     Data(ShortData),
 }
@@ -181,6 +186,7 @@ pub struct SendingHandle {
     pub timing: Timing,
     pub command: Input<Command>,
     pub progress: Output<Progress>,
+    pub tunings: Lender<Tuning>,
     pub orders: HeapProd<Order>,
     pub events: HeapCons<Event>,
     pub frames: Option<FrameWriter>,
@@ -197,6 +203,7 @@ impl Drop for SendingHandle {
 pub struct FeedPort {
     pub command: Output<Command>,
     pub progress: Input<Progress>,
+    pub tunings: Borrower<Tuning>,
     pub orders: HeapCons<Order>,
     pub events: HeapProd<Event>,
 }
@@ -209,12 +216,14 @@ pub fn connect_feed(timing: Timing) -> (SendingHandle, FeedPort) {
     let (command_in, command_out) = triple_buffer(&Command::default());
     let (progress_in, progress_out) = triple_buffer(&Progress::default());
     let (orders_in, orders_out) = HeapRb::new(MOST_WAITING_ORDERS).split();
+    let (tunings_in, tunings_out) = shuttle();
     let (events_in, events_out) = event_queue();
     (
         SendingHandle {
             timing,
             command: command_in,
             progress: progress_out,
+            tunings: tunings_in,
             orders: orders_in,
             events: events_out,
             frames: None,
@@ -222,6 +231,7 @@ pub fn connect_feed(timing: Timing) -> (SendingHandle, FeedPort) {
         FeedPort {
             command: command_out,
             progress: progress_in,
+            tunings: tunings_out,
             orders: orders_out,
             events: events_in,
         },
@@ -232,7 +242,7 @@ pub fn connect_feed(timing: Timing) -> (SendingHandle, FeedPort) {
 pub struct ReceivingHandle {
     pub timing: Timing,
     pub events: HeapCons<Event>,
-    pub settings: HeapProd<Settings>,
+    pub tunings: Lender<Tuning>,
     pub frames: Option<FrameReader>,
     pub packets: HeapCons<Packet>,
     /// `None` if there is no speaker.

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use voxveil_dsp::level::peak;
-use voxveil_engine::Keyring;
+use voxveil_engine::{Keyring, Settings};
 
 const PERIOD: usize = 160;
 const TIMING: Timing = Timing { rate_hz: 16_000, period: PERIOD };
@@ -165,6 +165,7 @@ fn no_callback_allocates_whatever_it_is_told() {
     );
     let (mut random, samples): (_, Arc<[f32]>) =
         (fastrand::Rng::with_seed(1), vec![0.1; 2000].into());
+    let settings = Settings::from_toml("description = 'on the heap'\ncode = 2").unwrap();
     let mut counts = Command::default();
     for number in 1..200 {
         counts.cut_offs += u32::from(random.u8(..8) == 0);
@@ -172,6 +173,9 @@ fn no_callback_allocates_whatever_it_is_told() {
         station.panel.is_tapped.store(random.bool(), Relaxed);
         station.panel.faders.speaker.set_gain_db(random.f32());
         station.receiver.cues.as_mut().unwrap().try_push(Cue::Alarm).ok();
+        for lane in [&mut station.sender.tunings, &mut station.receiver.tunings] {
+            assert!(lane.collect() && lane.lend(|| Tuning { settings: settings.clone() }));
+        }
         let clip = Clip { samples: samples.clone(), number, gives_way: random.bool() };
         if random.bool() {
             station.sender.orders.try_push(Order::Clip(clip)).ok();

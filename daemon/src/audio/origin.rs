@@ -1,10 +1,10 @@
 //! Where a radio's signal comes from: an operator's transmitter, a repeater's sites, or both.
 
 use super::elastic::Outlet;
-use super::handle::{Command, Radio};
+use super::handle::{Command, Radio, Tuning};
 use super::repeater::Repeater;
 use voxveil_engine::data::ShortData;
-use voxveil_engine::{Event, Settings, Transmitter};
+use voxveil_engine::{Event, Transmitter};
 use voxveil_front_end::{Vox, VoxSettings};
 
 pub struct Operator {
@@ -63,7 +63,7 @@ impl Operator {
 
 impl Origin {
     /// The supervisor has checked the settings.
-    pub fn retune(&mut self, settings: &Settings) {
+    pub fn retune(&mut self, Tuning { settings }: &mut Tuning) {
         self.operator.iter_mut().for_each(|operator| _ = operator.transmitter.retune(settings));
         self.repeater.iter_mut().for_each(|repeater| _ = repeater.relay.retune(settings));
     }

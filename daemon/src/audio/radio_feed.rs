@@ -113,9 +113,9 @@ impl RadioFeed {
         // Read first: whatever was ordered before it is then in the queue.
         let mut command = *self.port.command.read();
         let last = std::mem::replace(&mut self.obeyed, command);
+        self.port.tunings.serve(|tuning| self.origin.retune(tuning));
         while let Some(order) = self.next_order() {
             match order {
-                Order::Retune(settings) => self.origin.retune(&settings),
                 Order::Data(data) => self.data = Some(data),
                 Order::Clip(clip) => {
                     self.progress.clip_ended = clip.number;

@@ -1,18 +1,19 @@
 //! The callback that listens to a radio.
 
 use super::ctcss::CtcssDetector;
-use super::handle::{Panel, ReceivingHandle, event_queue};
+use super::handle::{Panel, ReceivingHandle, Tuning, event_queue};
 use super::test_tone::ToneMeter;
 use super::{MAX_FRAMES, Timing};
 use crate::config::ChannelConfig;
-use ringbuf::traits::{Consumer, Producer, Split};
-use ringbuf::{HeapCons, HeapProd, HeapRb};
+use ringbuf::traits::{Producer, Split};
+use ringbuf::{HeapProd, HeapRb};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use voxveil_dsp::level::{self, Fade};
 use voxveil_engine::data::Packet;
-use voxveil_engine::{Event, Receiver, Settings};
+use voxveil_engine::{Event, Receiver};
+use voxveil_front_end::{Borrower, shuttle};
 
 const GATE_FADE: Duration = Duration::from_millis(5);
 const MOST_WAITING: usize = 16;
@@ -25,7 +26,7 @@ pub struct RadioInput {
     test_tone: ToneMeter,
     ctcss: Option<CtcssDetector>,
     receiver: Receiver,
-    settings: HeapCons<Settings>,
+    tunings: Borrower<Tuning>,
     events: HeapProd<Event>,
     packets: HeapProd<Packet>,
     /// It follows the receiver, which so hears a call's start however late the carrier is noticed.
@@ -42,15 +43,15 @@ impl RadioInput {
         panel: Arc<Panel>,
     ) -> (Self, ReceivingHandle) {
         let ((events, heard), (tap, tapped)) = (event_queue(), HeapRb::new(2 * MAX_FRAMES).split());
-        let ((orders, settings), (packets, delivered)) =
-            (HeapRb::new(MOST_WAITING).split(), HeapRb::new(MOST_WAITING).split());
+        let ((lender, tunings), (packets, delivered)) =
+            (shuttle(), HeapRb::new(MOST_WAITING).split());
         let input = Self {
             panel,
             tap,
             test_tone: ToneMeter::new(timing.rate_hz),
             ctcss: channel.carrier.ctcss.map(|hz| CtcssDetector::new(hz.into(), timing.rate_hz)),
             receiver,
-            settings,
+            tunings,
             events,
             packets,
             gate: Fade::new(timing.samples_in(GATE_FADE), false),
@@ -61,7 +62,7 @@ impl RadioInput {
             ReceivingHandle {
                 timing,
                 events: heard,
-                settings: orders,
+                tunings: lender,
                 packets: delivered,
                 frames: None,
                 cues: None,
@@ -84,7 +85,7 @@ impl RadioInput {
         panel.hears_ctcss.store(has_tone == Some(true), Relaxed);
 
         // The supervisor has checked the settings.
-        self.settings.pop_iter().for_each(|settings| _ = self.receiver.retune(&settings));
+        self.tunings.serve(|Tuning { settings }| _ = self.receiver.retune(settings));
         self.receiver.process(samples, |_, event| _ = self.events.try_push(event));
         self.packets.push_iter(std::iter::from_fn(|| self.receiver.take_packet()));
 

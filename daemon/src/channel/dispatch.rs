@@ -23,8 +23,9 @@ impl Channel {
         settings.address = send.or(settings.address);
         settings.receive_address = receive.or(settings.receive_address);
         let [send, receive] = self.addresses();
-        self.report(StationEvent::AddressChanged { send, receive });
-        self.retune()
+        self.tuner.retune();
+        self.tuner.tell_once_taken_up(StationEvent::AddressChanged { send, receive });
+        Ok(())
     }
 
     /// The one that is sent, and the one that is listened for, in hex.
@@ -48,12 +49,11 @@ impl Channel {
     }
 
     /// The speaker hears every address and needs no squelch tone, until the next transmission.
-    pub fn set_monitoring(&mut self, is_on: bool) -> Result<()> {
-        if self.lanes.panel.is_monitoring.swap(is_on, Relaxed) == is_on {
-            return Ok(());
+    pub fn set_monitoring(&mut self, is_on: bool) {
+        if self.lanes.panel.is_monitoring.swap(is_on, Relaxed) != is_on {
+            self.report(StationEvent::MonitorChanged { on: is_on });
+            self.tuner.retune();
         }
-        self.report(StationEvent::MonitorChanged { on: is_on });
-        self.retune()
     }
 
     pub(super) fn obey_function_tone(&mut self, hz: u16) {
@@ -61,11 +61,13 @@ impl Channel {
         let mut given_meanings =
             [settings.private_tones, settings.clear_tones].into_iter().flatten();
         let is_free = !given_meanings.any(|tones| tones.iter().any(|tone| tone == hz));
-        // One that the channel cannot obey is still reported.
-        let _ = match hz {
+        match hz {
             MONITOR_HZ if is_free => self.set_monitoring(true),
-            REPEATER_ON_HZ | REPEATER_OFF_HZ if is_free => self.set_repeating(hz == REPEATER_ON_HZ),
+            // One that the channel cannot obey is still reported.
+            REPEATER_ON_HZ | REPEATER_OFF_HZ if is_free => {
+                _ = self.set_repeating(hz == REPEATER_ON_HZ)
+            }
             _ => self.set_monitoring(false),
-        };
+        }
     }
 }

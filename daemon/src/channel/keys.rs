@@ -28,7 +28,7 @@ impl Channel {
         settings.key_id = Some(id);
         settings.code = None;
         self.review_key(keyring);
-        self.retune()?;
+        self.tuner.retune();
         if let Some(caution) = self.config.settings.caution() {
             self.report(StationEvent::WeakKeySelected { reason: caution.into() });
         }
@@ -69,7 +69,8 @@ impl Channel {
             && old != new
         {
             let cipher = new.cipher.to_string();
-            self.report(StationEvent::KeyChanged { cipher, key_id: new.id.get() });
+            self.tuner
+                .tell_once_taken_up(StationEvent::KeyChanged { cipher, key_id: new.id.get() });
         }
     }
 

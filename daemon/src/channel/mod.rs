@@ -13,6 +13,7 @@ mod sequence;
 mod sites;
 mod status;
 mod transmit;
+mod tuning;
 mod vocoder;
 mod wires;
 
@@ -31,13 +32,10 @@ use lanes::Lanes;
 use ringbuf::traits::Producer;
 use sequence::Sequence;
 use std::collections::BTreeSet;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
+use tuning::Tuner;
 use voxveil_engine::{Alarm, Event, GainDb, KeyRef, Keyring};
 use wires::Wires;
-
-/// As a receive address, it hears everyone.
-const ALL_CALL: &str = "AC";
 
 /// What the supervisor knows that a channel needs.
 #[derive(Clone, Copy)]
@@ -65,6 +63,7 @@ pub struct Channel {
     /// The key that is sent with today, or why there is none. `None` if none is needed.
     sending_key: Option<Result<KeyRef, String>>,
     lanes: Lanes,
+    tuner: Tuner,
     wires: Wires,
     sequence: Sequence,
     clips: Clips,
@@ -98,6 +97,7 @@ impl Channel {
             is_inhibited: false,
             sending_key: None,
             lanes,
+            tuner: Tuner::default(),
             wires: Wires::new(config.wiring.clone()),
             sequence: Sequence::new(&config.ptt, !config.talk.is_endless),
             clips: Clips::default(),
@@ -173,18 +173,6 @@ impl Channel {
         }
     }
 
-    fn retune(&mut self) -> Result<()> {
-        let mut settings = self.config.settings.clone();
-        // The lane could not free it.
-        settings.description = None;
-        self.order(Order::Retune(settings.clone()))?;
-        if self.lanes.panel.is_monitoring.load(Relaxed) {
-            settings.receive_address = ALL_CALL.parse().ok();
-        }
-        let Some(receiver) = self.lanes.receiver() else { return Ok(()) };
-        receiver.settings.try_push(settings).ok().context("the channel is busy; try again")
-    }
-
     fn order(&mut self, order: Order) -> Result<()> {
         let Some(sender) = self.lanes.sender() else { return Ok(()) };
         sender.orders.try_push(order).ok().context("the channel is busy; try again")
@@ -208,6 +196,7 @@ impl Channel {
         self.hear_data(around.now);
         self.read_meters(around.now);
         self.follow_clips(around.now, audio);
+        self.tune();
         self.transmit(around, audio);
         self.log_calls(around.now);
         self.wires.add_to(orders);
@@ -222,7 +211,7 @@ impl Channel {
         }
         if news.has_new_sender || news.has_new_receiver {
             // The key may have been changed while it was being built.
-            self.retune().ok();
+            self.tuner.retune();
         }
         if let Some(radio) = &self.config.radio_out {
             self.patching = around.streams.of(radio, false).patching(radio.side);

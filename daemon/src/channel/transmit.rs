@@ -131,7 +131,7 @@ impl Channel {
         };
         self.is_talking = is_pressed || audio.is_self_keyed && self.config.sites.is_empty();
         if self.is_talking {
-            self.set_monitoring(false).ok();
+            self.set_monitoring(false);
         }
         let was_keyed = self.sequence.wants_radio_keyed();
         if let Some(outcome) = self.sequence.step(now, inputs) {

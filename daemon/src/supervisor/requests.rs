@@ -94,7 +94,7 @@ impl Supervisor {
                 find(channels, channel)?.enable_site(site, on)?
             }
             Request::Repeat { channel, on } => find(channels, channel)?.set_repeating(on)?,
-            Request::Monitor { channel, on } => find(channels, channel)?.set_monitoring(on)?,
+            Request::Monitor { channel, on } => find(channels, channel)?.set_monitoring(on),
             Request::Address { channel, send, receive } => {
                 find(channels, channel)?.set_addresses(send, receive)?
             }
