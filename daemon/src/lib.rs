@@ -9,6 +9,7 @@ pub mod config;
 pub mod console;
 pub mod control;
 mod frames;
+mod log;
 pub mod network;
 mod priority;
 mod setup;
@@ -186,13 +187,7 @@ fn obey(Cli { command, socket }: Cli) -> Result<()> {
 
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
-    let log = tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
-        .with_target(false)
-        .log_internal_errors(false)
-        .finish();
-    // Not `init`, which would also pass on the sound libraries' own "errors" at every clean exit.
-    tracing::subscriber::set_global_default(log).ok();
+    log::start();
     obey(cli).map_or_else(
         |error| {
             eprintln!("error: {}", voxveil_front_end::printable(explain(&error)));

@@ -221,10 +221,10 @@ class Client:
 class Daemon(Client):
     """A running daemon, and a client that follows its events."""
 
-    def __init__(self, bench: Bench, config: str, name: str = "a") -> None:
+    def __init__(self, bench: Bench, config: str, name: str = "a", **options: Any) -> None:
         self.config, self.socket = bench.folder / f"{name}.toml", bench.folder / f"{name}.sock"
         self.config.write_text(config)
-        self.process = bench.start(VOXVEILD, "run", self.config, "--socket", self.socket)
+        self.process = bench.start(VOXVEILD, "run", self.config, "--socket", self.socket, **options)
         super().__init__(self.socket)
         self.ask("events")
         self.await_audio("running")

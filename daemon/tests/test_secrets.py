@@ -1,5 +1,6 @@
 """Where the daemon's keys can be found, by looking."""
 
+import fcntl
 import os
 import signal
 from datetime import UTC, datetime, timedelta
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from rig import VOXVEIL, VOXVEILD, Bench, Daemon, Pulse, channel, wait_for
+from rig import VOXVEIL, VOXVEILD, Bench, Client, Daemon, Pulse, channel, wait_for
 
 KEY = bytes.fromhex("9F3C51E7A8246BD0C5197E42B3F80D6A4E7B92C1D8A5063FE21C7D94B6583A0F")
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can look, and change owners")
@@ -29,16 +30,18 @@ def pieces_of_key_in(pid: int) -> int:
     return found
 
 
+def import_key(bench: Bench, cipher: str) -> None:
+    importing = ["keys", "import", "--cipher", cipher, "--key-id", 9]
+    assert bench.run(VOXVEIL, *importing, typed=KEY.hex()).returncode == 0
+
+
 @as_root
 @pytest.mark.parametrize("cipher,mode", [("vsb", "vsb"), ("aes", "digital"), ("aes", "guard")])
 @pytest.mark.parametrize("is_frozen", [False, True])
 def test_no_piece_of_a_key_is_in_memory_once_zeroize_has_answered(
     bench: Bench, pulse: Pulse, cipher: str, mode: str, is_frozen: bool
 ) -> None:
-    (bench.folder / "key").write_text(KEY.hex())
-    with (bench.folder / "key").open() as key:
-        importing = ["keys", "import", "--cipher", cipher, "--key-id", 9]
-        assert bench.start(VOXVEIL, *importing, stdin=key).wait() == 0
+    import_key(bench, cipher)
     hearing_itself = channel(settings=f'mode = "{mode}", key-id = 9')
     daemon = Daemon(bench, hearing_itself.replace("air.monitor", "radio.monitor"))
     assert daemon.ask("reload")["ok"] and daemon.ask("key", key_id=9)["ok"]
@@ -51,6 +54,21 @@ def test_no_piece_of_a_key_is_in_memory_once_zeroize_has_answered(
         daemon.await_audio("down")
     assert daemon.ask("zeroize")["ok"]
     assert pieces_of_key_in(daemon.process.pid) == 0
+
+
+@as_root
+def test_nor_with_the_log_s_pipe_full_and_a_reload_under_way(bench: Bench, pulse: Pulse) -> None:
+    import_key(bench, "vsb")
+    unread, log = os.pipe()
+    os.write(log, bytes(fcntl.fcntl(log, fcntl.F_GETPIPE_SZ)))
+    daemon = Daemon(bench, channel(settings="key-id = 9"), stderr=log)
+    assert pieces_of_key_in(daemon.process.pid) >= 4
+    Client(daemon.socket).link.sendall(b'{"cmd": "reload"}\n')
+    daemon.await_event("reloaded")
+    assert daemon.ask("zeroize")["ok"] and pieces_of_key_in(daemon.process.pid) == 0
+    daemon.process.terminate()
+    assert daemon.process.wait(20) == 0
+    os.close(unread)
 
 
 def test_it_leaves_no_core_and_is_not_swapped_or_else_says_so(bench: Bench, pulse: Pulse) -> None:

@@ -1,23 +1,9 @@
-//! Logging events from a thread of their own, so that a blocked log cannot hold up the supervisor.
+//! Which events are logged, and how loudly.
 
 use super::protocol::{EventLine, Happening, StationEvent, to_line};
-use std::sync::LazyLock;
-use std::sync::mpsc::{self, SyncSender};
 use voxveil_engine::Event;
 
-/// Past this, events go unlogged.
-const MOST_WAITING: usize = 1024;
-
-pub fn log(event: EventLine) {
-    static QUEUE: LazyLock<SyncSender<EventLine>> = LazyLock::new(|| {
-        let (queue, events) = mpsc::sync_channel(MOST_WAITING);
-        std::thread::spawn(move || events.into_iter().for_each(write));
-        queue
-    });
-    QUEUE.try_send(event).ok();
-}
-
-fn write(mut event: EventLine) {
+pub fn log(mut event: EventLine) {
     use Happening::{Engine, Station};
     use StationEvent::*;
     // What was sent encrypted does not belong in a log.

@@ -55,6 +55,10 @@ struct Supervisor {
 }
 
 pub fn run(config: Config, socket: Option<PathBuf>) -> Result<()> {
+    crate::log::without_waiting(|| supervise(config, socket))
+}
+
+fn supervise(config: Config, socket: Option<PathBuf>) -> Result<()> {
     // First, so that a second daemon does not unkey the first one's radio.
     let group = config.socket_group.as_deref();
     let listener = socket.as_deref().map(|path| listen_privately(path, group)).transpose()?;
@@ -99,9 +103,8 @@ pub fn run(config: Config, socket: Option<PathBuf>) -> Result<()> {
     result.and(unkeyed)
 }
 
-/// From a thread of its own, since the log may block.
 fn log_failed_reload(error: anyhow::Error) {
-    std::thread::spawn(move || tracing::error!("not reloaded: {}", crate::explain(&error)));
+    tracing::error!("not reloaded: {}", crate::explain(&error));
 }
 
 /// Channels that share a microphone or a speaker are taken to be at one desk.
