@@ -89,6 +89,9 @@ def test_a_loop_takes_up_a_new_key_at_once(bench: Bench) -> None:
     wait_for(lambda: 3 in keys_on_air(), "the first key")
     assert bench.run(VOXVEILD, "ctl", "key", "--key-id=9", "--socket", socket).returncode == 0
     wait_for(lambda: keys_on_air()[-1] == 9, "the second key")
+    successor = ["--key-id=4", "--replaces=9", "--from=2020-01-01"]
+    assert bench.run(VOXVEIL, "keys", "new", *successor).returncode == 0
+    wait_for(lambda: keys_on_air()[-1] == 4, "the keyring's new key")
 
 
 def test_radio_holds_through_loss_and_jitter_nearly_as_well_as_clear_speech(bench: Bench) -> None:

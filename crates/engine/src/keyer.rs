@@ -13,7 +13,7 @@ use crate::mode::SendingEnd;
 use crate::push_to_talk::PushToTalk;
 use crate::sending_keys::SendingKeys;
 use crate::tone_remote::channel_of;
-use crate::{Alarm, Event, Key, KeyChoice};
+use crate::{Alarm, Event, Key, KeyChoice, Keyring};
 use voxveil_mode_core::{Report, Reports};
 
 /// A finishing sender is asked this often, in speech samples, whether it has done.
@@ -113,6 +113,13 @@ impl Keyer {
 
     pub fn choose_key(&mut self, choice: Option<KeyChoice>, code: Option<Key>) {
         if self.keys.choose(choice, code) && self.phase == Phase::Refused {
+            self.enter(Phase::Idle);
+        }
+    }
+
+    pub fn swap_keyring(&mut self, other: &mut Keyring) {
+        self.is_outdated |= self.keys.swap_keyring(other);
+        if self.phase == Phase::Refused {
             self.enter(Phase::Idle);
         }
     }

@@ -175,6 +175,12 @@ impl Receiver {
         Ok(())
     }
 
+    /// Exchanges its keys for others without allocating, and forgets no call that it has played.
+    #[doc(hidden)]
+    pub fn swap_keyring(&mut self, other: &mut Keyring) {
+        self.admission.swap_keyring(other);
+    }
+
     /// Tells a [live](Stream::live) receiver that its host is rendering faster than real time.
     /// While that is so, it waits for its vocoder, and may lock and allocate to do it.
     pub fn set_rendering(&mut self, is_rendering: bool) {

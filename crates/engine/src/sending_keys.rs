@@ -16,12 +16,24 @@ pub(crate) struct SendingKeys {
     entropy: Entropy,
 }
 
+fn has_dates(keyring: &Keyring) -> bool {
+    keyring.entries().any(|entry| entry.key.terms().from.or(entry.key.terms().until).is_some())
+}
+
 impl SendingKeys {
     pub fn new(keyring: Keyring, entropy: Entropy) -> Self {
-        let has_dates = keyring
-            .entries()
-            .any(|entry| entry.key.terms().from.or(entry.key.terms().until).is_some());
+        let has_dates = has_dates(&keyring);
         Self { keyring, has_dates, choice: None, code: None, last_started: None, entropy }
+    }
+
+    /// Says whether the last transmission's key is no longer the one to send with.
+    pub fn swap_keyring(&mut self, other: &mut Keyring) -> bool {
+        std::mem::swap(&mut self.keyring, other);
+        self.has_dates = has_dates(&self.keyring);
+        self.last_started.is_some_and(|(choice, KeyRef { cipher, id })| {
+            let (old, new) = (other.get(cipher, id), choice.for_sending(&self.keyring).ok());
+            old.zip(new).is_none_or(|(old, new)| old.id != new.id || old.key != new.key)
+        })
     }
 
     /// Fails if `choice` could mean any of several keys.

@@ -175,6 +175,13 @@ impl Transmitter {
         Ok(())
     }
 
+    /// Exchanges its keys for others without allocating. A transmission that is under way is closed
+    /// and started again, unless its key is still the one to send with.
+    #[doc(hidden)]
+    pub fn swap_keyring(&mut self, other: &mut Keyring) {
+        self.keyer.swap_keyring(other);
+    }
+
     /// Tells a [live](Stream::live) transmitter that its host is rendering faster than real time.
     /// While that is so, it waits for its vocoder, and may lock and allocate to do it.
     pub fn set_rendering(&mut self, is_rendering: bool) {

@@ -2,6 +2,7 @@
 //!
 //! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
 
+mod file_watch;
 mod kept_copy;
 mod key_entry;
 mod key_export;
@@ -13,6 +14,7 @@ mod shuttle;
 mod squelch_tones;
 mod vox;
 
+pub use file_watch::{BETWEEN_LOOKS, FileWatch, Stamp};
 pub use kept_copy::keeping_a_copy;
 pub use key_entry::{MAX_SECRET_KIB, MergeError, free_key_id, merge_keys, passphrase_in};
 pub use key_export::export_keys;

@@ -42,6 +42,11 @@ impl Admission {
         Self { keyring, ..Self::default() }
     }
 
+    /// Exchanges its keys for others. The calls that it has heard stay heard.
+    pub fn swap_keyring(&mut self, other: &mut Keyring) {
+        std::mem::swap(&mut self.keyring, other);
+    }
+
     /// The key to play `call` with, or `None` if it is in the clear. The error is the event to report.
     pub fn admit(&self, call: Call) -> Result<Option<&Key>, Event> {
         match call.key {

@@ -17,7 +17,7 @@ use std::time::Duration;
 use triple_buffer::{Input, Output, triple_buffer};
 use voxveil_dsp::level::{self, Gain};
 use voxveil_engine::data::{Packet, ShortData};
-use voxveil_engine::{Event, FrameReader, FrameWriter, Relay, Settings};
+use voxveil_engine::{Event, FrameReader, FrameWriter, Keyring, Relay, Settings};
 use voxveil_front_end::{Borrower, Lender, shuttle};
 
 /// The longest that a radio may take to acknowledge being keyed. Its signal is held meanwhile.
@@ -173,6 +173,8 @@ pub struct Clip {
 /// A change for a lane's engines. It has a queue of its own, so that no order can hold it up.
 pub struct Tuning {
     pub settings: Settings,
+    /// The lane hands back its old ones in their place.
+    pub keys: Option<Keyring>,
 }
 
 #[allow(clippy::large_enum_variant, reason = "the callback may not free a box")]

@@ -6,11 +6,12 @@ use super::handle::*;
 use super::lane::{self, Attachment, Bench};
 use crate::config::Config;
 use ringbuf::traits::Producer;
+use std::num::NonZeroU16;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use voxveil_dsp::level::peak;
-use voxveil_engine::{Keyring, Settings};
+use voxveil_engine::{Key, Keyring, Settings};
 
 const PERIOD: usize = 160;
 const TIMING: Timing = Timing { rate_hz: 16_000, period: PERIOD };
@@ -166,6 +167,8 @@ fn no_callback_allocates_whatever_it_is_told() {
     let (mut random, samples): (_, Arc<[f32]>) =
         (fastrand::Rng::with_seed(1), vec![0.1; 2000].into());
     let settings = Settings::from_toml("description = 'on the heap'\ncode = 2").unwrap();
+    let mut keys = Keyring::default();
+    keys.insert(Default::default(), "on the heap", Key::from_code(NonZeroU16::MIN)).unwrap();
     let mut counts = Command::default();
     for number in 1..200 {
         counts.cut_offs += u32::from(random.u8(..8) == 0);
@@ -174,7 +177,11 @@ fn no_callback_allocates_whatever_it_is_told() {
         station.panel.faders.speaker.set_gain_db(random.f32());
         station.receiver.cues.as_mut().unwrap().try_push(Cue::Alarm).ok();
         for lane in [&mut station.sender.tunings, &mut station.receiver.tunings] {
-            assert!(lane.collect() && lane.lend(|| Tuning { settings: settings.clone() }));
+            assert!(
+                lane.collect()
+                    && lane
+                        .lend(|| Tuning { settings: settings.clone(), keys: Some(keys.clone()) })
+            );
         }
         let clip = Clip { samples: samples.clone(), number, gives_way: random.bool() };
         if random.bool() {

@@ -63,7 +63,10 @@ impl Operator {
 
 impl Origin {
     /// The supervisor has checked the settings.
-    pub fn retune(&mut self, Tuning { settings }: &mut Tuning) {
+    pub fn retune(&mut self, Tuning { settings, keys }: &mut Tuning) {
+        if let Some((operator, keys)) = self.operator.as_mut().zip(keys.as_mut()) {
+            operator.transmitter.swap_keyring(keys);
+        }
         self.operator.iter_mut().for_each(|operator| _ = operator.transmitter.retune(settings));
         self.repeater.iter_mut().for_each(|repeater| _ = repeater.relay.retune(settings));
     }

@@ -84,8 +84,13 @@ impl RadioInput {
         let has_tone = self.ctcss.as_mut().map(|detector| detector.listen(samples));
         panel.hears_ctcss.store(has_tone == Some(true), Relaxed);
 
-        // The supervisor has checked the settings.
-        self.tunings.serve(|Tuning { settings }| _ = self.receiver.retune(settings));
+        self.tunings.serve(|Tuning { settings, keys }| {
+            if let Some(keys) = keys {
+                self.receiver.swap_keyring(keys);
+            }
+            // The supervisor has checked the settings.
+            self.receiver.retune(settings).ok();
+        });
         self.receiver.process(samples, |_, event| _ = self.events.try_push(event));
         self.packets.push_iter(std::iter::from_fn(|| self.receiver.take_packet()));
 

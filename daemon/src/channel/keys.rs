@@ -74,6 +74,13 @@ impl Channel {
         }
     }
 
+    /// The receiver takes the supervisor's new keyring at once, and the sender between transmissions.
+    pub fn notice_new_keyring(&mut self) {
+        self.tuner.has_new_keyring = true;
+        self.tuner.rekey();
+        self.lanes.retry();
+    }
+
     /// Leaves the channel unable to send or to descramble, until a reload.
     pub fn forget_keys(&mut self) {
         self.config.settings.mode = Some(self.config.settings.effective_mode());

@@ -51,6 +51,13 @@ impl Lanes {
         };
     }
 
+    /// Builds again any lane that could not be built, as when it had no way to choose a key.
+    pub fn retry(&mut self) {
+        self.sending.take_if(|mount| mount.state().is_err());
+        self.receiving.take_if(|mount| mount.state().is_err());
+        self.settled_at = None;
+    }
+
     /// A transmission is not interrupted to build the sending lane for a site that has come back.
     pub fn follow(
         &mut self,

@@ -196,7 +196,7 @@ impl Channel {
         self.hear_data(around.now);
         self.read_meters(around.now);
         self.follow_clips(around.now, audio);
-        self.tune();
+        self.tune(around.keyring, audio);
         self.transmit(around, audio);
         self.log_calls(around.now);
         self.wires.add_to(orders);
@@ -210,8 +210,9 @@ impl Channel {
             self.hearing.reception = Default::default();
         }
         if news.has_new_sender || news.has_new_receiver {
-            // The key may have been changed while it was being built.
+            // Either may have been changed while it was being built.
             self.tuner.retune();
+            self.tuner.rekey();
         }
         if let Some(radio) = &self.config.radio_out {
             self.patching = around.streams.of(radio, false).patching(radio.side);

@@ -1,11 +1,11 @@
 //! Passing changes to a channel's engines, and telling of them only once they have been taken up.
 
 use super::Channel;
-use crate::audio::handle::Tuning;
+use crate::audio::handle::{Progress, Tuning};
 use crate::control::protocol::{Happening, StationEvent};
 use std::mem::discriminant;
 use std::sync::atomic::Ordering::Relaxed;
-use voxveil_engine::Settings;
+use voxveil_engine::{Keyring, Settings};
 use voxveil_front_end::Lender;
 
 /// As a receive address, it hears everyone.
@@ -15,20 +15,24 @@ const ALL_CALL: &str = "AC";
 #[derive(Clone, Copy, Default)]
 struct Due {
     settings: bool,
+    keys: bool,
 }
 
 impl Due {
-    /// Says whether the lane has taken up all that it has been sent.
+    /// `keys` is `None` while they must wait. Says whether the lane has taken up all that it was sent.
     fn deliver(
         &mut self,
         lane: Option<&mut Lender<Tuning>>,
         settings: impl FnOnce() -> Settings,
+        keys: Option<&Keyring>,
     ) -> bool {
         let Some(lane) = lane else { return false };
-        if self.settings && lane.lend(|| Tuning { settings: settings() }) {
-            self.settings = false;
+        let keys = keys.filter(|_| self.keys);
+        let tuning = || Tuning { settings: settings(), keys: keys.cloned() };
+        if (self.settings || keys.is_some()) && lane.lend(tuning) {
+            *self = Self { settings: false, keys: self.keys && keys.is_none() };
         }
-        lane.collect() && !self.settings
+        lane.collect() && !self.settings && !self.keys
     }
 }
 
@@ -36,6 +40,8 @@ impl Due {
 pub struct Tuner {
     sender: Due,
     receiver: Due,
+    /// The keyring has changed, and the channel is waiting for a transmission to end.
+    pub has_new_keyring: bool,
     /// They wait for the engines.
     untold: Vec<StationEvent>,
 }
@@ -47,6 +53,12 @@ impl Tuner {
         self.receiver.settings = true;
     }
 
+    /// Has the keys sent too.
+    pub fn rekey(&mut self) {
+        self.sender.keys = true;
+        self.receiver.keys = true;
+    }
+
     /// It replaces any news of the same kind, which the engines may never act on.
     pub fn tell_once_taken_up(&mut self, event: StationEvent) {
         self.untold.retain(|earlier| discriminant(earlier) != discriminant(&event));
@@ -56,7 +68,13 @@ impl Tuner {
 
 impl Channel {
     /// It comes before each tick's command, so that no transmission starts ahead of a change.
-    pub(super) fn tune(&mut self) {
+    pub(super) fn tune(&mut self, keyring: &Keyring, audio: Progress) {
+        // The radio's tail time counts as between transmissions, since the next may start in it.
+        let may_rekey_sender = !self.is_transmitting() || !audio.is_busy;
+        if may_rekey_sender && std::mem::take(&mut self.tuner.has_new_keyring) {
+            self.tuner.tell_once_taken_up(StationEvent::KeyringChanged);
+            self.review_key(keyring);
+        }
         let (tuner, settings) = (&mut self.tuner, &self.config.settings);
         let is_monitoring = self.lanes.panel.is_monitoring.load(Relaxed);
         let for_listening = || {
@@ -67,9 +85,10 @@ impl Channel {
             settings
         };
         let sender = self.lanes.sender().map(|lane| &mut lane.tunings);
-        let is_sender_tuned = tuner.sender.deliver(sender, || settings.clone());
+        let is_sender_tuned =
+            tuner.sender.deliver(sender, || settings.clone(), may_rekey_sender.then_some(keyring));
         let receiver = self.lanes.receiver().map(|lane| &mut lane.tunings);
-        let is_receiver_tuned = tuner.receiver.deliver(receiver, for_listening);
+        let is_receiver_tuned = tuner.receiver.deliver(receiver, for_listening, Some(keyring));
         // The loss of a receiver's device must not hold back news of what is sent.
         if is_sender_tuned || is_receiver_tuned && self.config.radio_out.is_none() {
             self.outbox.extend(tuner.untold.drain(..).map(Happening::from));

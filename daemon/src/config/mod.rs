@@ -3,24 +3,24 @@
 mod apart;
 mod channel;
 mod endpoint;
+mod keys;
 mod network;
 mod salvage;
 mod wiring;
 
 pub use channel::{ChannelConfig, Frames, Ident};
 pub use endpoint::Endpoint;
+pub use keys::{KeySource, Keys};
 pub use salvage::{Salvage, salvage};
 pub use wiring::{Carrier, Ptt, Talk, Wiring};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use apart::check_apart;
 use serde::Deserialize;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use toml::Spanned;
-use voxveil_engine::{
-    Keyring, Passphrase, StoreError, StoreProblem, default_keyring_path, explain_toml, read_text,
-};
+use voxveil_engine::{default_keyring_path, explain_toml, read_text};
 use zeroize::Zeroizing;
 
 const VERSION: u32 = 1;
@@ -49,8 +49,7 @@ pub struct Config {
     /// Where the console page is served. It is a loopback address.
     pub console: Option<SocketAddr>,
     pub is_realtime: bool,
-    pub keyring: PathBuf,
-    passphrase_file: Option<PathBuf>,
+    pub keys: KeySource,
     pub channels: Vec<ChannelConfig>,
 }
 
@@ -158,45 +157,9 @@ impl Config {
             socket_group: None,
             console: None,
             is_realtime: true,
-            keyring,
-            passphrase_file,
+            keys: KeySource { keyring, passphrase_file },
             channels,
         })
-    }
-
-    /// Reads the keyring, and checks that every channel that sends has its key.
-    pub fn read_keys(&self) -> Result<Keyring> {
-        let passphrase = self
-            .passphrase_file
-            .as_ref()
-            .map(|path| read_file(path).with_context(|| path.display().to_string()));
-        let passphrase = passphrase.transpose()?.and_then(|text| Passphrase::new(&text));
-        let is_needed = self.channels.iter().any(ChannelConfig::needs_keys);
-        let keyring = match Keyring::open(&self.keyring, passphrase.as_ref()) {
-            Ok(keyring) => keyring,
-            Err(_) if !is_needed => Keyring::default(),
-            Err(error @ StoreError { problem: StoreProblem::Missing, .. }) => {
-                bail!("{error}; make a key with `voxveil keys new`")
-            }
-            Err(error @ StoreError { problem: StoreProblem::Locked, .. }) => {
-                bail!("{error}; give a `passphrase-file`")
-            }
-            Err(error) => return Err(error.into()),
-        };
-        if let Some(advice) = keyring.advice() {
-            tracing::warn!(
-                "{}: {}",
-                self.keyring.display(),
-                voxveil_front_end::explain_advice(advice)
-            );
-        }
-        for channel in &self.channels {
-            channel.check_engine(&channel.settings, &keyring).with_context(|| channel.place())?;
-            if let Some(caution) = channel.caution() {
-                tracing::warn!("{}: {caution}", channel.place());
-            }
-        }
-        Ok(keyring)
     }
 }
 

@@ -27,6 +27,7 @@ pub fn log(mut event: EventLine) {
             | PttLost { .. }
             | PttRefused { .. }
             | Timeout
+            | KeyringUnreadable { .. }
             | KeyExpiring { .. }
             | WeakKeySelected { .. },
         )

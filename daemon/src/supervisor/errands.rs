@@ -14,6 +14,8 @@ pub type Sequel<Owner> = Box<dyn FnOnce(&mut Owner) -> Result<Reply> + Send>;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Reload,
+    /// Waiting for the keyring to change, and reading it.
+    Watch,
     Zeroize,
     Page,
     LinkTest,
@@ -22,8 +24,10 @@ pub enum Kind {
 pub struct Errand<Owner> {
     pub kind: Kind,
     pub thread: JoinHandle<Result<Sequel<Owner>>>,
-    /// `None` if a signal asked for it.
+    /// `None` if no client asked for it.
     pub reply: Option<Sender<Reply>>,
+    /// What it has read is out of date, so its sequel is dropped.
+    pub is_overtaken: bool,
 }
 
 impl<Owner: 'static> Errand<Owner> {
@@ -36,6 +40,6 @@ impl<Owner: 'static> Errand<Owner> {
             memory::wipe_stack();
             sequel
         });
-        Self { kind, thread, reply: None }
+        Self { kind, thread, reply: None, is_overtaken: false }
     }
 }

@@ -3,6 +3,7 @@
 
 mod errands;
 mod exit;
+mod keys;
 mod link_test;
 mod requests;
 
@@ -38,6 +39,8 @@ const MOST_WAITING_MESSAGES: usize = 64;
 struct Supervisor {
     config: Config,
     keyring: Keyring,
+    /// Dropping it ends the errand that watches the keyring.
+    watching: Option<mpsc::Sender<()>>,
     channels: Vec<Channel>,
     /// For each channel, those whose speakers its microphone can hear.
     neighbours: Vec<Vec<usize>>,
@@ -151,14 +154,15 @@ impl Supervisor {
                 config.channels.iter().map(open).collect::<Result<_>>()?,
             ))
         };
-        let (keyring, channels) =
+        let (keys, channels) =
             prepare().inspect_err(|_| unkey_without_blips(&config, &mut keeper))?;
         let (epoch, mut streams) = (Instant::now(), Streams::default());
         streams.provide(needs_of(&config.channels), config.is_realtime);
-        Ok(Self {
+        let mut supervisor = Self {
             neighbours: neighbours(&config.channels),
             config,
-            keyring,
+            keyring: Keyring::default(),
+            watching: None,
             channels,
             streams,
             keeper,
@@ -168,7 +172,9 @@ impl Supervisor {
             epoch,
             reseed_at: epoch,
             day: None,
-        })
+        };
+        supervisor.start_with(keys);
+        Ok(supervisor)
     }
 
     fn tick(&mut self) {
@@ -255,18 +261,32 @@ impl Supervisor {
     }
 
     fn is_running(&self, kind: Kind) -> bool {
-        self.errands.iter().any(|errand| errand.kind == kind)
+        self.errands.iter().any(|errand| errand.kind == kind && !errand.is_overtaken)
+    }
+
+    fn overtake(&mut self, kind: Kind) {
+        for errand in &mut self.errands {
+            errand.is_overtaken |= errand.kind == kind;
+        }
     }
 
     fn finish_errands(&mut self) {
-        // A reload holds keys, so a zeroize is not over until that is.
-        let is_reloading = self.is_running(Kind::Reload);
-        let is_over = |errand: &mut Errand<Self>| {
-            errand.thread.is_finished() && !(errand.kind == Kind::Zeroize && is_reloading)
+        // An overtaken errand may hold keys, so a zeroize is not over until that is.
+        let may_hold_keys = self.errands.iter().any(|errand| errand.is_overtaken);
+        let is_over = |errand: &Errand<Self>| {
+            errand.thread.is_finished() && !(errand.kind == Kind::Zeroize && may_hold_keys)
         };
-        for Errand { thread, reply, .. } in self.errands.extract_if(.., is_over).collect::<Vec<_>>()
+        // One at a time, as each sequel may overtake the others.
+        if let Some(Errand { thread, reply, is_overtaken, .. }) =
+            self.errands.iter().position(is_over).map(|at| self.errands.remove(at))
         {
             let sequel = thread.join().unwrap_or_else(|_| Err(anyhow!("it failed unexpectedly")));
+            if is_overtaken {
+                if let Some(reply) = reply {
+                    reply.send(Reply::refusal("the keys have been zeroized")).ok();
+                }
+                return;
+            }
             match (sequel.and_then(|sequel| sequel(self)), reply) {
                 (Ok(done), Some(reply)) => _ = reply.send(done),
                 (Ok(_), None) => {}

@@ -5,13 +5,12 @@ use super::errands::{Errand, Kind};
 use super::{link_test, neighbours};
 use crate::audio::streams::needs_of;
 use crate::audio::test_tone;
-use crate::audio::vault::Vault;
 use crate::channel::Channel;
-use crate::config::{ChannelConfig, Config};
-use crate::control::protocol::{Reply, Request, StationEvent};
+use crate::config::{ChannelConfig, Config, Keys};
+use crate::control::protocol::{Reply, Request};
 use crate::control::{ClientId, Outbox};
 use anyhow::{Context, Result, bail, ensure};
-use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, Keyring, KeyringFile, page};
+use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, page};
 use voxveil_front_end::Secrecy;
 
 const DEFAULT_PAGE_BIT_RATE: u32 = 1200;
@@ -141,7 +140,7 @@ impl Supervisor {
         key.for_sending(&self.keyring)?;
         let pages = self.errands.iter().filter(|errand| errand.kind == Kind::Page).count();
         ensure!(pages < self.channels.len(), "an earlier page is still waiting for its nonce");
-        let keyring_path = self.config.keyring.clone();
+        let keyring_path = self.config.keys.keyring.clone();
         Ok(Errand::start(Kind::Page, move || {
             let nonce = Iv::next_for_keyring(&keyring_path)?;
             Ok(Box::new(move |supervisor: &mut Self| {
@@ -169,15 +168,15 @@ impl Supervisor {
         let path = self.config.path.clone().context("`loop` has no file to reload")?;
         Ok(Errand::start(Kind::Reload, move || {
             let config = Config::load(&path)?;
-            let keyring = config.read_keys()?;
+            let keys = config.read_keys()?;
             Ok(Box::new(|supervisor: &mut Self| {
-                supervisor.adopt(config, keyring).map(|()| Reply::DONE)
+                supervisor.adopt(config, keys).map(|()| Reply::DONE)
             }))
         }))
     }
 
     /// All is checked before anything changes.
-    fn adopt(&mut self, config: Config, keyring: Keyring) -> Result<()> {
+    fn adopt(&mut self, config: Config, keys: Keys) -> Result<()> {
         self.check_reloadable()?;
         let ports = |config: &Config| {
             config.channels.iter().filter_map(|channel| channel.frames.clone()).collect::<Vec<_>>()
@@ -203,29 +202,8 @@ impl Supervisor {
         self.neighbours = neighbours(&config.channels);
         self.streams.provide(needs_of(&config.channels), config.is_realtime);
         self.config = config;
-        self.keyring = keyring;
-        self.day = None;
+        self.start_with(keys);
         Ok(())
-    }
-
-    fn start_zeroize(&mut self) -> Errand<Self> {
-        self.keyring = Keyring::default();
-        self.channels.iter_mut().for_each(Channel::forget_keys);
-        let keyring_path = self.config.keyring.clone();
-        // Listed now, so that the keyless lanes that are built next are spared.
-        let vaults = Vault::all();
-        Errand::start(Kind::Zeroize, move || {
-            vaults.iter().for_each(|vault| vault.destroy());
-            let erased =
-                if keyring_path.exists() { KeyringFile::zeroize(&keyring_path) } else { Ok(()) };
-            Ok(Box::new(|supervisor: &mut Self| {
-                for channel in &mut supervisor.channels {
-                    channel.report(StationEvent::Zeroized);
-                }
-                erased.context("the keys in memory are gone, but not the file")?;
-                Ok(Reply::DONE)
-            }))
-        })
     }
 }
 

@@ -29,6 +29,8 @@ const announce = (text) => say(find(document, "#notice"), text);
 /** @param {Line} line */
 function onEvent({ event, channel, reason }) {
   if (event === "reloaded" || event === "zeroized") needsNewTiles = true;
+  if (event === "keyring_changed") tiles.get(channel)?.listKeys();
+  if (event === "keyring_unreadable") announce(`The keyring has changed, but ${reason}`);
   if (event === "timeout_coming") tiles.get(channel)?.complain("The time-out is about to end this transmission.");
   if (event === "timeout") tiles.get(channel)?.complain("The time-out ended the transmission.");
   if (event === "ptt_refused") tiles.get(channel)?.complain(reason ?? "The transmission was cut off.");

@@ -55,7 +55,7 @@ export class Tile {
     say(this.#find("h2"), status.name);
     this.#addGauges();
     this.#addButtons();
-    this.#listKeys();
+    this.listKeys();
     offerLinkTest(this.#find(".link-test"), status, (request) => this.#order(request));
   }
 
@@ -122,13 +122,16 @@ export class Tile {
     if (forbid_clear || !paths.microphone) this.#find(".send-clear").remove();
   }
 
-  async #listKeys() {
+  async listKeys() {
     const choice = this.#find("select");
-    choice.parentElement.hidden = true;
-    for (const { cipher, key_id, name } of (await this.#order({ cmd: "keys" }))?.keys ?? []) {
+    choice.parentElement.hidden = !choice.length;
+    // Not by #order, which would clear a complaint.
+    const { keys = [] } = await this.#ask({ cmd: "keys", channel: this.#status.name }).catch(() => ({}));
+    choice.replaceChildren();
+    for (const { cipher, key_id, name } of keys) {
       choice.add(new Option(`${cipher} ${key_id}${name && `: ${name}`}`, `${cipher} ${key_id}`));
-      choice.parentElement.hidden = false;
     }
+    choice.parentElement.hidden = !choice.length;
     choice.onchange = () => {
       const [cipher, id] = choice.value.split(" ");
       this.#order({ cmd: "key", cipher, key_id: Number(id) });

@@ -222,6 +222,8 @@ pub enum StationEvent {
     ClearSelected,
     SecureSelected,
     KeyChanged { cipher: String, key_id: u8 },
+    KeyringChanged,
+    KeyringUnreadable { reason: String },
     KeyExpiring { reason: String },
     WeakKeySelected { reason: String },
     Reloaded,

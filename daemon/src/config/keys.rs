@@ -1,0 +1,71 @@
+//! Reading a station's keys.
+
+use super::{ChannelConfig, Config, read_file};
+use anyhow::{Context, Result, anyhow};
+use std::path::PathBuf;
+use voxveil_engine::{Keyring, Passphrase, StoreProblem};
+use voxveil_front_end::{Stamp, explain_advice};
+
+/// The files that they come from.
+#[derive(Clone)]
+pub struct KeySource {
+    pub keyring: PathBuf,
+    pub(super) passphrase_file: Option<PathBuf>,
+}
+
+pub struct Keys {
+    pub keyring: Keyring,
+    /// Of the files, from just before they were read.
+    pub stamp: Stamp,
+}
+
+impl KeySource {
+    pub fn stamp(&self) -> Stamp {
+        Stamp::of([&self.keyring].into_iter().chain(&self.passphrase_file).map(PathBuf::as_path))
+    }
+
+    pub fn read(&self) -> Result<Keyring> {
+        self.open(self.passphrase()?)
+    }
+
+    fn passphrase(&self) -> Result<Option<Passphrase>> {
+        let read = |path: &PathBuf| read_file(path).with_context(|| path.display().to_string());
+        Ok(self
+            .passphrase_file
+            .as_ref()
+            .map(read)
+            .transpose()?
+            .and_then(|text| Passphrase::new(&text)))
+    }
+
+    fn open(&self, passphrase: Option<Passphrase>) -> Result<Keyring> {
+        Keyring::open(&self.keyring, passphrase.as_ref()).map_err(|error| match error.problem {
+            StoreProblem::Missing => anyhow!("{error}; make a key with `voxveil keys new`"),
+            StoreProblem::Locked => anyhow!("{error}; give a `passphrase-file`"),
+            _ => error.into(),
+        })
+    }
+}
+
+impl Config {
+    pub fn needs_keys(&self) -> bool {
+        self.channels.iter().any(ChannelConfig::needs_keys)
+    }
+
+    /// Reads the keyring, and checks that every channel that sends has its key.
+    pub fn read_keys(&self) -> Result<Keys> {
+        let stamp = self.keys.stamp();
+        let opened = self.keys.open(self.keys.passphrase()?);
+        let keyring = if self.needs_keys() { opened? } else { opened.unwrap_or_default() };
+        if let Some(advice) = keyring.advice() {
+            tracing::warn!("{}: {}", self.keys.keyring.display(), explain_advice(advice));
+        }
+        for channel in &self.channels {
+            channel.check_engine(&channel.settings, &keyring).with_context(|| channel.place())?;
+            if let Some(caution) = channel.caution() {
+                tracing::warn!("{}: {caution}", channel.place());
+            }
+        }
+        Ok(Keys { keyring, stamp })
+    }
+}

@@ -1,0 +1,108 @@
+"""A keyring that is changed under a running station."""
+
+import time
+from typing import Any
+
+import pytest
+
+from peers import frames_of, paced, rtp_packets, send_at, spare_port
+from rig import SPEECH, VOXVEIL, Bench, Daemon, Pulse, channel, wait_for
+
+SUCCESSOR = ["--key-id=4", "--replaces=3", "--from=2020-01-01"]
+
+
+def keys(bench: Bench, *words: Any, typed: str = "") -> None:
+    done = bench.run(VOXVEIL, "keys", *words, typed=typed)
+    assert done.returncode == 0, done.stderr
+
+
+def hearing_itself(bench: Bench, settings: str = "key-id = 3") -> Daemon:
+    return Daemon(bench, channel(settings=settings).replace("air.monitor", "radio.monitor"))
+
+
+def key_of_a_call(daemon: Daemon) -> int:
+    """As its own receiver hears it."""
+    daemon.await_status("reception", "standby")
+    ends = daemon.count("unkeyed")
+    assert daemon.ask("ptt", on=True)["ok"]
+    daemon.await_status("reception", "locked")
+    key_id = int(daemon.status()["far_end"]["key_id"])
+    daemon.ask("ptt", on=False)
+    daemon.await_event("unkeyed", ends + 1)
+    return key_id
+
+
+def test_a_load_is_taken_up_within_2_s_and_a_call_is_finished_first(
+    bench: Bench, pulse: Pulse
+) -> None:
+    (bench.folder / "hq").write_bytes((bench.folder / "keyring").read_bytes())
+    keys(bench, "new", "--keyring=hq", *SUCCESSOR)
+    keys(bench, "set", "--keyring=hq", "--key-id=3", "--until=2020-01-01")
+    keys(bench, "export", "crew.fill", "--keyring=hq", typed="open sesame")
+    daemon = hearing_itself(bench)
+    keys(bench, "load", "crew.fill", typed="open sesame")
+    wait_for(lambda: daemon.count("keyring_changed"), "the new keyring", seconds=2)
+    assert daemon.count("key_changed") == 1 and key_of_a_call(daemon) == 4
+
+    daemon.ask("ptt", on=True)
+    daemon.await_event("transmit_start", 2)
+    keys(bench, "new", "--key-id=5", "--replaces=4", "--from=2020-01-02")
+    time.sleep(2)
+    assert (daemon.count("keyring_changed"), daemon.count("transmit_end")) == (1, 1)
+    assert daemon.status()["key_id"] == 4
+    daemon.ask("ptt", on=False)
+    daemon.await_event("keyring_changed", 2)
+    assert key_of_a_call(daemon) == 5 and daemon.count("audio_lost") == 0
+
+
+def test_a_key_that_is_revoked_or_removed_stops_and_a_bad_file_changes_nothing(
+    bench: Bench, pulse: Pulse
+) -> None:
+    daemon, good = hearing_itself(bench), (bench.folder / "keyring").read_bytes()
+    (bench.folder / "keyring").write_bytes(good[:-1])
+    daemon.await_event("keyring_unreadable")
+    assert key_of_a_call(daemon) == 3
+    changes = [(["set", "--until=2020-01-01"], "last day"), (["remove"], "no vsb key 3")]
+    for times, (change, why) in enumerate(changes, 1):
+        (bench.folder / "draft").write_bytes(good)
+        keys(bench, *change, "--key-id=3", "--keyring=draft")
+        (bench.folder / "draft").rename(bench.folder / "keyring")
+        daemon.await_event("keyring_changed", times)
+        assert why in daemon.ask("ptt", on=True)["error"] and daemon.status()["lamp"] == "no_key"
+
+
+@pytest.mark.parametrize(
+    ("mode", "key"), [("vsb", "--cipher=vsb --key-id=3"), ("digital", "--cipher=aes --key-id=63")]
+)
+def test_a_replay_is_still_refused_and_a_replaced_key_is_gone(
+    bench: Bench, mode: str, key: str
+) -> None:
+    port = spare_port()
+    daemon = Daemon(
+        bench,
+        f'''[[channel]]
+        name = "desk"
+        settings = {{ mode = "{mode}", reject-replays = true }}
+        radio-in = "rtp:127.0.0.1:{port}?codec=l16&buffer-ms=400"
+        speaker = "rtp:127.0.0.1:{spare_port()}"''',
+    )
+
+    def record() -> Any:
+        assert bench.run(VOXVEIL, "scramble", SPEECH, "call.wav", *key.split()).returncode == 0
+        return frames_of(bench.folder / "call.wav")[:75]
+
+    def hear(frames: Any) -> set[str]:
+        daemon.events.clear()
+        send_at(paced(port, rtp_packets(frames)))
+        daemon.await_status("reception", "standby")
+        time.sleep(1)
+        return {name for name in ("sync", "refused", "wrong_key") if daemon.count(name)}
+
+    call, unheard = record(), record()
+    assert hear(call) == {"sync"}
+    keys(bench, "new", "--cipher=noekeon")
+    daemon.await_event("keyring_changed")
+    assert hear(call) == {"refused"}
+    keys(bench, "new", *key.split(), "--replace")
+    daemon.await_event("keyring_changed")
+    assert hear(unheard) == {"wrong_key"} and hear(record()) == {"sync"}
