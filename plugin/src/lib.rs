@@ -14,6 +14,7 @@ mod playhead;
 mod processor;
 mod sending;
 mod status;
+mod ticker;
 mod wet_path;
 
 use editor::Editor;
@@ -200,8 +201,7 @@ impl<const FAMILY: usize> Plugin for Voxveil<FAMILY> {
     }
 
     fn deactivate(&mut self) {
-        self.parameters.loader.deactivate();
-        self.processor.deactivate();
+        self.parameters.loader.deactivate(|| self.processor.deactivate());
         self.link.set_state(self.processor.state());
     }
 

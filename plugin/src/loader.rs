@@ -2,6 +2,7 @@
 
 use crate::family::Family;
 use crate::keyring::{self, Problem, changes};
+use crate::ticker::Ticker;
 use nice_plug::params::persist::PersistentField;
 use ringbuf::traits::{Consumer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
@@ -9,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use voxveil_engine::*;
+use voxveil_front_end::{BETWEEN_LOOKS, Borrower, FileWatch, Lender, Stamp, shuttle};
 
 const STATE_VERSION: u32 = 1;
 /// Rebuilds that can wait for an audio thread that is not being called.
@@ -26,6 +28,14 @@ pub struct Saved {
 pub struct Engines {
     pub transmitter: Transmitter,
     pub receiver: Receiver,
+    /// Counts the engines that have been built.
+    pub build: u64,
+}
+
+/// Keys for engines that are running. Engines that are built later have newer ones of their own.
+pub struct NewKeys {
+    pub keyring: Keyring,
+    pub build: u64,
 }
 
 /// The audio thread's end. `None` means that there can be no engine.
@@ -33,6 +43,9 @@ pub struct Mailbox {
     pub fresh: HeapCons<Option<Box<Engines>>>,
     /// Replaced engines go back, to be freed elsewhere.
     pub spent: HeapProd<Option<Box<Engines>>>,
+    /// For the engines that are running, when the keyring's file has changed.
+    pub sending_keys: Borrower<NewKeys>,
+    pub receiving_keys: Borrower<NewKeys>,
 }
 
 /// What the editor may know of the keyring.
@@ -50,6 +63,8 @@ pub struct Listing {
     pub keyring_problem: Option<Problem>,
     /// What is amiss with a keyring that could be read.
     pub advice: Option<String>,
+    /// What came of the last change to the keyring's file.
+    pub news: Option<String>,
     /// Why there is no engine.
     pub engine_problem: Option<String>,
 }
@@ -67,13 +82,21 @@ struct State {
     stream: Option<Stream>,
     fresh: HeapProd<Option<Box<Engines>>>,
     spent: HeapCons<Option<Box<Engines>>>,
+    builds: u64,
+    watch: FileWatch,
+    /// To the transmitter, and to the receiver.
+    key_lenders: [Lender<NewKeys>; 2],
 }
 
 /// Every instance, so that what is done to a keyring in one reaches the others.
 static INSTANCES: Mutex<Vec<Weak<Mutex<State>>>> = Mutex::new(Vec::new());
 
 /// The audio thread never takes this lock.
-pub struct Loader(Arc<Mutex<State>>);
+pub struct Loader {
+    state: Arc<Mutex<State>>,
+    /// While the plugin is active.
+    watcher: Mutex<Option<Ticker>>,
+}
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -83,6 +106,7 @@ impl Loader {
     pub fn new(family: &Family) -> (Self, Mailbox) {
         let (fresh_in, fresh) = HeapRb::new(MAILBOX_CAPACITY).split();
         let (spent, spent_out) = HeapRb::new(MAILBOX_CAPACITY + 1).split();
+        let [(to_sender, sending_keys), (to_receiver, receiving_keys)] = [shuttle(), shuttle()];
         let state = Arc::new(Mutex::new(State {
             mode: family.modes[0],
             listing: Listing::default(),
@@ -90,43 +114,59 @@ impl Loader {
             stream: None,
             fresh: fresh_in,
             spent: spent_out,
+            builds: 0,
+            watch: FileWatch::default(),
+            key_lenders: [to_sender, to_receiver],
         }));
         let mut instances = lock(&INSTANCES);
         instances.retain(|instance| instance.strong_count() > 0);
         instances.push(Arc::downgrade(&state));
-        (Self(state), Mailbox { fresh, spent })
+        (
+            Self { state, watcher: Mutex::default() },
+            Mailbox { fresh, spent, sending_keys, receiving_keys },
+        )
     }
 
     pub fn listing(&self) -> Listing {
-        let mut state = lock(&self.0);
+        let mut state = lock(&self.state);
         state.spent.clear();
         state.listing.clone()
     }
 
     pub fn activate(&self, sample_rate_hz: u32, max_block: usize) -> Option<Box<Engines>> {
-        let mut state = lock(&self.0);
+        let watched = self.state.clone();
+        *lock(&self.watcher) =
+            Some(Ticker::start(BETWEEN_LOOKS, move || lock(&watched).follow_file()));
+        let mut state = lock(&self.state);
         state.stream = Some(Stream::live(sample_rate_hz, max_block));
         state.build(None)
     }
 
-    pub fn deactivate(&self) {
-        let mut state = lock(&self.0);
+    /// `stop_audio` is to hand back all that it has been sent.
+    pub fn deactivate(&self, stop_audio: impl FnOnce()) {
+        *lock(&self.watcher) = None;
+        stop_audio();
+        let mut state = lock(&self.state);
         state.stream = None;
-        state.spent.clear();
+        state.drop_spent();
     }
 
     /// Reads a keyring, and hands the audio thread new engines. Any transmission starts afresh.
     pub fn load(&self, path: &str) {
-        let mut state = lock(&self.0);
+        let mut state = lock(&self.state);
         state.listing.path = path.into();
         state.reload(None);
     }
 
     /// Unlocks the keyring, for each instance that is waiting for it.
     pub fn unlock(&self, passphrase: Passphrase) {
-        lock(&self.0).reload(Some(passphrase));
+        lock(&self.state).reload(Some(passphrase));
         if !self.listing().is_locked() {
-            self.reload_others(Listing::is_locked);
+            self.for_others(|other| {
+                if other.listing.is_locked() {
+                    other.reload(None);
+                }
+            });
         }
     }
 
@@ -137,28 +177,28 @@ impl Loader {
         incoming: &Keyring,
         first_passphrase: Option<Passphrase>,
     ) -> anyhow::Result<Vec<String>> {
-        let mut state = lock(&self.0);
+        let mut state = lock(&self.state);
         let passphrase = match state.passphrase.as_deref().cloned().or(first_passphrase) {
             None => keyring::passphrase_from_environment().transpose()?,
             known => known,
         };
         let left_alone =
             changes::add(incoming, &keyring::locate(&state.listing.path), passphrase.as_ref())?;
-        state.reload(passphrase);
+        state.take_up_keys(passphrase);
         drop(state);
-        self.reload_others(|_| true);
+        self.for_others(|other| other.take_up_keys(None));
         Ok(left_alone)
     }
 
-    fn reload_others(&self, is_due: fn(&Listing) -> bool) {
+    /// Those that use the same keyring.
+    fn for_others(&self, act: fn(&mut State)) {
         let file = self.listing().file;
         let instances: Vec<_> = lock(&INSTANCES).iter().filter_map(Weak::upgrade).collect();
-        for other in instances.iter().filter(|other| !Arc::ptr_eq(other, &self.0)) {
+        for other in instances.iter().filter(|other| !Arc::ptr_eq(other, &self.state)) {
             let mut other = lock(other);
             let has_keyring = !other.mode.ciphers().is_empty();
-            if has_keyring && keyring::locate(&other.listing.path) == file && is_due(&other.listing)
-            {
-                other.reload(None);
+            if has_keyring && keyring::locate(&other.listing.path) == file {
+                act(&mut other);
             }
         }
     }
@@ -172,8 +212,60 @@ impl State {
         }
     }
 
+    /// Frees, and so wipes, all that the audio thread has handed back.
+    fn drop_spent(&mut self) {
+        self.spent.clear();
+        for lender in &mut self.key_lenders {
+            lender.collect();
+        }
+    }
+
+    fn follow_file(&mut self) {
+        self.drop_spent();
+        if !self.mode.ciphers().is_empty() && self.watch.is_due(self.stamp()) {
+            self.take_up_keys(None);
+        }
+    }
+
+    /// Hands the running engines the keys of a file that has changed. One that cannot be read leaves
+    /// them the keys that they have.
+    fn take_up_keys(&mut self, typed: Option<Passphrase>) {
+        let (listing, passphrase) = (self.listing.clone(), self.passphrase.clone());
+        let keyring = self.read_keyring(typed);
+        let build = self.builds;
+        let new_keys = || NewKeys { keyring: keyring.clone(), build };
+        let news = match self.listing.keyring_problem.clone() {
+            _ if self.stream.is_none() => return,
+            Some(_) if listing.keyring_problem.is_some() => return,
+            Some(problem) => {
+                (self.listing, self.passphrase) = (listing, passphrase);
+                format!("The old keys are still in use. {problem}")
+            }
+            // Only new engines are sure to hold no copy of an erased key.
+            None if keyring.entries().len() == 0 => {
+                self.reload(None);
+                "The keyring is empty now, and its keys are gone.".into()
+            }
+            None if self.key_lenders.iter_mut().all(|lender| lender.lend(new_keys)) => {
+                "The keyring has changed, and was read again.".into()
+            }
+            // The host is not running the plugin just now, so this is tried again.
+            None => {
+                self.watch = FileWatch::default();
+                return;
+            }
+        };
+        nice_plug::nice_log!("Voxveil: {news}");
+        self.listing.news = Some(news);
+    }
+
+    fn stamp(&self) -> Stamp {
+        Stamp::of([keyring::locate(&self.listing.path).as_path()])
+    }
+
     fn build(&mut self, typed: Option<Passphrase>) -> Option<Box<Engines>> {
         self.spent.clear();
+        self.builds += 1;
         let keyring = self.read_keyring(typed);
         let mut settings = Settings::default();
         settings.mode = Some(self.mode);
@@ -183,6 +275,7 @@ impl State {
             Ok(Box::new(Engines {
                 transmitter,
                 receiver: Receiver::new(&settings, &keyring, stream)?,
+                build: self.builds,
             }))
         };
         let built: Result<_, Error> = build(self.stream?);
@@ -200,6 +293,8 @@ impl State {
             return Keyring::default();
         }
         self.listing.file = keyring::locate(&self.listing.path);
+        self.watch = FileWatch::since(self.stamp());
+        self.listing.news = None;
         let opened = keyring::open(&self.listing.file, typed);
         self.listing.keyring_problem = opened.as_ref().err().cloned();
         let (keyring, passphrase) = opened.unwrap_or_default();
@@ -230,6 +325,6 @@ impl PersistentField<'_, Saved> for Loader {
     }
 
     fn map<F: Fn(&Saved) -> R, R>(&self, read: F) -> R {
-        read(&Saved { version: STATE_VERSION, path: lock(&self.0).listing.path.clone() })
+        read(&Saved { version: STATE_VERSION, path: lock(&self.state).listing.path.clone() })
     }
 }

@@ -59,6 +59,9 @@ impl Processor {
 
     pub fn deactivate(&mut self) {
         self.paths = None;
+        self.mailbox.fresh.clear();
+        self.mailbox.sending_keys.serve(|_| ());
+        self.mailbox.receiving_keys.serve(|_| ());
         self.reporter.report(Status::default(), &[], &[]);
     }
 

@@ -15,6 +15,8 @@ use voxveil_front_end::Reception;
 /// The most samples that are run at once.
 pub const CHUNK: usize = 256;
 const LONGEST_PRE_ROLL_SECONDS: usize = 1;
+/// *Transmit* may be left on for good, and must not keep a retired key on the air.
+const LONGEST_WAIT_FOR_KEYS_SECONDS: usize = 120;
 
 /// What holds for the whole of one activation.
 #[derive(Clone, Copy)]
@@ -45,6 +47,8 @@ pub struct WetPath {
     fade_samples: usize,
     limiter: Limiter,
     sending: Sending,
+    /// How long new keys have been waiting for a transmission to end.
+    keys_waited_samples: usize,
     reception: Reception,
     /// Of the next sample on the host's timeline, while it plays.
     position: Option<i64>,
@@ -72,6 +76,7 @@ impl WetPath {
             fade_samples,
             limiter: Limiter::new(hosting.sample_rate_hz.max(1)),
             sending: Sending::new(hosting.sample_rate_hz),
+            keys_waited_samples: 0,
             reception: Reception::default(),
             position: None,
             is_position_told: false,
@@ -140,6 +145,11 @@ impl WetPath {
             self.switch.set_open(true);
         }
 
+        // Keys may be for engines that are still in the mailbox.
+        if mailbox.fresh.is_empty() {
+            self.take_up_keys(controls, mailbox);
+        }
+
         if self.running.is_none() {
             self.reception = Reception::default();
         }
@@ -155,6 +165,29 @@ impl WetPath {
         engines.transmitter.retune(tuned).and(engines.receiver.retune(tuned)).ok();
     }
 
+    /// The transmitter takes them between transmissions.
+    fn take_up_keys(&mut self, controls: &Controls, mailbox: &mut Mailbox) {
+        let Some(Engines { transmitter, receiver, build }) = self.engines.as_deref_mut() else {
+            return;
+        };
+        mailbox.receiving_keys.serve(|new| {
+            if new.build == *build {
+                receiver.swap_keyring(&mut new.keyring);
+            }
+        });
+        let most_samples = LONGEST_WAIT_FOR_KEYS_SECONDS * self.hosting.sample_rate_hz as usize;
+        let is_sending = controls.direction == Direction::Scramble && transmitter.is_on_air();
+        if is_sending && mailbox.sending_keys.has_any() && self.keys_waited_samples < most_samples {
+            return;
+        }
+        self.keys_waited_samples = 0;
+        mailbox.sending_keys.serve(|new| {
+            if new.build == *build {
+                transmitter.swap_keyring(&mut new.keyring);
+            }
+        });
+    }
+
     pub fn run(
         &mut self,
         input: &mut [f32],
@@ -164,12 +197,13 @@ impl WetPath {
         bookmarks: &mut Bookmarks,
     ) {
         self.input_gain.apply(controls.input_gain_db, input);
+        self.keys_waited_samples = self.keys_waited_samples.saturating_add(input.len());
         let position = self.position;
         self.position = position.map(|position| position.saturating_add(input.len() as i64));
         let (Some(engines), Some((direction, _))) = (&mut self.engines, &self.running) else {
             return;
         };
-        let Engines { transmitter, receiver } = &mut **engines;
+        let Engines { transmitter, receiver, .. } = &mut **engines;
         let wet = self.padding.grow(input.len());
         wet.copy_from_slice(input);
         let latency = if *direction == Direction::Scramble {

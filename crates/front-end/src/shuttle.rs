@@ -2,7 +2,7 @@
 //!
 //! So the audio thread frees nothing, and the lender learns when each has been taken up.
 
-use ringbuf::traits::{Consumer, Producer, Split};
+use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 /// How many things can be out at once.
@@ -48,9 +48,9 @@ impl<T> Lender<T> {
 }
 
 impl<T> Borrower<T> {
-    /// The newest of the things that are waiting.
-    pub fn newest(&self) -> Option<&T> {
-        self.outward.last()
+    /// Whether anything is waiting.
+    pub fn has_any(&self) -> bool {
+        !self.outward.is_empty()
     }
 
     /// Has `take_up` use each thing that is waiting, oldest first.

@@ -41,6 +41,9 @@ impl KeyPanel {
         if let Some(more) = parameters.settings().caution().or(listing.advice.as_deref()) {
             label.on_hover_text(more);
         }
+        if let Some(news) = &listing.news {
+            ui.add(Label::new(RichText::new(news).size(12.5).color(ACCENT)).truncate());
+        }
         ui.horizontal(|ui| self.path_field(ui, parameters, listing, width));
         if listing.is_locked() {
             ui.horizontal(|ui| self.passphrase_field(ui, parameters, width));

@@ -166,3 +166,53 @@ fn a_new_path_marks_the_project_as_changed_and_reading_the_same_one_again_does_n
     desk.click("Load");
     assert_eq!(desk.project_changes.load(Ordering::Relaxed), 1);
 }
+
+#[test]
+fn a_changed_keyring_is_taken_up_between_transmissions_and_a_zeroized_one_at_once() {
+    let mut desk = Desk::<0>::new();
+    desk.load_keyring(Cipher::Vsb, "");
+    desk.click("Key");
+    desk.click("Night shift (vsb key 7)");
+    let path = desk.folder.path().join("keyring");
+    let mut file = KeyringFile::edit(&path, None).unwrap();
+    let (mut key, mut terms) =
+        (Key::from_hex(Cipher::Vsb, &"5A".repeat(32)).unwrap(), Terms::default());
+    (terms.from, terms.replaces) = ("2020-01-01".parse().ok(), Some(KeyId::from_bits(7)));
+    key.set_terms(terms).unwrap();
+    file.keys.insert(KeyId::from_bits(8), "", key).unwrap();
+    let mut listener =
+        Receiver::new(&Settings::default(), &file.keys, Stream::offline(8000)).unwrap();
+    let mut keys_heard = |desk: &mut Desk<0>| {
+        let mut heard = std::collections::BTreeSet::new();
+        for _second in 0..4 {
+            let mut air = [0.1; 8000];
+            assert_no_alloc::assert_no_alloc(|| desk.plugin.run(&mut [&mut air], &mut [], 0..8000));
+            listener.process(&mut air, |_, event| {
+                if let Event::Sync(Call { key: Some(key), .. }) = event {
+                    heard.insert(key.id.get());
+                }
+            });
+        }
+        Vec::from_iter(heard)
+    };
+    let await_keys = |desk: &Desk<0>, count| {
+        let is_read = |_| {
+            std::thread::sleep(std::time::Duration::from_millis(20));
+            desk.plugin.parameters.loader.listing().keys.len() == count
+        };
+        assert!((0..1000).any(is_read));
+    };
+    assert_eq!(keys_heard(&mut desk), [7]);
+    file.save().unwrap();
+    await_keys(&desk, 2);
+    assert_eq!(keys_heard(&mut desk), [7]);
+    desk.click("Transmit");
+    keys_heard(&mut desk);
+    desk.click("Transmit");
+    assert!(keys_heard(&mut desk) == [8] && desk.shows("The keyring has changed"));
+
+    KeyringFile::zeroize(&path).unwrap();
+    await_keys(&desk, 0);
+    desk.talk();
+    assert!(peak(&desk.talk()) == 0.0 && desk.lamp_is("NO KEY"));
+}
