@@ -2,7 +2,7 @@
 
 use crate::audio::device::Device;
 use crate::audio::streams::{StreamId, needs_of};
-use crate::config::Config;
+use crate::config::{Config, ZEROIZED};
 use crate::system::process::quietly;
 use crate::system::socket;
 use anyhow::{Context, Result, anyhow, ensure};
@@ -12,7 +12,7 @@ use std::time::Duration;
 const PATIENCE: Duration = Duration::from_secs(5);
 
 pub fn run(config: &Config, looks_for_devices: bool) -> Result<()> {
-    config.read_keys()?;
+    ensure!(!config.read_keys()?.is_zeroized, "{}: {ZEROIZED}", config.keys.keyring.display());
     if looks_for_devices {
         config.socket_group.as_deref().map(socket::group_id).transpose()?;
         let faults = absentees(config);

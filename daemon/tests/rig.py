@@ -224,8 +224,20 @@ class Daemon(Client):
     def __init__(self, bench: Bench, config: str, name: str = "a", **options: Any) -> None:
         self.config, self.socket = bench.folder / f"{name}.toml", bench.folder / f"{name}.sock"
         self.config.write_text(config)
-        self.process = bench.start(VOXVEILD, "run", self.config, "--socket", self.socket, **options)
-        super().__init__(self.socket)
+        self.start = lambda: bench.start(
+            VOXVEILD, "run", self.config, "--socket", self.socket, **options
+        )
+        self.process = self.start()
+        self.connect()
+
+    def restart(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        self.process = self.start()
+        self.connect()
+
+    def connect(self) -> None:
+        Client.__init__(self, self.socket)
         self.ask("events")
         self.await_audio("running")
 

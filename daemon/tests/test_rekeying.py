@@ -6,7 +6,7 @@ from typing import Any
 import pytest
 
 from peers import frames_of, paced, rtp_packets, send_at, spare_port
-from rig import SPEECH, VOXVEIL, Bench, Daemon, Pulse, channel, wait_for
+from rig import SPEECH, VOXVEIL, VOXVEILD, Bench, Daemon, Pulse, channel, wait_for
 
 SUCCESSOR = ["--key-id=4", "--replaces=3", "--from=2020-01-01"]
 
@@ -106,3 +106,57 @@ def test_a_replay_is_still_refused_and_a_replaced_key_is_gone(
     keys(bench, "new", *key.split(), "--replace")
     daemon.await_event("keyring_changed")
     assert hear(unheard) == {"wrong_key"} and hear(record()) == {"sync"}
+
+
+@pytest.mark.parametrize("settings", ["key-id = 3", "code = 1234", "carrier = 3300"])
+@pytest.mark.parametrize("way", ["ctl", "keys"])
+def test_a_zeroized_station_starts_says_so_and_sends_nothing_until_it_has_keys(
+    bench: Bench, pulse: Pulse, settings: str, way: str
+) -> None:
+    if way == "ctl" and "key-id" not in settings:
+        (bench.folder / "keyring").unlink()
+    daemon = hearing_itself(bench, settings)
+    if way == "ctl":
+        assert daemon.ask("zeroize") == {"ok": True}
+    else:
+        keys(bench, "zeroize")
+    daemon.await_event("zeroized")
+    sent = pulse.record("radio")
+    pulse.hum("mic")
+    for step in (daemon.restart, lambda: daemon.ask("reload")):
+        step()
+        daemon.await_audio("running")
+        assert daemon.status()["zeroized"] and daemon.status()["lamp"] == "no_key"
+        for refusal in (daemon.ask("ptt", on=True), daemon.ask("tone", seconds=1)):
+            assert "zeroized" in refusal["error"]
+    assert "zeroized" in bench.run(VOXVEILD, "run", daemon.config, "--check").stderr
+    assert not sent().any()
+
+    keys(bench, "new", "--key-id=3")
+    daemon.await_event("keyring_changed")
+    assert daemon.ask("ptt", on=True)["ok"] and not daemon.status()["weak_code"]
+    wait_for(lambda: sent().any(), "the signal")
+
+
+def test_a_channel_that_only_listens_shows_when_it_has_no_key(bench: Bench) -> None:
+    devices = f'radio-in = "rtp:127.0.0.1:{spare_port()}"\nspeaker = "rtp:127.0.0.1:{spare_port()}"'
+    keys(bench, "remove", "--key-id=3")
+    daemon = Daemon(bench, f'[[channel]]\nname = "a"\n{devices}')
+    assert daemon.status()["lamp"] == "no_key"
+    keys(bench, "new")
+    daemon.await_status("lamp", "private")
+    assert "casual listeners" in daemon.status()["caution"]
+
+
+def test_keys_that_a_zeroize_could_not_reach_do_not_come_back_by_themselves(
+    bench: Bench, pulse: Pulse
+) -> None:
+    keyring, stick, pocket = (bench.folder / name for name in ("keyring", "stick", "pocket"))
+    keyring.rename(stick)
+    keyring.symlink_to(stick)
+    daemon = hearing_itself(bench)
+    stick.rename(pocket)
+    assert "any keys in it remain" in daemon.ask("zeroize")["warnings"][0]
+    pocket.rename(stick)
+    time.sleep(1.5)
+    assert "zeroized" in daemon.ask("ptt", on=True)["error"]

@@ -54,7 +54,17 @@ impl Channel {
 
     /// Finds today's key, and reports a changeover and what is to come.
     pub fn review_key(&mut self, keyring: &Keyring) {
-        let choice = self.config.settings.key_choice().filter(|_| self.config.sends_speech());
+        let (settings, today) = (&self.config.settings, keyring.today());
+        let can_open_calls = |entry: &Entry| {
+            settings.effective_mode().ciphers().contains(&entry.key.cipher())
+                && !entry.key.terms().has_expired(today)
+        };
+        self.lacks_receiving_key = self.config.radio_in.is_some()
+            && settings.needs_keyring()
+            && !keyring.entries().any(can_open_calls);
+
+        let choice =
+            settings.key_choice().filter(|_| self.config.sends_speech() && !self.is_zeroized);
         let Some(choice) = choice else { return };
         let (key, reminder) = match choice.for_sending(keyring) {
             Ok(entry) => {
@@ -74,19 +84,31 @@ impl Channel {
         }
     }
 
+    pub fn is_zeroized(&self) -> bool {
+        self.is_zeroized
+    }
+
     /// The receiver takes the supervisor's new keyring at once, and the sender between transmissions.
     pub fn notice_new_keyring(&mut self) {
+        self.is_zeroized = false;
         self.tuner.has_new_keyring = true;
         self.tuner.rekey();
         self.lanes.retry();
     }
 
-    /// Leaves the channel unable to send or to descramble, until a reload.
+    /// Leaves the channel unable to send or to descramble, until it has a new keyring. A code stays
+    /// forgotten until a reload.
     pub fn forget_keys(&mut self) {
         self.config.settings.mode = Some(self.config.settings.effective_mode());
-        self.config.settings.code = None;
-        self.bar = Some("the keys have been zeroized; load new ones, and reload".into());
+        if self.config.settings.code.take().is_some() {
+            tracing::warn!(
+                "channel `{}` has forgotten its code, until it has keys and is reloaded",
+                self.config.name
+            );
+        }
+        self.sending_key = None;
         self.is_zeroized = true;
+        self.tuner = Default::default();
         self.go_secure();
         self.lanes.restart();
     }

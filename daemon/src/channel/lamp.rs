@@ -26,6 +26,8 @@ impl Channel {
             (Lamp::NoKey, "This call is under a key that we lack".into())
         } else if is_listening && self.is_hearing_clear() {
             (Lamp::Clear, "This call is coming in unprotected".into())
+        } else if self.lacks_receiving_key {
+            (Lamp::NoKey, "The keyring has no key for this mode's calls".into())
         } else {
             (Lamp::Private, self.config.caution().unwrap_or_default().into())
         }

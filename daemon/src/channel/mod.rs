@@ -62,6 +62,8 @@ pub struct Channel {
     is_inhibited: bool,
     /// The key that is sent with today, or why there is none. `None` if none is needed.
     sending_key: Option<Result<KeyRef, String>>,
+    /// It listens in a mode for which it has no key at all.
+    lacks_receiving_key: bool,
     lanes: Lanes,
     tuner: Tuner,
     wires: Wires,
@@ -96,6 +98,7 @@ impl Channel {
             bar: None,
             is_inhibited: false,
             sending_key: None,
+            lacks_receiving_key: false,
             lanes,
             tuner: Tuner::default(),
             wires: Wires::new(config.wiring.clone()),

@@ -70,6 +70,7 @@ impl Channel {
             keyed_outside: self.wires.is_keyed_from_outside(),
             ptt: self.is_pressed(),
             inhibited: self.is_inhibited,
+            zeroized: self.is_zeroized,
             busy: self.is_busy(),
             receiving_clear: self.hearing.is_receiving_clear(),
             cannot_send: self.check_able().err().map(|error| error.to_string()),

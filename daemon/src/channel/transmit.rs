@@ -5,6 +5,7 @@ use super::{Channel, Surroundings};
 use crate::audio::cues::Cue;
 use crate::audio::handle::{Command, Progress};
 use crate::audio::streams::Patching;
+use crate::config::ZEROIZED;
 use crate::control::ClientId;
 use crate::control::protocol::StationEvent;
 use anyhow::{Context, Result, bail, ensure};
@@ -35,6 +36,7 @@ impl Channel {
             !self.is_inhibited,
             "transmission is inhibited; `voxveild ctl permit` allows it again"
         );
+        ensure!(!self.is_zeroized, ZEROIZED);
         if let Some(reason) = self.bar.as_deref().or(self.wires.fault()) {
             bail!("{reason}");
         }

@@ -3,8 +3,11 @@
 use super::{ChannelConfig, Config, read_file};
 use anyhow::{Context, Result, anyhow};
 use std::path::PathBuf;
-use voxveil_engine::{Keyring, Passphrase, StoreProblem};
+use voxveil_engine::{Error, Keyring, Passphrase, StoreProblem};
 use voxveil_front_end::{Stamp, explain_advice};
+
+pub const ZEROIZED: &str =
+    "the keys have been zeroized; nothing is sent until the keyring is given a key";
 
 /// The files that they come from.
 #[derive(Clone)]
@@ -15,6 +18,8 @@ pub struct KeySource {
 
 pub struct Keys {
     pub keyring: Keyring,
+    /// The keyring is there, and is empty. That is all that a zeroize leaves to know it by.
+    pub is_zeroized: bool,
     /// Of the files, from just before they were read.
     pub stamp: Stamp,
 }
@@ -52,20 +57,26 @@ impl Config {
         self.channels.iter().any(ChannelConfig::needs_keys)
     }
 
-    /// Reads the keyring, and checks that every channel that sends has its key.
+    /// Reads the keyring, and checks that every channel that sends has its key, unless the station has
+    /// been zeroized.
     pub fn read_keys(&self) -> Result<Keys> {
         let stamp = self.keys.stamp();
         let opened = self.keys.open(self.keys.passphrase()?);
+        let is_zeroized = opened.as_ref().is_ok_and(|keyring| keyring.entries().len() == 0);
         let keyring = if self.needs_keys() { opened? } else { opened.unwrap_or_default() };
         if let Some(advice) = keyring.advice() {
             tracing::warn!("{}: {}", self.keys.keyring.display(), explain_advice(advice));
         }
         for channel in &self.channels {
-            channel.check_engine(&channel.settings, &keyring).with_context(|| channel.place())?;
+            match channel.check_engine(&channel.settings, &keyring) {
+                Err(error)
+                    if is_zeroized && matches!(error.downcast_ref(), Some(Error::NoKey(_))) => {}
+                checked => checked.with_context(|| channel.place())?,
+            }
             if let Some(caution) = channel.caution() {
                 tracing::warn!("{}: {caution}", channel.place());
             }
         }
-        Ok(Keys { keyring, stamp })
+        Ok(Keys { keyring, is_zeroized, stamp })
     }
 }

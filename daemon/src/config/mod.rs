@@ -10,7 +10,7 @@ mod wiring;
 
 pub use channel::{ChannelConfig, Frames, Ident};
 pub use endpoint::Endpoint;
-pub use keys::{KeySource, Keys};
+pub use keys::{KeySource, Keys, ZEROIZED};
 pub use salvage::{Salvage, salvage};
 pub use wiring::{Carrier, Ptt, Talk, Wiring};
 

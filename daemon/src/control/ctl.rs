@@ -232,7 +232,9 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
         Action::Reload => Request::Reload {},
         Action::Zeroize => Request::Zeroize {},
     };
-    client.ask(&request)?;
+    for warning in serde_json::from_value::<Reply>(client.ask(&request)?)?.warnings {
+        eprintln!("warning: {}", voxveil_front_end::printable(warning));
+    }
     if matches!(request, Request::Clear { .. }) {
         eprintln!("warning: speech now goes out IN THE CLEAR, until `voxveild ctl secure`");
     }

@@ -28,6 +28,7 @@ pub fn log(mut event: EventLine) {
             | PttRefused { .. }
             | Timeout
             | KeyringUnreadable { .. }
+            | Zeroized
             | KeyExpiring { .. }
             | WeakKeySelected { .. },
         )

@@ -7,15 +7,20 @@ use crate::channel::Channel;
 use crate::config::Keys;
 use crate::control::protocol::{Reply, StationEvent};
 use anyhow::{Context, Result};
+use std::path::Path;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use voxveil_engine::{Keyring, KeyringFile};
 use voxveil_front_end::{BETWEEN_LOOKS, FileWatch, Stamp};
 
 impl Supervisor {
     /// For channels that have just been made.
-    pub(super) fn start_with(&mut self, Keys { keyring, stamp }: Keys) {
+    pub(super) fn start_with(&mut self, Keys { keyring, is_zeroized, stamp }: Keys) {
         self.keyring = keyring;
         self.day = None;
+        if is_zeroized {
+            self.channels.iter_mut().for_each(Channel::forget_keys);
+            self.report_to_all(&StationEvent::Zeroized);
+        }
         self.watch_keyring(stamp);
     }
 
@@ -46,18 +51,26 @@ impl Supervisor {
     }
 
     fn take_up(&mut self, read: Result<Keyring>, stamp: Stamp) {
-        self.watch_keyring(stamp);
         match read {
+            Ok(keyring) if keyring.entries().len() == 0 => {
+                if !self.channels.iter().all(Channel::is_zeroized) {
+                    let errand = self.start_forgetting(|| (Some(stamp), Ok(Reply::DONE)));
+                    return self.errands.push(errand);
+                }
+            }
             Ok(keyring) => {
                 self.keyring = keyring;
                 self.channels.iter_mut().for_each(Channel::notice_new_keyring);
             }
-            Err(error) if self.config.needs_keys() => {
+            Err(error)
+                if self.config.needs_keys() || self.channels.iter().any(Channel::is_zeroized) =>
+            {
                 let reason = format!("the keys are still the old ones: {}", crate::explain(&error));
                 self.report_to_all(&StationEvent::KeyringUnreadable { reason });
             }
             Err(_) => {}
         }
+        self.watch_keyring(stamp);
     }
 
     fn report_to_all(&mut self, event: &StationEvent) {
@@ -65,22 +78,50 @@ impl Supervisor {
     }
 
     pub(super) fn start_zeroize(&mut self) -> Errand<Self> {
+        let keyring = self.config.keys.keyring.clone();
+        self.start_forgetting(move || {
+            let reply = erase(&keyring);
+            // Keys that may still be on a disk come back only by a reload.
+            let is_erased = reply.as_ref().is_ok_and(|reply| reply.warnings.is_empty());
+            (is_erased.then(Stamp::default), reply)
+        })
+    }
+
+    /// Erases the keys in memory, and then has `erase_file` give the reply, and the stamp from which
+    /// the keyring is to be watched, if it is.
+    fn start_forgetting(
+        &mut self,
+        erase_file: impl FnOnce() -> (Option<Stamp>, Result<Reply>) + Send + 'static,
+    ) -> Errand<Self> {
         self.stop_watching();
         self.overtake(Kind::Reload);
         self.keyring = Keyring::default();
         self.channels.iter_mut().for_each(Channel::forget_keys);
-        let keyring_path = self.config.keys.keyring.clone();
         // Listed now, so that the keyless lanes that are built next are spared.
         let vaults = Vault::all();
         Errand::start(Kind::Zeroize, move || {
             vaults.iter().for_each(|vault| vault.destroy());
-            let erased =
-                if keyring_path.exists() { KeyringFile::zeroize(&keyring_path) } else { Ok(()) };
+            let (stamp, reply) = erase_file();
             Ok(Box::new(|supervisor: &mut Self| {
                 supervisor.report_to_all(&StationEvent::Zeroized);
-                erased.context("the keys in memory are gone, but not the file")?;
-                Ok(Reply::DONE)
+                stamp.into_iter().for_each(|stamp| supervisor.watch_keyring(stamp));
+                reply
             }))
         })
     }
+}
+
+/// Leaves an empty keyring even where there was none, as on a station that has only a code.
+fn erase(keyring: &Path) -> Result<Reply> {
+    if keyring.exists() {
+        KeyringFile::zeroize(keyring).context("the keys in memory are gone, but not the file")?;
+        return Ok(Reply::DONE);
+    }
+    let failure = KeyringFile::edit(keyring, None).and_then(KeyringFile::save).err();
+    Ok(Reply::warning(failure.map(|why| {
+        format!(
+            "the keyring cannot be reached, so any keys in it remain, and a restart \
+             will not know of this zeroize: {why}"
+        )
+    })))
 }

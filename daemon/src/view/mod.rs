@@ -98,7 +98,12 @@ impl View {
     /// Says whether it was done, and shows why not.
     fn ask(&mut self, request: &Request) -> bool {
         let result = self.client.ask(request);
-        self.complaint = result.as_ref().err().map(|error| format!(" {error}")).unwrap_or_default();
+        self.complaint = match &result {
+            Ok(reply) => {
+                reply["warnings"][0].as_str().map(|text| format!(" {text}")).unwrap_or_default()
+            }
+            Err(error) => format!(" {error}"),
+        };
         result.is_ok()
     }
 

@@ -73,7 +73,7 @@ async function follow(connection) {
  */
 function orderAll(request, done) {
   askApart(request, ZEROIZE_PATIENCE_MS).then(
-    () => announce(done),
+    ({ warnings = [] }) => announce([done, ...warnings].join(" ").trim()),
     (error) => announce(error.message),
   );
 }

@@ -76,7 +76,13 @@ export class Tile {
   #order(request) {
     // A release follows every refused press, and must leave the reason on show.
     if (request.cmd !== "let_go") this.complain("");
-    return this.#ask({ ...request, channel: this.#status.name }).catch((error) => this.complain(error.message));
+    return this.#ask({ ...request, channel: this.#status.name }).then(
+      (reply) => {
+        if (reply.warnings) this.complain(reply.warnings.join(" "));
+        return reply;
+      },
+      (error) => this.complain(error.message),
+    );
   }
 
   #addGauges() {

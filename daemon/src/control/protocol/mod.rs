@@ -104,6 +104,9 @@ pub struct Reply {
     pub ok: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
+    /// What the operator should know of something that was done.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub channels: Option<Vec<ChannelStatus>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -177,12 +180,17 @@ impl Reply {
     pub const DONE: Self = Self {
         ok: true,
         error: None,
+        warnings: Vec::new(),
         channels: None,
         linktest: None,
         keys: None,
         calls: None,
         console: None,
     };
+
+    pub fn warning(warnings: impl IntoIterator<Item = String>) -> Self {
+        Self { warnings: Vec::from_iter(warnings), ..Self::DONE }
+    }
 
     pub fn refusal(why: impl fmt::Display) -> Self {
         Self { ok: false, error: Some(why.to_string()), ..Self::DONE }

@@ -27,6 +27,7 @@ pub struct ChannelStatus {
     pub keyed_outside: bool,
     pub ptt: bool,
     pub inhibited: bool,
+    pub zeroized: bool,
     pub busy: bool,
     pub receiving_clear: bool,
     pub cannot_send: Option<String>,
