@@ -1,6 +1,7 @@
 """Lost devices and servers, and bad requests."""
 
 import json
+import os
 import signal
 import stat
 import time
@@ -216,3 +217,30 @@ def test_a_key_change_is_told_only_once_the_audio_has_taken_it(bench: Bench, pul
     wait_for(lambda: daemon.ask("ptt", on=True)["ok"], "the audio")
     daemon.await_event("sync")
     assert daemon.status()["far_end"]["key_id"] == 9
+
+
+def test_safety_gets_through_with_every_seat_taken_and_a_reload_stuck(
+    bench: Bench, pulse: Pulse
+) -> None:
+    daemon = Daemon(bench, channel())
+    daemon.config.unlink()
+    os.mkfifo(daemon.config)
+    crowd = [Client(daemon.socket) for _ in range(100)]
+    crowd[0].link.sendall(b'{"cmd": "reload"}\n')
+
+    def ctl(*words: str) -> Any:
+        return bench.run(VOXVEILD, "ctl", *words, "--socket", daemon.socket)
+
+    for refused in ("status", "clear", "ptt", "permit"):
+        assert "too many clients" in ctl(refused).stderr
+    daemon.ask("clear")
+    daemon.ask("ptt", on=True)
+    daemon.await_event("transmit_clear")
+    for words, field, value in [
+        ("secure", "clear", False),
+        ("ptt off", "ptt", False),
+        ("inhibit", "inhibited", True),
+        ("zeroize", "zeroized", True),
+    ]:
+        assert daemon.status()[field] != value and ctl(*words.split()).returncode == 0
+        assert daemon.status()[field] == value

@@ -5,7 +5,7 @@
 pub mod http;
 mod socket;
 
-use crate::control::Message;
+use crate::control::{Message, Standing};
 use anyhow::{Context, Result, ensure};
 use http::{Answer, MOST_HEAD_BYTES, Refusal};
 use std::io::{Read, Write};
@@ -17,6 +17,8 @@ use std::time::{Duration, Instant};
 const SECRET_BYTES: usize = 16;
 /// Two for each page that is open.
 const MOST_SOCKETS: usize = 16;
+/// With guests, each of which is gone in a moment.
+const MOST_SOCKETS_IN_ALL: usize = 2 * MOST_SOCKETS;
 /// Connections that have yet to show the secret. The oldest makes way, so none can keep an operator out.
 const MOST_UNKNOWN: usize = 32;
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -85,13 +87,15 @@ fn attend(unknown: Arc<TcpStream>, shared: &Shared) -> Result<()> {
         }
     };
     let seat = matches!(answer, Answer::Socket { .. }).then(|| shared.seats.clone());
-    if seat.is_some() && Arc::strong_count(&shared.seats) > 1 + MOST_SOCKETS {
+    let sockets = Arc::strong_count(&shared.seats) - 1;
+    if seat.is_some() && sockets > MOST_SOCKETS_IN_ALL {
         answer = Answer::Refused(Refusal::Full);
     }
     stream.write_all(answer.to_response().as_bytes())?;
     if let Answer::Socket { .. } = answer {
         drop(unknown);
-        return socket::converse(stream, &shared.supervisor);
+        let standing = if sockets > MOST_SOCKETS { Standing::Guest } else { Standing::Seated };
+        return socket::converse(stream, &shared.supervisor, standing);
     }
     // Closing with some of the request unread would reset the connection, and lose the response.
     stream.shutdown(Shutdown::Write)?;

@@ -1,6 +1,6 @@
 //! One page's WebSocket. Each message is one line of the control protocol.
 
-use crate::control::{MAX_LINE_BYTES, Message, Request, Session};
+use crate::control::{GUEST_PATIENCE, MAX_LINE_BYTES, Message, Request, Session, Standing};
 use anyhow::{Result, ensure};
 use std::collections::BTreeSet;
 use std::io::ErrorKind;
@@ -17,14 +17,19 @@ const TALKING_PATIENCE: Duration = Duration::from_millis(500);
 /// A browser runs a hidden page's timers only once a minute.
 const IDLE_PATIENCE: Duration = Duration::from_secs(150);
 
-pub fn converse(stream: TcpStream, supervisor: &SyncSender<Message>) -> Result<()> {
+pub fn converse(
+    stream: TcpStream,
+    supervisor: &SyncSender<Message>,
+    standing: Standing,
+) -> Result<()> {
     stream.set_read_timeout(Some(BETWEEN_LOOKS))?;
     let limits = WebSocketConfig::default()
         .read_buffer_size(MAX_LINE_BYTES)
         .max_message_size(Some(MAX_LINE_BYTES))
         .max_frame_size(Some(MAX_LINE_BYTES));
     let mut socket = WebSocket::from_raw_socket(stream, Role::Server, Some(limits));
-    let (session, outgoing) = Session::open(supervisor);
+    let (session, outgoing) = Session::open(supervisor, standing);
+    let opened_at = Instant::now();
     let (mut heard_at, mut held_channels, mut awaited) = (Instant::now(), BTreeSet::new(), None);
     loop {
         let line = read(&mut socket)?;
@@ -47,6 +52,8 @@ pub fn converse(stream: TcpStream, supervisor: &SyncSender<Message>) -> Result<(
         }
         let patience = if held_channels.is_empty() { IDLE_PATIENCE } else { TALKING_PATIENCE };
         ensure!(heard_at.elapsed() < patience, "the page has fallen silent");
+        let has_overstayed = standing == Standing::Guest && opened_at.elapsed() > GUEST_PATIENCE;
+        ensure!(!has_overstayed || awaited.is_some(), "there are too many pages");
 
         while let Some(next) = awaited.take().or_else(|| outgoing.try_recv().ok()) {
             match next.into_line(Duration::ZERO) {

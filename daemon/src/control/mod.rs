@@ -11,17 +11,23 @@ pub use log::log;
 pub use protocol::Request;
 
 use crate::system::socket::{Listener, Stream, hang_up};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use protocol::{Reply, to_line};
 use serde::Serialize;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 pub const MAX_LINE_BYTES: usize = 4096;
 const MAX_CLIENTS: usize = 64;
+/// The oldest makes way, so that none can keep an operator out.
+const MOST_GUESTS: usize = 16;
+/// How long a guest has to make its request.
+pub const GUEST_PATIENCE: Duration = Duration::from_secs(2);
+const FULL: &str =
+    "there are too many clients; until one goes, only zeroize, secure, inhibit and ptt off work";
 const MOST_WAITING_LINES: usize = 256;
 const WRITE_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -71,21 +77,32 @@ pub enum Message {
     Gone(ClientId),
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Standing {
+    Seated,
+    /// It came when every seat was taken. It may stay for a moment, and ask only for safety.
+    Guest,
+}
+
 /// One client's dealings with the supervisor, on the socket or on the console page. Dropping it
 /// releases whatever the client holds.
 pub struct Session<'a> {
     client: ClientId,
+    standing: Standing,
     outbox: Outbox,
     supervisor: &'a SyncSender<Message>,
 }
 
 impl<'a> Session<'a> {
     /// With the queue of what is to be sent to the client.
-    pub fn open(supervisor: &'a SyncSender<Message>) -> (Self, Receiver<Outgoing>) {
+    pub fn open(
+        supervisor: &'a SyncSender<Message>,
+        standing: Standing,
+    ) -> (Self, Receiver<Outgoing>) {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         let (queue, outgoing) = mpsc::sync_channel(MOST_WAITING_LINES);
         let client = NEXT.fetch_add(1, Ordering::Relaxed);
-        (Self { client, outbox: Outbox(queue), supervisor }, outgoing)
+        (Self { client, standing, outbox: Outbox(queue), supervisor }, outgoing)
     }
 
     /// `None` for a blank line, which gets no reply.
@@ -94,6 +111,9 @@ impl<'a> Session<'a> {
     }
 
     pub fn ask(&self, request: Request) -> Result<()> {
+        if self.standing == Standing::Guest && !request.is_for_safety() {
+            return self.refuse(&anyhow!(FULL));
+        }
         Ok(self.supervisor.send(Message::Request(self.client, request, self.outbox.clone()))?)
     }
 
@@ -121,29 +141,38 @@ pub fn read_line(source: &mut impl BufRead) -> Result<Option<String>> {
 }
 
 pub fn serve(listener: Listener, supervisor: SyncSender<Message>) {
-    let supervisor = Arc::new(supervisor);
     std::thread::spawn(move || {
+        // Each seated client holds a reference to the first, and each guest one of its own.
+        let (seats, mut guests) = (Arc::new(()), Vec::<(Weak<()>, Stream)>::new());
         for stream in listener.incoming() {
-            match stream {
-                Ok(stream) if Arc::strong_count(&supervisor) <= MAX_CLIENTS => {
-                    let supervisor = supervisor.clone();
-                    std::thread::spawn(move || converse(stream, &supervisor).ok());
+            let Ok(stream) = stream else {
+                std::thread::sleep(Duration::from_millis(100));
+                continue;
+            };
+            guests.retain(|(place, _)| place.strong_count() > 0);
+            let (standing, place) = if Arc::strong_count(&seats) <= MAX_CLIENTS {
+                (Standing::Seated, seats.clone())
+            } else {
+                if guests.len() == MOST_GUESTS {
+                    hang_up(&guests.remove(0).1);
                 }
-                Ok(mut stream) => {
-                    _ = writeln!(
-                        stream,
-                        "{}",
-                        to_line(&Reply::refusal("there are too many clients"))
-                    )
-                }
-                Err(_) => std::thread::sleep(Duration::from_millis(100)),
-            }
+                let place = Arc::new(());
+                guests.extend(stream.try_clone().map(|copy| (Arc::downgrade(&place), copy)));
+                (Standing::Guest, place)
+            };
+            let supervisor = supervisor.clone();
+            let attend = move || {
+                converse(stream, &supervisor, standing).ok();
+                drop(place);
+            };
+            // If no thread can be had, the connection is dropped.
+            std::thread::Builder::new().spawn(attend).ok();
         }
     });
 }
 
-fn converse(stream: Stream, supervisor: &SyncSender<Message>) -> Result<()> {
-    let (session, outgoing) = Session::open(supervisor);
+fn converse(stream: Stream, supervisor: &SyncSender<Message>, standing: Standing) -> Result<()> {
+    let (session, outgoing) = Session::open(supervisor, standing);
     let mut writer = stream.try_clone()?;
     writer.set_write_timeout(Some(WRITE_PATIENCE))?;
     let (client, on_hanging_up) = (session.client, supervisor.clone());
@@ -159,13 +188,21 @@ fn converse(stream: Stream, supervisor: &SyncSender<Message>) -> Result<()> {
     });
 
     let mut reader = BufReader::new(stream);
+    let pass_on = |line: &str| match Session::parse(line) {
+        Some(Ok(request)) => session.ask(request),
+        Some(Err(error)) => session.refuse(&error),
+        None => Ok(()),
+    };
+    if standing == Standing::Guest {
+        reader.get_ref().set_read_timeout(Some(GUEST_PATIENCE))?;
+        return match read_line(&mut reader) {
+            Ok(Some(line)) => pass_on(&line),
+            _ => session.refuse(&anyhow!(FULL)),
+        };
+    }
     let complain = |error: &anyhow::Error| _ = session.refuse(error);
     while let Some(line) = read_line(&mut reader).inspect_err(complain)? {
-        match Session::parse(&line) {
-            Some(Ok(request)) => session.ask(request)?,
-            Some(Err(error)) => session.refuse(&error)?,
-            None => {}
-        }
+        pass_on(&line)?;
     }
     Ok(())
 }

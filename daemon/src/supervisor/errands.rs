@@ -6,6 +6,7 @@ use crate::control::protocol::Reply;
 use anyhow::Result;
 use std::sync::mpsc::Sender;
 use std::thread::JoinHandle;
+use std::time::Instant;
 use voxveil_engine::memory;
 
 /// What is left for the `Owner` to do, once the slow part is over.
@@ -26,8 +27,8 @@ pub struct Errand<Owner> {
     pub thread: JoinHandle<Result<Sequel<Owner>>>,
     /// `None` if no client asked for it.
     pub reply: Option<Sender<Reply>>,
-    /// What it has read is out of date, so its sequel is dropped.
-    pub is_overtaken: bool,
+    /// Since then, what it reads has been out of date, so its sequel is dropped.
+    pub overtaken_at: Option<Instant>,
 }
 
 impl<Owner: 'static> Errand<Owner> {
@@ -40,6 +41,6 @@ impl<Owner: 'static> Errand<Owner> {
             memory::wipe_stack();
             sequel
         });
-        Self { kind, thread, reply: None, is_overtaken: false }
+        Self { kind, thread, reply: None, overtaken_at: None }
     }
 }

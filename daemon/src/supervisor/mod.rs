@@ -34,6 +34,8 @@ const TICK: Duration = Duration::from_millis(5);
 const CHANNELS_A_TICK: usize = 16;
 const LONGEST_TICK: Duration = Duration::from_millis(20);
 const RESEEDING: Duration = Duration::from_secs(10);
+/// An errand that has not read its keys in this time is stuck on a file, and so holds none.
+const READING_PATIENCE: Duration = Duration::from_secs(5);
 const MOST_WAITING_MESSAGES: usize = 64;
 
 struct Supervisor {
@@ -261,27 +263,31 @@ impl Supervisor {
     }
 
     fn is_running(&self, kind: Kind) -> bool {
-        self.errands.iter().any(|errand| errand.kind == kind && !errand.is_overtaken)
+        self.errands.iter().any(|errand| errand.kind == kind && errand.overtaken_at.is_none())
     }
 
     fn overtake(&mut self, kind: Kind) {
-        for errand in &mut self.errands {
-            errand.is_overtaken |= errand.kind == kind;
+        for errand in self.errands.iter_mut().filter(|errand| errand.kind == kind) {
+            errand.overtaken_at.get_or_insert_with(Instant::now);
         }
     }
 
     fn finish_errands(&mut self) {
         // An overtaken errand may hold keys, so a zeroize is not over until that is.
-        let may_hold_keys = self.errands.iter().any(|errand| errand.is_overtaken);
+        let may_hold_keys = self
+            .errands
+            .iter()
+            .filter_map(|errand| errand.overtaken_at)
+            .any(|at| at.elapsed() < READING_PATIENCE);
         let is_over = |errand: &Errand<Self>| {
             errand.thread.is_finished() && !(errand.kind == Kind::Zeroize && may_hold_keys)
         };
         // One at a time, as each sequel may overtake the others.
-        if let Some(Errand { thread, reply, is_overtaken, .. }) =
+        if let Some(Errand { thread, reply, overtaken_at, .. }) =
             self.errands.iter().position(is_over).map(|at| self.errands.remove(at))
         {
             let sequel = thread.join().unwrap_or_else(|_| Err(anyhow!("it failed unexpectedly")));
-            if is_overtaken {
+            if overtaken_at.is_some() {
                 if let Some(reply) = reply {
                     reply.send(Reply::refusal("the keys have been zeroized")).ok();
                 }

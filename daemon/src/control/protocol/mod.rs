@@ -99,6 +99,17 @@ pub enum Request {
     Panic {},
 }
 
+impl Request {
+    /// Whether it can only make the station safer, and so must get through whatever else cannot.
+    pub fn is_for_safety(&self) -> bool {
+        use Request::*;
+        matches!(
+            self,
+            Zeroize {} | Secure { .. } | Inhibit { .. } | Ptt { on: false, .. } | LetGo { .. }
+        )
+    }
+}
+
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Reply {
     pub ok: bool,
