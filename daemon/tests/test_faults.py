@@ -244,3 +244,21 @@ def test_safety_gets_through_with_every_seat_taken_and_a_reload_stuck(
     ]:
         assert daemon.status()[field] != value and ctl(*words.split()).returncode == 0
         assert daemon.status()[field] == value
+
+
+def test_a_reload_that_weakens_a_channel_is_told_even_under_a_new_name(
+    bench: Bench, pulse: Pulse
+) -> None:
+    mine = bench.folder / "mine.toml"
+    mine.write_text(bench.run(VOXVEIL, "presets", "radio-digital").stdout)
+    daemon = Daemon(bench, channel(more='preset = "mine.toml"', settings=""))
+    assert daemon.ask("reload") == {"ok": True}
+    mine.write_text(bench.run(VOXVEIL, "presets", "radio-digitl").stdout)
+    assert "no settings" in daemon.ask("reload")["error"] and daemon.status()["cipher"] == "aes"
+
+    mine.write_text('mode = "vsb"')
+    daemon.config.write_text(daemon.config.read_text().replace('"desk"', '"other"'))
+    told = bench.run(VOXVEILD, "ctl", "reload", "--socket", daemon.socket)
+    assert told.returncode == 0 and "digital with aes, and clear speech is allowed" in told.stderr
+    daemon.await_event("weakened")
+    assert daemon.count("weakened") == 1

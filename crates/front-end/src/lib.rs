@@ -21,7 +21,7 @@ pub use key_export::export_keys;
 pub use printable::printable;
 pub use reception::Reception;
 pub use remedy::{explain_advice, remedy};
-pub use secrecy::{Secrecy, caution};
+pub use secrecy::{Secrecy, caution, weakening};
 pub use shuttle::{Borrower, Lender, shuttle};
 pub use squelch_tones::STANDARD_CTCSS_HZ;
 pub use vox::{Vox, VoxSettings};

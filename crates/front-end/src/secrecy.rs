@@ -48,9 +48,47 @@ pub fn caution(settings: &Settings) -> Option<&'static str> {
     })
 }
 
+/// How `new` protects speech less than `old` does, if it does.
+pub fn weakening(old: &Settings, new: &Settings) -> Option<String> {
+    let protection = |settings: &Settings| {
+        let mode = settings.effective_mode();
+        match settings.key_choice() {
+            Some(key) if mode.ciphers().len() > 1 => format!("{mode} with {}", key.cipher),
+            None if !mode.ciphers().is_empty() => format!("{mode} with a code"),
+            _ => mode.to_string(),
+        }
+    };
+    let forbids_clear = |settings: &Settings| settings.forbid_clear == Some(true);
+    let losses = [
+        (Secrecy::of(new) < Secrecy::of(old))
+            .then(|| format!("{} takes the place of {}", protection(new), protection(old))),
+        (forbids_clear(old) && !forbids_clear(new)).then(|| "clear speech is allowed".into()),
+    ];
+    losses.into_iter().flatten().reduce(|first, second| format!("{first}, and {second}"))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn each_step_down_is_a_weakening_and_no_step_up_or_across() {
+        let ladder =
+            ["carrier = 3300", "code = 1", "mode = 'vsb'", "cipher = 'des'", "mode = 'guard'"]
+                .map(|text| Settings::from_toml(text).unwrap());
+        for (from, old) in ladder.iter().enumerate() {
+            for (to, new) in ladder.iter().enumerate() {
+                assert_eq!(weakening(old, new).is_some(), to < from, "{from} to {to}");
+            }
+        }
+        let [digital, robust, vsb] =
+            ["radio-digital", "radio-robust", "vsb"].map(|name| Settings::preset(name).unwrap());
+        assert_eq!(weakening(&digital, &robust), None);
+        assert_eq!(
+            weakening(&digital, &vsb).unwrap(),
+            "vsb takes the place of digital with aes, and clear speech is allowed"
+        );
+    }
 
     #[test]
     fn every_preset_but_those_with_aes_has_a_caution() {

@@ -35,6 +35,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 use tuning::Tuner;
 use voxveil_engine::{Alarm, Event, GainDb, KeyRef, Keyring};
+use voxveil_front_end::weakening;
 use wires::Wires;
 
 /// What the supervisor knows that a channel needs.
@@ -120,8 +121,9 @@ impl Channel {
         }
     }
 
-    /// Takes over what a reload must not undo. `old` is every channel from before it.
-    pub fn succeed(&mut self, old: &[Self]) {
+    /// Takes over what a reload must not undo. `old` is every channel from before it. Gives a
+    /// warning if speech is now less well protected.
+    pub fn succeed(&mut self, old: &[Self]) -> Option<String> {
         match old.iter().find(|old| old.config.name == self.config.name) {
             Some(old) => {
                 self.is_inhibited = old.is_inhibited;
@@ -133,6 +135,18 @@ impl Channel {
             None => self.is_inhibited = old.iter().any(|old| old.is_inhibited),
         }
         self.report(StationEvent::Reloaded);
+
+        let is_forerunner = |old: &&Self| {
+            let radios = old.config.radio_out.as_ref().zip(self.config.radio_out.as_ref());
+            old.config.name == self.config.name
+                || radios.is_some_and(|(theirs, ours)| theirs.overlaps(ours))
+        };
+        let mut forerunners = old.iter().filter(is_forerunner);
+        let loss =
+            forerunners.find_map(|old| weakening(&old.config.settings, &self.config.settings))?;
+        let reason = format!("channel `{}` is WEAKER than before: {loss}", self.config.name);
+        self.report(StationEvent::Weakened { reason: reason.clone() });
+        Some(reason)
     }
 
     pub fn report(&mut self, event: impl Into<Happening>) {

@@ -29,6 +29,7 @@ pub fn log(mut event: EventLine) {
             | Timeout
             | KeyringUnreadable { .. }
             | Zeroized
+            | Weakened { .. }
             | KeyExpiring { .. }
             | WeakKeySelected { .. },
         )

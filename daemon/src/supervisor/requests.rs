@@ -169,14 +169,12 @@ impl Supervisor {
         Ok(Errand::start(Kind::Reload, move || {
             let config = Config::load(&path)?;
             let keys = config.read_keys()?;
-            Ok(Box::new(|supervisor: &mut Self| {
-                supervisor.adopt(config, keys).map(|()| Reply::DONE)
-            }))
+            Ok(Box::new(|supervisor: &mut Self| supervisor.adopt(config, keys)))
         }))
     }
 
     /// All is checked before anything changes.
-    fn adopt(&mut self, config: Config, keys: Keys) -> Result<()> {
+    fn adopt(&mut self, config: Config, keys: Keys) -> Result<Reply> {
         self.check_reloadable()?;
         let ports = |config: &Config| {
             config.channels.iter().filter_map(|channel| channel.frames.clone()).collect::<Vec<_>>()
@@ -192,10 +190,11 @@ impl Supervisor {
         let open_ports: Vec<_> =
             old.iter_mut().filter_map(|channel| channel.frames.take()).collect();
         let mut open_ports = open_ports.into_iter();
+        let mut warnings = Vec::new();
         let renew = |config: &ChannelConfig| {
             let port = config.frames.as_ref().and_then(|_| open_ports.next());
             let mut channel = Channel::new(config.clone(), port);
-            channel.succeed(&old);
+            warnings.extend(channel.succeed(&old));
             channel
         };
         self.channels = config.channels.iter().map(renew).collect();
@@ -203,7 +202,7 @@ impl Supervisor {
         self.streams.provide(needs_of(&config.channels), config.is_realtime);
         self.config = config;
         self.start_with(keys);
-        Ok(())
+        Ok(Reply::warning(warnings))
     }
 }
 

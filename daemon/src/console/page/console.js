@@ -30,6 +30,7 @@ const announce = (text) => say(find(document, "#notice"), text);
 function onEvent({ event, channel, reason }) {
   if (event === "reloaded" || event === "zeroized") needsNewTiles = true;
   if (event === "keyring_changed") tiles.get(channel)?.listKeys();
+  if (event === "weakened") announce(`After a reload, ${reason}.`);
   if (event === "keyring_unreadable") announce(`The keyring has changed, but ${reason}`);
   if (event === "timeout_coming") tiles.get(channel)?.complain("The time-out is about to end this transmission.");
   if (event === "timeout") tiles.get(channel)?.complain("The time-out ended the transmission.");

@@ -246,6 +246,7 @@ pub enum StationEvent {
     KeyExpiring { reason: String },
     WeakKeySelected { reason: String },
     Reloaded,
+    Weakened { reason: String },
     Zeroized,
 }
 
