@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 use std::path::{Path, PathBuf};
 use voxveil_engine::{Entropy, GainDb, Keyring, Receiver, Relay, Settings, Stream, Transmitter};
+use voxveil_front_end::weakening;
 
 /// In decibels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
@@ -100,6 +101,30 @@ pub struct ChannelConfig {
     pub keying_tone: Option<Endpoint>,
 }
 
+/// A built-in preset's name means that preset, as on the command line. Any other is a file, from `folder`.
+fn find_preset(name: &Path, folder: &Path) -> Result<Settings> {
+    let file = folder.join(name);
+    if !Settings::built_in_presets().any(|(known, _)| name.as_os_str().eq_ignore_ascii_case(known))
+    {
+        return Ok(Settings::preset(if file.is_file() { &file } else { name })?);
+    }
+    let built_in = Settings::preset(name)?;
+    if file.is_file() {
+        let clash = format!(
+            "`{0}` is a built-in preset, and also a file; write preset = \"./{0}\" to use the file",
+            name.display()
+        );
+        // Its owner may well have meant it.
+        let own = Settings::preset(Path::new(".").join(&file));
+        ensure!(
+            !own.is_ok_and(|own| weakening(&own, &built_in).is_some()),
+            "{clash}, or remove it"
+        );
+        tracing::warn!("{clash}, which is being ignored");
+    }
+    Ok(built_in)
+}
+
 impl ChannelConfig {
     /// Each, and whether it is an input.
     pub fn endpoints(&self) -> impl Iterator<Item = (&Endpoint, bool)> {
@@ -136,10 +161,8 @@ impl ChannelConfig {
     }
 
     fn take_preset(&mut self, folder: &Path) -> Result<()> {
-        let own_file =
-            self.preset.as_ref().map(|name| folder.join(name)).filter(|path| path.is_file());
-        let preset =
-            own_file.or(self.preset.clone()).map(Settings::preset).transpose()?.unwrap_or_default();
+        let preset = self.preset.as_ref().map(|name| find_preset(name, folder));
+        let preset = preset.transpose()?.unwrap_or_default();
         let own = std::mem::take(&mut self.settings);
         self.settings = own.over(&preset);
         let mode = self.settings.effective_mode();

@@ -183,6 +183,21 @@ mod tests {
     }
 
     #[test]
+    fn a_file_with_a_built_in_preset_s_name_neither_weakens_it_nor_is_weakened_by_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let mode_of = |preset: &str| {
+            let config = Config::parse(&format!("{GOOD}preset = '{preset}'"), folder.path());
+            config.map(|config| config.channels[0].settings.effective_mode().name()).ok()
+        };
+        std::fs::write(folder.path().join("radio-digital"), "mode = 'invert'").unwrap();
+        std::fs::write(folder.path().join("radio"), "mode = 'guard'").unwrap();
+        assert_eq!(
+            ["radio-digital", "./radio-digital", "radio", "./radio"].map(mode_of),
+            [Some("digital"), Some("invert"), None, Some("guard")]
+        );
+    }
+
+    #[test]
     fn a_fault_is_placed_by_line() {
         for (more, expected) in [
             ("colour = 1", "line 6: unknown field `colour`"),
