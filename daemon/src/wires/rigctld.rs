@@ -1,7 +1,8 @@
 //! A radio behind Hamlib's `rigctld`.
 
 use super::{Driver, Sensor};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
+use socket2::SockRef;
 use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::time::Duration;
@@ -9,6 +10,7 @@ use std::time::Duration;
 const CONNECTING: Duration = Duration::from_secs(1);
 /// Some rigs take over a second to answer, and Hamlib tries again before it gives up.
 const ANSWERING: Duration = Duration::from_secs(5);
+const CLOSED: &str = "it has closed the connection";
 const MOST_ANSWER_BYTES: u64 = 256;
 /// Each question goes down the rig's own serial line, which other programs share.
 const BETWEEN_SQUELCH_READINGS: Duration = Duration::from_millis(50);
@@ -38,15 +40,29 @@ impl Connection {
 
     /// `argument` starts with a space, if there is one.
     fn ask(&mut self, command: &str, argument: &str) -> Result<String> {
-        let (question, mut answer) = (format!("{command}{}{argument}\n", self.vfo), String::new());
-        let sent = self.link.get_mut().write_all(question.as_bytes());
-        match sent.and_then(|()| self.link.by_ref().take(MOST_ANSWER_BYTES).read_line(&mut answer))
-        {
-            Ok(1..) => Ok(answer.trim().into()),
+        // Closed in the usual way, a connection goes on trying to deliver its question for minutes,
+        // and could key the radio long after. So until the answer comes, closing resets it, even if
+        // this process is killed.
+        self.linger(Some(Duration::ZERO))?;
+        let question = format!("{command}{}{argument}\n", self.vfo);
+        self.link.get_mut().write_all(question.as_bytes()).map_err(|_| anyhow!(CLOSED))?;
+        let answer = self.read_line()?;
+        self.linger(None)?;
+        Ok(answer)
+    }
+
+    fn linger(&self, time: Option<Duration>) -> Result<()> {
+        Ok(SockRef::from(self.link.get_ref()).set_linger(time)?)
+    }
+
+    fn read_line(&mut self) -> Result<String> {
+        let mut line = String::new();
+        match self.link.by_ref().take(MOST_ANSWER_BYTES).read_line(&mut line) {
+            Ok(1..) => Ok(line.trim().into()),
             Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {
                 bail!("no answer in {} s; is the radio on?", ANSWERING.as_secs())
             }
-            _ => bail!("it has closed the connection"),
+            _ => bail!(CLOSED),
         }
     }
 }
