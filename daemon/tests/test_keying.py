@@ -4,6 +4,7 @@ import fcntl
 import os
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
@@ -110,6 +111,31 @@ def test_when_the_keeper_is_killed_or_stopped(
     daemon.await_event("ptt_restored")
     assert not radio.is_keyed() and daemon.ask("ptt", on=True)["ok"]
     radio.await_keyed(True)
+
+
+@pytest.mark.parametrize("answer", ["", "RPRT -5"])
+def test_when_a_key_command_with_no_answer_arrives_late_even_after_the_exit(
+    bench: Bench, pulse: Pulse, radio: Radio, answer: str
+) -> None:
+    def arrive_late() -> None:
+        assert radio.ask("T 1") == "RPRT 0"
+        radio.await_keyed(False)
+
+    rig = SlowRig(radio)
+    daemon = station(bench, rig.port)
+    keeper = Path(f"/proc/{daemon.keeper_pid()}/exe")
+    rig.answer_to_keying = answer
+    daemon.ask("ptt", on=True)
+    daemon.await_event("ptt_restored")
+    rig.answer_to_keying = None
+    arrive_late()
+    daemon.process.terminate()
+    assert daemon.process.wait(20) == 0
+    arrive_late()
+
+    # The old keeper must not cut off the next daemon's calls.
+    station(bench, rig.port)
+    wait_for(lambda: not keeper.exists(), "the old keeper to leave")
 
 
 def test_when_the_daemon_cannot_start(bench: Bench, radio: Radio) -> None:

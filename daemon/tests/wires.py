@@ -6,6 +6,7 @@ import socket
 import termios
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from rig import Bench, Radio, wait_for
@@ -71,6 +72,7 @@ class SlowRig:
     def __init__(self, radio: Radio, delay_seconds: float = 0) -> None:
         self.radio, self.delay_seconds = radio, delay_seconds
         self.commands: list[str] = []
+        # In place of obeying. With an empty one, it hangs up.
         self.answer_to_keying: str | None = None
         self.server = socket.create_server(("127.0.0.1", 0))
         self.port = self.server.getsockname()[1]
@@ -81,13 +83,19 @@ class SlowRig:
             threading.Thread(target=self.relay, args=self.server.accept()[:1], daemon=True).start()
 
     def relay(self, client: socket.socket) -> None:
-        with client, socket.create_connection(("127.0.0.1", self.radio.port)) as rig:
+        with (
+            client,
+            suppress(OSError),
+            socket.create_connection(("127.0.0.1", self.radio.port)) as rig,
+        ):
             answers = rig.makefile()
             for line in client.makefile():
                 self.commands.append(line.strip())
                 if line.startswith("T"):
                     time.sleep(self.delay_seconds)
-                if self.answer_to_keying and line.strip() in ("T 1", "T 3"):
+                if self.answer_to_keying is not None and line.strip() in ("T 1", "T 3"):
+                    if not self.answer_to_keying:
+                        return
                     client.sendall(f"{self.answer_to_keying}\n".encode())
                 else:
                     rig.sendall(line.encode())

@@ -17,6 +17,8 @@ use std::time::{Duration, Instant};
 pub(super) const NAME: &std::ffi::CStr = c"voxveil-keeper";
 /// Each side repeats itself at least this often, to show that it is alive.
 pub(super) const HEARTBEAT: Duration = Duration::from_millis(100);
+/// Its last line, if every radio has confirmed it. It may go on watching one for a while after.
+pub(super) const ALL_UNKEYED: &str = "unkeyed";
 const BETWEEN_LOOKS: Duration = Duration::from_millis(5);
 /// How long it outlives the daemon for, trying to unkey a radio that it keyed.
 const LAST_EFFORT: Duration = Duration::from_secs(600);
@@ -43,7 +45,7 @@ impl Wires {
             line.abandon();
             self.leaving.push(line);
         }
-        self.leaving.retain(Line::may_be_keyed);
+        self.leaving.retain(Line::is_our_concern);
 
         self.switches.retain(|(held, _)| orders.switches.contains(held));
         for switch in orders.switches {
@@ -93,8 +95,18 @@ pub fn run() -> Result<()> {
     let mut wires = lock(&wires);
     let mut lines = std::mem::take(&mut wires.leaving);
     lines.extend(wires.lines.drain(..).map(|(_, line)| line));
-    let is_safe = await_unkeyed(&lines, LAST_EFFORT);
     std::mem::forget(wires);
+    let deadline = Instant::now() + LAST_EFFORT;
+    let is_safe = await_unkeyed(&lines, LAST_EFFORT);
+    if is_safe {
+        // Apart, since a daemon that has been stopped blocks the pipe.
+        let (on_told, told) = mpsc::channel();
+        std::thread::spawn(move || on_told.send(writeln!(std::io::stdout(), "{ALL_UNKEYED}")));
+        told.recv_timeout(HEARTBEAT * 10).ok();
+    }
+    while lines.iter().any(Line::is_our_concern) && Instant::now() < deadline {
+        std::thread::sleep(HEARTBEAT);
+    }
     ensure!(is_safe, "a radio did not confirm that it is unkeyed");
     Ok(())
 }

@@ -2,8 +2,9 @@
 //!
 //! The radio is keyed only while a short lease keeps being renewed. Once a lease has run out or the
 //! line has failed, only a new order keys it again. An unkeying that fails is tried for as long as
-//! the process lives.
+//! the process lives, and after a key command with no answer the rig is [watched](super::doubt).
 
+use super::doubt::{Claim, DOUBT, Unanswered};
 use super::{Driver, KeyLine, KeyOrder, KeyReading, lock};
 use anyhow::{Context, Result};
 use std::sync::{Arc, Condvar, Mutex};
@@ -25,6 +26,8 @@ struct State {
     reading: KeyReading,
     /// It has been told to key, and has not acknowledged an unkeying since.
     may_be_keyed: bool,
+    /// Until then, a key command that got no answer may still arrive.
+    doubt_until: Option<Instant>,
     is_abandoned: bool,
 }
 
@@ -40,6 +43,10 @@ impl State {
         self.notice_lapse();
         let may_key = self.spoilt.is_none() && self.reading.done.is_some();
         KeyOrder { is_keyed: self.order.is_keyed && may_key, ..self.order }
+    }
+
+    fn is_in_doubt(&self) -> bool {
+        self.doubt_until.is_some_and(|until| Instant::now() < until)
     }
 
     fn is_unkeyed(&self) -> bool {
@@ -76,13 +83,17 @@ struct Worker {
 
 impl Worker {
     fn serve(mut self) {
-        let shared = self.shared.clone();
+        let (shared, claim) = (self.shared.clone(), Claim::stake(&self.line));
         loop {
+            let is_abandoned = lock(&shared.state).is_abandoned;
+            let has_successor = is_abandoned && claim.is_taken_over();
             // The lock is never held across input or output.
             let mut state = lock(&shared.state);
             let wanted = state.wanted();
-            let is_done = state.reading.done == Some(wanted);
-            if state.is_abandoned && state.is_settled() {
+            let is_done =
+                state.reading.done == Some(wanted) && state.may_be_keyed == wanted.is_keyed;
+            if state.is_abandoned && state.is_settled() && (has_successor || !state.is_in_doubt()) {
+                state.doubt_until = None;
                 return;
             } else if is_done && Instant::now() < self.check_at {
                 drop(shared.changed.wait_timeout(state, LEASE / 10));
@@ -121,8 +132,12 @@ impl Worker {
     }
 
     fn send(&mut self, order: KeyOrder) -> Result<()> {
-        self.driver(order)?.set(order.is_keyed)?;
+        let sent = self.driver(order)?.set(order.is_keyed);
         let mut state = lock(&self.shared.state);
+        if order.is_keyed && sent.as_ref().is_err_and(|error| error.is::<Unanswered>()) {
+            state.doubt_until = Some(Instant::now() + DOUBT);
+        }
+        sent?;
         state.reading = KeyReading { done: Some(order), ..KeyReading::default() };
         state.may_be_keyed = order.is_keyed;
         Ok(())
@@ -130,8 +145,10 @@ impl Worker {
 
     fn check(&mut self, order: KeyOrder) -> Result<()> {
         let is_keyed = self.driver(order)?.check()?;
-        lock(&self.shared.state).reading.is_keyed_from_outside =
-            !order.is_keyed && is_keyed == Some(true);
+        let mut state = lock(&self.shared.state);
+        state.reading.is_keyed_from_outside = !order.is_keyed && is_keyed == Some(true);
+        // Which has it unkeyed again. A rig that cannot say is unkeyed at every check.
+        state.may_be_keyed |= state.is_in_doubt() && is_keyed != Some(false);
         Ok(())
     }
 }
@@ -148,6 +165,7 @@ impl Line {
             spoilt: None,
             reading: KeyReading::default(),
             may_be_keyed: false,
+            doubt_until: None,
             is_abandoned: false,
         };
         let shared = Arc::new(Shared { state: state.into(), changed: Condvar::new() });
@@ -180,12 +198,15 @@ impl Line {
     pub fn abandon(&self) {
         let mut state = lock(&self.0.state);
         state.order.is_keyed = false;
+        state.may_be_keyed |= state.is_in_doubt();
         state.is_abandoned = true;
         self.0.changed.notify_one();
     }
 
-    pub fn may_be_keyed(&self) -> bool {
-        lock(&self.0.state).may_be_keyed
+    /// Whether we may have keyed it, or may yet turn out to have.
+    pub fn is_our_concern(&self) -> bool {
+        let state = lock(&self.0.state);
+        state.may_be_keyed || state.is_in_doubt()
     }
 }
 

@@ -1,7 +1,7 @@
 //! The daemon's end of the pipes to its keeper. It starts one when a wire is first needed, and
 //! another if that one dies or hangs.
 
-use super::keeper::{HEARTBEAT, NAME};
+use super::keeper::{ALL_UNKEYED, HEARTBEAT, NAME};
 use super::{KeyOrder, Orders, Readings, lock};
 use crate::control::protocol::to_line;
 use crate::system::process;
@@ -120,28 +120,37 @@ impl Courier {
 
     /// Gives why the keeper has gone, and whether it unkeyed every radio first.
     fn attend(&mut self, mut keeper: Child) -> (anyhow::Error, bool) {
-        let why = match self.converse(&mut keeper) {
-            Ok(()) => anyhow::anyhow!("the daemon is stopping"),
-            Err(error) => {
-                keeper.kill().ok();
-                error
-            }
-        };
-        (why, keeper.wait().is_ok_and(|status| status.success()))
-    }
-
-    /// Closes the keeper's input as it returns.
-    fn converse(&mut self, keeper: &mut Child) -> Result<()> {
-        let (mut input, output) =
-            keeper.stdin.take().zip(keeper.stdout.take()).context("no pipes")?;
         let unanswered = Arc::new(AtomicU32::new(0));
-        let (readings, answered) = (self.readings.clone(), unanswered.clone());
-        std::thread::spawn(move || {
-            for line in BufReader::new(output).lines().map_while(Result::ok) {
+        let (output, readings, answered) =
+            (keeper.stdout.take(), self.readings.clone(), unanswered.clone());
+        let listener = std::thread::spawn(move || {
+            for line in output
+                .into_iter()
+                .flat_map(|pipe| BufReader::new(pipe).lines())
+                .map_while(Result::ok)
+            {
+                if line == ALL_UNKEYED {
+                    return true;
+                }
                 *lock(&readings) = serde_json::from_str(&line).unwrap_or_default();
                 answered.store(0, Ordering::SeqCst);
             }
+            false
         });
+        let why = match self.converse(&mut keeper, &unanswered) {
+            Ok(()) => anyhow::anyhow!("the daemon is stopping"),
+            Err(error) => {
+                keeper.kill().ok();
+                keeper.wait().ok();
+                error
+            }
+        };
+        (why, listener.join().unwrap_or(false))
+    }
+
+    /// Closes the keeper's input as it returns.
+    fn converse(&mut self, keeper: &mut Child, unanswered: &AtomicU32) -> Result<()> {
+        let mut input = keeper.stdin.take().context("no pipes")?;
         let (mut has_news, mut counted_at) = (true, Instant::now());
         loop {
             if has_news {

@@ -11,6 +11,7 @@
 
 pub mod cm108;
 mod description;
+mod doubt;
 mod gpio;
 pub mod keeper;
 mod line;
@@ -25,6 +26,7 @@ pub use line::{Line, await_unkeyed};
 pub use messages::{KeyOrder, KeyReading, Orders, Readings};
 
 use anyhow::Result;
+use doubt::Unanswered;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// One way of keying a radio. It may block.

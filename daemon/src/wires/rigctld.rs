@@ -1,6 +1,6 @@
 //! A radio behind Hamlib's `rigctld`.
 
-use super::{Driver, Sensor};
+use super::{Driver, Sensor, Unanswered};
 use anyhow::{Context, Result, anyhow, bail};
 use socket2::SockRef;
 use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
@@ -109,8 +109,12 @@ impl Driver for Keyer {
             (true, false) => " 1",
             (true, true) => " 3",
         };
-        match self.connection.ask("T", state)?.as_str() {
+        let answer =
+            self.connection.ask("T", state).map_err(|why| anyhow!(Unanswered(why.to_string())))?;
+        match answer.as_str() {
             "RPRT 0" => Ok(()),
+            // It is the rig that has not answered Hamlib.
+            answer @ "RPRT -5" => bail!(Unanswered(explain(answer))),
             answer => bail!(explain(answer)),
         }
     }

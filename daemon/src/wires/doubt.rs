@@ -1,0 +1,45 @@
+//! A key command that got no answer may yet be carried out, by a tunnel or a rigctld that was only
+//! slow. For a while after one, a rig that is found keyed is ours to unkey, even once the daemon has gone.
+
+use super::KeyLine;
+use crate::control::address::runtime_folder;
+use std::fmt;
+use std::fs::File;
+use std::time::Duration;
+
+/// How long that is.
+pub const DOUBT: Duration = Duration::from_secs(120);
+
+/// The failure of a command whose fate is unknown.
+#[derive(Debug)]
+pub struct Unanswered(pub String);
+
+impl fmt::Display for Unanswered {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A lock that is shared by all who work one rig. By it, a keeper that has outlived its daemon
+/// learns that the rig is keyed by right again.
+pub struct Claim(Option<File>);
+
+impl Claim {
+    /// It does without, if the lock cannot be had.
+    pub fn stake(line: &KeyLine) -> Self {
+        let KeyLine::Rigctld { address, .. } = line else { return Self(None) };
+        let name = address.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "-");
+        let path = runtime_folder().join(format!(".voxveil-rig-{name}.lock"));
+        let file = File::options().append(true).read(true).create(true).open(path);
+        Self(file.ok().filter(|file| file.lock_shared().is_ok()))
+    }
+
+    /// Gives it up, and says whether anyone else has one.
+    pub fn is_taken_over(&self) -> bool {
+        self.0.as_ref().is_some_and(|file| {
+            let is_taken = file.unlock().is_ok() && file.try_lock().is_err();
+            file.unlock().ok();
+            is_taken
+        })
+    }
+}
