@@ -149,13 +149,15 @@ class Pulse:
 class Radio:
     """Hamlib's dummy radio."""
 
-    def __init__(self, bench: Bench, needs_vfo: bool = False) -> None:
+    def __init__(
+        self, bench: Bench, needs_vfo: bool = False, ptt: str = "-C ptt_type=RIGMICDATA"
+    ) -> None:
         with socket.create_server(("127.0.0.1", 0)) as spare:
             self.port = spare.getsockname()[1]
         self.vfo = " currVFO" if needs_vfo else ""
         flags = ["--vfo"] * needs_vfo
         self.process = bench.start(
-            "rigctld", "-m", 1, "-P", "RIG", "-T", "127.0.0.1", "-t", self.port, *flags
+            "rigctld", "-m", 1, *ptt.split(), "-T", "127.0.0.1", "-t", self.port, *flags
         )
         self.link = socket.socket()
         wait_for(lambda: self.link.connect_ex(("127.0.0.1", self.port)) == 0, "rigctld")

@@ -26,6 +26,23 @@ def test_data_keying_never_falls_back_on_the_microphone(
     assert set(rig.keyings()) == {"T 3"} and not radio.is_keyed()
 
 
+@pytest.mark.parametrize(
+    ("ptt_type", "fields", "words"),
+    [("-P RIG", "data = true", "MICROPHONE"), ("-P NONE", "", "no way to key")],
+)
+def test_a_keying_that_rigctld_would_only_pretend_to_is_refused(
+    bench: Bench, pulse: Pulse, ptt_type: str, fields: str, words: str
+) -> None:
+    rig = SlowRig(Radio(bench, ptt=ptt_type))
+    daemon = station(bench, rig.port, fields)
+    daemon.ask("ptt", on=True)
+    wait_for(lambda: words in str(daemon.status()["cannot_send"]), "the reason")
+    time.sleep(1.5)
+    assert words in daemon.ask("ptt", on=True)["error"] and daemon.count("ptt_restored") == 0
+    assert words in bench.run(VOXVEILD, "run", daemon.config, "--check").stderr
+    assert "T 0" in rig.commands and rig.keyings() == []
+
+
 @pytest.mark.parametrize("talk", ["", "talk = { vox-db = -40, vox-hang-ms = 100 }"])
 def test_nothing_that_is_said_to_a_slow_rig_is_lost(
     bench: Bench, pulse: Pulse, radio: Radio, talk: str
@@ -172,8 +189,11 @@ def test_a_carrier_opens_the_speaker_and_locks_the_channel_out(
     assert "busy" in daemon.ask("ptt", on=True)["error"]
 
 
-def test_a_carrier_is_read_from_rigctld(bench: Bench, pulse: Pulse, radio: Radio) -> None:
+@pytest.mark.parametrize("needs_vfo", [False, True])
+def test_a_carrier_is_read_from_rigctld(bench: Bench, pulse: Pulse, needs_vfo: bool) -> None:
+    radio = Radio(bench, needs_vfo)
     # Hamlib's dummy radio opens and shuts its squelch by turns.
     daemon = Daemon(bench, channel(more=f'carrier.rigctld = "127.0.0.1:{radio.port}"'))
-    for is_busy in (True, False):
+    for is_busy in (True, False) * 3:
         daemon.await_status("busy", is_busy)
+    assert daemon.count("switch_lost") == 0

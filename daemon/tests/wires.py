@@ -99,7 +99,9 @@ class SlowRig:
                     client.sendall(f"{self.answer_to_keying}\n".encode())
                 else:
                     rig.sendall(line.encode())
-                    client.sendall(answers.readline().encode())
+                    client.sendall((answer := answers.readline()).encode())
+                    while "dump_state" in line and answer not in ("done\n", ""):
+                        client.sendall((answer := answers.readline()).encode())
 
     def keyings(self) -> list[str]:
         return [command for command in self.commands if command in ("T 1", "T 3")]

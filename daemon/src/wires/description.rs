@@ -96,7 +96,7 @@ impl KeyLine {
     /// Fails if it is not there, or may not be used. It keys nothing, and opens no port.
     pub fn probe(&self) -> Result<()> {
         match self {
-            Self::Rigctld { address, .. } => rigctld::probe(address),
+            Self::Rigctld { address, is_data } => rigctld::probe_keying(address, *is_data),
             Self::Serial { port, .. } => probe_device(&port.path),
             Self::Cm108 { path, .. } => probe_device(path),
             Self::Gpio { pin, .. } => probe_device(&pin.chip),

@@ -6,7 +6,7 @@
 
 use super::doubt::{Claim, DOUBT, Unanswered};
 use super::{Driver, KeyLine, KeyOrder, KeyReading, lock};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
@@ -23,6 +23,8 @@ struct State {
     lease_until: Instant,
     /// Why the order may no longer key the radio.
     spoilt: Option<String>,
+    /// Why no order may.
+    objection: Option<String>,
     reading: KeyReading,
     /// It has been told to key, and has not acknowledged an unkeying since.
     may_be_keyed: bool,
@@ -102,10 +104,13 @@ impl Worker {
             state.may_be_keyed |= wanted.is_keyed;
             drop(state);
 
-            let began = Instant::now();
+            let (began, was_open) = (Instant::now(), self.driver.is_some());
             let result = if is_done { self.check(wanted) } else { self.send(wanted) };
-            self.check_at = Instant::now()
-                + (CHECKING_SHARE * began.elapsed()).clamp(BETWEEN_CHECKS, MOST_BETWEEN_CHECKS);
+            // A line that has just been opened is checked at once, to show what is wrong with it.
+            if was_open {
+                self.check_at = Instant::now()
+                    + (CHECKING_SHARE * began.elapsed()).clamp(BETWEEN_CHECKS, MOST_BETWEEN_CHECKS);
+            }
             if let Err(error) = result.with_context(|| self.line.to_string()) {
                 // A link that has been idle may have gone stale, so its failure earns a fresh one.
                 let was_idle =
@@ -125,6 +130,7 @@ impl Worker {
             Some(driver) => driver,
             None => {
                 self.opened_for = order.number;
+                self.check_at = Instant::now();
                 self.line.open()?
             }
         };
@@ -132,7 +138,11 @@ impl Worker {
     }
 
     fn send(&mut self, order: KeyOrder) -> Result<()> {
-        let sent = self.driver(order)?.set(order.is_keyed);
+        let driver = self.driver(order)?;
+        if let Some(why) = order.is_keyed.then(|| driver.objection()).flatten() {
+            bail!(why);
+        }
+        let sent = driver.set(order.is_keyed);
         let mut state = lock(&self.shared.state);
         if order.is_keyed && sent.as_ref().is_err_and(|error| error.is::<Unanswered>()) {
             state.doubt_until = Some(Instant::now() + DOUBT);
@@ -144,8 +154,10 @@ impl Worker {
     }
 
     fn check(&mut self, order: KeyOrder) -> Result<()> {
-        let is_keyed = self.driver(order)?.check()?;
+        let driver = self.driver(order)?;
+        let (is_keyed, objection) = (driver.check()?, driver.objection());
         let mut state = lock(&self.shared.state);
+        state.objection = objection.map(|why| format!("{}: {why}", self.line));
         state.reading.is_keyed_from_outside = !order.is_keyed && is_keyed == Some(true);
         // Which has it unkeyed again. A rig that cannot say is unkeyed at every check.
         state.may_be_keyed |= state.is_in_doubt() && is_keyed != Some(false);
@@ -163,6 +175,7 @@ impl Line {
             order,
             lease_until: now + LEASE,
             spoilt: None,
+            objection: None,
             reading: KeyReading::default(),
             may_be_keyed: false,
             doubt_until: None,
@@ -190,7 +203,9 @@ impl Line {
 
     pub fn reading(&self) -> KeyReading {
         let state = lock(&self.0.state);
-        let fault = state.reading.fault.clone().or_else(|| state.spoilt.clone());
+        let fault = [&state.reading.fault, &state.objection, &state.spoilt]
+            .into_iter()
+            .find_map(Clone::clone);
         KeyReading { fault, ..state.reading.clone() }
     }
 

@@ -13,6 +13,7 @@ pub mod cm108;
 mod description;
 mod doubt;
 mod gpio;
+mod hamlib;
 pub mod keeper;
 mod line;
 pub mod link;
@@ -32,6 +33,11 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 /// One way of keying a radio. It may block.
 trait Driver {
     fn set(&mut self, is_keyed: bool) -> Result<()>;
+
+    /// Why it must not be told to key, though it can still unkey.
+    fn objection(&mut self) -> Option<&'static str> {
+        None
+    }
 
     /// Fails if the wire has gone. Says whether the radio is keyed, if it can tell.
     fn check(&mut self) -> Result<Option<bool>>;

@@ -1,5 +1,6 @@
 //! A radio behind Hamlib's `rigctld`.
 
+use super::hamlib::{Traits, explain};
 use super::{Driver, Sensor, Unanswered};
 use anyhow::{Context, Result, anyhow, bail};
 use socket2::SockRef;
@@ -11,6 +12,10 @@ const CONNECTING: Duration = Duration::from_secs(1);
 /// Some rigs take over a second to answer, and Hamlib tries again before it gives up.
 const ANSWERING: Duration = Duration::from_secs(5);
 const CLOSED: &str = "it has closed the connection";
+/// What rigctld knows of itself, it says without asking the rig.
+const DESCRIBING: Duration = Duration::from_secs(1);
+const MOST_DESCRIPTIONS: u32 = 3;
+const MOST_DESCRIPTION_LINES: usize = 500;
 const MOST_ANSWER_BYTES: u64 = 256;
 /// Each question goes down the rig's own serial line, which other programs share.
 const BETWEEN_SQUELCH_READINGS: Duration = Duration::from_millis(50);
@@ -22,14 +27,14 @@ struct Connection {
 }
 
 impl Connection {
-    fn open(address: &str) -> Result<Self> {
+    fn open(address: &str, patience: Duration) -> Result<Self> {
         let connect = |address| TcpStream::connect_timeout(&address, CONNECTING).ok();
         let stream = address
             .to_socket_addrs()?
             .find_map(connect)
             .context("cannot connect; is it running?")?;
-        stream.set_read_timeout(Some(ANSWERING))?;
-        stream.set_write_timeout(Some(ANSWERING))?;
+        stream.set_read_timeout(Some(patience))?;
+        stream.set_write_timeout(Some(patience))?;
         stream.set_nodelay(true)?;
         let mut connection = Self { link: BufReader::new(stream), vfo: "" };
         if ["1", "CHKVFO 1"].contains(&connection.ask("\\chk_vfo", "")?.as_str()) {
@@ -67,41 +72,61 @@ impl Connection {
     }
 }
 
-/// Hamlib's error numbers.
-fn explain(answer: &str) -> String {
-    let meaning = match answer.strip_prefix("RPRT -").and_then(|number| number.parse().ok()) {
-        Some(1) => {
-            "it cannot key the radio that way; start rigctld with a PTT type, such as `-P RIG`, and check `data`"
-        }
-        Some(2) => "its own settings are wrong; check its model number and serial port",
-        Some(4 | 11) => "this radio cannot do that through Hamlib",
-        Some(5) => "the radio does not answer it; check the power, the cable and the baud rate",
-        Some(6) => "it cannot use the radio's serial port",
-        Some(8) => "the radio's answer made no sense; check the model number",
-        Some(9) => "the radio refused; is it locked, or outside its transmit band?",
-        Some(19) => "it will not take commands without its password",
-        Some(20) => "the radio is switched off",
-        _ => "that is not a success",
-    };
-    format!("it answered {answer:?}: {meaning}")
+/// On a connection of its own, so that an answer which is cut short confuses no other.
+fn describe(address: &str) -> Result<Traits> {
+    let (mut connection, mut traits) = (Connection::open(address, DESCRIBING)?, Traits::default());
+    connection.vfo = "";
+    let first = connection.ask("\\dump_state", "")?;
+    let rest = std::iter::from_fn(|| connection.read_line().ok()).take(MOST_DESCRIPTION_LINES);
+    (std::iter::once(first).chain(rest))
+        .take_while(|line| line != "done" && !line.starts_with("RPRT"))
+        .for_each(|line| traits.note(&line));
+    Ok(traits)
 }
 
 pub fn probe(address: &str) -> Result<()> {
-    Connection::open(address).map(drop)
+    Connection::open(address, ANSWERING).map(drop)
+}
+
+/// Also fails if it would not key the radio as it is asked to.
+pub fn probe_keying(address: &str, is_data: bool) -> Result<()> {
+    Keyer::open(address, is_data)?.objection().map_or(Ok(()), |why| bail!(why))
 }
 
 pub struct Keyer {
     connection: Connection,
+    address: String,
     is_data: bool,
+    /// Not asked for until the radio has been unkeyed, which must wait for nothing.
+    traits: Traits,
+    descriptions_asked: u32,
 }
 
 impl Keyer {
     pub fn open(address: &str, is_data: bool) -> Result<Self> {
-        Ok(Self { connection: Connection::open(address)?, is_data })
+        let connection = Connection::open(address, ANSWERING)?;
+        Ok(Self {
+            connection,
+            address: address.into(),
+            is_data,
+            traits: Traits::default(),
+            descriptions_asked: 0,
+        })
     }
 }
 
 impl Driver for Keyer {
+    fn objection(&mut self) -> Option<&'static str> {
+        // It may only have been busy. Data keying cannot do without the answer, so that keeps asking.
+        if self.traits.ptt_type.is_none()
+            && (self.is_data || self.descriptions_asked < MOST_DESCRIPTIONS)
+        {
+            self.descriptions_asked += 1;
+            self.traits = describe(&self.address).unwrap_or_default();
+        }
+        self.traits.objection(self.is_data)
+    }
+
     fn set(&mut self, is_keyed: bool) -> Result<()> {
         // If data keying is refused, the other kind is never tried: it may open the rig's microphone.
         let state = match (is_keyed, self.is_data) {
@@ -130,7 +155,10 @@ impl Driver for Keyer {
 
 /// Whether the rig's squelch is open.
 pub fn sensor(address: &str) -> Result<Sensor> {
-    let mut connection = Connection::open(address)?;
+    let mut connection = Connection::open(address, ANSWERING)?;
+    if !connection.vfo.is_empty() && !describe(address)?.takes_a_vfo_for_squelch() {
+        connection.vfo = "";
+    }
     Ok(Box::new(move || {
         std::thread::sleep(BETWEEN_SQUELCH_READINGS);
         match connection.ask("\\get_dcd", "")?.as_str() {
