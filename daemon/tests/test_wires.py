@@ -7,7 +7,19 @@ from collections.abc import Callable
 import numpy as np
 import pytest
 
-from rig import RATE_HZ, VOXVEILD, Bench, Daemon, Pulse, Radio, channel, share_at, station, wait_for
+from rig import (
+    RATE_HZ,
+    VOXVEILD,
+    Bench,
+    Daemon,
+    Pulse,
+    Radio,
+    Terminal,
+    channel,
+    share_at,
+    station,
+    wait_for,
+)
 from wires import Cm108, SerialPort, SlowRig
 
 
@@ -62,6 +74,38 @@ def test_nothing_that_is_said_to_a_slow_rig_is_lost(
     assert radio.is_keyed() or not before_keying.any()
     daemon.await_event("unkeyed")
     assert np.sum(sent() ** 2) > 0.9 * np.sum(word**2)
+
+
+def test_a_rig_that_stops_by_its_own_timer_ends_the_call_and_everyone_is_told(
+    bench: Bench, pulse: Pulse, radio: Radio
+) -> None:
+    daemon = station(bench, radio.port)
+    view = Terminal(bench, VOXVEILD, "view", "--socket", daemon.socket)
+    talker = Terminal(bench, VOXVEILD, "ctl", "ptt", "--socket", daemon.socket)
+    daemon.await_event("transmit_start")
+    radio.ask("T 0")
+    talker.await_text("nobody hears you")
+    view.await_text("timer")
+    daemon.await_event("ptt_restored")
+    status = daemon.status()
+    assert status["keyed"] is False and "nobody hears you" in status["cut_off_by"]
+    assert talker.process.wait(20) == 1 and not radio.is_keyed()
+    assert daemon.ask("ptt", on=True)["ok"]
+    radio.await_keyed(True)
+    assert daemon.status()["cut_off_by"] is None
+
+
+def test_a_rig_that_never_says_it_is_keyed_is_cut_off_only_once(
+    bench: Bench, pulse: Pulse, radio: Radio
+) -> None:
+    rig = SlowRig(radio)
+    rig.always_says_unkeyed = True
+    daemon = station(bench, rig.port)
+    daemon.ask("ptt", on=True)
+    daemon.await_event("ptt_restored")
+    assert daemon.ask("ptt", on=True)["ok"]
+    time.sleep(2)
+    assert radio.is_keyed() and daemon.count("ptt_refused") == 1
 
 
 def test_a_rig_that_is_keyed_from_outside_or_has_gone_is_shown(

@@ -74,6 +74,7 @@ class SlowRig:
         self.commands: list[str] = []
         # In place of obeying. With an empty one, it hangs up.
         self.answer_to_keying: str | None = None
+        self.always_says_unkeyed = False
         self.server = socket.create_server(("127.0.0.1", 0))
         self.port = self.server.getsockname()[1]
         threading.Thread(target=self.accept, daemon=True).start()
@@ -97,6 +98,8 @@ class SlowRig:
                     if not self.answer_to_keying:
                         return
                     client.sendall(f"{self.answer_to_keying}\n".encode())
+                elif self.always_says_unkeyed and line == "t\n":
+                    client.sendall(b"0\n")
                 else:
                     rig.sendall(line.encode())
                     client.sendall((answer := answers.readline()).encode())

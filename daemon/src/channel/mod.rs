@@ -80,6 +80,8 @@ pub struct Channel {
     is_clear: bool,
     is_clear_on_air: bool,
     is_time_running_out: bool,
+    /// Why the last transmission was cut off or refused, until another starts.
+    cut_off_by: Option<String>,
     /// The peaks of this tick alone; and as a meter shows them.
     latest_peaks: Paths<f32>,
     peaks: Paths<f32>,
@@ -114,6 +116,7 @@ impl Channel {
             is_clear: false,
             is_clear_on_air: false,
             is_time_running_out: false,
+            cut_off_by: None,
             latest_peaks: Paths::default(),
             peaks: Paths::default(),
             meters_read_at: Duration::ZERO,

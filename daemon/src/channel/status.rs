@@ -74,6 +74,7 @@ impl Channel {
             busy: self.is_busy(),
             receiving_clear: self.hearing.is_receiving_clear(),
             cannot_send: self.check_able().err().map(|error| error.to_string()),
+            cut_off_by: self.cut_off_by.clone(),
             reception,
             far_end,
             far_end_text: far_end.map(|call| call.to_string()),

@@ -140,6 +140,7 @@ impl Channel {
             self.give_up(outcome, ability);
         }
         let is_keyed = self.sequence.wants_radio_keyed();
+        self.cut_off_by.take_if(|_| is_keyed);
         if is_keyed
             && !was_keyed
             && self.patching != Patching::Connected
@@ -172,12 +173,16 @@ impl Channel {
         self.let_go();
         self.cue(Cue::Denied);
         let reason = match outcome {
-            Outcome::TimedOut => return self.report(StationEvent::Timeout),
+            Outcome::TimedOut => {
+                self.cut_off_by = Some("the transmit time-out ended it".into());
+                return self.report(StationEvent::Timeout);
+            }
             Outcome::Unable => ability.err().map(|error| error.to_string()),
             Outcome::LockedOut => Some(BUSY.into()),
             Outcome::Unacknowledged => Some("the radio did not acknowledge being keyed".into()),
             Outcome::Unfinished => Some("the transmission did not finish".into()),
         };
+        self.cut_off_by.clone_from(&reason);
         self.report(StationEvent::PttRefused { reason });
     }
 

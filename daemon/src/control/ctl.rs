@@ -275,6 +275,7 @@ fn talk(mut client: Client, channel: Option<String>, seconds: Option<f64>) -> Re
             Happening::Station(StationEvent::PttRefused { reason }) => {
                 bail!("{}", reason.unwrap_or_default())
             }
+            Happening::Station(StationEvent::PttLost { reason }) => bail!(reason),
             Happening::Station(StationEvent::Unkeyed)
                 if started.elapsed() > Duration::from_secs(1) =>
             {

@@ -80,6 +80,10 @@ fn panel(channel: &ChannelStatus) -> Vec<Line<'_>> {
         lines.push(format!("cannot send {reason}").yellow().into());
     } else if !lost.is_empty() {
         lines.push(format!("LOST        {}", lost.join(", ")).yellow().bold().into());
+    } else if let Some(reason) =
+        channel.cut_off_by.as_ref().filter(|_| channel.cannot_send.is_none())
+    {
+        lines.push(format!("CUT OFF     {reason}").yellow().bold().into());
     } else if channel.nothing_connected {
         lines.push("radio out   is connected to nothing".yellow().into());
     }

@@ -18,6 +18,9 @@ const BETWEEN_CHECKS: Duration = Duration::from_millis(500);
 const MOST_BETWEEN_CHECKS: Duration = Duration::from_secs(15);
 const CHECKING_SHARE: u32 = 10;
 
+const STOPPED: &str = "the radio has stopped transmitting, perhaps by its own time-out timer, so \
+    nobody hears you; let go, and press again";
+
 struct State {
     order: KeyOrder,
     lease_until: Instant,
@@ -81,6 +84,9 @@ struct Worker {
     /// The number of the order for which the driver was opened.
     opened_for: u64,
     check_at: Instant,
+    /// Whether the rig has ever said that it is keyed, once it has been asked while it should be. Some
+    /// never do, and lose only their first call to that.
+    reports_keying: Option<bool>,
 }
 
 impl Worker {
@@ -107,9 +113,10 @@ impl Worker {
             let (began, was_open) = (Instant::now(), self.driver.is_some());
             let result = if is_done { self.check(wanted) } else { self.send(wanted) };
             // A line that has just been opened is checked at once, to show what is wrong with it.
+            self.check_at = Instant::now();
             if was_open {
-                self.check_at = Instant::now()
-                    + (CHECKING_SHARE * began.elapsed()).clamp(BETWEEN_CHECKS, MOST_BETWEEN_CHECKS);
+                self.check_at +=
+                    (CHECKING_SHARE * began.elapsed()).clamp(BETWEEN_CHECKS, MOST_BETWEEN_CHECKS);
             }
             if let Err(error) = result.with_context(|| self.line.to_string()) {
                 // A link that has been idle may have gone stale, so its failure earns a fresh one.
@@ -130,7 +137,6 @@ impl Worker {
             Some(driver) => driver,
             None => {
                 self.opened_for = order.number;
-                self.check_at = Instant::now();
                 self.line.open()?
             }
         };
@@ -159,6 +165,12 @@ impl Worker {
         let mut state = lock(&self.shared.state);
         state.objection = objection.map(|why| format!("{}: {why}", self.line));
         state.reading.is_keyed_from_outside = !order.is_keyed && is_keyed == Some(true);
+        if let Some(is_keyed) = is_keyed.filter(|_| order.is_keyed && state.order == order) {
+            if !is_keyed && self.reports_keying != Some(false) {
+                state.spoilt.get_or_insert_with(|| STOPPED.into());
+            }
+            self.reports_keying = Some(is_keyed || self.reports_keying == Some(true));
+        }
         // Which has it unkeyed again. A rig that cannot say is unkeyed at every check.
         state.may_be_keyed |= state.is_in_doubt() && is_keyed != Some(false);
         Ok(())
@@ -184,8 +196,15 @@ impl Line {
         let shared = Arc::new(Shared { state: state.into(), changed: Condvar::new() });
         let (line, served) = (line.clone(), shared.clone());
         std::thread::spawn(move || {
-            Worker { line, shared: served, driver: None, opened_for: order.number, check_at: now }
-                .serve();
+            Worker {
+                line,
+                shared: served,
+                driver: None,
+                opened_for: order.number,
+                check_at: now,
+                reports_keying: None,
+            }
+            .serve();
         });
         Self(shared)
     }

@@ -31,6 +31,7 @@ pub struct ChannelStatus {
     pub busy: bool,
     pub receiving_clear: bool,
     pub cannot_send: Option<String>,
+    pub cut_off_by: Option<String>,
     pub reception: ReceptionState,
     #[serde(skip_deserializing)]
     pub far_end: Option<Call>,
