@@ -18,7 +18,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from peers import frames_of, in_background, paced, rtp_packets, spare_port, usrp_call
-from rig import SPEECH, VOXVEIL, VOXVEILD, Bench, Daemon, Radio, wait_for
+from rig import SPEECH, VOXVEIL, VOXVEILD, Bench, Daemon, Radio, Terminal, wait_for
 
 MARKUP = "<img src=x onerror=alert(1)>"
 WIDE = "codec=l16&rate=24000&buffer-ms=400"
@@ -226,6 +226,23 @@ def test_keys_gains_inhibit_clear_and_zeroize(desk: Desk) -> None:
     daemon.process.send_signal(signal.SIGSTOP)
     expect(desk.lamp("Yard")).to_contain_text("DOWN")
     desk.picture("down")
+
+
+def test_a_key_line_that_is_lost_in_a_call_is_not_idle_in_any_view(desk: Desk) -> None:
+    view = Terminal(desk.bench, VOXVEILD, "view", "--socket", desk.daemon.socket)
+    talker = Terminal(
+        desk.bench, VOXVEILD, "ctl", "ptt", "--channel=Dispatch", "--socket", desk.daemon.socket
+    )
+    desk.daemon.await_event("transmit_start")
+    desk.radio.process.send_signal(signal.SIGSTOP)
+    expect(desk.tile("Dispatch").locator(".activity")).to_contain_text("May still be keyed")
+    desk.picture("may-be-keyed")
+    view.await_text("KEYED")
+    talker.await_text("may still be keyed")
+    assert "may still be keyed" in desk.daemon.status()["lamp_text"]
+    desk.radio.process.send_signal(signal.SIGCONT)
+    expect(desk.tile("Dispatch").locator(".activity")).to_contain_text("Idle")
+    assert not desk.radio.is_keyed()
 
 
 def test_the_link_test_is_plotted(desk: Desk) -> None:

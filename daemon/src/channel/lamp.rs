@@ -10,6 +10,8 @@ impl Channel {
         let is_listening = !self.is_transmitting();
         if self.is_clear || self.is_clear_on_air {
             (Lamp::Clear, "Anyone can hear what is sent".into())
+        } else if let Some(fault) = self.wires.fault().filter(|_| self.wires.is_keyed().is_none()) {
+            (Lamp::Down, fault.into())
         } else if self.is_zeroized {
             (Lamp::NoKey, "The keys have been zeroized".into())
         } else if let Some(Err(reason)) = &self.sending_key {

@@ -39,6 +39,9 @@ impl Wires {
             None => KeyReading { done: Some(self.order), ..KeyReading::default() },
         };
         let before = std::mem::replace(&mut self.reading, reading);
+        if let (None, Some(fault)) = (self.reading.done, &mut self.reading.fault) {
+            fault.insert_str(0, "the radio may still be keyed: ");
+        }
         match (before.fault, self.reading.fault.clone()) {
             (None, Some(reason)) => events.push(StationEvent::PttLost { reason }),
             (Some(_), None) => events.push(StationEvent::PttRestored),

@@ -5,7 +5,7 @@ mod space_bar;
 
 use crate::control::client::Client;
 use crate::control::protocol::{ChannelStatus, Request};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use ratatui::DefaultTerminal;
 use ratatui::crossterm::event::{
     self, DisableFocusChange, EnableFocusChange, Event, KeyCode, KeyEvent, KeyEventKind,
@@ -57,7 +57,10 @@ struct View {
 impl View {
     fn work(&mut self, terminal: &mut DefaultTerminal) -> Result<()> {
         loop {
-            self.channels = self.client.status()?;
+            let status = self.client.status();
+            let was_unkeyed = self.channels.iter().all(|each| each.keyed == Some(false));
+            self.channels =
+                if was_unkeyed { status? } else { status.context("a radio may still be keyed")? };
             self.selected %= self.channels.len().max(1);
             // A time-out, a fault or another client has ended it.
             let is_held =

@@ -32,17 +32,14 @@ pub fn draw(frame: &mut Frame, channels: &[ChannelStatus], selected: usize, comp
             *area,
         );
     }
-    // Channels that are off the screen may be in the clear too.
-    let clear: Vec<_> = channels
-        .iter()
-        .filter(|channel| channel.clear)
-        .map(|channel| channel.name.as_str())
-        .collect();
-    let warning = if clear.is_empty() {
-        String::new()
-    } else {
-        format!(" IN THE CLEAR: {} ", clear.join(", "))
+    // These may be true of channels that are off the screen.
+    let warn_of = |what: &str, is_so: fn(&ChannelStatus) -> bool| {
+        let names: Vec<_> =
+            channels.iter().filter(|each| is_so(each)).map(|each| each.name.as_str()).collect();
+        if names.is_empty() { String::new() } else { format!(" {what}: {} ", names.join(", ")) }
     };
+    let warning = warn_of("IN THE CLEAR", |channel| channel.clear)
+        + &warn_of("MAY STILL BE KEYED", |channel| channel.keyed.is_none());
     frame.render_widget(
         Line::from_iter([warning.white().on_red().bold(), complaint.yellow()]),
         note,
@@ -111,7 +108,7 @@ fn lamps(channel: &ChannelStatus) -> Line<'_> {
         Some(false) if channel.inhibited => badge("INHIBITED", Color::Cyan),
         Some(false) if channel.ptt => " keying... ".into(),
         Some(false) => " unkeyed ".into(),
-        None => badge("KEY LINE UNKNOWN", Color::Red),
+        None => badge("MAY STILL BE KEYED", Color::Red),
     };
     let key = match (&channel.cipher, channel.key_id) {
         _ if channel.weak_code => ", weak code".into(),

@@ -10,6 +10,7 @@ import { holdToTalk, release } from "./talk.js";
 /** @type {Record<string, string>} */
 const LAMPS = { private: "✓ PRIVATE", weak: "≈ WEAK", clear: "⚠ CLEAR", no_key: "? NO KEY", down: "✕ DOWN" };
 const PATHS = { microphone: "Microphone", radio_out: "To radio", radio_in: "From radio", speaker: "Speaker" };
+const MAY_BE_KEYED = "⚠ May still be keyed: check the radio";
 const METER_FLOOR_DB = -60;
 
 /**
@@ -17,6 +18,7 @@ const METER_FLOOR_DB = -60;
  * @returns {string}
  */
 function activity(status) {
+  if (status.keyed === null) return MAY_BE_KEYED;
   if (status.keyed) return "▲ Transmitting";
   if (status.far_end) return `▼ Receiving${status.reception === "locked" ? "" : `: ${status.reception}`}`;
   if (status.receiving_clear) return "▼ Receiving clear speech";
@@ -157,7 +159,8 @@ export class Tile {
   /** Nothing that was true before may still be shown as true. */
   showNoContact() {
     this.#showLamp("down", "No contact with the daemon");
-    for (const stale of this.element.querySelectorAll(".activity, .meters, .sites")) stale.replaceChildren();
+    for (const stale of this.element.querySelectorAll(".activity span, .meters, .sites")) stale.replaceChildren();
+    say(this.#find(".activity strong"), this.#status.keyed === false ? "" : MAY_BE_KEYED);
     for (const control of this.element.querySelectorAll("button, input, select")) control.toggleAttribute("disabled", true);
     this.#showTalk();
   }
@@ -178,7 +181,7 @@ export class Tile {
     say(this.#find(".activity strong"), activity(status));
     say(this.#find(".activity span"), status.far_end_text?.replace(/, time \d+/, "") ?? "");
     say(this.#find(".inhibit"), status.inhibited ? "Permit" : "Inhibit");
-    this.#find(".stop").hidden = !status.keyed;
+    this.#find(".stop").hidden = status.keyed === false;
     this.#find(".secure").hidden = !status.clear;
     this.#find(".send-clear")?.toggleAttribute("hidden", status.clear);
     const key = status.weak_code ? "" : `${status.cipher} ${status.key_id}`;
