@@ -189,6 +189,18 @@ def test_two_radios_on_one_cm108_keep_each_other_s_pins(bench: Bench, pulse: Pul
     assert [chip.next_report(), chip.next_report()] == ["00 00 05 05 00", "00 00 01 05 00"]
 
 
+def test_an_inverted_cm108_switch_is_not_pressed_until_the_chip_says_so(
+    bench: Bench, pulse: Pulse
+) -> None:
+    chip = Cm108(bench)
+    daemon = Daemon(bench, channel(more=f'talk = {{ cm108 = "{chip.path}", invert = true }}'))
+    time.sleep(1)
+    assert daemon.count("keyed") == 0
+    for buttons, is_keyed in [(0, True), (2, False)]:
+        chip.press(buttons)
+        daemon.await_status("keyed", is_keyed)
+
+
 def test_a_cm108_path_that_is_a_file_is_left_as_it_is(bench: Bench, pulse: Pulse) -> None:
     notes = bench.folder / "notes"
     notes.write_text("do not overwrite")

@@ -217,6 +217,7 @@ mod tests {
             ("ptt = { serial = 'x', hold-high = 'rts' }", "line 2, channel `a`: `hold-high` is"),
             ("ptt = { serial = 'x', data = true }", "line 2, channel `a`: `data` is for `rigctld`"),
             ("ptt = { cm108 = 'x', pin = 9 }", "line 2, channel `a`: `pin`"),
+            ("talk = { cm108 = 'x', button = 'play-mute' }", "line 6, `talk`: a CM108 reports"),
             ("ptt.tone = 'left'", "line 2, channel `a`: `radio-out` is also"),
             (
                 "carrier = { gpio = 4, serial = 'x' }",

@@ -54,22 +54,20 @@ impl Driver for Keyer {
     }
 }
 
-/// The chip reports its buttons only when they change, so each is taken to be off until then.
+/// The chip reports its buttons only when they change, so each is unknown until then.
 pub fn sensor(path: &Path, button: Cm108Button) -> Result<Sensor> {
     probe_device(path)?;
     let mut device = open_without_waiting(path)?;
     let bit = match button {
         Cm108Button::VolumeUp => 1,
         Cm108Button::VolumeDown => 2,
-        Cm108Button::PlayMute => 4,
-        Cm108Button::RecordMute => 8,
     };
-    let mut is_pressed = false;
+    let mut is_pressed = None;
     Ok(Box::new(move || {
         let mut report = [0; 4];
         match device.read(&mut report) {
             Ok(0) => {}
-            Ok(_) => is_pressed = report[0] & bit != 0,
+            Ok(_) => is_pressed = Some(report[0] & bit != 0),
             Err(error) if error.kind() == ErrorKind::WouldBlock => {}
             Err(error) => return Err(error.into()),
         }

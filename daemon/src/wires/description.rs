@@ -151,13 +151,27 @@ pub enum SerialInput {
 
 /// A CM108's inputs are meant for buttons. Radio interfaces wire carrier detect to the first here.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
+#[serde(rename_all = "kebab-case", try_from = "String")]
 pub enum Cm108Button {
     #[default]
     VolumeDown,
     VolumeUp,
-    PlayMute,
-    RecordMute,
+}
+
+impl TryFrom<String> for Cm108Button {
+    type Error = &'static str;
+
+    fn try_from(name: String) -> Result<Self, Self::Error> {
+        match name.as_str() {
+            "volume-down" => Ok(Self::VolumeDown),
+            "volume-up" => Ok(Self::VolumeUp),
+            "play-mute" | "record-mute" => Err(
+                "a CM108 reports that a mute button was pressed, and not whether it is held; wire \
+                 the switch to volume-down or volume-up",
+            ),
+            _ => Err("expected volume-down or volume-up"),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

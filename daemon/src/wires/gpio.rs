@@ -47,7 +47,7 @@ mod linux {
     pub fn sensor(pin: &GpioPin, is_inverted: bool) -> Result<Sensor> {
         let bias = if is_inverted { Bias::PullUp } else { Bias::PullDown };
         let line = request(pin)?.as_input().with_bias(bias).request()?;
-        Ok(Box::new(move || Ok(line.lone_value()? == Value::Active)))
+        Ok(Box::new(move || Ok(Some(line.lone_value()? == Value::Active))))
     }
 }
 

@@ -43,8 +43,8 @@ trait Driver {
     fn check(&mut self) -> Result<Option<bool>>;
 }
 
-/// Says whether an input is high. It may block.
-type Sensor = Box<dyn FnMut() -> Result<bool>>;
+/// Says whether an input is high, or `None` while that is unknown. It may block.
+type Sensor = Box<dyn FnMut() -> Result<Option<bool>>>;
 
 /// A panic on one thread must not keep another from unkeying.
 fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -162,8 +162,8 @@ pub fn sensor(address: &str) -> Result<Sensor> {
     Ok(Box::new(move || {
         std::thread::sleep(BETWEEN_SQUELCH_READINGS);
         match connection.ask("\\get_dcd", "")?.as_str() {
-            "0" => Ok(false),
-            "1" => Ok(true),
+            "0" => Ok(Some(false)),
+            "1" => Ok(Some(true)),
             answer => bail!(explain(answer)),
         }
     }))

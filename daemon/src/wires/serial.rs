@@ -98,5 +98,6 @@ pub fn sensor(port: &SerialPort, input: SerialInput) -> Result<Sensor> {
             SerialInput::Dsr => lines.read_data_set_ready(),
             SerialInput::Dcd => lines.read_carrier_detect(),
         })
+        .map(Some)
     }))
 }

@@ -34,7 +34,8 @@ impl Watch {
 
 fn follow(switch: &Switch, shared: &Weak<Reading>) -> Result<()> {
     let mut is_high = switch.open()?;
-    while publish(shared, Ok(is_high()? != switch.is_inverted)) {
+    // Inverted or not, an input whose level is unknown is off.
+    while publish(shared, Ok(is_high()? == Some(!switch.is_inverted))) {
         std::thread::sleep(BETWEEN_READINGS);
     }
     Ok(())
