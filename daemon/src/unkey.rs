@@ -1,6 +1,7 @@
 //! `voxveild unkey`: for when the daemon and its keeper have both been killed.
 
 use crate::config::{self, Salvage};
+use crate::network::Output;
 use crate::wires::link::UNKEYING_PATIENCE;
 use crate::wires::{KeyOrder, Line, await_unkeyed};
 use anyhow::{Context, Result, ensure};
@@ -8,9 +9,17 @@ use std::path::Path;
 
 pub fn run(path: &Path) -> Result<()> {
     let text = config::read_file(path).with_context(|| path.display().to_string())?;
-    let Salvage { key_lines, doubts: mut faults } = config::salvage(&text);
+    let Salvage { key_lines, usrp_peers, doubts: mut faults } = config::salvage(&text);
     let lines: Vec<_> =
         key_lines.iter().map(|line| Line::start(line, KeyOrder::new(false))).collect();
+    for (peer, address) in
+        usrp_peers.iter().filter_map(|peer| Some(peer).zip(peer.network.as_ref()))
+    {
+        match Output::unkey_peer(address) {
+            Ok(()) => println!("{peer} has been told to unkey"),
+            Err(error) => faults.push(format!("{peer}: {error:#}")),
+        }
+    }
     await_unkeyed(&lines, UNKEYING_PATIENCE);
     for (wire, reading) in key_lines.iter().zip(lines.iter().map(Line::reading)) {
         match reading.done {
@@ -23,7 +32,7 @@ pub fn run(path: &Path) -> Result<()> {
         "a radio did not confirm that it is unkeyed; CHECK THE RADIO:\n  {}",
         faults.join("\n  ")
     );
-    if lines.is_empty() {
+    if lines.is_empty() && usrp_peers.is_empty() {
         println!("{} names no key line", path.display());
     }
     Ok(())

@@ -95,7 +95,8 @@ class Sink:
             self.packets.append(self.link.recv(2000))
 
     def is_unkeyed(self) -> bool:
-        return bool(self.packets) and self.packets[-1][12:] == bytes(20)
+        """Even if it had lost two packets."""
+        return [packet[12:] for packet in self.packets[-3:]] == [bytes(20)] * 3
 
     def usrp_audio(self) -> Any:
         return np.frombuffer(b"".join(packet[32:] for packet in self.packets), "<i2") / 32768

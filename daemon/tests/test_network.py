@@ -181,7 +181,7 @@ def test_a_peer_that_vanishes_unkeys_the_radio(
     assert is_cut_off or daemon.count("transmit_end") > 0
 
 
-@pytest.mark.parametrize("end", ["signal", "panic"])
+@pytest.mark.parametrize("end", ["signal", "panic", "kill"])
 def test_strangers_and_rubbish_key_nothing_and_any_exit_unkeys(bench: Bench, end: str) -> None:
     ports, gateways = [spare_port(), spare_port()], [Sink(), Sink()]
     devices = [f"usrp:127.0.0.1:{ports[0]}?peer=127.0.0.2", f"rtp:127.0.0.1:{ports[1]}?codec=l16"]
@@ -208,6 +208,10 @@ def test_strangers_and_rubbish_key_nothing_and_any_exit_unkeys(bench: Bench, end
     wait_for(lambda: gateways[0].packets, "the gateway to be keyed")
     if end == "signal":
         daemon.process.terminate()
+    elif end == "kill":
+        daemon.process.kill()
+        daemon.process.wait()
+        assert bench.run(VOXVEILD, "unkey", daemon.config).returncode == 0
     else:
         daemon.link.sendall(b'{"cmd": "panic"}\n')
     wait_for(gateways[0].is_unkeyed, "the gateway to be unkeyed")

@@ -1,6 +1,6 @@
 //! Finding the key lines in a file that may be at fault anywhere, so that no typo keeps a radio keyed.
 
-use super::Ptt;
+use super::{Endpoint, Ptt};
 use crate::wires::KeyLine;
 use toml::{Table, Value};
 
@@ -13,6 +13,8 @@ const MOST_BAD_LINES: usize = 50;
 #[derive(Default)]
 pub struct Salvage {
     pub key_lines: Vec<KeyLine>,
+    /// Outputs that stay keyed until they are told otherwise.
+    pub usrp_peers: Vec<Endpoint>,
     /// What may be a key line, and has been left alone.
     pub doubts: Vec<String>,
 }
@@ -23,11 +25,9 @@ pub fn salvage(text: &str) -> Salvage {
         let (file, dropped) = parse_what_can_be(piece);
         let channels = file.get("channel").and_then(Value::as_array).cloned();
         // Under a misspelt heading, any table may be the one.
-        let found: Vec<_> = channels
-            .unwrap_or_else(|| vec![Value::Table(file)])
-            .iter()
-            .flat_map(ptt_tables)
-            .collect();
+        let channels = channels.unwrap_or_else(|| vec![Value::Table(file)]);
+        let found: Vec<_> = channels.iter().flat_map(ptt_tables).collect();
+        salvage.usrp_peers.extend(channels.iter().flat_map(usrp_peers));
         let mentions = |words: &[&str]| {
             dropped.iter().any(|line| words.iter().any(|word| line.contains(word)))
         };
@@ -67,6 +67,11 @@ fn parse_what_can_be(mut lines: Vec<&str>) -> (Table, Vec<&str>) {
     }
     dropped.extend(lines);
     (Table::new(), dropped)
+}
+
+fn usrp_peers(channel: &Value) -> impl Iterator<Item = Endpoint> {
+    let output = |field| channel.get(field)?.as_str()?.parse().ok();
+    ["radio-out", "speaker"].into_iter().filter_map(output).filter(Endpoint::is_usrp)
 }
 
 /// Every table that names a key line. Those of switches, which are inputs, are passed over.
@@ -111,7 +116,7 @@ mod tests {
     const GOOD: &str = "[[channel]]\nname = 'a'\n[channel.ptt]\nrigctld = 'a:1'\n";
 
     fn found(faulty: &str) -> (usize, usize) {
-        let Salvage { key_lines, doubts } = salvage(&format!("{faulty}\n{GOOD}"));
+        let Salvage { key_lines, doubts, .. } = salvage(&format!("{faulty}\n{GOOD}"));
         assert_eq!(key_lines.last().unwrap().to_string(), "rigctld at a:1", "{faulty}");
         (key_lines.len() - 1, doubts.len())
     }

@@ -5,29 +5,38 @@ use crate::audio::router::Router;
 use anyhow::{Context, Result};
 use std::io::ErrorKind;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 use voxveil_dsp::level;
 
 const PACKET_BYTES: usize = 1500;
+/// A USRP peer has no timer, so it would stay keyed if the only one were lost.
+const UNKEYS: u8 = 3;
 
 /// What it takes to unkey a USRP peer, kept where that can be done without the pump.
 struct Link {
     socket: UdpSocket,
     destination: SocketAddr,
-    owes_unkey: AtomicBool,
+    unkeys_owed: AtomicU8,
+}
+
+impl Link {
+    fn unkey(&self, times: u8) -> std::io::Result<()> {
+        let (mut writer, mut packet) = (usrp::Writer::default(), [0; PACKET_BYTES]);
+        (0..times).try_for_each(|_| {
+            let length = writer.write(&[], &mut packet);
+            self.socket.send_to(&packet[..length], self.destination).map(drop)
+        })
+    }
 }
 
 static LINKS: Mutex<Vec<Weak<Link>>> = Mutex::new(Vec::new());
 
 pub(super) fn unkey_all() {
     let links = LINKS.lock().unwrap_or_else(PoisonError::into_inner);
-    for link in links.iter().filter_map(Weak::upgrade).filter(|link| link.owes_unkey.load(Relaxed))
-    {
-        let mut packet = [0; PACKET_BYTES];
-        let length = usrp::Writer::default().write(&[], &mut packet);
-        link.socket.send_to(&packet[..length], link.destination).ok();
+    for link in links.iter().filter_map(Weak::upgrade) {
+        link.unkey(link.unkeys_owed.load(Relaxed)).ok();
     }
 }
 
@@ -63,7 +72,7 @@ impl Output {
             Protocol::Rtp => Writer::Rtp(rtp::Writer::new(address)?),
             Protocol::Usrp => Writer::Usrp(usrp::Writer::default()),
         };
-        let link = Arc::new(Link { socket, destination, owes_unkey: AtomicBool::new(false) });
+        let link = Arc::new(Link { socket, destination, unkeys_owed: AtomicU8::new(0) });
         let mut links = LINKS.lock().unwrap_or_else(PoisonError::into_inner);
         links.retain(|link| link.strong_count() > 0);
         links.push(Arc::downgrade(&link));
@@ -74,6 +83,11 @@ impl Output {
             frames: vec![[0.0; CHANNELS]; period],
             samples: vec![0; period],
         })
+    }
+
+    /// For a USRP peer that a daemon which was killed may have left keyed.
+    pub fn unkey_peer(address: &Address) -> Result<()> {
+        Ok(Self::open(address)?.link.unkey(UNKEYS)?)
     }
 
     /// Sends one period.
@@ -92,7 +106,7 @@ impl Output {
 
     /// Gives the number of packets.
     fn send(&mut self, is_keyed: bool) -> Result<u64, ErrorKind> {
-        let Link { socket, destination, owes_unkey } = &*self.link;
+        let Link { socket, destination, unkeys_owed } = &*self.link;
         let (mut packet, mut count) = ([0; PACKET_BYTES], 0);
         let mut send = |write: &mut dyn FnMut(&mut [u8]) -> usize| {
             let length = write(&mut packet);
@@ -108,10 +122,11 @@ impl Output {
                 }
             }
             Writer::Rtp(writer) => writer.pause(self.samples.len()),
-            Writer::Usrp(writer) if is_keyed || owes_unkey.load(Relaxed) => {
+            Writer::Usrp(writer) if is_keyed || unkeys_owed.load(Relaxed) > 0 => {
                 let samples = if is_keyed { &self.samples[..] } else { &[] };
                 send(&mut |packet| writer.write(samples, packet))?;
-                owes_unkey.store(is_keyed, Relaxed);
+                unkeys_owed
+                    .store(if is_keyed { UNKEYS } else { unkeys_owed.load(Relaxed) - 1 }, Relaxed);
             }
             Writer::Usrp(_) => {}
         }
@@ -121,6 +136,8 @@ impl Output {
 
 impl Drop for Output {
     fn drop(&mut self) {
-        self.send(false).ok();
+        for _ in 0..UNKEYS {
+            self.send(false).ok();
+        }
     }
 }

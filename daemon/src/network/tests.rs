@@ -251,10 +251,11 @@ fn sent(protocol: &str, options: &str, keying: &'static str) -> Vec<Vec<u8>> {
 }
 
 #[test]
-fn usrp_sends_voice_only_while_keyed_and_unkeys_even_when_it_is_dropped() {
+fn usrp_sends_voice_only_while_keyed_and_unkeys_three_times_even_when_it_is_dropped() {
     let end = |n| usrp_packet(n, 0, 0, &[]);
-    let expected = [voice(0, 16_384), voice(1, 16_384), end(2), voice(3, 16_384), end(4)];
-    assert_eq!(sent("usrp", "", "..##..#"), expected);
+    let keyed_at = [0, 1, 5, 7];
+    let expected = (0..11).map(|n| if keyed_at.contains(&n) { voice(n, 16_384) } else { end(n) });
+    assert_eq!(sent("usrp", "", "..##.....#.#"), Vec::from_iter(expected));
 }
 
 #[test]
