@@ -14,7 +14,7 @@ const TIMING: Timing = Timing { rate_hz: 48_000, period: 480 };
 const CHANNELS: usize = 32;
 const SECONDS: usize = 30;
 const CONFIG: &str = "[[channel]]\nname = 'a'\nsettings.code = 1\nmicrophone = 'alsa:mic'\n\
-    radio-out = 'alsa:out'\nradio-in = 'alsa:in'\nspeaker = 'alsa:speaker'";
+    radio-out = 'alsa:hw:out'\nradio-in = 'alsa:in'\nspeaker = 'alsa:hw:speaker'";
 
 fn main() -> anyhow::Result<()> {
     let clip =

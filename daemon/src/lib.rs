@@ -115,6 +115,9 @@ struct LoopArgs {
     /// Let the clear side be on another machine, with its speech unprotected on the way
     #[arg(long)]
     clear_speech_on_network: bool,
+    /// Vouch that the output stays on one device, where its ID does not show that
+    #[arg(long)]
+    outputs_are_fixed: bool,
     #[command(flatten)]
     settings: Settings,
 }
@@ -126,6 +129,7 @@ impl LoopArgs {
             preset: self.preset,
             settings: self.settings,
             clear_speech_on_network: self.clear_speech_on_network,
+            outputs_are_fixed: self.outputs_are_fixed,
             ..Default::default()
         };
         if self.direction == Direction::Scramble {

@@ -1,6 +1,12 @@
 //! ALSA has many names for a card's output: `hw:X,0`, `plughw:CARD=X,DEV=0`, `sysdefault:X`,
 //! `front:X`, `dmix:X`, and any of them inside `plug:`.
 
+#[rustfmt::skip]
+const WAYS_TO_A_CARD: &[&str] = &[
+    "hw", "plughw", "sysdefault", "dmix", "hdmi", "iec958", "spdif", "front", "rear", "side", "center_lfe",
+    "surround21", "surround40", "surround41", "surround50", "surround51", "surround71",
+];
+
 /// One of those, taken apart and in lower case.
 pub struct AlsaName {
     bare: String,
@@ -26,6 +32,12 @@ impl AlsaName {
             card: argument("card=", 0).map(String::from),
             device: argument("dev=", 1).unwrap_or("0").into(),
         }
+    }
+
+    /// Whether it names a card, and is one of ALSA's own ways straight to one.
+    pub fn is_a_card(&self) -> bool {
+        let kind = self.bare.split(':').next().unwrap_or_default();
+        WAYS_TO_A_CARD.contains(&kind) && self.card.as_ref().is_some_and(|card| !card.is_empty())
     }
 
     /// One spelling for all the names of one output.

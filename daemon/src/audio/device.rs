@@ -31,6 +31,19 @@ pub fn check_id(id: &str) -> Result<()> {
     Ok(())
 }
 
+/// Whether what is played to a sound device is known to come out in one place, whatever is unplugged.
+pub fn is_fixed(id: &str) -> bool {
+    match id.split_once(':') {
+        Some(("alsa", name)) => AlsaName::new(name).is_a_card(),
+        // Under PipeWire, the "sound card's own" ports are those of the default sink.
+        #[cfg(target_os = "linux")]
+        Some(("jack", _)) => super::jack::is_patched_by_hand(id),
+        // Their IDs name one device, and PulseAudio is forbidden to move our streams.
+        Some(("pulseaudio" | "wasapi" | "coreaudio", _)) => true,
+        _ => false,
+    }
+}
+
 /// Keeps a stream running until it is dropped. It is called now and then, to look at the stream from
 /// outside its callback.
 pub type Running = Box<dyn FnMut()>;

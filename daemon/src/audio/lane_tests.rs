@@ -15,7 +15,7 @@ use voxveil_engine::{Key, Keyring, Settings};
 
 const PERIOD: usize = 160;
 const TIMING: Timing = Timing { rate_hz: 16_000, period: PERIOD };
-const DEVICES: &str = "microphone = 'alsa:mic'\nradio-out = 'alsa:out'\nradio-in = 'alsa:in'\nspeaker = 'alsa:speaker'";
+const DEVICES: &str = "microphone = 'alsa:mic'\nradio-out = 'alsa:hw:out'\nradio-in = 'alsa:in'\nspeaker = 'alsa:hw:speaker'";
 
 struct Station {
     sender: SendingHandle,
@@ -55,7 +55,7 @@ impl Station {
                     amplitude * (std::f32::consts::TAU * n as f32 / 16.0).sin()
                 });
                 assert_no_alloc::assert_no_alloc(|| callback(&mut audio));
-                if endpoint.id == "alsa:out" && endpoint.side != Some(1) {
+                if endpoint.id == "alsa:hw:out" && endpoint.side != Some(1) {
                     sent = peak(&audio);
                 }
             }

@@ -1,6 +1,7 @@
 //! Listing the devices.
 
 use super::check_id;
+use super::device::is_fixed;
 use crate::system::process::quietly;
 use cpal::traits::{DeviceTrait, HostTrait};
 
@@ -32,12 +33,9 @@ pub fn list() -> Vec<Listed> {
     let describe = |device: cpal::Device| {
         let id = device.id().ok().map(|id| id.to_string()).filter(|id| check_id(id).is_ok())?;
         let (is_input, is_output) = (device.supports_input(), device.supports_output());
-        (is_input || is_output).then(|| Listed {
-            id,
-            is_input,
-            is_output,
-            about: device.to_string(),
-        })
+        let doubt = if is_output && !is_fixed(&id) { "(may move) " } else { "" };
+        let about = format!("{doubt}{device}");
+        (is_input || is_output).then_some(Listed { id, is_input, is_output, about })
     };
     quietly(|| {
         for host in hosts.filter_map(|id| cpal::host_from_id(id).ok()) {

@@ -1,6 +1,7 @@
 //! The checks between channels: nothing but a channel's own signal may reach its radio, or key it.
 
 use super::{ChannelConfig, Endpoint};
+use crate::audio::device::is_fixed;
 use crate::wires::is_same_device;
 use anyhow::{Result, ensure};
 
@@ -50,5 +51,24 @@ pub(super) fn check_apart(index: usize, channels: &[ChannelConfig]) -> Result<()
         channel.keying_tone.as_ref().is_none_or(|tone| sharers(tone) == 1),
         "the side that `tone` names is also another output, whose sound would key the radio"
     );
+    check_fixed(channel, channels)
+}
+
+/// All the checks above go by name, so they hold only for outputs that stay where they are.
+fn check_fixed(channel: &ChannelConfig, channels: &[ChannelConfig]) -> Result<()> {
+    let is_local = |output: &&Endpoint| output.network.is_none();
+    let all = channels.iter().flat_map(|each| each.radio_out.iter().chain(&each.speaker));
+    // With nothing else to meet, a signal that strays harms nobody. Clear speech always could.
+    let has_company = all.filter(is_local).count() > 1;
+    let at_risk = channel.speaker.iter().chain(channel.radio_out.iter().filter(|_| has_company));
+    for output in at_risk.filter(is_local) {
+        ensure!(
+            channel.outputs_are_fixed || is_fixed(&output.id),
+            "{} is not known to stay on one device, and a move could put clear speech on the air; \
+             name the device itself, as `voxveild devices` lists it, or a jack:NAME that you connect. \
+             If it cannot move, set `outputs-are-fixed`",
+            output.id
+        );
+    }
     Ok(())
 }

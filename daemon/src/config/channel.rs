@@ -85,6 +85,8 @@ pub struct ChannelConfig {
     pub carrier: Carrier,
     /// Whether clear speech may go to, or come from, another machine.
     pub clear_speech_on_network: bool,
+    /// The owner vouches for outputs that are not known to stay on one device.
+    pub outputs_are_fixed: bool,
     pub half_duplex: bool,
     pub busy_lockout: bool,
     pub gain: Gains,

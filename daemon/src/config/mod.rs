@@ -168,7 +168,7 @@ mod tests {
     use super::*;
 
     const GOOD: &str =
-        "\n[[channel]]\nname = 'a'\nmicrophone = 'alsa:mic'\nradio-out = 'alsa:card#left'\n";
+        "\n[[channel]]\nname = 'a'\nmicrophone = 'alsa:mic'\nradio-out = 'alsa:hw:card#left'\n";
 
     #[test]
     fn every_shipped_example_and_the_version_1_fixtures_parse() {
@@ -198,6 +198,31 @@ mod tests {
     }
 
     #[test]
+    fn an_output_must_be_known_to_be_fixed_or_be_vouched_for() {
+        let is_taken = |fields: String| {
+            Config::parse(&format!("[[channel]]\nname = 'a'\n{fields}"), Path::new("")).is_ok()
+        };
+        let verdicts = |id: &str| {
+            let listening = "radio-in = 'jack:input'\nspeaker";
+            [
+                format!("{listening} = '{id}'"),
+                format!("{listening} = 'alsa:hw:Desk'\nradio-out = '{id}'"),
+                format!("{listening} = '{id}'\noutputs-are-fixed = true"),
+                format!("radio-out = '{id}'"),
+            ]
+            .map(is_taken)
+        };
+        for name in ["jack", "upmix", "samplerate", "sysdefault", "plug:dmix", "vdownmix:hw", "new"]
+        {
+            assert_eq!(verdicts(&format!("alsa:{name}")), [false, false, true, true], "{name}");
+        }
+        assert_eq!(verdicts("JACK:output#left"), [false, false, true, true]);
+        for id in ["alsa:plughw:CARD=X,DEV=0", "alsa:plug:dmix:X", "jack:desk", "pulseaudio:x"] {
+            assert_eq!(verdicts(id), [true; 4], "{id}");
+        }
+    }
+
+    #[test]
     fn a_fault_is_placed_by_line() {
         for (more, expected) in [
             ("colour = 1", "line 6: unknown field `colour`"),
@@ -206,11 +231,11 @@ mod tests {
             ("speaker = 'alsa:pulse'", "line 6, `speaker`: alsa:pulse can be moved"),
             ("[channel.ptt]\ntimeout-s = 0", "line 2, channel `a`: `timeout-s`"),
             (
-                "radio-in = 'alsa:card'\nspeaker = 'alsa:card'",
+                "radio-in = 'alsa:hw:card'\nspeaker = 'alsa:hw:card'",
                 "line 2, channel `a`: `radio-out` is also",
             ),
             (
-                "radio-in = 'alsa:x'\nspeaker = 'ALSA:plug:card'",
+                "radio-in = 'alsa:x'\nspeaker = 'ALSA:plug:hw:card'",
                 "line 2, channel `a`: `radio-out` is also",
             ),
             ("ptt = { serial = 'x', line = 'rts,cts' }", "line 6, `ptt`: expected rts, dtr or"),

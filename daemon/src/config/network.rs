@@ -68,17 +68,16 @@ mod tests {
     #[test]
     fn clear_speech_crosses_a_network_only_if_the_file_says_so() {
         for (fields, crosses) in [
-            ("radio-in = 'alsa:a'\nspeaker = 'rtp:192.0.2.7:9'", true),
-            ("radio-in = 'alsa:a'\nspeaker = 'usrp:localhost.example:9'", true),
-            ("radio-out = 'alsa:a'\nmicrophone = 'rtp:0.0.0.0:9?peer=192.0.2.7'", true),
-            ("radio-out = 'alsa:a'\nmicrophone = 'rtp:0.0.0.0:9'", false),
+            ("radio-in = 'alsa:hw:a'\nspeaker = 'rtp:192.0.2.7:9'", true),
+            ("radio-in = 'alsa:hw:a'\nspeaker = 'usrp:localhost.example:9'", true),
+            ("radio-out = 'alsa:hw:a'\nmicrophone = 'rtp:0.0.0.0:9?peer=192.0.2.7'", true),
+            ("radio-out = 'alsa:hw:a'\nmicrophone = 'rtp:0.0.0.0:9'", false),
             ("radio-in = 'rtp:0.0.0.0:9?peer=192.0.2.7'\nspeaker = 'rtp:[::1]:8'", false),
         ] {
             assert_eq!(check(fields).is_err_and(|error| error.contains("IN THE CLEAR")), crosses);
             check(&format!("{fields}\nclear-speech-on-network = true")).unwrap();
         }
-        let gateway =
-            "microphone = 'alsa:a'\nradio-out = 'rtp:192.0.2.7:9'\nsettings.forbid-clear = false";
+        let gateway = "microphone = 'alsa:hw:a'\nradio-out = 'rtp:192.0.2.7:9'\nsettings.forbid-clear = false";
         assert_eq!(check(gateway).unwrap().settings.forbid_clear, Some(true));
     }
 
@@ -90,7 +89,7 @@ mod tests {
             ("rtp:192.0.2.7:9", "rtp:gateway:9"),
         ] {
             let fields = format!(
-                "clear-speech-on-network = true\nradio-in = 'alsa:a'\nradio-out = '{radio}'\nspeaker = '{speaker}'"
+                "clear-speech-on-network = true\nradio-in = 'alsa:hw:a'\nradio-out = '{radio}'\nspeaker = '{speaker}'"
             );
             assert!(check(&fields).unwrap_err().contains("is also another output"), "{speaker}");
         }
