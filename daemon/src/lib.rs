@@ -9,6 +9,7 @@ pub mod config;
 pub mod console;
 pub mod control;
 mod frames;
+mod inhibits;
 mod log;
 pub mod network;
 mod priority;

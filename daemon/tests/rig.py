@@ -48,6 +48,7 @@ class Bench:
             "HOME": str(folder),
             "XDG_RUNTIME_DIR": str(folder),
             "XDG_CONFIG_HOME": str(folder),
+            "XDG_STATE_HOME": str(folder / "state"),
             "PULSE_SERVER": f"unix:{folder}/pulse.sock",
             "JACK_DEFAULT_SERVER": "voxveil-test",
             "JACK_NO_AUDIO_RESERVATION": "1",

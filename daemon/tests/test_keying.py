@@ -263,6 +263,34 @@ def test_by_inhibit_which_outlasts_a_reload_and_stops_everything(
     radio.await_keyed(True)
 
 
+def test_by_inhibit_which_outlasts_a_crash_until_permit_or_else_says_so(
+    bench: Bench, pulse: Pulse, radio: Radio
+) -> None:
+    def after_restart() -> bool:
+        daemon.restart()
+        return bool(daemon.status()["inhibited"])
+
+    daemon = station(bench, radio.port, more="talk.vox-db = -40")
+    assert daemon.ask("inhibit") == {"ok": True}
+    voice = pulse.hum("mic")
+    assert after_restart()
+    time.sleep(1)
+    assert not radio.is_keyed() and daemon.count("keyed") == 0
+    voice.terminate()
+    assert not Daemon(bench, channel(), "another").status()["inhibited"]
+
+    (record,) = (bench.folder / "state/voxveil").iterdir()
+    record.write_text("")
+    assert after_restart()
+    assert daemon.ask("permit") == {"ok": True} and not after_restart()
+
+    record.parent.rmdir()
+    record.parent.touch()
+    told = bench.run(VOXVEILD, "ctl", "inhibit", "--socket", daemon.socket)
+    assert told.returncode == 0 and "a restart will undo" in told.stderr
+    assert daemon.status()["inhibited"]
+
+
 def test_by_ptt_off_though_vox_still_hears(bench: Bench, pulse: Pulse, radio: Radio) -> None:
     daemon = station(bench, radio.port, more="talk.vox-db = -40")
     pulse.hum("mic")

@@ -23,6 +23,7 @@ use crate::config::ChannelConfig;
 use crate::control::ClientId;
 use crate::control::protocol::{AudioPath, Happening, Paths, StationEvent};
 use crate::frames::FramePort;
+use crate::inhibits::{ChannelRecord, is_inhibited};
 use crate::wires::{Orders, Readings};
 use anyhow::{Context, Result, bail, ensure};
 use call_log::CallLog;
@@ -127,15 +128,12 @@ impl Channel {
     /// Takes over what a reload must not undo. `old` is every channel from before it. Gives a
     /// warning if speech is now less well protected.
     pub fn succeed(&mut self, old: &[Self]) -> Option<String> {
-        match old.iter().find(|old| old.config.name == self.config.name) {
-            Some(old) => {
-                self.is_inhibited = old.is_inhibited;
-                self.clips.carry_over(&old.clips);
-                self.call_log = old.call_log.clone();
-                self.carry_over_sites(old);
-            }
-            // It may be an inhibited one under a new name.
-            None => self.is_inhibited = old.iter().any(|old| old.is_inhibited),
+        self.is_inhibited =
+            is_inhibited(&self.config.name, &Vec::from_iter(old.iter().map(Self::record)));
+        if let Some(old) = old.iter().find(|old| old.config.name == self.config.name) {
+            self.clips.carry_over(&old.clips);
+            self.call_log = old.call_log.clone();
+            self.carry_over_sites(old);
         }
         self.report(StationEvent::Reloaded);
 
@@ -150,6 +148,12 @@ impl Channel {
         let reason = format!("channel `{}` is WEAKER than before: {loss}", self.config.name);
         self.report(StationEvent::Weakened { reason: reason.clone() });
         Some(reason)
+    }
+
+    /// What a restart must not undo.
+    pub fn record(&self) -> ChannelRecord {
+        let key_line = self.config.wiring.key_line.as_ref().map(ToString::to_string);
+        ChannelRecord { name: self.config.name.clone(), inhibited: self.is_inhibited, key_line }
     }
 
     pub fn report(&mut self, event: impl Into<Happening>) {

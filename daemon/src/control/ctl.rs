@@ -96,7 +96,7 @@ pub enum Action {
     },
     /// Wait for another station's test tone, and say whether its level is right
     Level,
-    /// Stop all transmission, whatever asks for it, until `permit`
+    /// Stop all transmission, whatever asks for it, until `permit`, even across a restart
     Inhibit(Which),
     /// Allow transmission again
     Permit(Which),

@@ -28,6 +28,7 @@ pub fn log(mut event: EventLine) {
             | PttRefused { .. }
             | Timeout
             | KeyringUnreadable { .. }
+            | Inhibited
             | Zeroized
             | Weakened { .. }
             | KeyExpiring { .. }

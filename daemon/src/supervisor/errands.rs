@@ -18,6 +18,8 @@ pub enum Kind {
     /// Waiting for the keyring to change, and reading it.
     Watch,
     Zeroize,
+    /// Waiting for an inhibit or a permit to reach the disk.
+    Record,
     Page,
     LinkTest,
 }

@@ -15,6 +15,7 @@ use crate::console::Console;
 use crate::control::protocol::{EventLine, Reply};
 use crate::control::{self, ClientId, Message, Outbox, address};
 use crate::frames::FramePort;
+use crate::inhibits::{Inhibits, is_inhibited};
 use crate::system::process;
 use crate::system::socket::listen_privately;
 use crate::wires::link::{self, Link};
@@ -46,6 +47,8 @@ struct Supervisor {
     channels: Vec<Channel>,
     /// For each channel, those whose speakers its microphone can hear.
     neighbours: Vec<Vec<usize>>,
+    /// `None` for a `loop` with no socket, which nobody can inhibit.
+    inhibits: Option<Inhibits>,
     streams: Streams,
     keeper: Link,
     /// Oldest first.
@@ -84,22 +87,24 @@ fn supervise(config: Config, socket: Option<PathBuf>) -> Result<()> {
     }
     let console_address = console.map(|console| console.serve(sender.clone()));
 
-    let result = call_below(|| Supervisor::new(config, console_address)).map(|mut supervisor| {
-        while !is_stopping.load(Ordering::SeqCst) {
-            let tick = TICK * supervisor.channels.len().div_ceil(CHANNELS_A_TICK) as u32;
-            let message = messages.recv_timeout(tick.min(LONGEST_TICK)).ok();
-            call_below(|| {
-                if let Some(message) = message {
-                    supervisor.handle(message);
-                }
-                if wants_reload.swap(false, Ordering::SeqCst) {
-                    supervisor.reload_on_signal();
-                }
-                supervisor.tick();
-            });
-            memory::wipe_stack();
-        }
-    });
+    let inhibits = config.path.as_ref().or(socket.as_ref()).map(|path| Inhibits::of(path));
+    let result =
+        call_below(|| Supervisor::new(config, inhibits, console_address)).map(|mut supervisor| {
+            while !is_stopping.load(Ordering::SeqCst) {
+                let tick = TICK * supervisor.channels.len().div_ceil(CHANNELS_A_TICK) as u32;
+                let message = messages.recv_timeout(tick.min(LONGEST_TICK)).ok();
+                call_below(|| {
+                    if let Some(message) = message {
+                        supervisor.handle(message);
+                    }
+                    if wants_reload.swap(false, Ordering::SeqCst) {
+                        supervisor.reload_on_signal();
+                    }
+                    supervisor.tick();
+                });
+                memory::wipe_stack();
+            }
+        });
     crate::network::pump::stop();
     let unkeyed = link::unkey_all();
     if let Some(path) = socket {
@@ -141,15 +146,22 @@ fn unkey_without_blips(config: &Config, keeper: &mut Link) {
 }
 
 impl Supervisor {
-    fn new(config: Config, console_address: Option<String>) -> Result<Self> {
+    fn new(
+        config: Config,
+        inhibits: Option<Inhibits>,
+        console_address: Option<String>,
+    ) -> Result<Self> {
         let mut keeper = Link::start();
+        let before = inhibits.as_ref().map(Inhibits::recall).unwrap_or_default();
         let prepare = || {
             let open = |channel: &ChannelConfig| {
                 let port = channel
                     .frames
                     .as_ref()
                     .map(|frames| FramePort::open(frames, config.socket_group.as_deref()));
-                Ok(Channel::new(channel.clone(), port.transpose()?))
+                let mut opened = Channel::new(channel.clone(), port.transpose()?);
+                opened.set_inhibited(is_inhibited(&channel.name, &before));
+                Ok(opened)
             };
             anyhow::Ok((
                 config.read_keys()?,
@@ -166,6 +178,7 @@ impl Supervisor {
             keyring: Keyring::default(),
             watching: None,
             channels,
+            inhibits,
             streams,
             keeper,
             errands: Vec::new(),

@@ -10,9 +10,12 @@ use crate::config::{ChannelConfig, Config, Keys};
 use crate::control::protocol::{Reply, Request};
 use crate::control::{ClientId, Outbox};
 use anyhow::{Context, Result, bail, ensure};
+use std::sync::mpsc::Receiver;
+use std::time::Duration;
 use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, page};
 use voxveil_front_end::Secrecy;
 
+const DISK_PATIENCE: Duration = Duration::from_secs(3);
 const DEFAULT_PAGE_BIT_RATE: u32 = 1200;
 const DEFAULT_LINK_TEST_SECONDS: f64 = 60.0;
 
@@ -68,16 +71,8 @@ impl Supervisor {
                 let key = KeyChoice { cipher: Cipher::Noekeon, id };
                 return self.start_page(channel, key, capcode, speed, text).map(Answer::After);
             }
-            Request::Inhibit { channel } => {
-                find_or_all(channels, channel)?
-                    .iter_mut()
-                    .for_each(|each| each.set_inhibited(true));
-            }
-            Request::Permit { channel } => {
-                find_or_all(channels, channel)?
-                    .iter_mut()
-                    .for_each(|each| each.set_inhibited(false));
-            }
+            Request::Inhibit { channel } => return self.set_inhibited(channel, true),
+            Request::Permit { channel } => return self.set_inhibited(channel, false),
             Request::Gain { channel, path, db } => {
                 find(channels, channel)?.set_gain(path, GainDb::new(db)?)
             }
@@ -126,6 +121,25 @@ impl Supervisor {
             Request::Panic {} => panic!("asked to, by a test"),
         }
         Ok(Answer::Now(Reply::DONE))
+    }
+
+    /// It holds at once. The reply waits a moment for the disk, to say if it will outlast a restart.
+    fn set_inhibited(&mut self, channel: Option<String>, is_inhibited: bool) -> Result<Answer> {
+        for channel in find_or_all(&mut self.channels, channel)? {
+            channel.set_inhibited(is_inhibited);
+        }
+        let Some(outcome) = self.store_inhibits() else { return Ok(Answer::Now(Reply::DONE)) };
+        Ok(Answer::After(Errand::start(Kind::Record, move || {
+            let stored = outcome.recv_timeout(DISK_PATIENCE).context("the disk does not answer");
+            let warning =
+                stored.flatten().err().map(|why| format!("a restart will undo this: {why:#}"));
+            warning.iter().for_each(|warning| tracing::warn!("{warning}"));
+            Ok(Box::new(|_: &mut Self| Ok(Reply::warning(warning))))
+        })))
+    }
+
+    fn store_inhibits(&self) -> Option<Receiver<Result<()>>> {
+        Some(self.inhibits.as_ref()?.store(self.channels.iter().map(Channel::record).collect()))
     }
 
     fn start_page(
@@ -201,6 +215,7 @@ impl Supervisor {
         self.neighbours = neighbours(&config.channels);
         self.streams.provide(needs_of(&config.channels), config.is_realtime);
         self.config = config;
+        self.store_inhibits();
         self.start_with(keys);
         Ok(Reply::warning(warnings))
     }
