@@ -38,6 +38,15 @@ pub fn is_inhibited(name: &str, before: &[ChannelRecord]) -> bool {
     }
 }
 
+/// The name of a channel, of any of this user's stations, that is inhibited and has this key line.
+pub fn inhibitor_of(key_line: &str) -> Option<String> {
+    let files = folder().read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+    let records = files.filter(|path| path.extension() == Some(EXTENSION.as_ref()));
+    (records.flat_map(|path| read(&path).unwrap_or_default()))
+        .find(|channel| channel.inhibited && channel.key_line.as_deref() == Some(key_line))
+        .map(|channel| channel.name)
+}
+
 /// systemd names one for a service.
 fn folder() -> PathBuf {
     let from_systemd =

@@ -25,6 +25,7 @@ from rig import (
     Terminal,
     channel,
     share_at,
+    station,
     wait_for,
 )
 from wires import SlowRig
@@ -215,6 +216,18 @@ def test_setup_from_flags_keys_only_when_told_and_its_file_runs(
     (written,) = tomllib.loads(text)["channel"]
     assert written["preset"] == "radio" and written["half-duplex"]
     assert "forbidden" in Daemon(bench, text).ask("clear")["error"]
+
+
+def test_setup_keys_neither_an_inhibited_radio_nor_a_microphone_for_data(
+    bench: Bench, pulse: Pulse
+) -> None:
+    rig = SlowRig(Radio(bench, ptt="-P RIG"))
+    flags = [f"--{name}={device}" for name, device in DEVICES.items()]
+    flags += [f"--rigctld=127.0.0.1:{rig.port}", "--try-ptt"]
+    assert "MICROPHONE" in bench.run(VOXVEILD, "setup", *flags, "--data").stderr
+    assert station(bench, rig.port).ask("inhibit")["ok"]
+    assert "inhibited" in bench.run(VOXVEILD, "setup", *flags).stderr
+    assert rig.keyings() == [] and not (bench.folder / "radio.toml").exists()
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,12 @@ mod sequence;
 mod sites;
 mod status;
 mod transmit;
+mod trial;
 mod tuning;
 mod vocoder;
 mod wires;
+
+pub use trial::try_keying;
 
 use crate::audio::handle::Order;
 use crate::audio::streams::{Patching, Streams};

@@ -1,16 +1,13 @@
 //! Choosing how the radio is keyed, and trying it if the operator says so.
 
 use super::prompt::Prompt;
+use crate::channel::try_keying;
 use crate::config::ChannelConfig;
 use crate::system::port::{USUAL_SERIAL_PORT, serial_ports};
-use crate::wires::link::{Link, unkey_all};
-use crate::wires::{KeyLine, KeyOrder, Levels, Orders, cm108};
+use crate::wires::{Levels, cm108};
 use anyhow::{Result, bail, ensure};
-use std::time::{Duration, Instant};
 use toml::{Table, Value};
 
-const TRIAL: Duration = Duration::from_secs(1);
-const TRIAL_PATIENCE: Duration = Duration::from_secs(8);
 const DATA_ADVICE: &str =
     "On many rigs, ordinary keying opens the rig's own microphone, which sends CLEAR SPEECH.";
 
@@ -140,8 +137,7 @@ impl Args {
         {
             return Ok(());
         }
-        let (tried, unkeyed) = (try_keying(line), unkey_all());
-        tried.and(unkeyed)?;
+        try_keying(channel, line)?;
         println!("It was keyed, and is unkeyed again.");
         ensure!(
             prompt.confirm("Did the radio transmit, and then stop?", "y")?,
@@ -157,21 +153,4 @@ fn offer(found: Vec<(std::path::PathBuf, String)>, otherwise: &str) -> String {
         println!("  {}  {about}", path.display());
     }
     found.first().map_or(otherwise.into(), |(path, _)| path.display().to_string())
-}
-
-/// Through a keeper, so that Ctrl-C or a crash unkeys it too.
-fn try_keying(line: &KeyLine) -> Result<()> {
-    let (mut keeper, order, began) = (Link::start(), KeyOrder::new(true), Instant::now());
-    let mut keyed_at = None;
-    while keyed_at.is_none_or(|keyed_at: Instant| keyed_at.elapsed() < TRIAL) {
-        keeper.order(Orders { lines: vec![(line.clone(), order)], ..Orders::default() });
-        let reading = keeper.readings().line(line);
-        if let Some(fault) = reading.fault {
-            bail!(fault);
-        }
-        keyed_at = keyed_at.or((reading.done == Some(order)).then(Instant::now));
-        ensure!(keyed_at.is_some() || began.elapsed() < TRIAL_PATIENCE, "{line} does not answer");
-        std::thread::sleep(Duration::from_millis(10));
-    }
-    Ok(())
 }
