@@ -270,6 +270,10 @@ def test_setup_on_a_terminal_shows_meters_asks_about_data_and_loads_a_key(
         ("Which key", "2"),
         ("The fill file:", PROJECT / "crates/cli/tests/fixtures/fill-v1"),
         ("passphrase", "fixture"),
+        ("lock the new keyring", "a long passphrase"),
+        ("The same again", "a long passphrase"),
+        ("A new file", "keyring"),
+        ("of that name already", "secret"),
     ]:
         setup.await_text(question)
         setup.type(f"{answer}\n")
@@ -277,3 +281,5 @@ def test_setup_on_a_terminal_shows_meters_asks_about_data_and_loads_a_key(
     (written,) = tomllib.loads((bench.folder / "radio.toml").read_text())["channel"]
     assert DEVICES.items() <= written.items() and written["ptt"]["data"]
     assert bench.run(VOXVEILD, "run", "radio.toml", "--check").returncode == 0
+    assert "locked" in bench.run(VOXVEIL, "keys", "list", "--keyring=new").stderr
+    assert stat.S_IMODE((bench.folder / "secret").stat().st_mode) == 0o600

@@ -2,7 +2,9 @@
 
 use super::prompt::{self, Prompt};
 use anyhow::{Context, Result, anyhow};
+use std::io::{IsTerminal, Write, stdin};
 use std::path::{Path, PathBuf, absolute};
+use tempfile::NamedTempFile;
 use voxveil_engine::{
     Cipher, Entropy, Key, KeyId, Keyring, KeyringFile, Passphrase, StoreError, StoreProblem,
     default_keyring_path,
@@ -79,7 +81,7 @@ impl Args {
                 .map(|entry| entry.id),
         };
 
-        let own = usable(&held);
+        let (own, is_first_key) = (usable(&held), held.entries().len() == 0);
         let offer = own.map(|id| format!("Use {cipher} key {id}, which is in the keyring"));
         let ways = [
             "Make a new key, to give to the other stations",
@@ -114,6 +116,10 @@ impl Args {
             .with_context(|| format!("the fill file has no such {cipher} key"))?;
         choice.id = entry.id;
         if way != Way::Keep {
+            let passphrase = match passphrase {
+                None if is_first_key => offer_lock(prompt, choice)?,
+                given => given,
+            };
             store(&keys, &path, passphrase)?;
         }
         println!(
@@ -125,10 +131,11 @@ impl Args {
             eprintln!("warning: {caution}");
         }
         if way == Way::Make {
-            let flag = choice
-                .keyring
-                .as_ref()
-                .map_or(String::new(), |path| format!(" --keyring {}", path.display()));
+            let paths =
+                [("keyring", &choice.keyring), ("passphrase-file", &choice.passphrase_file)];
+            let flag: String = (paths.iter())
+                .filter_map(|(name, path)| Some(format!(" --{name} {}", path.as_ref()?.display())))
+                .collect();
             println!(
                 "Give it to the others with: voxveil keys export crew.fill --cipher {cipher} --key-id {}{flag}",
                 entry.id
@@ -152,6 +159,33 @@ impl Args {
         };
         Ok(Keyring::open_fill(&path, &passphrase)?)
     }
+}
+
+/// A daemon cannot ask for a passphrase, so one that is typed is put in a file, which `choice` then names.
+fn offer_lock(prompt: Prompt, choice: &mut Choice) -> Result<Option<Passphrase>> {
+    if !prompt.is_asking || !stdin().is_terminal() {
+        return Ok(None);
+    }
+    let Some((text, passphrase)) =
+        prompt::new_passphrase("Passphrase to lock the new keyring (Enter for none)")?
+    else {
+        return Ok(None);
+    };
+    println!(
+        "The daemon reads it from a file. Keep that away from the keyring, as on a stick that you take with you."
+    );
+    choice.passphrase_file = Some(prompt.ask("A new file to hold it", "", |answer| {
+        let path = absolute(answer).ok().context("an answer is needed")?;
+        // A temporary file is its owner's alone.
+        let mut draft = NamedTempFile::new_in(path.with_file_name(""))
+            .ok()
+            .context("its folder cannot be written")?;
+        draft.write_all(text.as_bytes())?;
+        draft.as_file().sync_all()?;
+        draft.persist_noclobber(&path).ok().context("there is one of that name already")?;
+        Ok(path)
+    })?);
+    Ok(Some(passphrase))
 }
 
 /// Adds all of the keys or none, and replaces none.

@@ -86,3 +86,18 @@ pub fn passphrase(question: &str) -> Result<Passphrase> {
     });
     Passphrase::new(&text).with_context(|| format!("{question}: none was given"))
 }
+
+/// From a terminal, where it is typed twice. Gives it as it was typed too. `None` if it is left empty.
+pub fn new_passphrase(question: &str) -> Result<Option<(Zeroizing<String>, Passphrase)>> {
+    let hidden =
+        |question: &str| rpassword::prompt_password(format!("{question}: ")).map(Zeroizing::new);
+    loop {
+        let text = hidden(question)?;
+        let Some(passphrase) = Passphrase::new(&text) else { return Ok(None) };
+        if hidden("The same again")? == text {
+            passphrase.cautions().for_each(|caution| eprintln!("warning: {caution}"));
+            return Ok(Some((text, passphrase)));
+        }
+        println!("  the two passphrases differ");
+    }
+}
