@@ -21,7 +21,9 @@ from quality import TARGET
 PROJECT = Path(__file__).resolve().parents[2]
 SPEECH = PROJECT / "test-audio/speech-1.wav"
 RATE_HZ = 48_000
-VOXVEIL, VOXVEILD = TARGET / "release/voxveil", TARGET / "debug/voxveild"
+VOXVEIL, VOXVEILD = TARGET / "release/voxveil", TARGET / "release/voxveild"
+# Only this build takes the request to panic.
+CAN_PANIC = TARGET / "debug/voxveild"
 
 
 def wait_for(condition: Callable[[], Any], what: str, seconds: float = 20) -> None:
@@ -224,11 +226,13 @@ class Client:
 class Daemon(Client):
     """A running daemon, and a client that follows its events."""
 
-    def __init__(self, bench: Bench, config: str, name: str = "a", **options: Any) -> None:
+    def __init__(
+        self, bench: Bench, config: str, name: str = "a", program: Path = VOXVEILD, **options: Any
+    ) -> None:
         self.config, self.socket = bench.folder / f"{name}.toml", bench.folder / f"{name}.sock"
         self.config.write_text(config)
-        self.start = lambda: bench.start(
-            VOXVEILD, "run", self.config, "--socket", self.socket, **options
+        self.start: Callable[[], subprocess.Popen[bytes]] = lambda: bench.start(
+            program, "run", self.config, "--socket", self.socket, **options
         )
         self.process = self.start()
         self.connect()
@@ -261,9 +265,13 @@ class Daemon(Client):
             f"audio {state}",
         )
 
-    def count(self, event: str) -> int:
+    def heard(self, event: str) -> list[Any]:
+        """Events are read only on the way to a reply, so this asks for one."""
         self.status()
-        return sum(heard["event"] == event for heard in self.events)
+        return [heard for heard in self.events if heard["event"] == event]
+
+    def count(self, event: str) -> int:
+        return len(self.heard(event))
 
     def await_event(self, event: str, times: int = 1) -> None:
         wait_for(lambda: self.count(event) >= times, event)

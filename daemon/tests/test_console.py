@@ -8,7 +8,6 @@ import os
 import shutil
 import signal
 import socket
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -152,10 +151,8 @@ def test_talk_is_held_by_mouse_touch_or_key_and_every_loss_releases_it(desk: Des
         hold()
         expect(talk).to_have_text("On the air")
         assert desk.radio.is_keyed()
-        started = time.monotonic()
         let_go()
         wait_for(lambda: not desk.daemon.status()["ptt"], "the release", 3)
-        print(f"{let_go.__name__}: released after {time.monotonic() - started:.2f} s")
         desk.radio.await_keyed(False)
         assert desk.daemon.count("keyed") == times
         if let_go is not close:

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from rig import (
+    CAN_PANIC,
     SPEECH,
     VOXVEIL,
     VOXVEILD,
@@ -148,7 +149,9 @@ def test_when_the_daemon_cannot_start(bench: Bench, radio: Radio) -> None:
 
 
 def test_on_a_panic(bench: Bench, pulse: Pulse, radio: Radio) -> None:
-    daemon = talking(bench, radio)
+    daemon = Daemon(bench, channel(f'rigctld = "127.0.0.1:{radio.port}"'), program=CAN_PANIC)
+    daemon.ask("ptt", on=True)
+    radio.await_keyed(True)
     daemon.link.sendall(b'{"cmd": "panic"}\n')
     assert daemon.process.wait(20) != 0
     assert not radio.is_keyed()

@@ -10,6 +10,7 @@ import pytest
 import soundfile
 
 from peers import (
+    PERIOD_S,
     TELEPHONE_HZ,
     Sink,
     frames_of,
@@ -22,7 +23,7 @@ from peers import (
     usrp_call,
 )
 from quality import score
-from rig import SPEECH, VOXVEIL, VOXVEILD, Bench, Daemon, Radio, wait_for
+from rig import CAN_PANIC, SPEECH, VOXVEIL, VOXVEILD, Bench, Daemon, Radio, wait_for
 
 # The far ends here are Python threads, which a busy machine can hold up.
 ROOMY = "buffer-ms=400"
@@ -115,8 +116,7 @@ def test_radio_holds_through_loss_and_jitter_nearly_as_well_as_clear_speech(benc
         time.sleep(1)
         scores.append(pesq_of(bench, speaker.rtp_audio()))
         if settings:
-            ends = [event["reason"] for event in daemon.events if event["event"] == "standby"]
-            assert daemon.count("standby") == 1 and "lost" not in ends
+            assert [end["reason"] for end in daemon.heard("standby")] == ["closed"]
         daemon.process.terminate()
         daemon.process.wait()
     print(f"PESQ {scores[0]:.2f} for radio, {scores[1]:.2f} for clear speech")
@@ -157,27 +157,29 @@ def test_usrp_keys_both_ways_and_the_whole_call_is_scrambled(bench: Bench, radio
 @pytest.mark.parametrize(
     ("protocol", "options"), [("usrp", ""), ("rtp", "codec=l16&cut-off=true"), ("rtp", "codec=l16")]
 )
-def test_a_peer_that_vanishes_unkeys_the_radio(
+def test_a_peer_that_vanishes_unkeys_the_radio_in_half_a_second(
     bench: Bench, radio: Radio, protocol: str, options: str
 ) -> None:
-    port, is_usrp = spare_port(), protocol == "usrp"
+    port, air, is_usrp = spare_port(), Sink(), protocol == "usrp"
     daemon = station(
         bench,
         f'''preset = "radio"
         microphone = "{protocol}:127.0.0.1:{port}?{options}"
-        radio-out = "rtp:127.0.0.1:{spare_port()}"
+        radio-out = "rtp:127.0.0.1:{air.port}"
         talk.packets = true
         ptt.rigctld = "127.0.0.1:{radio.port}"''',
     )
     frames = tone_frames(2)
     send_at(paced(port, usrp_call(frames)[:-1] if is_usrp else rtp_packets(frames)))
-    stopped = time.monotonic()
+    sent_before = len(air.packets)
     assert radio.is_keyed()
     radio.await_keyed(False)
-    print(f"{protocol} {options}: unkeyed {time.monotonic() - stopped:.2f} s after the last packet")
+    # It sends a packet in each period that it is keyed, and so is timed by its own clock.
+    keyed_for_s = PERIOD_S * (len(air.packets) - sent_before)
     # RTP has no other way to end, so by default its call is finished.
     is_cut_off = is_usrp or "cut-off" in options
     assert (daemon.count("peer_vanished") > 0) == is_cut_off
+    assert 0 < keyed_for_s <= (0.5 if is_cut_off else 2)
     assert is_cut_off or daemon.count("transmit_end") > 0
 
 
@@ -195,6 +197,7 @@ def test_strangers_and_rubbish_key_nothing_and_any_exit_unkeys(bench: Bench, end
             '''
             for device, gateway in zip(devices, gateways, strict=True)
         ),
+        program=CAN_PANIC if end == "panic" else VOXVEILD,
     )
     call = usrp_call(tone_frames(0.4))
     send_at(paced(ports[0], call) + paced(ports[1], rtp_packets(tone_frames(0.4))))

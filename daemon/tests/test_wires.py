@@ -34,7 +34,7 @@ def test_data_keying_never_falls_back_on_the_microphone(
         rig.answer_to_keying = answer
         daemon.ask("ptt", on=True)
         daemon.await_event("ptt_restored", times)
-        assert words in [e["reason"] for e in daemon.events if e["event"] == "ptt_refused"][-1]
+        assert words in daemon.heard("ptt_refused")[-1]["reason"]
     assert set(rig.keyings()) == {"T 3"} and not radio.is_keyed()
 
 
