@@ -27,13 +27,12 @@ fn each_analog_mode_matches_its_golden_file_and_descrambles_it() {
 #[test]
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 fn a_seed_gives_the_first_releases_samples_to_the_bit() {
-    if !is_x86_feature_detected!("avx2") || !is_x86_feature_detected!("fma") {
-        return;
-    }
     let hashes: [u64; 2] = if is_x86_feature_detected!("avx512vl") {
         [0xD782_46E0_4445_D888, 0x65D3_1F64_88B2_BD83]
-    } else {
+    } else if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
         [0x538A_FCBE_F59B_9C69, 0xA8A4_75DB_6EBE_32A8]
+    } else {
+        [0xBD98_75EE_94C3_B849, 0x2774_D71B_8696_C6E6]
     };
     for (rate_hz, expected) in [16_000, 44_100].into_iter().zip(hashes) {
         let shell = Shell::new();
