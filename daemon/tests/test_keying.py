@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import select
 import signal
 import time
 from pathlib import Path
@@ -45,14 +46,15 @@ def test_at_the_start(bench: Bench, pulse: Pulse, needs_vfo: bool) -> None:
 
 def test_after_the_closing_burst_and_not_before(bench: Bench, pulse: Pulse, radio: Radio) -> None:
     recording = pulse.record("radio")
-    daemon = talking(bench, radio)
+    # The tail gives the recorder time to have the burst before the radio is unkeyed.
+    daemon = talking(bench, radio, "tail-ms = 1000")
     daemon.ask("ptt", on=False)
     radio.await_keyed(False)
+    while_keyed = recording()
     daemon.await_event("unkeyed")
     order = [event["event"] for event in daemon.events[-4:]]
     assert order == ["keyed", "transmit_start", "transmit_end", "unkeyed"]
-    time.sleep(0.3)
-    recording().tofile(bench.folder / "air.raw")
+    while_keyed.tofile(bench.folder / "air.raw")
     seen = bench.run(VOXVEIL, "inspect", "air.raw", "--raw=f32", "--rate=48000")
     assert "vsb close" in seen.stdout
 
@@ -243,6 +245,7 @@ def test_but_not_while_a_page_waits_for_a_lock(bench: Bench, pulse: Pulse, radio
         pager.link.sendall(b'{"cmd": "page", "capcode": 77, "text": "a"}\n{"cmd": "status"}\n')
         time.sleep(1.5)
         assert radio.is_keyed() and daemon.count("ptt_refused") == 0
+        assert not select.select([pager.link], [], [], 0)[0]
     assert "transmitting" in pager.lines.readline() and "channels" in pager.lines.readline()
 
 

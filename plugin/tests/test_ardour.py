@@ -37,5 +37,7 @@ def test_send_only_reports_its_shorter_latency() -> None:
 
 
 def test_forbid_clear_can_be_set_and_defeats_the_plugins_bypass() -> None:
+    export("speech.wav", "out.wav", [("Voxveil", {"Bypass": 1})])
+    assert compare("out.wav")["speech_match"] > 0.99
     export("speech.wav", "out.wav", [("Voxveil", {"Forbid clear": 1, "Bypass": 1})])
     assert compare("out.wav")["speech_match"] < 0.8

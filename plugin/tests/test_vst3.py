@@ -76,7 +76,8 @@ def test_with_clear_forbidden_a_hosts_bypass_still_scrambles() -> None:
     for forbid, is_clear in [("Off", True), ("On", False)]:
         bypassed = plugin("Voxveil Inverter", {"Bypass": "On", "Forbid clear": forbid})
         speech = read("speech.wav")
-        assert (np.corrcoef(speech, bypassed(speech, RATE_HZ))[0, 1] > 0.1) == is_clear
+        sent = bypassed(speech, RATE_HZ)
+        assert sent.any() and (np.corrcoef(speech, sent)[0, 1] > 0.1) == is_clear
 
 
 def test_the_passphrase_file_unlocks_the_keyring(monkeypatch: pytest.MonkeyPatch) -> None:

@@ -34,6 +34,10 @@ class System:
 def package(pattern: str) -> Path:
     found = sorted(TARGET.glob(pattern), key=os.path.getmtime)
     assert found, f"there is no {pattern} in {TARGET}; docs/installing.md says how to build it"
+    committed = subprocess.check_output(
+        ["git", "log", "-1", "--format=%ct"], cwd=Path(__file__).parent
+    )
+    assert os.path.getmtime(found[-1]) > int(committed), f"{found[-1]} is out of date"
     return Path(found[-1])
 
 

@@ -133,11 +133,13 @@ mod tests {
         let spec =
             hound::WavSpec { channels, sample_rate: 8000, bits_per_sample: 16, sample_format };
         let good = [spec.into_header_for_infinite_file(), vec![7; 400]].concat();
+        let mut opened = 0;
         for _ in 0..2000 {
             let mut bytes = good[..random.usize(44..good.len())].to_vec();
             (0..3).for_each(|_| bytes[random.usize(4..44)] = random.u8(..) >> random.u8(..8));
             let mut input = &bytes[..];
             let Ok((chunks, layout)) = Chunks::open(&mut input) else { continue };
+            opened += 1;
             let format = layout.format;
             let (mut pcm, mut block, mut total) =
                 (Pcm::new(input, layout, Some(chunks)), vec![], 0);
@@ -146,5 +148,6 @@ mod tests {
             }
             assert!(total % format.channels == 0 && total * format.encoding.bytes() <= input.len());
         }
+        assert!(opened > 100, "{opened}");
     }
 }

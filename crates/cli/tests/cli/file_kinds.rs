@@ -157,5 +157,5 @@ fn telephone_codecs_go_to_ffmpeg_or_are_named() {
 fn a_playlist_is_not_followed() {
     let shell = Shell::new();
     shell.write("list.gsm", "ffconcat version 1.0\nfile speech.wav\n");
-    assert!(!shell.run("inspect list.gsm").text().contains("7.10 s"));
+    shell.run("inspect list.gsm").fails_with("ffmpeg could not read it either");
 }

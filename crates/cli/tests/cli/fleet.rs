@@ -128,7 +128,7 @@ fn a_fill_file_loads_under_other_ids_whole_or_not_at_all() {
     let [sent, got] = ["keyring", "b"]
         .map(|name| shell.run(&format!("keys list --json --keyring {name}")).json());
     assert_eq!((&got[1]["key_id"], &got[1]["replaces"]), (&12.into(), &11.into()));
-    assert_eq!(got[1]["check"], sent[1]["check"]);
+    assert_eq!(got[1]["check"].as_str().unwrap(), sent[1]["check"]);
 }
 
 #[test]

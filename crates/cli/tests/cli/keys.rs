@@ -87,7 +87,7 @@ fn a_fill_file_carries_chosen_keys_and_a_bad_one_changes_nothing() {
 
     shell.feed("keys load fill --replace", "open sesame").succeeds();
     assert_eq!(
-        shell.run("keys list").text(),
+        shell.run("keys list").succeeds().says("crew").text(),
         shell.run("keys list --keyring hq --key-id 5").text()
     );
 }

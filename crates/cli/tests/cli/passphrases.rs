@@ -62,7 +62,13 @@ fn a_stray_space_and_a_short_passphrase_are_pointed_out() {
     shell.run("keys new").succeeds();
     shell.feed("keys export fill", "1234").succeeds().says("very short");
     shell.feed("keys load fill", "1234 \n").fails_with("ends with a space");
-    assert!(!shell.feed("keys load fill", "4321").stderr.contains("space"));
+    assert!(
+        !shell
+            .feed("keys load fill", "4321")
+            .fails_with("wrong passphrase")
+            .stderr
+            .contains("space")
+    );
     shell.feed("keys passphrase", " open sesame").succeeds().says("with a space");
 }
 

@@ -103,6 +103,7 @@ impl Shell {
             Command::new(program).args(arguments.split(' ')).current_dir(self.0.path()).output();
         let output =
             output.unwrap_or_else(|error| panic!("{program}: {error}; tools/test installs it"));
+        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
         String::from_utf8_lossy(&output.stdout).into()
     }
 

@@ -36,7 +36,14 @@ fn inspect_lists_the_bursts_and_the_squelch_tone_without_a_key() {
     );
     assert!(shell.read("air.png").len() > 50_000);
     assert!(shell.run("inspect air.wav").text().contains("\n    3.001 s  vsb sync   "));
-    assert!(!shell.run("inspect air.wav --brief").text().contains("vsb sync"));
+    assert!(
+        !shell
+            .run("inspect air.wav --brief")
+            .succeeds()
+            .says("vsb mode")
+            .text()
+            .contains("vsb sync")
+    );
     assert!(shell.run("inspect speech.wav --json").json()["ctcss_hz"].is_null());
 }
 

@@ -61,13 +61,13 @@ fn a_weak_signal_is_never_taken_for_a_wrong_key() {
 fn a_call_that_cannot_be_played_is_followed_by_standby_however_it_ends() {
     for mode in keyed_modes() {
         let air = Link::new(mode).send(&speech_for(4.0));
-        for (keyring, first) in [(Keyring::default(), "N"), (keyring(2), "")] {
+        for (keyring, complaint) in [(Keyring::default(), 'N'), (keyring(2), 'W')] {
             let listener = Link { keyring, ..Link::new(mode) };
             for (kept, last) in [(air.len(), '.'), (at(3.6), '?')] {
                 let then_silence = [&air[..kept], &vec![0.0; at(7.0)]].concat();
                 let story = story(&listener.receive(&then_silence).1);
                 let endings = story.matches(['.', '?']).count();
-                assert!(story.starts_with(first) && story.ends_with(last), "{mode}: {story}");
+                assert!(story.contains(complaint) && story.ends_with(last), "{mode}: {story}");
                 assert_eq!(endings, 1, "{mode}: {story}");
             }
         }

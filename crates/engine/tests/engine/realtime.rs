@@ -105,7 +105,7 @@ fn a_live_vocoder_leaves_the_audio_thread_free_of_allocation() {
 #[test]
 fn a_live_vocoder_that_is_rendering_gives_the_offline_output_at_its_stated_latency() {
     let (speech, mut random) = (speech_for(4.0), fastrand::Rng::with_seed(3));
-    for (mode, max_block) in WITH_CODEC2.iter().zip([64, 4096, 333, 1000]) {
+    for (mode, max_block) in WITH_CODEC2.iter().zip([64, 4096, 333, 1000].into_iter().cycle()) {
         let link = Link::new(mode);
         let (mut transmitter, mut receiver) = live_ends(&link, max_block);
         let (sending, both) = (

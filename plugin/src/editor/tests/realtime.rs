@@ -7,10 +7,9 @@ static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisable
 fn churn<const FAMILY: usize>() {
     use nice_plug::prelude::Params;
     let mut desk = Desk::<FAMILY>::new();
-    desk.load_keyring(
-        desk.plugin.parameters.mode().ciphers().first().copied().unwrap_or(Cipher::Vsb),
-        "",
-    );
+    if let Some(&cipher) = desk.plugin.parameters.mode().ciphers().first() {
+        desk.load_keyring(cipher, "");
+    }
     desk.plugin.prepare(44_100, 512, false);
     let (params, mut random) = (desk.plugin.parameters.param_map(), fastrand::Rng::with_seed(1));
     let mut loudest = 0f32;
@@ -19,11 +18,8 @@ fn churn<const FAMILY: usize>() {
         unsafe {
             Host.raw_set_parameter_normalized(params[random.usize(..params.len())].1, random.f32())
         };
-        if round % 5 == 0 {
-            let key = KeyRef {
-                cipher: desk.plugin.parameters.mode().ciphers()[0],
-                id: KeyId::from_bits(7),
-            };
+        if let (0, Some(&cipher)) = (round % 5, desk.plugin.parameters.mode().ciphers().first()) {
+            let key = KeyRef { cipher, id: KeyId::from_bits(7) };
             desk.plugin.parameters.choose(key, &ParamSetter::new(&Host));
         }
         if round % 300 == 0 {
@@ -39,14 +35,17 @@ fn churn<const FAMILY: usize>() {
                 .begin_block(if round % 70 == 0 { jump } else { Motion::Steady }, false);
             (round % 200 == 0).then(|| desk.plugin.processor.reset());
         });
+        assert!(left.iter().all(|sample| sample.abs() < 1.0));
         loudest = loudest.max(peak(&left));
     }
-    assert!(loudest < 1.0);
+    // The noise that goes in stays under this.
+    assert!(loudest > 0.5);
 }
 
 #[test]
 fn no_parameter_reload_or_reset_makes_the_audio_thread_allocate() {
     churn::<0>();
+    churn::<1>();
     churn::<2>();
     churn::<3>();
     churn::<4>();
