@@ -34,7 +34,7 @@ impl Output {
     /// other outputs.
     pub fn create(path: &Path, others: &[&Path]) -> Result<Self> {
         let output = Self::for_audio(path, others)?;
-        let is_recording = output.draft.is_some() && path.is_file() && audio::is_recording(path);
+        let is_recording = output.draft.is_some() && path.is_file() && audio::holds_sound(path);
         ensure!(
             !is_recording,
             "{} is a recording, so it is not overwritten; choose another name",

@@ -23,7 +23,7 @@ mod writer;
 pub use encoding::Encoding;
 pub use reader::{InputArgs, Reader};
 pub(crate) use samples::Samples;
-pub(crate) use sniff::is_recording;
+pub(crate) use sniff::{holds_sound, is_recording};
 pub(crate) use writer::{OutputArgs, Writer};
 
 /// The sample rates that are accepted.

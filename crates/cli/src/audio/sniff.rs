@@ -121,10 +121,26 @@ pub fn has_extension(path: &Path, among: &[&str]) -> bool {
 
 /// By its name or by its contents.
 pub fn is_recording(path: &Path) -> bool {
+    has_extension(path, EXTENSIONS)
+        || has_extension(path, TELEPHONE_EXTENSIONS)
+        || has_header(&start_of(path, SHORT_LOOK))
+}
+
+/// By its contents, or by its name only for a kind that has no header.
+pub fn holds_sound(path: &Path) -> bool {
+    let start = start_of(path, LONG_LOOK);
+    let is_telephony = has_extension(path, TELEPHONE_EXTENSIONS);
+    !start.is_empty() && (is_telephony || has_header(&start) || by_frames(&start).is_some())
+}
+
+fn has_header(start: &[u8]) -> bool {
+    by_signature(start).is_some() || id3_bytes(start).is_some()
+}
+
+fn start_of(path: &Path, length: usize) -> Vec<u8> {
     let mut start = Vec::new();
-    File::open(path).and_then(|mut file| look(&mut file, &mut start, SHORT_LOOK)).ok();
-    let has_name = has_extension(path, EXTENSIONS) || has_extension(path, TELEPHONE_EXTENSIONS);
-    has_name || by_signature(&start).is_some() || id3_bytes(&start).is_some()
+    File::open(path).and_then(|mut file| look(&mut file, &mut start, length)).ok();
+    start
 }
 
 #[cfg(test)]

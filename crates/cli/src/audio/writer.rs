@@ -3,6 +3,7 @@
 use super::sniff::has_extension;
 use super::{Encoding, Reader, parse_rate};
 use crate::output::Output;
+use crate::terminal::warn;
 use anyhow::{Context, Result, bail, ensure};
 use flac_codec::encode::{FlacSampleWriter, Options};
 use hound::{SampleFormat, WavSpec};
@@ -13,6 +14,8 @@ use voxveil_dsp::Converter;
 use voxveil_dsp::level::Limiter;
 
 const RAW_EXTENSIONS: &[&str] = &["raw", "pcm", "s16"];
+/// A recording is not converted to one of these. Scripts rely on any other name being taken.
+const COMPRESSED_EXTENSIONS: &[&str] = &["mp3", "ogg", "opus", "m4a"];
 /// Those that we read but do not write.
 const OTHER_EXTENSIONS: &[&str] = &[
     "mp3", "ogg", "oga", "opus", "m4a", "mp4", "aac", "webm", "aif", "aiff", "caf", "au", "w64",
@@ -49,6 +52,13 @@ pub struct Writer {
     bytes: Vec<u8>,
 }
 
+fn misnamed(path: &Path) -> String {
+    format!(
+        "the output can be WAV, FLAC or raw, so name it {}",
+        path.with_extension("wav").display()
+    )
+}
+
 impl Writer {
     /// An output that resembles `input`, except as `args` and its name ask. It is given samples at `rate_hz`.
     pub fn like(
@@ -58,6 +68,7 @@ impl Writer {
         args: &OutputArgs,
         rate_hz: u32,
     ) -> Result<Self> {
+        ensure!(!has_extension(path, COMPRESSED_EXTENSIONS), misnamed(path));
         let is_raw = input.is_raw && !has_extension(path, &["wav", "flac"]);
         let encoding = args.output_encoding.unwrap_or(match input.format.encoding {
             encoding if is_raw => encoding,
@@ -90,10 +101,7 @@ impl Writer {
         rate_hz: u32,
     ) -> Result<Self> {
         if has_extension(path, OTHER_EXTENSIONS) {
-            bail!(
-                "the output can be WAV, FLAC or raw, so name it {}",
-                path.with_extension("wav").display()
-            );
+            warn(misnamed(path));
         }
         let mut output = Output::for_audio(path, others)?;
         ensure!(!output.is_terminal(), "`-` writes audio to a pipe, not a terminal");

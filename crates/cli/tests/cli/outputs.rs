@@ -169,3 +169,14 @@ fn settings_that_would_give_less_privacy_than_was_asked_for_are_refused() {
     shell.run("scramble speech.wav out.wav --carrier auto").fails_with("give it in hertz");
     assert_eq!(shell.listing(), ["speech.wav"]);
 }
+
+#[test]
+fn names_that_the_first_release_wrote_to_are_still_written_to() {
+    let shell = Shell::new();
+    shell.run("scramble speech.wav air.aiff --code 1").succeeds().says("name it air.wav");
+    assert!(shell.read("air.aiff").starts_with(b"RIFF"));
+    shell.write("log.wav", "");
+    for _run in 0..2 {
+        shell.run("scramble speech.wav air.raw --code 1 --events log.wav").succeeds();
+    }
+}
