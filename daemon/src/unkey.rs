@@ -3,15 +3,17 @@
 use crate::config::{self, Salvage};
 use crate::network::Output;
 use crate::wires::link::UNKEYING_PATIENCE;
-use crate::wires::{KeyOrder, Line, await_unkeyed};
+use crate::wires::{Claim, KeyOrder, Line, await_unkeyed};
 use anyhow::{Context, Result, ensure};
 use std::path::Path;
 
 pub fn run(path: &Path) -> Result<()> {
     let text = config::read_file(path).with_context(|| path.display().to_string())?;
     let Salvage { key_lines, usrp_peers, doubts: mut faults } = config::salvage(&text);
-    let lines: Vec<_> =
-        key_lines.iter().map(|line| Line::start(line, KeyOrder::new(false))).collect();
+    let lines: Vec<_> = key_lines
+        .iter()
+        .map(|line| Line::start(line, KeyOrder::new(false), Claim::default()))
+        .collect();
     for (peer, address) in
         usrp_peers.iter().filter_map(|peer| Some(peer).zip(peer.network.as_ref()))
     {

@@ -137,8 +137,17 @@ def test_when_a_key_command_with_no_answer_arrives_late_even_after_the_exit(
     arrive_late()
 
     # The old keeper must not cut off the next daemon's calls.
-    station(bench, rig.port)
+    successor = station(bench, rig.port)
     wait_for(lambda: not keeper.exists(), "the old keeper to leave")
+    successor.await_status("keyed", False)
+    arrive_late()
+    os.kill(successor.keeper_pid(), signal.SIGKILL)
+    successor.await_event("ptt_restored")
+    arrive_late()
+    # Or else it would outlive the test.
+    last_keeper = successor.keeper_pid()
+    successor.process.kill()
+    os.kill(last_keeper, signal.SIGKILL)
 
 
 def test_when_the_daemon_cannot_start(bench: Bench, radio: Radio) -> None:

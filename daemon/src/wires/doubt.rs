@@ -5,7 +5,7 @@ use super::KeyLine;
 use crate::control::address::runtime_folder;
 use std::fmt;
 use std::fs::File;
-use std::time::Duration;
+use std::time::{Duration, Instant, SystemTime};
 
 /// How long that is.
 pub const DOUBT: Duration = Duration::from_secs(120);
@@ -20,8 +20,9 @@ impl fmt::Display for Unanswered {
     }
 }
 
-/// A lock that is shared by all who work one rig. By it, a keeper that has outlived its daemon
-/// learns that the rig is keyed by right again.
+/// A file that all who work one rig lock together. By it, a keeper that has outlived its daemon
+/// learns that another has taken over, and the other learns of the doubt. The default is no claim.
+#[derive(Default)]
 pub struct Claim(Option<File>);
 
 impl Claim {
@@ -30,8 +31,19 @@ impl Claim {
         let KeyLine::Rigctld { address, .. } = line else { return Self(None) };
         let name = address.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "-");
         let path = runtime_folder().join(format!(".voxveil-rig-{name}.lock"));
-        let file = File::options().append(true).read(true).create(true).open(path);
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(path);
         Self(file.ok().filter(|file| file.lock_shared().is_ok()))
+    }
+
+    /// The file's time is that at which the doubt ends.
+    pub fn note_doubt(&self) {
+        self.0.as_ref().map(|file| file.set_modified(SystemTime::now() + DOUBT));
+    }
+
+    /// When any doubt that an earlier keeper noted ends.
+    pub fn inherited_doubt(&self) -> Option<Instant> {
+        let end = self.0.as_ref()?.metadata().and_then(|about| about.modified()).ok()?;
+        Some(Instant::now() + end.duration_since(SystemTime::now()).ok()?.min(DOUBT))
     }
 
     /// Gives it up, and says whether anyone else has one.

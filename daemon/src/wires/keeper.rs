@@ -4,7 +4,7 @@
 //! pause, each line's lease runs out. If they end, it unkeys every radio and exits.
 
 use super::switch::Watch;
-use super::{KeyLine, Line, Orders, Readings, Switch, await_unkeyed, lock};
+use super::{Claim, KeyLine, Line, Orders, Readings, Switch, await_unkeyed, lock};
 use crate::control::protocol::to_line;
 use crate::priority::Priority;
 use crate::system::process;
@@ -36,7 +36,9 @@ impl Wires {
         for (wire, order) in &orders.lines {
             match self.lines.iter().find(|(held, _)| held == wire) {
                 Some((_, line)) => line.obey(*order),
-                None => self.lines.push((wire.clone(), Line::start(wire, *order))),
+                None => {
+                    self.lines.push((wire.clone(), Line::start(wire, *order, Claim::stake(wire))))
+                }
             }
         }
         let is_unwanted =

@@ -79,6 +79,7 @@ struct Shared {
 
 struct Worker {
     line: KeyLine,
+    claim: Claim,
     shared: Arc<Shared>,
     driver: Option<Box<dyn Driver>>,
     /// The number of the order for which the driver was opened.
@@ -91,10 +92,10 @@ struct Worker {
 
 impl Worker {
     fn serve(mut self) {
-        let (shared, claim) = (self.shared.clone(), Claim::stake(&self.line));
+        let shared = self.shared.clone();
         loop {
             let is_abandoned = lock(&shared.state).is_abandoned;
-            let has_successor = is_abandoned && claim.is_taken_over();
+            let has_successor = is_abandoned && self.claim.is_taken_over();
             // The lock is never held across input or output.
             let mut state = lock(&shared.state);
             let wanted = state.wanted();
@@ -149,11 +150,12 @@ impl Worker {
             bail!(why);
         }
         let sent = driver.set(order.is_keyed);
-        let mut state = lock(&self.shared.state);
         if order.is_keyed && sent.as_ref().is_err_and(|error| error.is::<Unanswered>()) {
-            state.doubt_until = Some(Instant::now() + DOUBT);
+            lock(&self.shared.state).doubt_until = Some(Instant::now() + DOUBT);
+            self.claim.note_doubt();
         }
         sent?;
+        let mut state = lock(&self.shared.state);
         state.reading = KeyReading { done: Some(order), ..KeyReading::default() };
         state.may_be_keyed = order.is_keyed;
         Ok(())
@@ -181,7 +183,7 @@ pub struct Line(Arc<Shared>);
 
 impl Line {
     /// Unkeys the radio, in case an earlier process left it keyed, and then obeys `order`.
-    pub fn start(line: &KeyLine, order: KeyOrder) -> Self {
+    pub fn start(line: &KeyLine, order: KeyOrder, claim: Claim) -> Self {
         let now = Instant::now();
         let state = State {
             order,
@@ -190,7 +192,7 @@ impl Line {
             objection: None,
             reading: KeyReading::default(),
             may_be_keyed: false,
-            doubt_until: None,
+            doubt_until: claim.inherited_doubt(),
             is_abandoned: false,
         };
         let shared = Arc::new(Shared { state: state.into(), changed: Condvar::new() });
@@ -198,6 +200,7 @@ impl Line {
         std::thread::spawn(move || {
             Worker {
                 line,
+                claim,
                 shared: served,
                 driver: None,
                 opened_for: order.number,

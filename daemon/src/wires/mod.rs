@@ -23,6 +23,7 @@ mod serial;
 mod switch;
 
 pub use description::*;
+pub use doubt::Claim;
 pub use line::{Line, await_unkeyed};
 pub use messages::{KeyOrder, KeyReading, Orders, Readings};
 
