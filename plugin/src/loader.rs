@@ -244,10 +244,10 @@ impl State {
             // Only new engines are sure to hold no copy of an erased key.
             None if keyring.entries().len() == 0 => {
                 self.reload(None);
-                "The keyring is empty now, and its keys are gone.".into()
+                "The keys have been erased.".into()
             }
             None if self.key_lenders.iter_mut().all(|lender| lender.lend(new_keys)) => {
-                "The keyring has changed, and was read again.".into()
+                "The keyring has changed.".into()
             }
             // The host is not running the plugin just now, so this is tried again.
             None => {

@@ -30,13 +30,20 @@ fn look(lamp: Lamp, is_weak: bool) -> (&'static str, Color32) {
     }
 }
 
+/// A long caution would move the Transmit button, so it is cut to its first clause.
+fn shortened(caution: &str) -> &str {
+    const MOST_BYTES: usize = 85;
+    let first_clause = caution.split([':', ',', ';']).next();
+    first_clause.filter(|_| caution.len() > MOST_BYTES).unwrap_or(caution)
+}
+
 /// One or two sentences on why the lamp shows what it does.
 pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) -> String {
     let mode = parameters.mode();
     let accepts_clear =
         matches!(parameters.accept.value(), Acceptance::Anything | Acceptance::OursOrClear);
     let passes_clear = mode.uses("mute-clear") && !parameters.mute_clear.value() && accepts_clear;
-    let caution = voxveil_front_end::caution(&parameters.settings());
+    let caution = voxveil_front_end::caution(&parameters.settings()).map(shortened);
     match status.lamp {
         Lamp::Idle if status.sample_rate_hz == 0 => "The host is not running the plugin.".into(),
         Lamp::Idle | Lamp::Scrambled | Lamp::NoSecret if status.is_clear_refused => {
