@@ -160,3 +160,12 @@ def test_keys_that_a_zeroize_could_not_reach_do_not_come_back_by_themselves(
     pocket.rename(stick)
     time.sleep(1.5)
     assert "zeroized" in daemon.ask("ptt", on=True)["error"]
+
+
+def test_a_channel_that_names_no_key_keeps_its_own_when_another_comes(
+    bench: Bench, pulse: Pulse
+) -> None:
+    daemon = hearing_itself(bench, settings="")
+    keys(bench, "new", "--key-id=1")
+    daemon.await_event("keyring_changed")
+    assert key_of_a_call(daemon) == 3 and daemon.count("key_changed") == 0

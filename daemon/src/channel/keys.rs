@@ -75,12 +75,30 @@ impl Channel {
         if let Some(reason) = reminder {
             self.report(StationEvent::KeyExpiring { reason });
         }
-        if let (Some(Ok(old)), &Ok(new)) = (self.sending_key.replace(key.clone()), &key)
-            && old != new
+        if let (Some(old), &Ok(new)) = (self.sending_key.replace(key.clone()), &key)
+            && old != key
         {
             let cipher = new.cipher.to_string();
             self.tuner
                 .tell_once_taken_up(StationEvent::KeyChanged { cipher, key_id: new.id.get() });
+        }
+    }
+
+    /// A channel that names no key must not fall silent because a second one has been added.
+    pub(super) fn keep_key_if_in_doubt(&mut self, keyring: &Keyring) {
+        let Some(Ok(key)) = self.sending_key else { return };
+        let settings = &mut self.config.settings;
+        let named = KeyChoice { cipher: key.cipher, id: Some(key.id) };
+        if settings.key_id.is_none()
+            && keyring.only_id(key.cipher).is_none()
+            && named.for_sending(keyring).is_ok()
+        {
+            settings.mode = Some(settings.effective_mode());
+            settings.key_id = named.id;
+            tracing::warn!(
+                "channel `{}` keeps to {key}, of several; give it a `key-id` before it is restarted",
+                self.config.name
+            );
         }
     }
 

@@ -73,6 +73,7 @@ impl Channel {
         let may_rekey_sender = !self.is_transmitting() || !audio.is_busy;
         if may_rekey_sender && std::mem::take(&mut self.tuner.has_new_keyring) {
             self.tuner.tell_once_taken_up(StationEvent::KeyringChanged);
+            self.keep_key_if_in_doubt(keyring);
             self.review_key(keyring);
         }
         let (tuner, settings) = (&mut self.tuner, &self.config.settings);
