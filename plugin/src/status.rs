@@ -23,8 +23,6 @@ pub enum Lamp {
     TimedOut,
     Searching,
     Locked,
-    /// Locked by a code, which anyone could be sending under.
-    LockedByCode,
     NoKey(Option<KeyRef>),
     WrongKey,
     WrongCode,
@@ -63,7 +61,7 @@ impl From<Lamp> for State {
             Lamp::NoSecret => Self::NoSecret,
             Lamp::TimedOut => Self::TimedOut,
             Lamp::Searching => Self::Searching,
-            Lamp::Locked | Lamp::LockedByCode => Self::Locked,
+            Lamp::Locked => Self::Locked,
             Lamp::NoKey(_) | Lamp::WrongKey | Lamp::WrongCode => Self::NoKey,
             Lamp::Refused(_) => Self::Refused,
             Lamp::Alarm(_) => Self::Alarm,
@@ -78,7 +76,6 @@ impl Lamp {
             Reception::Standby | Reception::Foreign(_) | Reception::PoorSignal(_) => {
                 Self::Searching
             }
-            Reception::Locked(_) if uses_code => Self::LockedByCode,
             Reception::Locked(_) => Self::Locked,
             Reception::WrongKey(_) if uses_code => Self::WrongCode,
             Reception::WrongKey(_) => Self::WrongKey,

@@ -20,7 +20,7 @@ fn look(lamp: Lamp, is_weak: bool) -> (&'static str, Color32) {
         Lamp::TimedOut => ("TIMED OUT", CAUTION),
         Lamp::Searching => ("SEARCHING", ACCENT),
         Lamp::Locked if !is_weak => ("LOCKED", SAFE),
-        Lamp::Locked | Lamp::LockedByCode => ("LOCKED", CAUTION),
+        Lamp::Locked => ("LOCKED", CAUTION),
         Lamp::NoKey(_) => ("NO KEY", CAUTION),
         Lamp::WrongKey => ("WRONG KEY", CAUTION),
         Lamp::WrongCode => ("WRONG CODE", CAUTION),
@@ -65,7 +65,7 @@ pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) 
         }
         Lamp::Searching if passes_clear => "No call. Clear speech is passed through.".into(),
         Lamp::Searching => "No call. The output is silent.".into(),
-        Lamp::Locked | Lamp::LockedByCode => {
+        Lamp::Locked => {
             caution.map_or("Descrambling.".into(), |why| format!("Descrambling, but {why}."))
         }
         Lamp::WrongCode => "Silent: wrong code. The sender has another, or a key.".into(),
@@ -129,7 +129,7 @@ fn icon(painter: &Painter, lamp: Lamp, centre: Pos2, ink: Color32, paper: Color3
             line(&[(0.0, -12.0), (0.0, 0.0), (9.0, 5.0)]);
         }
         Lamp::Idle => [-7.0, 7.0].into_iter().for_each(|x| line(&[(x, -14.0), (x, 14.0)])),
-        Lamp::Locked | Lamp::LockedByCode => {
+        Lamp::Locked => {
             painter.circle_stroke(centre, 19.0, stroke);
             line(&[(-9.0, 0.0), (-3.0, 7.0), (9.0, -7.0)]);
         }
