@@ -36,7 +36,9 @@ def import_key(bench: Bench, cipher: str) -> None:
 
 
 @as_root
-@pytest.mark.parametrize("cipher,mode", [("vsb", "vsb"), ("aes", "digital"), ("aes", "guard")])
+@pytest.mark.parametrize(
+    "cipher,mode", [("vsb", "vsb"), ("aes", "digital"), ("aes", "nxdn"), ("aes", "guard")]
+)
 @pytest.mark.parametrize("is_frozen", [False, True])
 def test_no_piece_of_a_key_is_in_memory_once_zeroize_has_answered(
     bench: Bench, pulse: Pulse, cipher: str, mode: str, is_frozen: bool

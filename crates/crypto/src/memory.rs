@@ -2,8 +2,9 @@
 
 use std::io;
 
-/// Deeper than any stack frame that handles a key.
-const KEY_STACK_BYTES: usize = 64 * 1024;
+/// Deeper than any stack frame that handles a key. In a release build, `digital`'s listener goes
+/// deepest, to about 150 KiB.
+const KEY_STACK_BYTES: usize = 256 * 1024;
 
 /// Forbids core files. On Linux it also keeps the user's other programs from reading our memory.
 pub fn forbid_core_dumps() -> io::Result<()> {
