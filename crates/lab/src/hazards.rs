@@ -1,13 +1,15 @@
 //! What real radios and links do to audio, one thing at a time.
 
+use crate::denoiser::denoise;
 use crate::fm::FmLink;
 use crate::{Impairments, Path, RATE_HZ, SimulatedPath};
 use crate::{Noise, Reel};
 use num_complex::Complex32;
+use std::f32::consts::SQRT_2;
 use std::f64::consts::TAU;
 use std::io;
 use voxveil_dsp::iir::{self, Cascade};
-use voxveil_dsp::level::from_db;
+use voxveil_dsp::level::{from_db, peak};
 use voxveil_dsp::{Converter, Oscillator, SLACK, Shifter};
 
 /// The idle channel before and after a transmission: half a second.
@@ -46,8 +48,10 @@ pub(crate) enum Hazard {
     Compressor,
     /// Single sideband, this far off tune.
     Mistuning { hz: f64 },
-    /// Narrow FM under Rayleigh fading at 7 Hz, which is 50 km/h at 150 MHz.
-    Fading { carrier_to_noise_db: f32 },
+    /// Narrow FM under Rayleigh fading. 7 Hz is 50 km/h at 150 MHz.
+    Fading { carrier_to_noise_db: f32, doppler_hz: f64 },
+    /// Narrow FM that does not fade.
+    SteadyCarrier { carrier_to_noise_db: f32 },
     /// 20 ms dropped and put in by turns, this often.
     Slips { every_seconds: f64 },
     /// 50 Hz mains and its odd harmonics, 20 dB down.
@@ -56,6 +60,14 @@ pub(crate) enum Hazard {
     DigitalSquelch,
     /// A telephone line's µ-law coding.
     MuLaw,
+    /// An overdriven amplifier, which adds about 3% of harmonics to a sine.
+    Distortion,
+    /// 4 s of Morse at 900 Hz and 20 words a minute, 10 dB down, from 1.5 s into the call.
+    Morse,
+    /// 25 clicks a second at random, with peaks 6 dB up.
+    Ignition,
+    /// A noise canceller, which turns what has been steady for 1.5 s down by 12 dB.
+    Denoiser,
     /// The sender's clock runs this much faster.
     Drift { ppm: f64 },
 }
@@ -90,7 +102,12 @@ impl Hazard {
                 reel.map(|_, sample| sample * (level / envelope(sample).max(0.01 * level)).sqrt())
             }
             Self::Mistuning { hz } => at_telephone_rate(reel, |reel| mistune(reel, hz)),
-            Self::Fading { carrier_to_noise_db } => fade(reel, carrier_to_noise_db, noise),
+            Self::Fading { carrier_to_noise_db, doppler_hz } => {
+                over_fm(reel, carrier_to_noise_db, rayleigh(doppler_hz, noise), noise)
+            }
+            Self::SteadyCarrier { carrier_to_noise_db } => {
+                over_fm(reel, carrier_to_noise_db, || Complex32::ONE, noise)
+            }
             Self::Slips { every_seconds } => slip(reel, samples_in(every_seconds), noise),
             Self::Hum => {
                 let harmonics = || (1..20).step_by(2).map(f64::from);
@@ -115,6 +132,13 @@ impl Hazard {
                 })
             }
             Self::MuLaw => at_telephone_rate(reel, |reel| reel.map(|_, sample| mu_law(sample))),
+            Self::Distortion => {
+                let (crest, mut band) = (SQRT_2 * level, voice_band());
+                reel.map(|_, sample| band(crest * overdrive(sample / crest)))
+            }
+            Self::Morse => identify(reel, SQRT_2 * level * from_db(-10.0), noise),
+            Self::Ignition => click(reel, level * from_db(6.0), noise),
+            Self::Denoiser => denoise(reel),
             Self::Drift { ppm } => {
                 let mut wire = SimulatedPath::new(
                     &Impairments { path: Path::Wire, clock_ppm: ppm, ..Default::default() },
@@ -216,20 +240,27 @@ fn mistune(reel: &mut Reel, hz: f64) -> io::Result<()> {
 }
 
 /// The sum of sixteen rays, each with its own Doppler shift, by Clarke's model.
-fn fade(reel: &mut Reel, carrier_to_noise_db: f32, noise: &mut Noise) -> io::Result<()> {
-    const DOPPLER_HZ: f64 = 7.0;
+fn rayleigh(doppler_hz: f64, noise: &mut Noise) -> impl FnMut() -> Complex32 + use<> {
+    let mut rays = [(); 16].map(|()| {
+        Oscillator::new(doppler_hz * (TAU * noise.share()).cos() / RATE_HZ, noise.share())
+    });
+    move || {
+        let rays = rays.iter_mut().map(Oscillator::tick);
+        rays.map(|(sin, cos)| Complex32::new(cos, sin)).sum::<Complex32>() / 4.0
+    }
+}
+
+fn over_fm(
+    reel: &mut Reel,
+    carrier_to_noise_db: f32,
+    mut fading: impl FnMut() -> Complex32,
+    noise: &mut Noise,
+) -> io::Result<()> {
     /// The transmitter is set for this share of full deviation at the peaks.
     const DEVIATION: f32 = 0.6;
     let gain = DEVIATION / lifted_peak(reel)?;
-    let mut rays = [(); 16].map(|()| {
-        Oscillator::new(DOPPLER_HZ * (TAU * noise.share()).cos() / RATE_HZ, noise.share())
-    });
     let (mut link, mut splatter) = (FmLink::new(Some(carrier_to_noise_db)), splatter_filter());
-    reel.map(|_, sample| {
-        let fading: Complex32 =
-            rays.iter_mut().map(Oscillator::tick).map(|(sin, cos)| Complex32::new(cos, sin)).sum();
-        splatter.run(link.run(sample * gain, fading / 4.0, noise)) / gain
-    })
+    reel.map(|_, sample| splatter.run(link.run(sample * gain, fading(), noise)) / gain)
 }
 
 /// What one sample in a thousand exceeds after pre-emphasis, to a quarter of a decibel.
@@ -269,8 +300,59 @@ fn slip(reel: &mut Reel, every: usize, noise: &mut Noise) -> io::Result<()> {
     })
 }
 
+/// A soft and lopsided curve. The two shares are of a sine that peaks at one, before the curve flattens.
+fn overdrive(sample: f32) -> f32 {
+    const SECOND_HARMONIC: f32 = 0.03;
+    const THIRD_HARMONIC: f32 = 0.015;
+    let (x, drive) = (sample.clamp(-4.0, 4.0), (12.0 * THIRD_HARMONIC).sqrt());
+    (drive * x).tanh() / drive + 8.0 * SECOND_HARMONIC * x * x / (4.0 + x * x)
+}
+
+/// The key is down at random, for 55% of the dots, so it spells nothing.
+fn identify(reel: &mut Reel, amplitude: f32, noise: &mut Noise) -> io::Result<()> {
+    let (sent, dot) = (IDLE + samples_in(1.5)..IDLE + samples_in(5.5), samples_in(0.06));
+    let dots: Vec<bool> = sent.clone().step_by(dot).map(|_| noise.share() < 0.55).collect();
+    let mut smooth = Cascade::<1>::new(iir::low_pass(80.0, RATE_HZ));
+    let mut tone = Oscillator::new(900.0 / RATE_HZ, 0.0);
+    reel.map(|n, sample| {
+        let is_down = sent.contains(&n) && dots[(n - sent.start) / dot];
+        sample + amplitude * smooth.run(f32::from(is_down)) * tone.tick().0
+    })
+}
+
+fn click(reel: &mut Reel, height: f32, noise: &mut Noise) -> io::Result<()> {
+    const CLICKS_PER_SECOND: f64 = 25.0;
+    // The voice band spreads an impulse out, and so lowers it.
+    let response: Vec<f32> =
+        (0..samples_in(0.002)).map(|n| f32::from(n == 0)).map(voice_band()).collect();
+    let (impulse, mut band) = (height / peak(&response), voice_band());
+    reel.map(|_, sample| {
+        let has_spark = noise.share() < CLICKS_PER_SECOND / RATE_HZ;
+        sample + band(if has_spark { impulse.copysign(noise.sample()) } else { 0.0 })
+    })
+}
+
 /// Rounds to the nearest of 255 levels on the µ-law curve.
 fn mu_law(sample: f32) -> f32 {
     let code = ((255.0 * sample.abs().min(1.0)).ln_1p() / 256f32.ln() * 127.0).round();
     ((256f32.powf(code / 127.0) - 1.0) / 255.0).copysign(sample)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fading_falls_through_its_mean_power_as_often_as_theory_says() {
+        for doppler_hz in [7.0, 35.0] {
+            let mut falls = 0;
+            for seed in 0..10 {
+                let mut fading = rayleigh(doppler_hz, &mut Noise::new(seed));
+                let powers: Vec<f32> = (0..samples_in(2.0)).map(|_| fading().norm_sqr()).collect();
+                falls += powers.windows(2).filter(|pair| pair[0] > 1.0 && pair[1] <= 1.0).count();
+            }
+            let expected = 20.0 * doppler_hz * TAU.sqrt() / std::f64::consts::E;
+            assert!((falls as f64 / expected - 1.0).abs() < 0.15, "{falls} {expected}");
+        }
+    }
 }

@@ -3,6 +3,7 @@
 //! Nothing here runs on an audio thread. This crate is internal to Voxveil.
 
 mod compare;
+mod denoiser;
 mod fm;
 mod hazards;
 mod reel;

@@ -33,6 +33,20 @@ pub enum Scene {
     Slips,
     /// A telephone line
     G711,
+    /// An overdriven speaker amplifier, with 3% of harmonics
+    Distortion,
+    /// Narrow FM at the edge of its range, with a steady carrier 13 dB over the noise
+    Weak,
+    /// Narrow FM that fades at 35 Hz, with a mean carrier 28 dB over the noise
+    Flutter,
+    /// A battery saver that wakes the receiver 800 ms late
+    Saver,
+    /// A repeater's Morse identity over 4 s of the call, 10 dB down
+    Morse,
+    /// 25 clicks a second from an engine, 6 dB above the signal's RMS
+    Ignition,
+    /// A noise canceller that turns anything steady down by 12 dB
+    Denoiser,
     /// Automatic gain, a limiter, sharp filters, 28 dB of hiss, a late squelch and 80 ppm
     Handheld,
     /// Sharp filters, fading, a limiter, more sharp filters, and a squelch 400 ms late
@@ -56,9 +70,16 @@ impl Scene {
             Self::Hum => &[HISS, Hum],
             Self::Dcs => &[HISS, DigitalSquelch],
             Self::Ssb => &[Mistuning { hz: 40.0 }, HISS],
-            Self::Mobile => &[Fading { carrier_to_noise_db: 25.0 }],
+            Self::Mobile => &[Fading { carrier_to_noise_db: 25.0, doppler_hz: 7.0 }],
             Self::Slips => &[HISS, Slips { every_seconds: 4.0 }],
             Self::G711 => &[HISS, MuLaw],
+            Self::Distortion => &[HISS, Distortion],
+            Self::Weak => &[SteadyCarrier { carrier_to_noise_db: 13.0 }],
+            Self::Flutter => &[Fading { carrier_to_noise_db: 28.0, doppler_hz: 35.0 }],
+            Self::Saver => &[HISS, Squelch { opens_seconds: 0.8 }],
+            Self::Morse => &[HISS, Morse],
+            Self::Ignition => &[HISS, Ignition],
+            Self::Denoiser => &[Denoiser, HISS],
             Self::Handheld => &[
                 AutomaticGain,
                 Limiter { headroom_db: 9.0 },
@@ -69,7 +90,7 @@ impl Scene {
             ],
             Self::Repeater => &[
                 Steep,
-                Fading { carrier_to_noise_db: 30.0 },
+                Fading { carrier_to_noise_db: 30.0, doppler_hz: 7.0 },
                 Limiter { headroom_db: 9.0 },
                 Steep,
                 Squelch { opens_seconds: 0.4 },
@@ -108,7 +129,7 @@ mod tests {
     use super::*;
     use crate::Spectrum;
     use voxveil_dsp::fir::power;
-    use voxveil_dsp::level::{peak, to_db};
+    use voxveil_dsp::level::{from_db, peak, to_db};
 
     const RATE: usize = SimulatedPath::RATE_HZ as usize;
 
@@ -162,5 +183,91 @@ mod tests {
         let heard = tone_through(Scene::Mobile, 1000.0, 10);
         let clicks = heard[RATE..10 * RATE].chunks(480).filter(|piece| peak(piece) > 0.2).count();
         assert!((5..60).contains(&clicks), "{clicks} of 900");
+    }
+
+    /// What `scene` adds to a good path. Both have the same hiss, which is drawn first.
+    fn added_by(scene: Scene, seconds: usize) -> Vec<f32> {
+        let [heard, good] = [scene, Scene::Good].map(|scene| tone_through(scene, 1000.0, seconds));
+        heard.iter().zip(good).map(|(heard, good)| heard - good).collect()
+    }
+
+    /// The noise in each 2 ms. A tone of 1 kHz is the same a millisecond later, and so cancels.
+    fn noise_powers(scene: Scene) -> Vec<f32> {
+        let heard = &tone_through(scene, 1000.0, 10)[RATE..10 * RATE];
+        let noise: Vec<f32> = heard.iter().zip(&heard[48..]).map(|(a, b)| a - b).collect();
+        noise.chunks_exact(96).map(power).collect()
+    }
+
+    #[test]
+    fn distortion_adds_three_percent_of_harmonics() {
+        let heard = spectrum(&tone_through(Scene::Distortion, 700.0, 2));
+        let [first, second, third] =
+            [700.0, 1400.0, 2100.0].map(|hz| heard.level_db(hz - 10.0..hz + 10.0));
+        let percent = [second, third].map(|db| 100.0 * from_db(db - first));
+        assert!((percent[0] - 2.5).abs() < 0.2 && (percent[1] - 1.4).abs() < 0.2, "{percent:?}");
+    }
+
+    #[test]
+    fn a_weak_carrier_hisses_as_theory_says_and_never_fades() {
+        let heard = spectrum(&tone_through(Scene::Weak, 1000.0, 2));
+        // FM gains half the square of its index, and this is 800 Hz of a channel of 11 kHz.
+        let expected_db = 13.0 + 10.0 * (1.5f32.powi(2) / 2.0 * 11_000.0 / 800.0).log10();
+        let snr_db = heard.level_db(980.0..1020.0) - heard.level_db(1100.0..1900.0);
+        assert!((snr_db - expected_db).abs() < 1.0, "{snr_db} {expected_db}");
+        assert!(peak(&noise_powers(Scene::Weak)) < 0.002);
+    }
+
+    #[test]
+    fn flutter_fades_several_times_as_often_as_a_car() {
+        let [car, flutter] = [Scene::Mobile, Scene::Flutter].map(|scene| {
+            let powers = noise_powers(scene);
+            let mut sorted = powers.clone();
+            sorted.sort_by(f32::total_cmp);
+            // A fade takes the noise from under its median to six times that.
+            let median = sorted[sorted.len() / 2];
+            let mut extremes = powers;
+            extremes.retain(|power| !(median..6.0 * median).contains(power));
+            extremes.windows(2).filter(|pair| pair[0] < median && pair[1] > median).count() as f32
+        });
+        // It is under five, because noise makes some slow fades count twice.
+        assert!((2.5..5.0).contains(&(flutter / car)), "{flutter} {car}");
+    }
+
+    #[test]
+    fn a_battery_saver_loses_800_ms() {
+        let heard = tone_through(Scene::Saver, 1000.0, 2);
+        assert_eq!(heard.iter().position(|&sample| sample != 0.0), Some(IDLE + RATE * 8 / 10));
+    }
+
+    #[test]
+    fn morse_is_keyed_at_900_hz_and_10_db_down_for_4_s() {
+        let added = added_by(Scene::Morse, 7);
+        assert!(peak(&added[..2 * RATE]) == 0.0 && peak(&added[RATE * 61 / 10..]) < 1e-6);
+        assert!((spectrum(&added[RATE..]).strongest_hz(300.0..3000.0) - 900.0).abs() < 2.0);
+        let dots = added[2 * RATE..6 * RATE].chunks_exact(RATE * 6 / 100);
+        let levels_db = dots.map(|dot| to_db(peak(&dot[RATE / 50..]) / 0.1));
+        let down: Vec<f32> = levels_db.filter(|&db| db > -40.0).collect();
+        assert!((26..47).contains(&down.len()), "{} of 66", down.len());
+        assert!(down.iter().all(|db| (db + 10.0).abs() < 0.2), "{down:?}");
+    }
+
+    #[test]
+    fn ignition_clicks_25_times_a_second_and_6_db_up() {
+        let added = added_by(Scene::Ignition, 19);
+        // A click rings for most of a millisecond.
+        let is_top = |near: &&[f32]| near[48].abs() > 0.1 && near[48].abs() == peak(near);
+        let mut tops: Vec<f32> = added.windows(97).filter(is_top).map(peak).collect();
+        tops.sort_by(f32::total_cmp);
+        assert!((440..560).contains(&tops.len()), "{} in 20 s", tops.len());
+        assert!((to_db(tops[tops.len() / 2] / 0.0707) - 6.0).abs() < 0.2);
+    }
+
+    #[test]
+    fn a_denoiser_passes_a_tone_until_it_has_learnt_it() {
+        let [heard, good] = [Scene::Denoiser, Scene::Good].map(|s| tone_through(s, 1000.0, 4));
+        assert_eq!(heard.len(), good.len());
+        assert!((0..RATE * 19 / 10).all(|n| (heard[n] - good[n]).abs() < 0.003));
+        let cut_db = to_db((power(&heard[RATE * 22 / 10..4 * RATE]) / 0.005).sqrt());
+        assert!((cut_db + 12.0).abs() < 0.3, "{cut_db}");
     }
 }
