@@ -10,6 +10,7 @@ mod cholesky;
 mod convert;
 mod correlator;
 mod detuning;
+pub mod dtmf;
 pub mod fft;
 pub mod fir;
 pub mod g711;
