@@ -9,8 +9,9 @@
 use crate::{Alarm, BlockCipher, Cipher, Key};
 use sha2::{Digest, Sha256};
 use std::fmt;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::SystemTime;
+use std::time::{Duration, Instant, SystemTime};
 use zeroize::Zeroizing;
 
 type Seed = Zeroizing<[u8; 32]>;
@@ -74,10 +75,18 @@ impl Entropy {
         Ok(u64::from_be_bytes(bytes))
     }
 
+    /// The seconds since 1970, for a call to carry. A repeatable generator has no clock, and says 0.
+    #[doc(hidden)]
+    pub fn unix_seconds(&self) -> u32 {
+        if self.is_repeatable { 0 } else { time_of_day().as_secs().try_into().unwrap_or(0) }
+    }
+
     fn stir(&mut self) {
         if !self.is_repeatable {
-            let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
-            self.mix_in(now.as_nanos());
+            // The time since boot runs on where the time of day has stopped.
+            let mut uptime = DefaultHasher::new();
+            Instant::now().hash(&mut uptime);
+            self.mix_in(time_of_day().as_nanos() ^ u128::from(uptime.finish()) << 64);
         }
     }
 
@@ -89,6 +98,10 @@ impl Entropy {
         }
         hash.finalize_into((&mut **self.seed).into());
     }
+}
+
+fn time_of_day() -> Duration {
+    SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default()
 }
 
 fn system_seed() -> Result<Seed, Alarm> {

@@ -138,6 +138,13 @@ impl Key {
         Self::unchecked(Cipher::Vsb, &digest.finalize())
     }
 
+    /// The key that everyone has: 0123456789ABCDEF, as many times as the cipher needs. It hides nothing.
+    #[doc(hidden)]
+    pub fn published(cipher: Cipher) -> Self {
+        let bytes = [0x0123_4567_89AB_CDEF_u64.to_be_bytes(); MAX_KEY_BYTES / 8];
+        Self::unchecked(cipher, &bytes.as_flattened()[..cipher.key_bytes()])
+    }
+
     pub(crate) fn from_bytes(cipher: Cipher, bytes: &[u8]) -> Result<Self, KeyError> {
         if bytes.len() != cipher.key_bytes() {
             return Err(KeyError::Length { cipher, digits: 2 * bytes.len() });
