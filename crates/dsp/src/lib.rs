@@ -5,6 +5,7 @@
 //!
 //! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
 
+mod analytic;
 mod carrier_correlator;
 mod cholesky;
 mod convert;
@@ -27,6 +28,7 @@ mod simd;
 mod tape;
 mod toeplitz;
 
+pub use analytic::AnalyticFilter;
 pub use carrier_correlator::{CarrierCorrelator, Scanning};
 pub use cholesky::Cholesky;
 pub use convert::Converter;

@@ -5,4 +5,5 @@
 pub mod baseband;
 pub mod bits;
 pub mod fec;
+pub mod qam;
 pub mod qpsk;

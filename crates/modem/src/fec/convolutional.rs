@@ -6,7 +6,7 @@ use crate::bits::{mask, pack, unpack};
 const WRAP: usize = 32;
 
 /// The longest message, with any tail.
-const MOST_BITS: usize = 208;
+const MOST_BITS: usize = 216;
 
 /// How a block starts and ends.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,0 +1,229 @@
+//! From two slots' symbols to a codeword.
+//!
+//! Most frames pass their checks at the first try, with the noise taken to be steady. For the rest, the
+//! noise model, the tone canceller and the code take turns, each starting from what the others have
+//! come to believe, as in turbo equalisation (Tüchler, Koetter and Singer, 2002).
+
+use super::Rate;
+use super::constellation::{Axis, MOST_AXIS_BITS, MOST_LEVELS};
+use super::layout::SLOT_SYMBOLS;
+use super::noise::{self, ByState, Ladder, STATES};
+use super::tone::{self, Residue, ToneCanceller};
+use crate::fec::{Codeword, LdpcDecoder};
+use num_complex::Complex32;
+use voxveil_dsp::vectorised;
+
+/// The symbols in two slots.
+pub const PAIR: usize = 2 * SLOT_SYMBOLS;
+const FIRST_TRY_ROUNDS: usize = 12;
+const ROUNDS: usize = 30;
+const TURNS: usize = 4;
+/// A decoding that failed is too sure of itself, so only this much of what it adds is believed.
+const TRUST_IN_CODE: f32 = 0.6;
+const MOST_BELIEF: f32 = 8.0;
+
+/// What a frame is decoded from.
+pub struct Pair {
+    pub heard: [[Complex32; SLOT_SYMBOLS]; 2],
+    pub known: [[Option<Complex32>; SLOT_SYMBOLS]; 2],
+    /// The usual power of the symbols' errors.
+    pub noise: f32,
+}
+
+/// The chance of each level on an axis, by label.
+type Chances = [f32; MOST_LEVELS];
+
+/// Room to decode frames in.
+pub struct FrameDecoder {
+    code: LdpcDecoder,
+    tone: ToneCanceller,
+    /// By bit of the codeword: what the symbols say, and what the code says.
+    soft: Vec<f32>,
+    priors: Vec<f32>,
+    /// By place: what the code says of each axis.
+    chances: Vec<[Chances; 2]>,
+    /// By place and level of noise.
+    likelihoods: Vec<ByState>,
+    axis_likelihoods: Vec<[ByState; 2]>,
+    noise_chances: Vec<ByState>,
+}
+
+impl Default for FrameDecoder {
+    fn default() -> Self {
+        Self {
+            code: LdpcDecoder::default(),
+            tone: ToneCanceller::default(),
+            soft: vec![0.0; Codeword::MOST_BITS],
+            priors: vec![0.0; Codeword::MOST_BITS],
+            chances: vec![Default::default(); PAIR],
+            likelihoods: vec![Default::default(); PAIR],
+            axis_likelihoods: vec![Default::default(); PAIR],
+            noise_chances: vec![Default::default(); PAIR],
+        }
+    }
+}
+
+impl FrameDecoder {
+    pub(super) fn decode(&mut self, rate: &Rate, pair: &Pair) -> Option<Codeword> {
+        let heard = pair.heard.as_flattened();
+        let axis = rate.axis();
+        for symbol in 0..rate.symbols() {
+            let value = heard[rate.place(symbol)];
+            for (part, value) in [value.re, value.im].into_iter().enumerate() {
+                for (index, soft) in rate.bit_indices(symbol, part).zip(axis.soft_bits(value)) {
+                    self.soft[index] = soft;
+                }
+            }
+        }
+        self.check(rate, FIRST_TRY_ROUNDS).or_else(|| self.take_turns(rate, pair))
+    }
+
+    fn check(&mut self, rate: &Rate, rounds: usize) -> Option<Codeword> {
+        self.code.decode(&rate.code, &self.soft[..rate.code.bits()], rounds)
+    }
+
+    fn take_turns(&mut self, rate: &Rate, pair: &Pair) -> Option<Codeword> {
+        let (heard, known) = (pair.heard.as_flattened(), pair.known.as_flattened());
+        self.priors.fill(0.0);
+        self.chances.fill([[1.0 / (1 << rate.axis().bits) as f32; MOST_LEVELS]; 2]);
+        let mut cleaned: [Complex32; PAIR] = std::array::from_fn(|place| heard[place]);
+        let mut tone_bin = None;
+        let mut turns = 0..TURNS;
+        while let Some(turn) = turns.next() {
+            let residues = vectorised(
+                #[inline(always)]
+                || self.weigh(rate, &cleaned, pair),
+            );
+            if let Some(word) = self.check(rate, ROUNDS) {
+                self.tone.familiar_bin = tone_bin.or(self.tone.familiar_bin);
+                return Some(word);
+            }
+            self.listen_to_code(rate);
+
+            let residues = std::array::from_fn(|place| match known[place] {
+                // A guess at a symbol that a tone has moved would hide the tone.
+                None if turn == 0 && tone_bin.is_none() => (heard[place], 1.0),
+                _ => (residues[place].0 + heard[place] - cleaned[place], residues[place].1),
+            });
+            if let Some(bin) = self.tone.find(&residues).or(tone_bin) {
+                if tone_bin.replace(bin).is_none() {
+                    self.priors.fill(0.0);
+                    self.chances.fill([[1.0 / (1 << rate.axis().bits) as f32; MOST_LEVELS]; 2]);
+                    turns = 0..2 * TURNS;
+                }
+                let tone = tone::estimate(&residues, bin);
+                cleaned = std::array::from_fn(|place| heard[place] - tone[place]);
+            }
+        }
+        None
+    }
+
+    /// Takes what the last decoding adds to the soft bits as the chance of each level.
+    fn listen_to_code(&mut self, rate: &Rate) {
+        for symbol in 0..rate.symbols() {
+            for (part, chances) in self.chances[rate.place(symbol)].iter_mut().enumerate() {
+                chances[0] = 1.0;
+                for (bit, index) in rate.bit_indices(symbol, part).enumerate() {
+                    let added = TRUST_IN_CODE * (self.code.belief(index) - self.soft[index]);
+                    self.priors[index] = added.clamp(-MOST_BELIEF, MOST_BELIEF);
+                    let chance_of_one = 1.0 / (1.0 + self.priors[index].exp());
+                    for label in 0..1 << bit {
+                        chances[label | 1 << bit] = chances[label] * chance_of_one;
+                        chances[label] *= 1.0 - chance_of_one;
+                    }
+                }
+            }
+        }
+    }
+
+    /// Works out the noise at each symbol, and from that the soft bits. Gives what is left of each symbol.
+    #[inline(always)]
+    fn weigh(&mut self, rate: &Rate, heard: &[Complex32; PAIR], pair: &Pair) -> [Residue; PAIR] {
+        let (axis, ladder, known) =
+            (rate.axis(), Ladder::new(pair.noise), pair.known.as_flattened());
+        let levels: Chances = std::array::from_fn(|label| axis.level(label));
+        let levels = &levels[..1 << axis.bits];
+        for (place, &heard) in heard.iter().enumerate() {
+            if let Some(known) = known[place] {
+                self.likelihoods[place] = ladder.likelihood_of_symbol(heard - known);
+                continue;
+            }
+            let mut sums = [[0.0; STATES]; 2];
+            for (part, value) in [heard.re, heard.im].into_iter().enumerate() {
+                for (level, chance) in levels.iter().zip(self.chances[place][part]) {
+                    for (sum, likelihood) in
+                        sums[part].iter_mut().zip(ladder.likelihood(value - level))
+                    {
+                        *sum += chance * likelihood;
+                    }
+                }
+            }
+            self.axis_likelihoods[place] = sums;
+            self.likelihoods[place] = ladder.normalised(sums[0], sums[1]);
+        }
+        noise::smooth(&self.likelihoods, &mut self.noise_chances);
+
+        let mut residues = [(Complex32::ZERO, 0.0); PAIR];
+        let mut soft = [[[0.0; MOST_AXIS_BITS]; 2]; PAIR];
+        for (place, &heard) in heard.iter().enumerate() {
+            let chances = noise::product(self.noise_chances[place], self.likelihoods[place]);
+            let noise =
+                noise::sum(noise::product(chances, ladder.powers)) / (noise::sum(chances) + 1e-35);
+            if let Some(known) = known[place] {
+                residues[place] = (heard - known, 1.0 / (noise + pair.noise).min(0.1));
+                continue;
+            }
+            let mut mean = [0.0; 2];
+            let mut variance = 0.0;
+            for (part, value) in [heard.re, heard.im].into_iter().enumerate() {
+                let others = ladder
+                    .normalised(self.noise_chances[place], self.axis_likelihoods[place][1 - part]);
+                let mut chances = self.chances[place][part];
+                for (chance, level) in chances.iter_mut().zip(levels) {
+                    *chance *= noise::sum(noise::product(others, ladder.likelihood(value - level)));
+                }
+                let belief = Belief::of(axis, levels, &chances);
+                (mean[part], soft[place][part]) = (belief.mean, belief.soft_bits);
+                variance += belief.variance;
+            }
+            residues[place] =
+                (heard - Complex32::new(mean[0], mean[1]), 1.0 / (variance + noise + pair.noise));
+        }
+        for symbol in 0..rate.symbols() {
+            for (part, soft) in soft[rate.place(symbol)].into_iter().enumerate() {
+                for (index, soft) in rate.bit_indices(symbol, part).zip(soft) {
+                    self.soft[index] = soft - self.priors[index];
+                }
+            }
+        }
+        residues
+    }
+}
+
+/// What the chances of an axis's levels come to.
+struct Belief {
+    mean: f32,
+    variance: f32,
+    soft_bits: [f32; MOST_AXIS_BITS],
+}
+
+impl Belief {
+    /// The chances need not add up to one.
+    #[inline(always)]
+    fn of(axis: Axis, levels: &[f32], chances: &Chances) -> Self {
+        let (mut total, mut sum, mut energy) = (1e-35, 0.0, 0.0);
+        for (chance, level) in chances.iter().zip(levels) {
+            (total, sum, energy) =
+                (total + chance, sum + chance * level, energy + chance * level * level);
+        }
+        let (mut soft_bits, mut folded) = ([0.0; MOST_AXIS_BITS], *chances);
+        for bit in (0..axis.bits).rev() {
+            let (zeros, ones) = folded[..2 << bit].split_at_mut(1 << bit);
+            let [zero, one] = [&*zeros, &*ones].map(|half| half.iter().sum::<f32>() / total + 1e-9);
+            soft_bits[bit] = (zero / one).ln();
+            zeros.iter_mut().zip(ones).for_each(|(zero, one)| *zero += *one);
+        }
+        let mean = sum / total;
+        Self { mean, variance: (energy / total - mean * mean).max(0.0), soft_bits }
+    }
+}
