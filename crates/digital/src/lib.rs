@@ -7,6 +7,7 @@ pub mod modem;
 pub mod nxdn;
 pub mod pager;
 mod playout;
+pub mod sealed;
 pub mod vocoder;
 
 use voxveil_crypto::Cipher;

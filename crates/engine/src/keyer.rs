@@ -217,7 +217,12 @@ impl Keyer {
                 self.enter_for(Releasing, self.inbound_delay);
             }
             // A transmitter that is never released would otherwise stay on yesterday's key.
-            Private if !is_pressed || self.is_outdated || self.keys.has_changed_over() => {
+            Private
+                if !is_pressed
+                    || self.is_outdated
+                    || self.keys.has_changed_over()
+                    || self.sender.is_spent() =>
+            {
                 self.enter_for(Releasing, self.inbound_delay);
             }
             Releasing if is_over => {

@@ -50,7 +50,7 @@ pub use recording::Recording;
 pub use relay::Relay;
 pub use setting_values::{
     Address, AirVersion, BitRate, Carrier, CarrierHz, Code, ConsoleChannel, CtcssHz, GainDb,
-    HopRate, LeadInMs, Ran, SplitHz, SplitRow, SystemAddress, UnitId,
+    GradeChoice, HopRate, LeadInMs, Ran, SplitHz, SplitRow, SystemAddress, UnitId,
 };
 pub use settings::Settings;
 pub use signal_finder::{Finding, Findings, Survey};
@@ -66,7 +66,9 @@ pub use voxveil_crypto::{
 };
 #[doc(hidden)]
 pub use voxveil_crypto::{Fault, FaultSwitch, memory};
-pub use voxveil_mode_core::{Call, Event, KeyRef, Refusal, StandbyReason};
+#[doc(hidden)]
+pub use voxveil_digital::sealed::{Constellation, MOST_MESSAGE_BYTES, Message};
+pub use voxveil_mode_core::{Call, Event, Grade, KeyRef, Refusal, StandbyReason};
 
 /// NXDN's encryption and error correction, on vocoder frames and data packets.
 pub mod bits {

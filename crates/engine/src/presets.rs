@@ -13,6 +13,7 @@ macro_rules! built_in {
 }
 
 const BUILT_IN: &[(&str, &str)] = built_in!(
+    "sealed" "sealed-best" "sealed-mobile" "sealed-weak"
     "radio" "radio-digital" "radio-robust"
     "vsb" "vsb-fast" "vsb-random" "vsb-narrow" "digital" "digital-robust" "nxdn48" "nxdn96"
     "guard" "guard-des" "guard-console"

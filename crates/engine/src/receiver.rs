@@ -163,7 +163,7 @@ impl Receiver {
         self.mode.check_can_become(settings.effective_mode())?;
         self.listener.retune(settings)?;
         self.mode = settings.effective_mode();
-        self.admission.code = settings.code_key();
+        self.admission.code = settings.stand_in_key();
         let policy = settings.receiving_policy();
         self.admission.policy = policy;
         self.input_gain.set(GainDb::factor(settings.input_gain));
@@ -212,6 +212,12 @@ impl Receiver {
     #[doc(hidden)]
     pub fn take_packet(&mut self) -> Option<crate::data::Packet> {
         self.listener.take_packet()
+    }
+
+    /// A `sealed` call's message, once it is whole. The next call drops it, so ask after each block.
+    #[doc(hidden)]
+    pub fn take_message(&mut self) -> Option<(Call, crate::Message<'_>)> {
+        self.listener.take_message()
     }
 
     /// Makes a code stand beside the keyring's `vsb` keys, and not in for them.

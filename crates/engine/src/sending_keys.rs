@@ -64,10 +64,13 @@ impl SendingKeys {
     pub fn begin(&mut self) -> Result<Option<Keying<'_>>, Event> {
         let Some(choice) = self.choice else { return Ok(None) };
         let Iv(nonce) = Iv::random(&mut self.entropy).map_err(Event::Alarm)?;
+        let unix_seconds = self.entropy.unix_seconds();
         let stored = choice.resolve(&self.keyring).ok().filter(|_| self.code.is_none());
         self.last_started = stored.map(|key| (choice, key));
         match self.verified() {
-            Ok(found) => Ok(found.map(|(KeyRef { id, .. }, key)| Keying { key, id, nonce })),
+            Ok(found) => {
+                Ok(found.map(|(KeyRef { id, .. }, key)| Keying { key, id, nonce, unix_seconds }))
+            }
             Err(Error::Alarm(alarm)) => Err(Event::Alarm(alarm)),
             Err(Error::OutOfDate(key, _)) => {
                 Err(Event::Refused { reason: Refusal::OutOfDate, call: Call::keyed(key) })

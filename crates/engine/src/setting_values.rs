@@ -2,7 +2,7 @@
 //!
 //! Each is parsed by its `FromStr`, whether it comes from a flag or from TOML.
 
-use crate::Error;
+use crate::{Error, Grade};
 use std::fmt;
 use std::num::NonZeroU16;
 use std::ops::RangeInclusive;
@@ -87,7 +87,7 @@ bounded!(
     ConsoleChannel(u8), 1..=2, "1 or 2", default 1
 );
 bounded!(
-    /// An NXDN unit or group, 0 to 65535.
+    /// A unit or a group, 0 to 65535.
     UnitId(u16), 0..=65_535, "an ID from 0 to 65535", default 1
 );
 
@@ -272,6 +272,29 @@ impl FromStr for HopRate {
             return Ok(Self::RANDOM);
         }
         Self::new(text.trim().parse().map_err(|_| Self::REFUSAL)?)
+    }
+}
+
+/// The grade that a `sealed` sender is set to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum GradeChoice {
+    /// Left to the sender. With nothing to go by, that is [`Grade::Normal`].
+    #[default]
+    Auto,
+    /// Always this one.
+    Fixed(Grade),
+}
+
+impl FromStr for GradeChoice {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let is_named = |name: &str| name.eq_ignore_ascii_case(text.trim());
+        let fixed =
+            Grade::ALL.iter().find(|grade| is_named(grade.name())).copied().map(Self::Fixed);
+        fixed
+            .or(is_named("auto").then_some(Self::Auto))
+            .ok_or(Error::Value("best, normal, mobile, weak or auto"))
     }
 }
 

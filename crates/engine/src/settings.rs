@@ -86,6 +86,7 @@ macro_rules! settings {
                 // Choosing one of two alternatives puts aside the preset's choice of the other.
                 if self.key_id.is_some() {
                     merged.code = self.code;
+                    merged.test_key = self.test_key;
                 }
                 if self.split.is_some() || self.split_hz.is_some() {
                     merged.split = self.split;
@@ -131,10 +132,14 @@ settings! {
     narrow: bool, "narrow", switch;
     /// A weak stand-in for a vsb key, 1 to 65535, for people with no keyring
     code: Code, "code", "N";
+    /// In a digital mode, use a published key and no keyring. For tests: it hides nothing
+    test_key: bool, "test-key", switch;
     /// The cipher of the key to send with: vsb, aes (the default in digital modes), des or scramble
     cipher: Cipher, "cipher", "C";
     /// The ID of the key to send with; may be left out if there is only one
     key_id: KeyId, "key-id", "N";
+    /// Sealed mode's rate: best, normal, mobile, weak, or auto (the default). Every grade is received
+    grade: GradeChoice, "grade", "GRADE";
     /// Half the speech bits, with error correction, for weak signals
     robust: bool, "robust", switch;
     /// Hold the speech this long while the far radio's squelch opens, 0 to 500 (default 0)
@@ -145,12 +150,14 @@ settings! {
     full_rate: bool, "full-rate", switch;
     /// NXDN's radio access number, 0 to 63 (default: send 1, and receive any)
     ran: Ran, "ran", "N";
-    /// Our NXDN unit ID (default 1)
+    /// Our unit number, in sealed and nxdn modes (default 1)
     source_id: UnitId, "source-id", "ID";
-    /// The NXDN group or unit to call (default 1)
+    /// The group or unit to call (default 1)
     destination_id: UnitId, "destination-id", "ID";
-    /// Call an NXDN unit, not a group
+    /// Call one unit, not a group
     individual: bool, "individual", switch;
+    /// Mark sealed calls as an emergency
+    emergency: bool, "emergency", switch;
     /// Guard mode's outside address to send, in hex (default 55); AC calls everyone
     address: Address, "address", "HEX";
     /// The outside address to listen for (default: the one sent); AC hears everyone
@@ -212,6 +219,11 @@ impl Settings {
         if self.relevant().code.is_some() {
             return Some("a code is weak, as there are only 65535; use a key from a keyring");
         }
+        if self.uses_test_key() {
+            return Some(
+                "the test key is published, so ANYONE can listen; use a key from a keyring",
+            );
+        }
         let names_a_key = self.code.is_some() || self.cipher.is_some() || self.key_id.is_some();
         if names_a_key && self.effective_mode().ciphers().is_empty() {
             return Some("this mode has no key, so the one in the settings protects nothing");
@@ -228,14 +240,22 @@ impl Settings {
 
     /// Whether the mode takes its keys from a keyring.
     pub fn needs_keyring(&self) -> bool {
-        !self.effective_mode().ciphers().is_empty() && self.relevant().code.is_none()
+        !self.effective_mode().ciphers().is_empty() && !self.has_stand_in_key()
     }
 
-    /// The key that a signal names, whether or not a code stands in for it.
+    fn uses_test_key(&self) -> bool {
+        self.relevant().test_key == Some(true)
+    }
+
+    fn has_stand_in_key(&self) -> bool {
+        self.relevant().code.is_some() || self.uses_test_key()
+    }
+
+    /// The key that a signal names, whether or not a code or the test key stands in for it.
     pub(crate) fn announced_key(&self) -> Option<KeyChoice> {
         let usual = self.effective_mode().ciphers().first()?;
-        // A code answers to every number.
-        let id = self.key_id.or(self.relevant().code.map(|_| KeyId::default()));
+        // A stand-in answers to every number.
+        let id = self.key_id.or(self.has_stand_in_key().then(KeyId::default));
         Some(KeyChoice { cipher: self.cipher.unwrap_or(*usual), id })
     }
 
@@ -244,8 +264,12 @@ impl Settings {
         GainDb::factor(self.output_gain) * if self.flip == Some(true) { -1.0 } else { 1.0 }
     }
 
-    pub(crate) fn code_key(&self) -> Option<Key> {
-        self.code.map(|code| Key::from_code(code.0))
+    /// The key that takes the place of the keyring's.
+    pub(crate) fn stand_in_key(&self) -> Option<Key> {
+        let published = self.announced_key().filter(|_| self.uses_test_key());
+        self.code
+            .map(|code| Key::from_code(code.0))
+            .or(published.map(|key| Key::published(key.cipher)))
     }
 
     /// Only the settings that mean something in the mode, if their cipher and key ID suit it. Does

@@ -34,20 +34,30 @@ impl Stream {
         Self { sample_rate_hz, max_block: Some(max_block), look_back: 0 }
     }
 
-    /// Starts the half of the vocoder that codes.
+    /// Starts the half of Codec2 that codes.
     pub(crate) fn talker(self) -> Result<Talker, Error> {
-        Talker::new(self.pace()?).map_err(|error| Error::Thread(error.kind()))
+        check_codec2().and_then(|()| self.talker_or_mute())
     }
 
     /// Starts the half that decodes.
     pub(crate) fn speaker(self) -> Result<Speaker, Error> {
-        Speaker::new(self.pace()?, self.look_back).map_err(|error| Error::Thread(error.kind()))
+        check_codec2().and_then(|()| self.speaker_or_mute())
     }
 
-    fn pace(self) -> Result<Pace, Error> {
-        if !vocoder::IS_BUILT_IN {
-            return Err(Error::NoCodec2);
-        }
-        Ok(Pace::new(self.max_block.is_some(), self.max_block.unwrap_or(0), self.sample_rate_hz))
+    /// For a mode that can do without Codec2. In a build that lacks it, this half does nothing.
+    pub(crate) fn talker_or_mute(self) -> Result<Talker, Error> {
+        Talker::new(self.pace()).map_err(|error| Error::Thread(error.kind()))
     }
+
+    pub(crate) fn speaker_or_mute(self) -> Result<Speaker, Error> {
+        Speaker::new(self.pace(), self.look_back).map_err(|error| Error::Thread(error.kind()))
+    }
+
+    fn pace(self) -> Pace {
+        Pace::new(self.max_block.is_some(), self.max_block.unwrap_or(0), self.sample_rate_hz)
+    }
+}
+
+pub(crate) fn check_codec2() -> Result<(), Error> {
+    if vocoder::IS_BUILT_IN { Ok(()) } else { Err(Error::NoCodec2) }
 }

@@ -163,7 +163,7 @@ impl Transmitter {
         self.keyer.keys.check_choice(key)?;
         self.keyer.sender.retune(settings)?;
         self.mode = settings.effective_mode();
-        self.keyer.choose_key(key, settings.code_key());
+        self.keyer.choose_key(key, settings.stand_in_key());
         self.keyer.push_to_talk.set_console(uses_remote, tone_meanings);
         self.keyer.push_to_talk.forbids_clear = settings.forbid_clear.unwrap_or(false);
         self.keyer.microphone.uses_leveller = settings.auto_level.unwrap_or(false);
@@ -221,6 +221,13 @@ impl Transmitter {
     #[doc(hidden)]
     pub fn send_data(&mut self, data: &crate::data::ShortData) -> bool {
         self.keyer.sender.send_data(data)
+    }
+
+    /// Makes the next `sealed` transmission carry `message` and no speech. It goes out whole however
+    /// soon push-to-talk is released. Says whether it was taken: only one can wait. Does not allocate.
+    #[doc(hidden)]
+    pub fn queue_message(&mut self, message: crate::Message) -> bool {
+        self.keyer.sender.queue_message(message)
     }
 
     /// Cuts off any transmission, with no closing mark and no event, as when the audio jumps. If

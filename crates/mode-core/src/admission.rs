@@ -2,12 +2,12 @@
 
 use crate::replay::{Session, SessionLog};
 use crate::{Call, Event, KeyRef, Refusal};
-use voxveil_crypto::{Cipher, Key, KeyId, Keyring};
+use voxveil_crypto::{Key, KeyId, Keyring};
 
 /// What a station has chosen to accept. By default, everything.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Policy {
-    /// One bit for each cipher, by its place in [`Cipher::ALL`].
+    /// One bit for each cipher, by its place in [`Cipher::ALL`](voxveil_crypto::Cipher::ALL).
     pub ciphers: u8,
     /// Whether calls that are not private are played.
     pub accepts_clear: bool,
@@ -26,7 +26,7 @@ impl Default for Policy {
 /// A receiver's keys and policy, and its memory of calls. No method allocates.
 #[derive(Default)]
 pub struct Admission {
-    /// A key made from a numeric code. It stands in for every `vsb` key.
+    /// A key made from a numeric code, or the test key. It stands in for every key of its cipher.
     pub code: Option<Key>,
     /// Whether the keyring's `vsb` keys are tried as well as the code.
     pub tries_both: bool,
@@ -75,7 +75,7 @@ impl Admission {
         if !self.accepts_id(wanted) {
             return refused(Refusal::KeyId);
         }
-        let code = code.filter(|_| wanted.cipher == Cipher::Vsb);
+        let code = code.filter(|code| code.cipher() == wanted.cipher);
         let stored = || self.keyring.get(wanted.cipher, wanted.id).map(|entry| &entry.key);
         let key = code.or_else(stored).ok_or(Event::NoKey(call))?;
         if key.terms().has_expired(self.keyring.today()) {

@@ -1,5 +1,6 @@
 //! What transmitters and receivers tell their users.
 
+use crate::Grade;
 use serde::{Serialize, Serializer};
 use std::fmt;
 use voxveil_crypto::{Alarm, Cipher, Iv, KeyId};
@@ -59,19 +60,31 @@ pub struct Call {
     /// NXDN's radio access number.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ran: Option<u8>,
-    /// The NXDN unit that is calling.
+    /// The unit that is calling.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub source_id: Option<u16>,
-    /// The NXDN group or unit that is called.
+    /// The group or unit that is called.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub destination_id: Option<u16>,
+    /// Whether a `sealed` call is to one unit, and not to a group.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub individual: Option<bool>,
+    /// Whether its sender has marked it as an emergency.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub emergency: Option<bool>,
+    /// When it began, in seconds since 1970 by its sender's clock.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sent_at: Option<u32>,
+    /// Its rate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub grade: Option<Grade>,
     /// NXDN's bits a second.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bit_rate: Option<u16>,
     /// Whether an NXDN call's voice is at full rate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub full_rate: Option<bool>,
-    /// Whether an NXDN call is data, and not voice.
+    /// Whether a call is data, and not voice.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub data: Option<bool>,
     /// A guard call's outside address.
@@ -111,6 +124,9 @@ impl fmt::Display for Call {
         if let Some(address) = self.address {
             write!(f, ", address {address:02X}")?;
         }
+        if let Some(grade) = self.grade {
+            write!(f, ", grade {grade}")?;
+        }
         let mut part = |label: &str, value: Option<i64>, unit: &str| {
             value.map_or(Ok(()), |value| write!(f, ", {label}{value}{unit}"))
         };
@@ -120,7 +136,8 @@ impl fmt::Display for Call {
         part("time ", self.time_field.map(i64::from), "")?;
         part("RAN ", self.ran.map(i64::from), "")?;
         part("from ", self.source_id.map(i64::from), "")?;
-        part("to ", self.destination_id.map(i64::from), "")?;
+        let to = if self.individual == Some(true) { "to unit " } else { "to " };
+        part(to, self.destination_id.map(i64::from), "")?;
         part("", self.bit_rate.map(i64::from), " bit/s")?;
         part("SNR ", self.snr_db.map(i64::from), " dB")?;
         part("off tune by ", self.offset_hz.map(i64::from), " Hz")?;
@@ -130,6 +147,7 @@ impl fmt::Display for Call {
             (self.robust == Some(true), "robust"),
             (self.full_rate == Some(true), "full rate"),
             (self.data == Some(true), "data"),
+            (self.emergency == Some(true), "EMERGENCY"),
         ];
         flags.iter().filter(|(is_set, _)| *is_set).try_for_each(|(_, name)| write!(f, ", {name}"))
     }
@@ -201,11 +219,12 @@ pub enum Event {
     MissedSync,
     /// The receiver is no longer following a transmission.
     Standby(StandbyReason),
-    /// A signal for another system address was heard.
+    /// A signal for another system address, or another unit, was heard.
     Foreign(Call),
     /// A signal names a key that we hold, but was made with a different one.
     WrongKey(Call),
-    /// A call is too weak or too distorted to read. Nothing can be said of its key.
+    /// A call is too weak or too distorted to read. Nothing can be said of its key, unless its caller
+    /// is named.
     PoorSignal(Call),
     /// The key that is needed is not on the keyring.
     NoKey(Call),
@@ -223,6 +242,11 @@ pub enum Event {
     Trunking,
     /// The cryptography failed a check, and the output has stopped.
     Alarm(#[serde(serialize_with = "alarm_reason")] Alarm),
+    /// The caller has dialled a DTMF digit.
+    Dtmf {
+        /// `0` to `9`, `*`, `#`, or `A` to `D`.
+        digit: char,
+    },
 }
 
 impl Event {
@@ -261,6 +285,13 @@ impl fmt::Display for Event {
             Self::MissedSync => f.write_str("missed one sync; holding"),
             Self::Standby(StandbyReason::Closed) => f.write_str("standby: the sender closed"),
             Self::Standby(StandbyReason::Lost) => f.write_str("standby: the signal was lost"),
+            Self::Dtmf { digit } => write!(f, "the caller dialled {digit}"),
+            Self::Foreign(call @ Call { individual: Some(true), .. }) => {
+                write!(f, "a call for another unit: {call}")
+            }
+            Self::PoorSignal(call @ Call { grade: Some(_), .. }) => {
+                write!(f, "the path is too poor for the caller's grade: {call}")
+            }
             Self::Foreign(call) => write!(f, "a call for another address: {call}"),
             Self::WrongKey(call) => write!(f, "wrong key: ours differs from the sender's {call}"),
             Self::PoorSignal(call) => write!(f, "a signal too poor to play: {call}"),

@@ -9,11 +9,13 @@
 mod admission;
 mod clear;
 mod event;
+mod grade;
 mod replay;
 
 pub use admission::{Admission, Policy};
 pub use clear::ClearGate;
 pub use event::{Call, Event, KeyRef, Refusal, StandbyReason};
+pub use grade::Grade;
 pub use replay::Session;
 use std::collections::VecDeque;
 use voxveil_crypto::{Alarm, Key, KeyId};
@@ -54,6 +56,8 @@ pub struct Keying<'a> {
     pub id: KeyId,
     /// Never zero, and never used before.
     pub nonce: u64,
+    /// The time of day, or 0 if there is none to send.
+    pub unix_seconds: u32,
 }
 
 /// The sending end of a mode. No method allocates, locks or panics, except that a vocoder with no
@@ -79,6 +83,11 @@ pub trait Sender: Send {
 
     /// Whether any of a transmission is still to come out.
     fn is_busy(&self) -> bool;
+
+    /// Whether the transmission can take no more speech, so that another must follow it.
+    fn is_spent(&self) -> bool {
+        false
+    }
 
     /// Whether the host is rendering faster than real time, so that waiting is allowed.
     fn set_rendering(&mut self, _is_rendering: bool) {}

@@ -190,7 +190,7 @@ impl Sender for VsbSender {
 
     fn start(&mut self, keying: Option<Keying>) -> Result<(), Alarm> {
         self.transmission = None;
-        let Some(Keying { key, id, nonce }) = keying else { return Ok(()) };
+        let Some(Keying { key, id, nonce, .. }) = keying else { return Ok(()) };
         let VsbSettings { version, hopping, system, narrow, lead_in } = self.settings;
         let (stage, narrow, origin, burst_amplitude) = match version {
             Version::One => (Stage::Later, narrow, 0, FIRST_BURST_AMPLITUDE),

@@ -93,7 +93,7 @@ impl Sender for GuardSender {
     }
 
     fn start(&mut self, keying: Option<Keying>) -> Result<(), Alarm> {
-        let Some(Keying { key, id, nonce }) = keying else { return Ok(()) };
+        let Some(Keying { key, id, nonce, .. }) = keying else { return Ok(()) };
         let (key_check, keystream) = frame_keystream(key, Iv(nonce))?;
         let label = Label { iv: Iv(nonce), key: KeyRef { cipher: key.cipher(), id }, key_check };
         self.speech.restart(0);

@@ -114,7 +114,7 @@ impl Sender for ModemSender {
     }
 
     fn start(&mut self, keying: Option<Keying>) -> Result<(), Alarm> {
-        let Some(Keying { key, id, nonce }) = keying else { return Ok(()) };
+        let Some(Keying { key, id, nonce, .. }) = keying else { return Ok(()) };
         let ModemSettings { is_robust, lead_in } = self.settings;
         let header = Header { is_robust, key: KeyRef { cipher: key.cipher(), id }, iv: Iv(nonce) };
         self.held.restart(0);

@@ -1,7 +1,9 @@
 //! All that the engine and the front ends need to know about a mode.
 
 use crate::data::{Packet, ShortData};
-use crate::{Bookmarks, Cipher, Error, FrameReader, FrameWriter, Mode, Settings, Stream};
+use crate::{
+    Bookmarks, Call, Cipher, Error, FrameReader, FrameWriter, Message, Mode, Settings, Stream,
+};
 use voxveil_mode_core::{Listener, Sender};
 
 /// Settings that the engine carries out itself: in every mode, in those with keys, and in those for
@@ -44,6 +46,11 @@ pub(crate) trait SendingEnd: Sender {
     fn send_data(&mut self, _data: &ShortData) -> bool {
         false
     }
+
+    /// Says whether it was taken.
+    fn queue_message(&mut self, _message: Message) -> bool {
+        false
+    }
 }
 
 /// A listener that follows [`Settings`].
@@ -56,6 +63,10 @@ pub(crate) trait ReceivingEnd: Listener {
     }
 
     fn take_packet(&mut self) -> Option<Packet> {
+        None
+    }
+
+    fn take_message(&mut self) -> Option<(Call, Message<'_>)> {
         None
     }
 }

@@ -5,7 +5,7 @@ use crate::{Cipher, Error, Settings, Stream};
 use voxveil_digital::modem::{ModemListener, ModemSender, ModemSettings};
 
 pub(super) const DIGITAL: Description = Description {
-    settings: &["robust", "lead-in-ms", "mute-clear", "squelch"],
+    settings: &["robust", "lead-in-ms", "mute-clear", "squelch", "test-key"],
     is_implied_by: |settings| {
         settings.robust.is_some() || settings.cipher.is_some_and(|cipher| cipher != Cipher::Vsb)
     },

@@ -13,6 +13,7 @@ pub(super) const GUARD: Description = Description {
         "repeat-clear",
         "mute-clear",
         "squelch",
+        "test-key",
     ],
     is_implied_by: |settings| settings.address.or(settings.receive_address).is_some(),
     // Not the 15-bit scrambler: the key check would give away half of its key.

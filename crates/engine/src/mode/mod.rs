@@ -8,6 +8,7 @@ mod guard;
 mod inversion;
 mod nxdn;
 pub mod nxdn_data;
+mod sealed;
 #[cfg(test)]
 mod upside_down;
 mod vsb;
@@ -60,6 +61,8 @@ modes! {
     Nxdn => nxdn::NXDN,
     /// Encrypted sub-band speech at 9600 bit/s, for a radio's data port.
     Guard => guard::GUARD,
+    /// Opus under authenticated encryption, over a modem that fits a voice channel.
+    Sealed => sealed::SEALED,
     /// The least that a mode can be.
     #[cfg(test)]
     UpsideDown => upside_down::UPSIDE_DOWN,
@@ -120,7 +123,8 @@ impl Mode {
     /// The one that `settings` come to when they name none.
     pub(crate) fn implied_by(settings: &Settings) -> Self {
         let is_implied = |mode: &&Self| (mode.description().is_implied_by)(settings);
-        Self::ALL.iter().rfind(is_implied).copied().unwrap_or(Self::Vsb)
+        let otherwise = if settings.test_key == Some(true) { Self::Sealed } else { Self::Vsb };
+        Self::ALL.iter().rfind(is_implied).copied().unwrap_or(otherwise)
     }
 
     /// Fails unless ends that were built for this mode can be retuned to `other`.

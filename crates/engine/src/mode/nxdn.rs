@@ -12,7 +12,15 @@ use voxveil_digital::nxdn::{
 const ANY_RAN: u8 = 0;
 
 pub(super) const NXDN: Description = Description {
-    settings: &["bit-rate", "full-rate", "ran", "source-id", "destination-id", "individual"],
+    settings: &[
+        "bit-rate",
+        "full-rate",
+        "ran",
+        "source-id",
+        "destination-id",
+        "individual",
+        "test-key",
+    ],
     ciphers: &[Cipher::Aes, Cipher::Des, Cipher::Scramble],
     connection: Connection::DataPort,
     frame_ends: Some(FrameEnds { sender: frame_sender, listener: frame_listener }),

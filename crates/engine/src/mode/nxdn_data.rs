@@ -18,7 +18,10 @@ fn prepare<'a>(
         return Err(Error::Settings("forbid-clear forbids an unencrypted call"));
     }
     let Iv(nonce) = Iv::random(&mut Entropy::from_os()?)?;
-    Ok((resolve(&settings)?, key.map(|entry| Keying { key: &entry.key, id: entry.id, nonce })))
+    Ok((
+        resolve(&settings)?,
+        key.map(|entry| Keying { key: &entry.key, id: entry.id, nonce, unix_seconds: 0 }),
+    ))
 }
 
 /// A whole data call, as audio. With no key it is **not encrypted**.

@@ -1,0 +1,101 @@
+//! From the text of frames whose tags have held to speech, and to DTMF digits in its place.
+
+use super::silk_playout::{self, SilkPlayout};
+use super::trickle::Dialling;
+use super::voice::CODEC2_SLOT_BYTES;
+use super::{rate_of, silk};
+use crate::vocoder::{self, CODEC_DELAY, Codec, HeardSlot, Speaker};
+use std::collections::VecDeque;
+use voxveil_dsp::dtmf::Dialler;
+use voxveil_mode_core::{Grade, MAX_BLOCK};
+use voxveil_modem::qam::SLOT;
+
+/// The vocoders of every grade.
+pub struct Player {
+    silk: SilkPlayout,
+    /// Codec2, for the `weak` grade.
+    speaker: Speaker,
+    /// What is to be dialled, and from which sample.
+    dialling: VecDeque<(i64, Dialling)>,
+    dialler: Dialler,
+    now: i64,
+}
+
+impl Player {
+    /// From a frame's arrival to the output of the speech that it began with, besides any looking back.
+    /// At the `weak` grade it is 35 ms and one block more.
+    pub(super) const LATENCY: usize = silk_playout::WAIT + silk::DELAY;
+
+    /// It looks back as far as `speaker` allows.
+    pub fn new(speaker: Speaker) -> Self {
+        Self {
+            silk: SilkPlayout::new(speaker.look_back()),
+            dialling: VecDeque::with_capacity(speaker.latency() / SLOT + 8),
+            speaker,
+            dialler: Dialler::default(),
+            now: 0,
+        }
+    }
+
+    pub(super) fn look_back(&self) -> usize {
+        self.speaker.look_back()
+    }
+
+    pub(super) fn set_rendering(&mut self, is_rendering: bool) {
+        self.speaker.set_rendering(is_rendering);
+    }
+
+    /// Plays a frame's text, or conceals its loss. `arrival` is the time by which it was sure to be in hand.
+    pub fn play(&mut self, grade: Grade, frame: u64, text: Option<&[u8]>, arrival: f64) {
+        let (trickle, coded) =
+            text.and_then(|text| text.split_at_checked(rate_of(grade).slots())).unwrap_or_default();
+        let mut wait = self.look_back() + silk_playout::WAIT;
+        if grade == Grade::Weak {
+            wait = self.speaker.latency() - CODEC_DELAY;
+            let mut slots = coded.as_chunks::<CODEC2_SLOT_BYTES>().0.iter();
+            for start in (0..2 * SLOT).step_by(vocoder::SLOT) {
+                let heard = |bytes: &_| HeardSlot {
+                    codec: Codec::Bps3200,
+                    bits: u128::from_be_bytes(*bytes),
+                    is_sure: true,
+                };
+                self.speaker.play(slots.next().map(heard), arrival + start as f64);
+            }
+        } else if text.is_some() {
+            self.silk.play(frame, coded, arrival);
+        }
+        for (&byte, due) in trickle.iter().zip((arrival as i64 + wait as i64..).step_by(SLOT)) {
+            if self.dialling.len() < self.dialling.capacity() {
+                self.dialling.push_back((due, Dialling::from_byte(byte)));
+            }
+        }
+    }
+
+    /// Forgets the call, so that none of it is heard in the next.
+    pub fn end_call(&mut self) {
+        self.silk.end_call();
+        self.speaker.end_call();
+    }
+
+    /// Fills `output`, of up to [`MAX_BLOCK`] samples.
+    pub fn render(&mut self, mut output: &mut [f32]) {
+        self.silk.render(output);
+        let weak = &mut [0.0; MAX_BLOCK][..output.len()];
+        self.speaker.render(weak);
+        output.iter_mut().zip(weak).for_each(|(sample, weak)| *sample += *weak);
+
+        while !output.is_empty() {
+            while let Some((_, dialling)) = self.dialling.pop_front_if(|(due, _)| *due <= self.now)
+            {
+                dialling.began.into_iter().for_each(|digit| self.dialler.begin(digit));
+                dialling.held.into_iter().for_each(|digit| self.dialler.hold(digit));
+            }
+            let room =
+                self.dialling.front().map_or(usize::MAX, |(due, _)| (due - self.now) as usize);
+            let step;
+            (step, output) = output.split_at_mut(room.min(output.len()));
+            self.dialler.replace(step);
+            self.now += step.len() as i64;
+        }
+    }
+}

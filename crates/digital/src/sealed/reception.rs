@@ -1,0 +1,146 @@
+//! One call that is being followed: whether it may be played, and what has been said of it.
+
+use super::header::{self, Kind, Label};
+use super::{needed_snr_db, rate_of};
+use crate::vocoder;
+use voxveil_crypto::{Alarm, Cipher, Key, Seal};
+use voxveil_mode_core::{Admission, Call, Event, Grade, Session};
+use voxveil_modem::baseband::snr_db;
+use voxveil_modem::qam::{Acquired, Body, CYCLE_SLOTS, Demodulator, SLOT};
+
+/// A header gives only a rough measure of the path, so it must be this far short to be called too poor.
+const DOUBT_DB: f32 = 3.0;
+/// With more noise than this, a header whose tag fails may have been misread.
+const MOST_NOISE_TO_JUDGE_KEY: f32 = 0.25;
+/// A path is too poor when only so many of the last 16 slots have been in frames that opened.
+const FEW_OPENED: u32 = 3;
+
+pub struct Reception {
+    pub body: Body,
+    /// The event that its header and its frames give: a lock, or why there is none.
+    pub news: Event,
+    pub details: Call,
+    /// `None` if its frames are not to be opened.
+    pub access: Option<(Label, Seal)>,
+    /// No earlier frame is taken, so none is played twice.
+    pub next_frame: u64,
+    /// A bit for each slot, the newest lowest: whether its frame opened.
+    history: u16,
+    checked_cycle: Option<i64>,
+}
+
+impl Reception {
+    /// Decides on a signal whose header has just been read. `unit` is our own number.
+    pub fn new(signal: &Acquired, unit: u16, admission: &Admission) -> Result<Self, Alarm> {
+        let mut reception = Self {
+            body: signal.body,
+            news: Event::UnknownFormat,
+            details: Call::default(),
+            access: None,
+            next_frame: 0,
+            history: u16::MAX,
+            checked_cycle: None,
+        };
+        if let Some(label) = Label::of(&signal.body) {
+            reception.details = label.call();
+            reception.details.snr_db = snr_db(signal.noise);
+            reception.news = reception.admit(label, signal.noise, unit, admission)?;
+        }
+        Ok(reception)
+    }
+
+    fn admit(
+        &mut self,
+        label: Label,
+        noise: f32,
+        unit: u16,
+        admission: &Admission,
+    ) -> Result<Event, Alarm> {
+        let opened = match (label.kind, admission.key_for(self.details)) {
+            (Kind::OpenMessage, _) => header::open(&Key::published(Cipher::Aes), &self.body)?,
+            (_, Ok(key)) => header::open(key, &self.body)?,
+            (_, Err(Event::Alarm(alarm))) => return Err(alarm),
+            (_, Err(why)) => return Ok(why),
+        };
+        let Some((identity, seal)) = opened else {
+            let is_doubtful = noise > MOST_NOISE_TO_JUDGE_KEY;
+            return Ok(if is_doubtful {
+                Event::PoorSignal(self.details)
+            } else {
+                Event::WrongKey(self.details)
+            });
+        };
+        // Anyone could have written an open header's.
+        if label.kind != Kind::OpenMessage {
+            self.details = identity.describe(self.details);
+            if identity.is_individual && identity.destination_id != unit {
+                return Ok(Event::Foreign(self.details));
+            }
+        }
+        if (label.kind, label.grade) == (Kind::Speech, Grade::Weak) && !vocoder::IS_BUILT_IN {
+            return Ok(Event::UnknownFormat);
+        }
+        self.access = Some((label, seal));
+        if -10.0 * noise.log10() < needed_snr_db(label.grade) - DOUBT_DB {
+            self.history = 0;
+            return Ok(Event::PoorSignal(self.details));
+        }
+        Ok(Event::Sync(self.details))
+    }
+
+    /// Refuses the rest of the call if the cycle of the next slot has been heard at another time.
+    pub fn refuse_replay(
+        &mut self,
+        demodulator: &Demodulator,
+        admission: &mut Admission,
+    ) -> Option<Event> {
+        let cycle = demodulator.next_slot() / CYCLE_SLOTS as i64;
+        if self.access.is_none() || self.checked_cycle.replace(cycle) == Some(cycle) {
+            return None;
+        }
+        let number = header::salt(&self.body).wrapping_add(cycle as u64);
+        let session = Session {
+            number,
+            previous_number: number.wrapping_sub(1),
+            random_bits: u64::BITS,
+            start: demodulator.start_of(cycle * CYCLE_SLOTS as i64) as i64,
+            length: CYCLE_SLOTS * SLOT,
+        };
+        self.news = admission.check_fresh(self.details, session).err()?;
+        self.access = None;
+        Some(self.news)
+    }
+
+    /// Whether it is meant for us, and yet nothing of it has opened lately.
+    pub fn is_failing(&self) -> bool {
+        self.history == 0
+            || self.access.is_none()
+                && matches!(self.news, Event::PoorSignal(_) | Event::WrongKey(_))
+    }
+
+    /// Counts a frame that had a signal, and gives the news if that changes it.
+    pub fn count_frame(&mut self, grade: Grade, has_opened: bool) -> Option<Event> {
+        for _ in 0..rate_of(grade).slots() {
+            self.history = self.history << 1 | u16::from(has_opened);
+        }
+        self.news = match self.news {
+            Event::Sync(_) if self.history.count_ones() <= FEW_OPENED && !has_opened => {
+                Event::PoorSignal(self.details)
+            }
+            Event::PoorSignal(_) if self.history.trailing_ones() > FEW_OPENED => {
+                Event::Sync(self.details)
+            }
+            _ => return None,
+        };
+        Some(self.news)
+    }
+
+    /// The news again, with the path as it is now.
+    pub fn remeasured(&mut self, demodulator: &Demodulator) -> Event {
+        self.details.snr_db = snr_db(demodulator.noise());
+        self.details.clock_ppm = Some(demodulator.clock_ppm().round() as i16);
+        self.details.offset_hz =
+            Some(demodulator.offset_hz().round() as i16).filter(|hz| hz.abs() > 2);
+        self.news.about(self.details)
+    }
+}

@@ -1,0 +1,183 @@
+//! The sending end.
+//!
+//! Until the first frame is ready, it sends openings: one with no lead-in, and otherwise as many as fit,
+//! after the end of another. So a receiver whose squelch opens late still has the first word.
+
+use super::header::{Identity, Kind, Label};
+use super::message::{Message, Parcel};
+use super::voice::Voice;
+use super::{MOST_FRAME_BYTES, rate_of};
+use crate::vocoder::Talker;
+use voxveil_crypto::{Alarm, Cipher, Key, KeyId, Seal, TAG_BYTES};
+use voxveil_mode_core::{Grade, Keying, MAX_BLOCK, SPEECH_RATE_HZ, Sender, Timing};
+use voxveil_modem::qam::{
+    self, Body, CYCLE_SLOTS, Header, MOST_CYCLES, Modulator, OPENING_SYMBOLS, Slot,
+};
+
+/// -17 dBFS RMS. The peaks are then as high as `digital`'s, which leaves an FM transmitter's limiter
+/// room for pre-emphasis.
+const AMPLITUDE: f32 = 0.2;
+/// A call ends this many slots in, well before its header's count runs out.
+const MOST_SLOTS: i64 = (MOST_CYCLES as i64 - 1000) * CYCLE_SLOTS as i64;
+
+/// What a sender can choose, apart from its key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SealedSettings {
+    /// The rate.
+    pub grade: Grade,
+    /// How many samples the speech is held while the far radio opens.
+    pub lead_in: usize,
+    /// Its time is filled in for each call.
+    pub identity: Identity,
+}
+
+struct Transmission {
+    label: Label,
+    body: Body,
+    seal: Seal,
+    /// The symbols that are still to come before slot 0.
+    opening_symbols: usize,
+    next_slot: i64,
+    /// The next slot, with what an earlier frame has put in it.
+    slot: Slot,
+    is_closed: bool,
+    now: i64,
+}
+
+/// Codes, seals and modulates speech, or a message.
+pub struct SealedSender {
+    /// They take effect at the next transmission.
+    pub settings: SealedSettings,
+    voice: Voice,
+    queued: Parcel,
+    /// The message that is going out.
+    parcel: Parcel,
+    modulator: Modulator,
+    transmission: Option<Transmission>,
+}
+
+impl SealedSender {
+    /// An idle sender. `talker` is for the `weak` grade.
+    pub fn new(settings: SealedSettings, talker: Talker) -> Self {
+        Self {
+            settings,
+            voice: Voice::new(talker),
+            queued: Parcel::default(),
+            parcel: Parcel::default(),
+            modulator: Modulator::new(AMPLITUDE, MAX_BLOCK + 2 * qam::SLOT),
+            transmission: None,
+        }
+    }
+
+    /// Makes the next transmission carry `message` and no speech. It goes out whole, however soon the
+    /// sender is stopped. Says whether it was taken: only one can wait.
+    pub fn queue(&mut self, message: Message) -> bool {
+        self.queued.fill(message)
+    }
+
+    fn send_opening(&mut self, call: &mut Transmission) {
+        let following = (call.opening_symbols - 1) / OPENING_SYMBOLS;
+        let skipped = (following + 1) * OPENING_SYMBOLS - call.opening_symbols;
+        self.modulator.push(Header::opening(call.body, following).into_iter().skip(skipped));
+        call.opening_symbols = following * OPENING_SYMBOLS;
+    }
+
+    fn send_slot(&mut self, call: &mut Transmission) -> Result<(), Alarm> {
+        let rate = rate_of(call.label.grade);
+        call.next_slot += 1;
+        let mut next = Header::slot(call.body, call.next_slot);
+        if let Some(number) = rate.frame_ending_in(call.next_slot) {
+            let frame = &mut [0; MOST_FRAME_BYTES][..rate.bytes()];
+            let text = &mut frame[..rate.bytes() - TAG_BYTES];
+            call.is_closed = !match call.label.kind {
+                Kind::Speech => self.voice.take(number, text),
+                Kind::Message | Kind::OpenMessage => self.parcel.cut(number, text),
+            };
+            if !call.is_closed {
+                call.seal.seal(number, frame)?;
+                rate.encode(frame).lay([&mut call.slot, &mut next]);
+            }
+        }
+        self.modulator.push(std::mem::replace(&mut call.slot, next).marked());
+        Ok(())
+    }
+}
+
+impl Sender for SealedSender {
+    /// The opening goes out while the first frame is spoken, so all the delay shows at the listener.
+    fn timing(&self) -> Timing {
+        Timing { speech_rate_hz: SPEECH_RATE_HZ, oversampling: 1, latency_samples: 0 }
+    }
+
+    fn start(&mut self, keying: Option<Keying>) -> Result<(), Alarm> {
+        self.transmission = None;
+        let Some(Keying { key, id, nonce, unix_seconds }) = keying else { return Ok(()) };
+        let SealedSettings { grade, lead_in, identity } = self.settings;
+        self.parcel.clear();
+        std::mem::swap(&mut self.parcel, &mut self.queued);
+        let kind = match self.parcel.message() {
+            None => Kind::Speech,
+            Some(message) if message.is_open => Kind::OpenMessage,
+            Some(_) => Kind::Message,
+        };
+        let mut label = Label { kind, grade, key_id: id };
+        let (body, seal) = if kind == Kind::OpenMessage {
+            label.key_id = KeyId::from_bits(0);
+            label.begin(&Key::published(Cipher::Aes), Identity::default(), nonce)?
+        } else {
+            label.begin(key, Identity { unix_seconds, ..identity }, nonce)?
+        };
+        self.modulator.restart();
+        self.transmission = Some(Transmission {
+            label,
+            body,
+            seal,
+            opening_symbols: qam::symbols_in(self.voice.start(grade, lead_in)),
+            next_slot: 0,
+            slot: Header::slot(body, 0),
+            is_closed: false,
+            now: 0,
+        });
+        Ok(())
+    }
+
+    fn discard_queued(&mut self) {
+        self.queued.clear();
+    }
+
+    fn stop(&mut self) {
+        self.voice.stop();
+    }
+
+    fn is_busy(&self) -> bool {
+        self.transmission.is_some()
+    }
+
+    fn is_spent(&self) -> bool {
+        self.transmission.as_ref().is_none_or(|call| call.next_slot > MOST_SLOTS)
+    }
+
+    fn set_rendering(&mut self, is_rendering: bool) {
+        self.voice.set_rendering(is_rendering);
+    }
+
+    fn process(&mut self, speech: &[f32], air: &mut [f32]) -> Result<(), Alarm> {
+        let Some(mut call) = self.transmission.take() else {
+            air.fill(0.0);
+            return Ok(());
+        };
+        if call.label.kind == Kind::Speech {
+            self.voice.push(speech);
+        }
+        let end = call.now + air.len() as i64;
+        while !call.is_closed && self.modulator.ready_until() < end {
+            match call.opening_symbols {
+                0 => self.send_slot(&mut call)?,
+                _ => self.send_opening(&mut call),
+            }
+        }
+        self.modulator.read(std::mem::replace(&mut call.now, end), air);
+        self.transmission = (end < self.modulator.end()).then_some(call);
+        Ok(())
+    }
+}

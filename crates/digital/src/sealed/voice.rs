@@ -1,0 +1,124 @@
+//! From speech to the text of frames: for each 60 ms a trickle byte, and then the vocoder's bytes.
+
+use super::trickle::Dialling;
+use super::{MOST_FRAME_BYTES, Stretch, rate_of, silk};
+use crate::vocoder::{CODEC_DELAY, Codec, Talker};
+use std::collections::VecDeque;
+use voxveil_crypto::TAG_BYTES;
+use voxveil_dsp::Tape;
+use voxveil_dsp::dtmf::Detector;
+use voxveil_mode_core::{Grade, MAX_BLOCK, MAX_LEAD_IN};
+use voxveil_modem::qam::SLOT;
+
+/// The DTMF detector hears this far ahead, so that none of a digit reaches the vocoder. The opening
+/// takes this much longer than a stretch of speech, so it costs no time.
+const LOOK_AHEAD: usize = SLOT / 2;
+/// Each of `weak`'s frames has three of Codec2's slots.
+pub const CODEC2_SLOT_BYTES: usize = 16;
+
+pub struct Voice {
+    /// It counts from the start of the transmission.
+    held: Tape,
+    detector: Detector,
+    had_tone: bool,
+    silk: Box<silk::Encoder>,
+    talker: Talker,
+    /// The text that is ready. Codec2's part of it is with the talker.
+    ready: VecDeque<u8>,
+    grade: Grade,
+    held_samples: usize,
+    stretches_coded: i64,
+    /// The sample by which the last of the speech is through the vocoder.
+    end: Option<i64>,
+}
+
+impl Voice {
+    pub fn new(talker: Talker) -> Self {
+        let most_waiting = (talker.slack() + MAX_BLOCK) / SLOT + 4;
+        Self {
+            held: Tape::new(MAX_LEAD_IN + SLOT + LOOK_AHEAD + MAX_BLOCK),
+            detector: Detector::default(),
+            had_tone: false,
+            silk: Box::default(),
+            talker,
+            ready: VecDeque::with_capacity(most_waiting * MOST_FRAME_BYTES),
+            grade: Grade::Normal,
+            held_samples: 0,
+            stretches_coded: 0,
+            end: None,
+        }
+    }
+
+    pub fn set_rendering(&mut self, is_rendering: bool) {
+        self.talker.set_rendering(is_rendering);
+    }
+
+    /// Forgets any earlier speech, and gives the samples until the first frame is ready.
+    pub fn start(&mut self, grade: Grade, lead_in: usize) -> usize {
+        self.held.restart(0);
+        self.detector.reset();
+        *self.silk = silk::Encoder::default();
+        self.talker.start(Codec::Bps3200);
+        self.ready.clear();
+        self.grade = grade;
+        (self.had_tone, self.stretches_coded, self.end) = (false, 0, None);
+        // The time that `weak` takes over its longer frames serves as lead-in too.
+        let longer = if grade == Grade::Weak { SLOT + self.talker.slack() } else { 0 };
+        self.held_samples = lead_in.saturating_sub(longer);
+        self.held_samples + longer + SLOT + LOOK_AHEAD
+    }
+
+    pub fn stop(&mut self) {
+        self.end.get_or_insert(self.held.end() + CODEC_DELAY as i64);
+    }
+
+    pub fn push(&mut self, speech: &[f32]) {
+        self.held.push(speech);
+        let wait = (self.held_samples + SLOT + LOOK_AHEAD) as i64;
+        while self.held.end() >= self.stretches_coded * SLOT as i64 + wait
+            && self.has_frame(self.stretches_coded as u64 / rate_of(self.grade).slots() as u64)
+        {
+            self.code_stretch(self.stretches_coded * SLOT as i64);
+            self.stretches_coded += 1;
+        }
+    }
+
+    /// Fills `text` with that of the next frame, which has this number. Says whether there is one.
+    pub fn take(&mut self, frame: u64, text: &mut [u8]) -> bool {
+        if !self.has_frame(frame) {
+            return false;
+        }
+        let own_bytes =
+            if self.grade == Grade::Weak { rate_of(self.grade).slots() } else { text.len() };
+        let (own, talkers) = text.split_at_mut(own_bytes);
+        own.fill_with(|| self.ready.pop_front().unwrap_or(0));
+        for slot in talkers.as_chunks_mut::<CODEC2_SLOT_BYTES>().0 {
+            *slot = self.talker.collect().unwrap_or(0).to_be_bytes();
+        }
+        true
+    }
+
+    fn has_frame(&self, frame: u64) -> bool {
+        self.end
+            .is_none_or(|end| frame as i64 * ((rate_of(self.grade).slots() * SLOT) as i64) < end)
+    }
+
+    fn code_stretch(&mut self, start: i64) {
+        if start == 0 {
+            self.detector.listen(self.held.read(0, LOOK_AHEAD));
+        }
+        let heard = self.detector.listen(self.held.read(start + LOOK_AHEAD as i64, SLOT));
+        self.ready.push_back(Dialling::of(heard).to_byte());
+        let mut speech: Stretch = [0.0; SLOT];
+        if !std::mem::replace(&mut self.had_tone, heard.has_tone) && !heard.has_tone {
+            speech.copy_from_slice(self.held.read(start, SLOT));
+        }
+        if self.grade == Grade::Weak {
+            self.talker.push(&speech);
+        } else {
+            let packet = &mut [0; MOST_FRAME_BYTES][1 + TAG_BYTES..rate_of(self.grade).bytes()];
+            self.silk.encode(&speech, packet);
+            self.ready.extend(&*packet);
+        }
+    }
+}

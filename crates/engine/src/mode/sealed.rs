@@ -1,0 +1,83 @@
+//! `sealed`: Opus under authenticated encryption, through a microphone jack.
+
+use super::{Description, ReceivingEnd, SendingEnd};
+use crate::stream::check_codec2;
+use crate::{Call, Cipher, Error, Grade, GradeChoice, Message, Settings, Stream};
+use voxveil_digital::sealed::{Identity, Player, SealedListener, SealedSender, SealedSettings};
+
+pub(super) const SEALED: Description = Description {
+    settings: &[
+        "grade",
+        "source-id",
+        "destination-id",
+        "individual",
+        "emergency",
+        "lead-in-ms",
+        "mute-clear",
+        "squelch",
+        "test-key",
+    ],
+    is_implied_by: |settings| settings.grade.is_some() || settings.emergency.is_some(),
+    ciphers: &[Cipher::Aes],
+    keyless_listener: Some(|| Box::new(SealedListener::new(0, None))),
+    notice_seconds: 0.11,
+    ..Description::base("sealed", sender, listener)
+};
+
+fn sender(settings: &Settings, stream: Stream) -> Result<Box<dyn SendingEnd>, Error> {
+    Ok(Box::new(SealedSender::new(resolve(settings)?, stream.talker_or_mute()?)))
+}
+
+fn listener(settings: &Settings, stream: Stream) -> Result<Box<dyn ReceivingEnd>, Error> {
+    Ok(Box::new(SealedListener::new(unit(settings), Some(Player::new(stream.speaker_or_mute()?)))))
+}
+
+impl SendingEnd for SealedSender {
+    fn retune(&mut self, settings: &Settings) -> Result<(), Error> {
+        self.settings = resolve(settings)?;
+        Ok(())
+    }
+
+    fn queue_message(&mut self, message: Message) -> bool {
+        self.queue(message)
+    }
+}
+
+impl ReceivingEnd for SealedListener {
+    fn retune(&mut self, settings: &Settings) -> Result<(), Error> {
+        self.unit = unit(settings);
+        Ok(())
+    }
+
+    fn take_message(&mut self) -> Option<(Call, Message<'_>)> {
+        SealedListener::take_message(self)
+    }
+}
+
+fn unit(settings: &Settings) -> u16 {
+    settings.source_id.unwrap_or_default().get()
+}
+
+fn resolve(settings: &Settings) -> Result<SealedSettings, Error> {
+    let grade = match settings.grade.unwrap_or_default() {
+        GradeChoice::Fixed(Grade::Weak) => check_codec2().map(|()| Grade::Weak)?,
+        GradeChoice::Fixed(grade) => grade,
+        GradeChoice::Auto => Grade::Normal,
+    };
+    let is_individual = settings.individual.unwrap_or(false);
+    if is_individual && settings.destination_id.is_none() {
+        return Err(Error::Settings("individual needs a destination-id: the unit to call"));
+    }
+    let identity = Identity {
+        source_id: unit(settings),
+        destination_id: settings.destination_id.unwrap_or_default().get(),
+        is_individual,
+        is_emergency: settings.emergency.unwrap_or(false),
+        unix_seconds: 0,
+    };
+    Ok(SealedSettings {
+        grade,
+        lead_in: settings.lead_in_ms.unwrap_or_default().speech_samples(),
+        identity,
+    })
+}
