@@ -5,6 +5,8 @@ use zeroize::Zeroizing;
 /// The longest message.
 pub const MOST_MESSAGE_BYTES: usize = 8192;
 const PREFIX_BYTES: usize = 3;
+/// Frame 0 is short of some symbols, and so the likeliest to be lost.
+const FIRST_FRAME: u64 = 1;
 
 /// What a call carries instead of speech.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,15 +59,16 @@ impl Parcel {
 
     /// Fills `text` with a frame's share, and says whether it has one.
     pub fn cut(&self, frame: u64, text: &mut [u8]) -> bool {
-        let share = self.stream.chunks(text.len()).nth(frame as usize).unwrap_or_default();
         text.fill(0);
+        let Some(index) = frame.checked_sub(FIRST_FRAME) else { return true };
+        let share = self.stream.chunks(text.len()).nth(index as usize).unwrap_or_default();
         text[..share.len()].copy_from_slice(share);
         !share.is_empty()
     }
 
     /// Adds a frame's text, unless an earlier one is missing.
     pub fn add(&mut self, frame: u64, text: &[u8]) {
-        if frame * text.len() as u64 == self.stream.len() as u64 {
+        if frame.checked_sub(FIRST_FRAME) == Some(self.stream.len().div_ceil(text.len()) as u64) {
             let room = PREFIX_BYTES + MOST_MESSAGE_BYTES - self.stream.len();
             self.stream.extend(text.iter().take(room));
         }
@@ -94,7 +97,7 @@ mod tests {
             let message = Message { kind: random.u8(..), is_open: false, bytes: &bytes };
             let (mut sent, mut text) = (Parcel::default(), [0; 50]);
             assert!(sent.fill(message) && !sent.fill(message));
-            for lost in [None, Some(random.u64(..(length as u64 + 3).div_ceil(50)))] {
+            for lost in [None, Some(1 + random.u64(..(length as u64 + 3).div_ceil(50)))] {
                 let mut heard = Parcel::default();
                 for frame in (0..200).filter(|&frame| Some(frame) != lost) {
                     if sent.cut(frame, &mut text) {

@@ -1,6 +1,6 @@
 //! The sending end.
 //!
-//! Until the first frame is ready, it sends openings: one with no lead-in, and otherwise as many as fit,
+//! Until the speech is ready, it sends openings: one with no lead-in, and otherwise as many as fit,
 //! after the end of another. So a receiver whose squelch opens late still has the first word.
 
 use super::header::{Identity, Kind, Label};
@@ -37,10 +37,12 @@ struct Transmission {
     seal: Seal,
     /// The symbols that are still to come before slot 0.
     opening_symbols: usize,
-    next_slot: i64,
-    /// The next slot, with what an earlier frame has put in it.
-    slot: Slot,
-    is_closed: bool,
+    /// The number of the slot that is going out; then it and the next two, with what frames have put in them.
+    slot: i64,
+    slots: [Slot; 3],
+    is_second_half: bool,
+    /// The slot with the closing mark, once the frames have run out.
+    last_slot: Option<i64>,
     now: i64,
 }
 
@@ -82,23 +84,37 @@ impl SealedSender {
         call.opening_symbols = following * OPENING_SYMBOLS;
     }
 
-    fn send_slot(&mut self, call: &mut Transmission) -> Result<(), Alarm> {
-        let rate = rate_of(call.label.grade);
-        call.next_slot += 1;
-        let mut next = Header::slot(call.body, call.next_slot);
-        if let Some(number) = rate.frame_ending_in(call.next_slot) {
-            let frame = &mut [0; MOST_FRAME_BYTES][..rate.bytes()];
-            let text = &mut frame[..rate.bytes() - TAG_BYTES];
-            call.is_closed = !match call.label.kind {
-                Kind::Speech => self.voice.take(number, text),
-                Kind::Message | Kind::OpenMessage => self.parcel.cut(number, text),
-            };
-            if !call.is_closed {
-                call.seal.seal(number, frame)?;
-                rate.encode(frame).lay([&mut call.slot, &mut next]);
-            }
+    fn send_half_slot(&mut self, call: &mut Transmission) -> Result<(), Alarm> {
+        if call.is_second_half && call.last_slot.is_none() {
+            self.lay_frame(call)?;
         }
-        self.modulator.push(std::mem::replace(&mut call.slot, next).marked());
+        // The opening has taken the place of slot -1, so the first frame goes without its share of that.
+        if call.slot >= 0 {
+            self.modulator.push(call.slots[0].half(call.is_second_half));
+        }
+        if call.is_second_half {
+            call.slot += 1;
+            call.slots = [call.slots[1], call.slots[2], Header::slot(call.body, call.slot + 2)];
+        }
+        call.is_second_half = !call.is_second_half;
+        Ok(())
+    }
+
+    fn lay_frame(&mut self, call: &mut Transmission) -> Result<(), Alarm> {
+        let rate = rate_of(call.label.grade);
+        let Some(number) = rate.frame_ending_in(call.slot + 2) else { return Ok(()) };
+        let frame = &mut [0; MOST_FRAME_BYTES][..rate.bytes()];
+        let text = &mut frame[..rate.bytes() - TAG_BYTES];
+        let has_text = match call.label.kind {
+            Kind::Speech => self.voice.take(number, text),
+            Kind::Message | Kind::OpenMessage => self.parcel.cut(number, text),
+        };
+        if has_text {
+            call.seal.seal(number, frame)?;
+            rate.encode(frame).lay(call.slots.each_mut());
+        } else {
+            call.last_slot = Some(call.slot + 1);
+        }
         Ok(())
     }
 }
@@ -132,10 +148,11 @@ impl Sender for SealedSender {
             label,
             body,
             seal,
-            opening_symbols: qam::symbols_in(self.voice.start(grade, lead_in)),
-            next_slot: 0,
-            slot: Header::slot(body, 0),
-            is_closed: false,
+            opening_symbols: qam::symbols_in(self.voice.start(grade, lead_in) + qam::SLOT / 2),
+            slot: -1,
+            slots: [-1, 0, 1].map(|number| Header::slot(body, number)),
+            is_second_half: true,
+            last_slot: None,
             now: 0,
         });
         Ok(())
@@ -154,7 +171,7 @@ impl Sender for SealedSender {
     }
 
     fn is_spent(&self) -> bool {
-        self.transmission.as_ref().is_none_or(|call| call.next_slot > MOST_SLOTS)
+        self.transmission.as_ref().is_none_or(|call| call.slot > MOST_SLOTS)
     }
 
     fn set_rendering(&mut self, is_rendering: bool) {
@@ -170,9 +187,11 @@ impl Sender for SealedSender {
             self.voice.push(speech);
         }
         let end = call.now + air.len() as i64;
-        while !call.is_closed && self.modulator.ready_until() < end {
+        while call.last_slot.is_none_or(|last| call.slot <= last)
+            && self.modulator.ready_until() < end
+        {
             match call.opening_symbols {
-                0 => self.send_slot(&mut call)?,
+                0 => self.send_half_slot(&mut call)?,
                 _ => self.send_opening(&mut call),
             }
         }

@@ -10,9 +10,6 @@ use voxveil_dsp::dtmf::Detector;
 use voxveil_mode_core::{Grade, MAX_BLOCK, MAX_LEAD_IN};
 use voxveil_modem::qam::SLOT;
 
-/// The DTMF detector hears this far ahead, so that none of a digit reaches the vocoder. The opening
-/// takes this much longer than a stretch of speech, so it costs no time.
-const LOOK_AHEAD: usize = SLOT / 2;
 /// Each of `weak`'s frames has three of Codec2's slots.
 pub const CODEC2_SLOT_BYTES: usize = 16;
 
@@ -20,7 +17,6 @@ pub struct Voice {
     /// It counts from the start of the transmission.
     held: Tape,
     detector: Detector,
-    had_tone: bool,
     silk: Box<silk::Encoder>,
     talker: Talker,
     /// The text that is ready. Codec2's part of it is with the talker.
@@ -36,9 +32,8 @@ impl Voice {
     pub fn new(talker: Talker) -> Self {
         let most_waiting = (talker.slack() + MAX_BLOCK) / SLOT + 4;
         Self {
-            held: Tape::new(MAX_LEAD_IN + SLOT + LOOK_AHEAD + MAX_BLOCK),
+            held: Tape::new(MAX_LEAD_IN + SLOT + MAX_BLOCK),
             detector: Detector::default(),
-            had_tone: false,
             silk: Box::default(),
             talker,
             ready: VecDeque::with_capacity(most_waiting * MOST_FRAME_BYTES),
@@ -61,11 +56,11 @@ impl Voice {
         self.talker.start(Codec::Bps3200);
         self.ready.clear();
         self.grade = grade;
-        (self.had_tone, self.stretches_coded, self.end) = (false, 0, None);
+        (self.stretches_coded, self.end) = (0, None);
         // The time that `weak` takes over its longer frames serves as lead-in too.
         let longer = if grade == Grade::Weak { SLOT + self.talker.slack() } else { 0 };
         self.held_samples = lead_in.saturating_sub(longer);
-        self.held_samples + longer + SLOT + LOOK_AHEAD
+        self.held_samples + longer + SLOT
     }
 
     pub fn stop(&mut self) {
@@ -74,7 +69,7 @@ impl Voice {
 
     pub fn push(&mut self, speech: &[f32]) {
         self.held.push(speech);
-        let wait = (self.held_samples + SLOT + LOOK_AHEAD) as i64;
+        let wait = (self.held_samples + SLOT) as i64;
         while self.held.end() >= self.stretches_coded * SLOT as i64 + wait
             && self.has_frame(self.stretches_coded as u64 / rate_of(self.grade).slots() as u64)
         {
@@ -104,13 +99,10 @@ impl Voice {
     }
 
     fn code_stretch(&mut self, start: i64) {
-        if start == 0 {
-            self.detector.listen(self.held.read(0, LOOK_AHEAD));
-        }
-        let heard = self.detector.listen(self.held.read(start + LOOK_AHEAD as i64, SLOT));
-        self.ready.push_back(Dialling::of(heard).to_byte());
         let mut speech: Stretch = [0.0; SLOT];
-        if !std::mem::replace(&mut self.had_tone, heard.has_tone) && !heard.has_tone {
+        let heard = self.detector.listen(self.held.read(start, SLOT));
+        self.ready.push_back(Dialling::of(heard).to_byte());
+        if !heard.has_tone {
             speech.copy_from_slice(self.held.read(start, SLOT));
         }
         if self.grade == Grade::Weak {

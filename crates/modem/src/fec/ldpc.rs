@@ -16,7 +16,7 @@ const LANES: usize = 32;
 const MOST_COLUMNS: usize = 32;
 const MOST_ENTRIES: usize = 160;
 /// The minimum overstates what a check knows by about this much.
-const MIN_SUM_SCALE: f32 = 0.8;
+const MIN_SUM_SCALE: f32 = 0.88;
 
 /// A codeword, or its message part. Bit `n` is bit `n % 31` of word `n / 31`.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]

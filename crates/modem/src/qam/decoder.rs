@@ -1,4 +1,4 @@
-//! From two slots' symbols to a codeword.
+//! From a window of symbols to a codeword.
 //!
 //! Most frames pass their checks at the first try, with the noise taken to be steady. For the rest, the
 //! noise model, the tone canceller and the code take turns, each starting from what the others have
@@ -6,32 +6,35 @@
 
 use super::Rate;
 use super::constellation::{Axis, MOST_AXIS_BITS, MOST_LEVELS};
-use super::layout::SLOT_SYMBOLS;
+use super::layout::WINDOW;
 use super::noise::{self, ByState, Ladder, STATES};
 use super::tone::{self, Residue, ToneCanceller};
 use crate::fec::{Codeword, LdpcDecoder};
 use num_complex::Complex32;
 use voxveil_dsp::vectorised;
 
-/// The symbols in two slots.
-pub const PAIR: usize = 2 * SLOT_SYMBOLS;
 const FIRST_TRY_ROUNDS: usize = 12;
 const ROUNDS: usize = 30;
-const TURNS: usize = 4;
+const TURNS: usize = 3;
+const TURNS_WITH_TONE: usize = 6;
+/// In looking for a tone, a known symbol counts for as much as so many unknown ones.
+const TRUST_IN_KNOWN: f32 = 10.0;
 /// A decoding that failed is too sure of itself, so only this much of what it adds is believed.
 const TRUST_IN_CODE: f32 = 0.6;
 const MOST_BELIEF: f32 = 8.0;
 
 /// What a frame is decoded from.
-pub struct Pair {
-    pub heard: [[Complex32; SLOT_SYMBOLS]; 2],
-    pub known: [[Option<Complex32>; SLOT_SYMBOLS]; 2],
+pub struct Window {
+    pub heard: [Complex32; WINDOW],
+    /// Those of the frame's own symbols that were not heard are known, as zero.
+    pub known: [Option<Complex32>; WINDOW],
     /// The usual power of the symbols' errors.
     pub noise: f32,
 }
 
 /// The chance of each level on an axis, by label.
 type Chances = [f32; MOST_LEVELS];
+type SoftBits = [f32; MOST_AXIS_BITS];
 
 /// Room to decode frames in.
 pub struct FrameDecoder {
@@ -46,6 +49,7 @@ pub struct FrameDecoder {
     likelihoods: Vec<ByState>,
     axis_likelihoods: Vec<[ByState; 2]>,
     noise_chances: Vec<ByState>,
+    residues: Vec<Residue>,
 }
 
 impl Default for FrameDecoder {
@@ -55,67 +59,99 @@ impl Default for FrameDecoder {
             tone: ToneCanceller::default(),
             soft: vec![0.0; Codeword::MOST_BITS],
             priors: vec![0.0; Codeword::MOST_BITS],
-            chances: vec![Default::default(); PAIR],
-            likelihoods: vec![Default::default(); PAIR],
-            axis_likelihoods: vec![Default::default(); PAIR],
-            noise_chances: vec![Default::default(); PAIR],
+            chances: vec![Default::default(); WINDOW],
+            likelihoods: vec![Default::default(); WINDOW],
+            axis_likelihoods: vec![Default::default(); WINDOW],
+            residues: vec![Default::default(); WINDOW],
+            noise_chances: vec![Default::default(); WINDOW],
         }
     }
 }
 
 impl FrameDecoder {
-    pub(super) fn decode(&mut self, rate: &Rate, pair: &Pair) -> Option<Codeword> {
-        let heard = pair.heard.as_flattened();
+    pub(super) fn decode(&mut self, rate: &Rate, window: &Window) -> Option<Codeword> {
         let axis = rate.axis();
+        self.priors.fill(0.0);
+        self.set_soft(rate, window, |place| {
+            [window.heard[place].re, window.heard[place].im].map(|value| axis.soft_bits(value))
+        });
+        self.check(rate, FIRST_TRY_ROUNDS).or_else(|| self.take_turns(rate, window))
+    }
+
+    /// `of_place` gives a symbol's soft bits, with whatever the code has said of them counted in.
+    #[inline(always)]
+    fn set_soft(
+        &mut self,
+        rate: &Rate,
+        window: &Window,
+        of_place: impl Fn(usize) -> [SoftBits; 2],
+    ) {
         for symbol in 0..rate.symbols() {
-            let value = heard[rate.place(symbol)];
-            for (part, value) in [value.re, value.im].into_iter().enumerate() {
-                for (index, soft) in rate.bit_indices(symbol, part).zip(axis.soft_bits(value)) {
-                    self.soft[index] = soft;
+            let place = rate.place(symbol);
+            for (part, soft) in of_place(place).into_iter().enumerate() {
+                for (index, soft) in rate.bit_indices(symbol, part).zip(soft) {
+                    let is_heard = window.known[place].is_none();
+                    self.soft[index] = if is_heard { soft - self.priors[index] } else { 0.0 };
                 }
             }
         }
-        self.check(rate, FIRST_TRY_ROUNDS).or_else(|| self.take_turns(rate, pair))
     }
 
     fn check(&mut self, rate: &Rate, rounds: usize) -> Option<Codeword> {
         self.code.decode(&rate.code, &self.soft[..rate.code.bits()], rounds)
     }
 
-    fn take_turns(&mut self, rate: &Rate, pair: &Pair) -> Option<Codeword> {
-        let (heard, known) = (pair.heard.as_flattened(), pair.known.as_flattened());
-        self.priors.fill(0.0);
-        self.chances.fill([[1.0 / (1 << rate.axis().bits) as f32; MOST_LEVELS]; 2]);
-        let mut cleaned: [Complex32; PAIR] = std::array::from_fn(|place| heard[place]);
-        let mut tone_bin = None;
-        let mut turns = 0..TURNS;
-        while let Some(turn) = turns.next() {
-            let residues = vectorised(
-                #[inline(always)]
-                || self.weigh(rate, &cleaned, pair),
-            );
-            if let Some(word) = self.check(rate, ROUNDS) {
-                self.tone.familiar_bin = tone_bin.or(self.tone.familiar_bin);
-                return Some(word);
-            }
-            self.listen_to_code(rate);
-
-            let residues = std::array::from_fn(|place| match known[place] {
-                // A guess at a symbol that a tone has moved would hide the tone.
-                None if turn == 0 && tone_bin.is_none() => (heard[place], 1.0),
-                _ => (residues[place].0 + heard[place] - cleaned[place], residues[place].1),
+    fn take_turns(&mut self, rate: &Rate, window: &Window) -> Option<Codeword> {
+        self.forget_code(rate);
+        if let Ok(word) = self.take_turn(rate, &window.heard, window) {
+            return Some(word);
+        }
+        // A guess at a symbol that a tone has moved would hide the tone, so none is made yet.
+        let mut residues: [Residue; WINDOW] =
+            std::array::from_fn(|place| match window.known[place] {
+                Some(known) => (window.heard[place] - known, TRUST_IN_KNOWN),
+                None => (window.heard[place], 1.0),
             });
-            if let Some(bin) = self.tone.find(&residues).or(tone_bin) {
-                if tone_bin.replace(bin).is_none() {
-                    self.priors.fill(0.0);
-                    self.chances.fill([[1.0 / (1 << rate.axis().bits) as f32; MOST_LEVELS]; 2]);
-                    turns = 0..2 * TURNS;
+        let Some(mut bin) = self.tone.find(&residues) else {
+            return (1..TURNS).find_map(|_| self.take_turn(rate, &window.heard, window).ok());
+        };
+        self.forget_code(rate);
+        for _ in 0..TURNS_WITH_TONE {
+            let tone = tone::estimate(&residues, bin);
+            let cleaned = std::array::from_fn(|place| window.heard[place] - tone[place]);
+            match self.take_turn(rate, &cleaned, window) {
+                Ok(word) => {
+                    self.tone.familiar_bin = Some(bin);
+                    return Some(word);
                 }
-                let tone = tone::estimate(&residues, bin);
-                cleaned = std::array::from_fn(|place| heard[place] - tone[place]);
+                Err(left) => residues = std::array::from_fn(|n| (left[n].0 + tone[n], left[n].1)),
             }
+            bin = self.tone.find(&residues).unwrap_or(bin);
         }
         None
+    }
+
+    /// The noise model, and then the code. If that finds no codeword, gives what is left of each symbol.
+    fn take_turn(
+        &mut self,
+        rate: &Rate,
+        heard: &[Complex32; WINDOW],
+        window: &Window,
+    ) -> Result<Codeword, &[Residue]> {
+        vectorised(
+            #[inline(always)]
+            || self.weigh(rate, heard, window),
+        );
+        let word = self.check(rate, ROUNDS);
+        if word.is_none() {
+            self.listen_to_code(rate);
+        }
+        word.ok_or(&self.residues)
+    }
+
+    fn forget_code(&mut self, rate: &Rate) {
+        self.priors.fill(0.0);
+        self.chances.fill([[1.0 / (1 << rate.axis().bits) as f32; MOST_LEVELS]; 2]);
     }
 
     /// Takes what the last decoding adds to the soft bits as the chance of each level.
@@ -136,11 +172,10 @@ impl FrameDecoder {
         }
     }
 
-    /// Works out the noise at each symbol, and from that the soft bits. Gives what is left of each symbol.
+    /// Works out the noise at each symbol, and from that the soft bits and the residues.
     #[inline(always)]
-    fn weigh(&mut self, rate: &Rate, heard: &[Complex32; PAIR], pair: &Pair) -> [Residue; PAIR] {
-        let (axis, ladder, known) =
-            (rate.axis(), Ladder::new(pair.noise), pair.known.as_flattened());
+    fn weigh(&mut self, rate: &Rate, heard: &[Complex32; WINDOW], window: &Window) {
+        let (axis, ladder, known) = (rate.axis(), Ladder::new(window.noise), window.known);
         let levels: Chances = std::array::from_fn(|label| axis.level(label));
         let levels = &levels[..1 << axis.bits];
         for (place, &heard) in heard.iter().enumerate() {
@@ -163,14 +198,13 @@ impl FrameDecoder {
         }
         noise::smooth(&self.likelihoods, &mut self.noise_chances);
 
-        let mut residues = [(Complex32::ZERO, 0.0); PAIR];
-        let mut soft = [[[0.0; MOST_AXIS_BITS]; 2]; PAIR];
+        let mut soft = [[[0.0; MOST_AXIS_BITS]; 2]; WINDOW];
         for (place, &heard) in heard.iter().enumerate() {
             let chances = noise::product(self.noise_chances[place], self.likelihoods[place]);
             let noise =
                 noise::sum(noise::product(chances, ladder.powers)) / (noise::sum(chances) + 1e-35);
             if let Some(known) = known[place] {
-                residues[place] = (heard - known, 1.0 / (noise + pair.noise).min(0.1));
+                self.residues[place] = (heard - known, 1.0 / (noise + window.noise));
                 continue;
             }
             let mut mean = [0.0; 2];
@@ -186,17 +220,10 @@ impl FrameDecoder {
                 (mean[part], soft[place][part]) = (belief.mean, belief.soft_bits);
                 variance += belief.variance;
             }
-            residues[place] =
-                (heard - Complex32::new(mean[0], mean[1]), 1.0 / (variance + noise + pair.noise));
+            self.residues[place] =
+                (heard - Complex32::new(mean[0], mean[1]), 1.0 / (variance + noise + window.noise));
         }
-        for symbol in 0..rate.symbols() {
-            for (part, soft) in soft[rate.place(symbol)].into_iter().enumerate() {
-                for (index, soft) in rate.bit_indices(symbol, part).zip(soft) {
-                    self.soft[index] = soft - self.priors[index];
-                }
-            }
-        }
-        residues
+        self.set_soft(rate, window, |place| soft[place]);
     }
 }
 
@@ -204,7 +231,7 @@ impl FrameDecoder {
 struct Belief {
     mean: f32,
     variance: f32,
-    soft_bits: [f32; MOST_AXIS_BITS],
+    soft_bits: SoftBits,
 }
 
 impl Belief {

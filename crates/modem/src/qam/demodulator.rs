@@ -1,23 +1,24 @@
 //! Following one signal from slot to slot.
 
 use super::acquisition::{Acquired, Source};
-use super::decoder::{FrameDecoder, Pair};
+use super::decoder::{FrameDecoder, Window};
 use super::equaliser::{Equaliser, Known, Run};
-use super::layout::{self, SLOT_SYMBOLS, Slot};
+use super::layout::{self, HALF_SLOT, SLOT_SYMBOLS, Slot, phase_of};
 use super::slip::{self, FRACTIONS, Landmark, Match};
 use super::track::Track;
 use super::{Body, Frame, Header, Rate, SAMPLES_PER_SYMBOL, Search, noise};
 use num_complex::Complex32;
 
 /// The equaliser remembers about this many symbols.
-const MEMORY_SYMBOLS: f32 = 1000.0;
+const MEMORY_SYMBOLS: f32 = 2000.0;
 /// The share of a slot's noise that goes into what is usual, if all its symbols are known.
-const NOISE_GAIN: f32 = 0.3;
+const NOISE_GAIN: f32 = 0.15;
 /// The known symbols in a slot, before any frame is decoded.
 const LANDMARKS: usize = SLOT_SYMBOLS - layout::DATA_SYMBOLS;
 /// A slot whose landmarks explain less of themselves than this has no signal, as far as we can tell.
 const LEAST_LIKENESS: f32 = 0.4;
 
+#[derive(Clone)]
 struct Reading {
     run: Run,
     heard: [Complex32; SLOT_SYMBOLS],
@@ -27,19 +28,19 @@ struct Reading {
 }
 
 impl Reading {
+    /// For a slot that was not heard.
     const EMPTY: Self = Self {
         run: Run::EMPTY,
         heard: [Complex32::ZERO; _],
-        known: Slot([None; _]),
+        known: Slot([Some(Complex32::ZERO); _]),
         is_sound: false,
     };
 
     fn has_signal(&self) -> bool {
-        let unit = |heard: Complex32| heard / (heard.norm_sqr() + 1e-9).sqrt();
         let sum: Complex32 = self
             .known
             .known()
-            .map(|known| unit(self.heard[known.place]) * known.value.conj())
+            .map(|known| phase_of(self.heard[known.place]) * known.value.conj())
             .sum();
         sum.norm() > LEAST_LIKENESS.sqrt() * LANDMARKS as f32
     }
@@ -53,8 +54,8 @@ pub struct Demodulator {
     before_slip: Option<Track>,
     equaliser: Equaliser,
     noise: f32,
-    /// The last two slots.
-    readings: Box<[Reading; 2]>,
+    /// The last three slots.
+    readings: Box<[Reading; 3]>,
     next_slot: i64,
     slots_unheard: u32,
 }
@@ -67,7 +68,7 @@ impl Default for Demodulator {
             before_slip: None,
             equaliser: Equaliser::default(),
             noise: 1.0,
-            readings: Box::new([Reading::EMPTY; 2]),
+            readings: Box::new([Reading::EMPTY; 3]),
             next_slot: 0,
             slots_unheard: 0,
         }
@@ -85,7 +86,7 @@ impl Demodulator {
         self.next_slot = (slots.ceil() as i64).max(0);
         self.before_slip = None;
         self.slots_unheard = 0;
-        self.readings[1] = Reading::EMPTY;
+        self.readings.fill(Reading::EMPTY);
     }
 
     /// The number of the slot that is to be read next.
@@ -125,12 +126,12 @@ impl Demodulator {
 
     /// Whether the last slot closed the signal.
     pub fn has_closed(&self) -> bool {
-        layout::is_closing(&self.readings[1].heard)
+        layout::is_closing(&self.readings[2].heard)
     }
 
     /// The last slot's data symbols, as they were heard.
     pub fn data_symbols(&self) -> impl Iterator<Item = Complex32> {
-        layout::DATA_PLACES.into_iter().map(|place| self.readings[1].heard[place])
+        layout::DATA_PLACES.into_iter().map(|place| self.readings[2].heard[place])
     }
 
     /// Reads the slot that is due, and says whether it has. If it finds a slip instead, it is to be
@@ -146,7 +147,7 @@ impl Demodulator {
             return false;
         }
 
-        self.learn_from_older();
+        self.learn_from_oldest();
         let offsets = self.equaliser.measure(&run, &known.listed()[..LANDMARKS], self.noise);
         let read_along = self.track;
         self.track.correct(offsets, &read_along);
@@ -157,8 +158,8 @@ impl Demodulator {
         reading.heard = self.hear(source, &self.track, first, &mut reading.run);
         reading.is_sound = reading.has_signal();
         self.slots_unheard = if reading.is_sound { 0 } else { self.slots_unheard + 1 };
-        self.readings.swap(0, 1);
-        self.readings[1] = reading;
+        self.readings.rotate_left(1);
+        self.readings[2] = reading;
         if let Some(before) = self.before_slip.take() {
             self.splice(source, &before, first);
         }
@@ -168,14 +169,17 @@ impl Demodulator {
 
     /// Decodes the frame that ends in the last slot.
     pub fn decode(&mut self, rate: &'static Rate, decoder: &mut FrameDecoder) -> Option<Frame> {
-        let [older, newer] = &mut *self.readings;
-        let pair = Pair {
-            heard: [older.heard, newer.heard],
-            known: [older.known.0, newer.known.0],
+        let at = |place: usize| {
+            let place = HALF_SLOT + place;
+            (&self.readings[place / SLOT_SYMBOLS], place % SLOT_SYMBOLS)
+        };
+        let window = Window {
+            heard: std::array::from_fn(at).map(|(reading, place)| reading.heard[place]),
+            known: std::array::from_fn(at).map(|(reading, place)| reading.known.0[place]),
             noise: self.noise,
         };
-        let frame = Frame { rate, word: decoder.decode(rate, &pair)? };
-        frame.lay([&mut older.known, &mut newer.known]);
+        let frame = Frame { rate, word: decoder.decode(rate, &window)? };
+        frame.lay(self.readings.each_mut().map(|reading| &mut reading.known));
         Some(frame)
     }
 
@@ -190,8 +194,8 @@ impl Demodulator {
         self.equaliser.apply(run)
     }
 
-    /// No more will be known of the older slot than is now.
-    fn learn_from_older(&mut self) {
+    /// No more will be known of the oldest slot than is now.
+    fn learn_from_oldest(&mut self) {
         let Reading { run, heard, known, is_sound: true } = &self.readings[0] else { return };
         let (mut symbols, count) = (known.listed(), known.known().count());
         let symbols = &mut symbols[..count];
@@ -269,20 +273,20 @@ impl Demodulator {
     /// Makes the last two slots what the old track gave up to the slip, and the new one after it.
     fn splice(&mut self, source: Source, old_track: &Track, first: i64) {
         let mut run = Run::EMPTY;
-        let before = [self.readings[0].heard, self.hear(source, old_track, first, &mut run)];
+        let before = [self.readings[1].heard, self.hear(source, old_track, first, &mut run)];
         let after = [
             self.hear(source, &self.track, first - SLOT_SYMBOLS as i64, &mut run),
-            self.readings[1].heard,
+            self.readings[2].heard,
         ];
         let (before, after) = (before.as_flattened(), after.as_flattened());
-        let known = self.readings.iter().flat_map(|reading| reading.known.0);
+        let known = self.readings[1..].iter().flat_map(|reading| reading.known.0);
         let cut =
             slip::cut(known.enumerate().map(|(place, known)| (known, before[place], after[place])));
-        let heard = self.readings.iter_mut().flat_map(|reading| &mut reading.heard);
+        let heard = self.readings[1..].iter_mut().flat_map(|reading| &mut reading.heard);
         for (place, heard) in heard.enumerate() {
             *heard = if place < cut { before[place] } else { after[place] };
         }
-        self.readings.iter_mut().for_each(|reading| reading.is_sound = false);
+        self.readings[1..].iter_mut().for_each(|reading| reading.is_sound = false);
         self.slots_unheard = 0;
     }
 }

@@ -9,6 +9,9 @@ use std::sync::LazyLock;
 
 /// 60 ms.
 pub const SLOT_SYMBOLS: usize = 144;
+pub const HALF_SLOT: usize = SLOT_SYMBOLS / 2;
+/// What a frame lies within: the second half of a slot, and the next two.
+pub const WINDOW: usize = HALF_SLOT + 2 * SLOT_SYMBOLS;
 /// An opening is half of the header, the training, and the other half. Each is this long.
 pub const THIRD: usize = 72;
 /// 90 ms.
@@ -24,7 +27,7 @@ pub const PILOTS: [Complex32; 8] = {
 pub const HEADER_PLACES: [usize; 12] = [6, 63, 120, 42, 99, 12, 78, 135, 48, 114, 27, 84];
 
 pub const DATA_SYMBOLS: usize = SLOT_SYMBOLS - PILOTS.len() - HEADER_PLACES.len();
-/// The rest of a slot, in order. The even ones are its first lane, and the odd ones its second.
+/// The rest of a slot, in order.
 pub const DATA_PLACES: [usize; DATA_SYMBOLS] = {
     let (mut is_header, mut index) = ([false; SLOT_SYMBOLS], 0);
     while index < HEADER_PLACES.len() {
@@ -44,8 +47,14 @@ pub const DATA_PLACES: [usize; DATA_SYMBOLS] = {
 
 /// The middle of an opening.
 pub static TRAINING: LazyLock<[Complex32; THIRD]> = LazyLock::new(|| symbols_of(pn9(0x1A7)));
-/// What a lane holds when no frame is in it. In the first lane, it closes the signal.
-pub static MARK: LazyLock<[Complex32; DATA_SYMBOLS / 2]> = LazyLock::new(|| symbols_of(pn9(0x0D3)));
+/// What each data symbol is when no frame has a use for it.
+pub static MARK: LazyLock<[Complex32; DATA_SYMBOLS]> = LazyLock::new(|| symbols_of(pn9(0x0D3)));
+
+/// Which of a frame's three slots a data symbol is in: 0 for the earliest. A slot's first half is shared
+/// by two frames and its second by three, so each frame is spread evenly over 150 ms.
+pub const fn lane(data_index: usize) -> usize {
+    if data_index < DATA_SYMBOLS / 2 { 1 + data_index % 2 } else { data_index % 3 }
+}
 
 const fn quadrant(real: f32, imag: f32) -> Complex32 {
     Complex32::new(real * FRAC_1_SQRT_2, imag * FRAC_1_SQRT_2)
@@ -80,23 +89,29 @@ impl Slot {
         std::array::from_fn(|_| known.next().unwrap_or_default())
     }
 
-    /// Its symbols, with the mark in whatever lane is empty.
-    pub fn marked(mut self) -> impl Iterator<Item = Complex32> {
-        for (index, &place) in DATA_PLACES.iter().enumerate() {
-            self.0[place].get_or_insert(MARK[index / 2]);
+    /// The symbols of its first half or its second, with the mark wherever no frame has put one.
+    pub fn half(mut self, is_second: bool) -> impl Iterator<Item = Complex32> {
+        for (&place, mark) in DATA_PLACES.iter().zip(*MARK) {
+            self.0[place].get_or_insert(mark);
         }
-        self.0.into_iter().flatten()
+        self.0.into_iter().flatten().skip(usize::from(is_second) * HALF_SLOT).take(HALF_SLOT)
     }
 }
 
-/// Whether a slot that was heard has the mark in its first lane.
+/// Whether a slot that was heard has the mark in its middle lane, which only a signal's last does.
 pub fn is_closing(heard: &[Complex32; SLOT_SYMBOLS]) -> bool {
-    /// Data scores zero, with a deviation of 0.09.
-    const LEAST_MATCH: f32 = 0.6;
-    let lane = DATA_PLACES.iter().step_by(2).map(|&place| heard[place]);
-    // Only the phase counts, so that a crash of noise weighs no more than a symbol.
-    let matches = lane
-        .zip(*MARK)
-        .map(|(heard, mark)| (heard * mark.conj()).re / (heard.norm_sqr() + 1e-9).sqrt());
-    matches.sum::<f32>() > LEAST_MATCH * MARK.len() as f32
+    /// Data scores zero, with a deviation of 0.1.
+    const LEAST_MATCH: f32 = 0.62;
+    let (mut sum, mut count) = (0.0, 0.0);
+    for index in (0..DATA_SYMBOLS).filter(|&index| lane(index) == 1) {
+        // Only the phase counts, so that a crash of noise weighs no more than a symbol.
+        sum += (phase_of(heard[DATA_PLACES[index]]) * MARK[index].conj()).re;
+        count += 1.0;
+    }
+    sum > LEAST_MATCH * count
+}
+
+/// `value` brought to the unit circle; zero stays zero.
+pub fn phase_of(value: Complex32) -> Complex32 {
+    value / (value.norm_sqr() + 1e-20).sqrt()
 }

@@ -3,7 +3,7 @@
 //!
 //! A signal is an *opening*, and then *slots* of 60 ms. A slot has 8 pilots, 12 symbols of the header,
 //! and 124 of data. The header is whole in an opening, and in any 12 slots in a row. Once it has been
-//! read, its symbols serve as pilots too. A *frame* is one codeword, spread over two slots.
+//! read, its symbols serve as pilots too. A *frame* is one codeword, spread over 120 or 150 ms.
 //!
 //! ```text
 //!        ┌→ opening search ─┐

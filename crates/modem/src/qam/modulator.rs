@@ -13,6 +13,9 @@ const REACH_SYMBOLS: usize = 9;
 /// Samples from the start of a pulse to its centre.
 pub const PULSE_REACH: usize = super::samples_in(REACH_SYMBOLS);
 const ROLL_OFF: f64 = 0.12;
+/// Each sample of the pulse takes this share of its two neighbours, so the top of the band is 7 dB under
+/// the bottom. An FM transmitter's pre-emphasis lifts the top, so that buys 0.8 dB at the same deviation.
+const TILT: f32 = 0.25;
 /// The carrier makes 11 turns in this many symbols.
 const CARRIER_PERIOD: usize = 16;
 /// Samples are taken from the shaper so many at a time.
@@ -33,14 +36,21 @@ impl Modulator {
         LazyLock::force(&MARK);
         let envelope =
             pulse(FINE_SAMPLES_PER_SYMBOL, REACH_SYMBOLS, |f| root_raised_cosine(f, ROLL_OFF));
-        let on_carrier = envelope.iter().enumerate().map(|(n, tap)| {
+        let on_carrier = |n: usize| {
             let samples = n as f64 / OVERSAMPLING as f64 - PULSE_REACH as f64;
-            let (sin, cos) = ((CARRIER_RADIANS_PER_SAMPLE * samples) as f32).sin_cos();
-            [amplitude * tap * cos, -amplitude * tap * sin]
-        });
+            let tap = envelope.get(n).unwrap_or(&0.0);
+            Complex32::from_polar(*tap, (CARRIER_RADIANS_PER_SAMPLE * samples) as f32)
+        };
+        let beside =
+            |n: usize| on_carrier(n.wrapping_sub(OVERSAMPLING)) + on_carrier(n + OVERSAMPLING);
+        let tilted: Vec<_> =
+            (0..envelope.len()).map(|n| on_carrier(n) + beside(n) * TILT).collect();
+        let energy: f32 = tilted.iter().map(Complex32::norm_sqr).sum();
+        let scale = amplitude * (FINE_SAMPLES_PER_SYMBOL as f32 / energy).sqrt();
+        let taps = tilted.iter().map(|tap| [scale * tap.re, -scale * tap.im]).collect();
         let most_fine = OVERSAMPLING * most_samples;
         Self {
-            shaper: Shaper::new(on_carrier.collect(), FINE_SAMPLES_PER_SYMBOL, most_fine),
+            shaper: Shaper::new(taps, FINE_SAMPLES_PER_SYMBOL, most_fine),
             carrier: std::array::from_fn(|n| {
                 Complex32::cis(TAU * (11 * n % CARRIER_PERIOD) as f32 / CARRIER_PERIOD as f32)
             }),

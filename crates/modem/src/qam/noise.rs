@@ -16,7 +16,7 @@ const RISE: f32 = 0.012;
 const FALL: f32 = 0.04;
 const JUMP: f32 = 0.008;
 /// The highest level, over the signal's power.
-const LOUDEST: f32 = 4.0;
+const LOUDEST: f32 = 8.0;
 /// No path is taken to be cleaner than 40 dB.
 const LEAST: f32 = 1e-4;
 
@@ -35,7 +35,7 @@ pub fn weight(error: f32, usual: f32) -> f32 {
     (1.5 * usual / error).min(1.0)
 }
 
-/// The levels: from a little under the usual noise up to a crash, in equal ratios.
+/// The levels: from the usual noise up to a crash, in equal ratios.
 #[derive(Clone, Copy)]
 pub struct Ladder {
     pub powers: ByState,
@@ -44,7 +44,7 @@ pub struct Ladder {
 
 impl Ladder {
     pub fn new(usual: f32) -> Self {
-        let lowest = 0.7 * usual.max(1e-3);
+        let lowest = usual.max(1e-3);
         let ratio = (LOUDEST / lowest).powf(1.0 / (STATES - 1) as f32);
         let powers = std::array::from_fn(|state| lowest * ratio.powi(state as i32));
         Self { powers, inverses: powers.map(f32::recip) }

@@ -6,7 +6,7 @@
 //!
 //! Pilots that are 18 symbols apart cannot tell tuning errors that differ by 133 Hz. Acquisition does.
 
-use super::layout::{PILOT_SPACING, PILOTS, SLOT_SYMBOLS};
+use super::layout::{PILOT_SPACING, PILOTS, SLOT_SYMBOLS, phase_of};
 use super::{CARRIER_RADIANS_PER_SAMPLE, CYCLE_SLOTS, SAMPLES_PER_SYMBOL, SLOT};
 use num_complex::Complex32;
 use std::f32::consts::TAU;
@@ -98,8 +98,7 @@ impl PilotSearch {
         let mut carrier = Complex32::ONE;
         for (real, imag) in real.iter_mut().zip(imag) {
             // Keeping only the phase takes out the level, and makes a click count for no more than a symbol.
-            let sample = Complex32::new(*real, *imag) * carrier;
-            Complex32 { re: *real, im: *imag } = sample / (sample.norm_sqr() + 1e-20).sqrt();
+            Complex32 { re: *real, im: *imag } = phase_of(Complex32::new(*real, *imag) * carrier);
             carrier *= turn;
         }
 

@@ -2,7 +2,7 @@
 
 use super::codes;
 use super::constellation::Axis;
-use super::layout::{DATA_PLACES, DATA_SYMBOLS, SLOT_SYMBOLS, Slot};
+use super::layout::{DATA_PLACES, DATA_SYMBOLS, HALF_SLOT, SLOT_SYMBOLS, Slot, lane};
 use crate::fec::{Codeword, Ldpc};
 use num_complex::Complex32;
 
@@ -22,23 +22,24 @@ impl Rate {
     pub const WEAK: Self = Self { axis_bits: 2, code: codes::WEAK, needed_snr_db: 7.0 };
     /// 64-QAM, and 58 bytes in 60 ms.
     pub const MOBILE: Self = Self { axis_bits: 3, code: codes::MOBILE, needed_snr_db: 14.5 };
-    /// 64-QAM, and 65 bytes in 60 ms.
-    pub const NORMAL: Self = Self { axis_bits: 3, code: codes::NORMAL, needed_snr_db: 16.0 };
+    /// 256-QAM, and 65 bytes in 60 ms. Against 64-QAM at the same rate, the stronger code costs half a
+    /// decibel in steady noise, and loses half as many frames in fades.
+    pub const NORMAL: Self = Self { axis_bits: 4, code: codes::NORMAL, needed_snr_db: 16.8 };
     /// 256-QAM, and 89 bytes in 60 ms.
-    pub const BEST: Self = Self { axis_bits: 4, code: codes::BEST, needed_snr_db: 21.5 };
+    pub const BEST: Self = Self { axis_bits: 4, code: codes::BEST, needed_snr_db: 21.3 };
 
     /// The bytes in a frame.
     pub const fn bytes(&self) -> usize {
         self.code.message_bits() / 8
     }
 
-    /// How many slots there are to a frame. With two, a frame fills them. With one, it takes the
-    /// first lane of its own slot and the second lane of the next.
+    /// How many slots there are to a frame. With two, a frame fills them. With one, it takes a lane
+    /// of its own slot, and another of the slots on each side.
     pub const fn slots(&self) -> usize {
         self.symbols() / DATA_SYMBOLS
     }
 
-    /// The frame whose later slot has this number, if there is one.
+    /// The frame whose last slot has this number, if there is one.
     pub fn frame_ending_in(&self, slot: i64) -> Option<u64> {
         let earlier = u64::try_from(slot - 1).ok()?;
         earlier.is_multiple_of(self.slots() as u64).then(|| earlier / self.slots() as u64)
@@ -57,12 +58,10 @@ impl Rate {
         Axis::new(self.axis_bits)
     }
 
-    /// Where a frame's symbol goes, counted from the start of its earlier slot.
+    /// Where in its window a frame's symbol goes.
     pub(super) fn place(&self, symbol: usize) -> usize {
-        let per_slot = self.symbols() / 2;
-        let (slot, index) = (symbol / per_slot, symbol % per_slot);
-        let index = if self.slots() == 2 { index } else { 2 * index + slot };
-        slot * SLOT_SYMBOLS + DATA_PLACES[index]
+        let slot = if self.slots() == 2 { 1 + symbol / DATA_SYMBOLS } else { lane(symbol) };
+        slot * SLOT_SYMBOLS + DATA_PLACES[symbol % DATA_SYMBOLS] - HALF_SLOT
     }
 
     /// Which of the codeword's bits each bit of an axis is. Part 0 of a symbol is its real one.
@@ -89,15 +88,15 @@ impl Frame {
         self.word.read(message);
     }
 
-    /// Puts its symbols in its two slots.
-    pub fn lay(&self, slots: [&mut Slot; 2]) {
+    /// Puts its symbols in the slot that it ends in and the two before, which come first.
+    pub fn lay(&self, slots: [&mut Slot; 3]) {
         let axis = self.rate.axis();
         for symbol in 0..self.rate.symbols() {
             let [real, imag] = [0, 1].map(|part| {
                 let bits = self.rate.bit_indices(symbol, part).map(|index| self.word.bit(index));
                 axis.level(bits.enumerate().map(|(place, bit)| usize::from(bit) << place).sum())
             });
-            let place = self.rate.place(symbol);
+            let place = HALF_SLOT + self.rate.place(symbol);
             slots[place / SLOT_SYMBOLS].0[place % SLOT_SYMBOLS] = Some(Complex32::new(real, imag));
         }
     }

@@ -4,7 +4,7 @@
 //! estimated from what the symbols leave unexplained, each counting for as much as it is known. As the
 //! decoder comes to know more of them, the estimate sharpens.
 
-use super::decoder::PAIR;
+use super::layout::WINDOW;
 use num_complex::Complex32;
 use std::f32::consts::TAU;
 use std::sync::Arc;
@@ -41,12 +41,12 @@ pub type Residue = (Complex32, f32);
 
 impl ToneCanceller {
     /// The bin of the tone in `residues`, if there is one.
-    pub fn find(&mut self, residues: &[Residue; PAIR]) -> Option<usize> {
+    pub fn find(&mut self, residues: &[Residue; WINDOW]) -> Option<usize> {
         self.spectrum.fill(Complex32::ZERO);
         for (bin, &(residue, trust)) in self.spectrum.iter_mut().zip(residues) {
             *bin = residue * trust;
         }
-        let mean: f32 = self.spectrum[..PAIR].iter().map(Complex32::norm_sqr).sum();
+        let mean: f32 = self.spectrum[..WINDOW].iter().map(Complex32::norm_sqr).sum();
         self.fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
         let power = |bin: usize| self.spectrum[bin].norm_sqr();
         let peak = |bins: std::ops::Range<usize>, least: f32| {
@@ -61,10 +61,10 @@ impl ToneCanceller {
 }
 
 /// The tone at each symbol, going by the others.
-pub fn estimate(residues: &[Residue; PAIR], bin: usize) -> [Complex32; PAIR] {
+pub fn estimate(residues: &[Residue; WINDOW], bin: usize) -> [Complex32; WINDOW] {
     let kept = 1.0 - 1.0 / REACH_SYMBOLS;
     let turn = Complex32::cis(TAU * bin as f32 / BINS as f32) * kept;
-    let mut sums = [(Complex32::ZERO, 0.0); PAIR];
+    let mut sums = [(Complex32::ZERO, 0.0); WINDOW];
     let mut sweep = |places: &mut dyn Iterator<Item = usize>, turn: Complex32| {
         let (mut sum, mut total_trust) = (Complex32::ZERO, 0.0);
         for place in places {
@@ -73,8 +73,8 @@ pub fn estimate(residues: &[Residue; PAIR], bin: usize) -> [Complex32; PAIR] {
             (sum, total_trust) = ((sum + residue * trust) * turn, (total_trust + trust) * kept);
         }
     };
-    sweep(&mut (0..PAIR), turn);
-    sweep(&mut (0..PAIR).rev(), turn.conj());
+    sweep(&mut (0..WINDOW), turn);
+    sweep(&mut (0..WINDOW).rev(), turn.conj());
     // An estimate that is no larger than its own error is more likely to be none.
     sums.map(|(sum, trust)| {
         let tone = sum / (trust + 1e-9);
