@@ -12,10 +12,10 @@ const LEAD_IN_MARGIN_MS: f64 = 250.0;
 const LEAST_ANALOG_SNR_DB: f64 = 20.0;
 const LEAST_DIGITAL_SNR_DB: f64 = 12.0;
 /// A codec that keeps the waveform no better than this is one for speech, such as GSM.
-const SPEECH_CODEC_DB: f64 = -9.5;
+pub(crate) const SPEECH_CODEC_DB: f64 = -9.5;
 
 impl Report {
-    fn has(&self, hazard: Hazard) -> bool {
+    pub(crate) fn has(&self, hazard: Hazard) -> bool {
         self.hazards.contains(&hazard)
     }
 
@@ -26,7 +26,14 @@ impl Report {
         }
     }
 
+    /// For a station that sends `sealed` calls. It is sent to `digital` only if no grade will do.
+    pub fn keep_sealed(&mut self) {
+        self.keep_encryption();
+        self.preset = self.sealed_preset().unwrap_or(self.preset.clone());
+    }
+
     pub(crate) fn advise(&mut self) {
+        self.grade = self.fastest_grade().map(Into::into);
         let has_speech_codec = self.has(Hazard::Codec) && self.distortion_db > SPEECH_CODEC_DB;
         self.preset = if has_speech_codec || self.snr_db < LEAST_DIGITAL_SNR_DB {
             "radio-robust"
@@ -94,7 +101,7 @@ impl Report {
                 G.711 or a higher bit rate."
                     .into()
             }
-            Hazard::SteepFilters => "The filters are steep. The radio presets undo that.".into(),
+            Hazard::SteepFilters => "The filters are steep. The presets below undo that.".into(),
             Hazard::NarrowBand => {
                 "The passband is too narrow. Choose the radio's widest filter.".into()
             }

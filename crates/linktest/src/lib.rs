@@ -14,6 +14,7 @@
 
 mod advice;
 mod dynamics;
+mod grade;
 mod idle;
 mod report;
 mod response;

@@ -70,6 +70,8 @@ pub struct Report {
     /// Lines for a preset, or for a channel's settings.
     pub settings: Vec<String>,
     pub preset: String,
+    /// The fastest grade of `sealed` that the path carries, if it carries any.
+    pub grade: Option<String>,
     pub advice: Vec<String>,
     /// Hertz, and decibels against the middle of the band.
     pub response: Vec<(f64, f64)>,

@@ -63,8 +63,23 @@ impl fmt::Display for Report {
         for line in &self.advice {
             writeln!(f, "- {line}")?;
         }
-        write!(f, "\nUse at both ends:\n  preset = \"{}\"", self.preset)?;
+        let sealed = self.sealed_preset();
+        match &self.grade {
+            Some(grade) => {
+                writeln!(f, "\nIt carries sealed calls at grade {grade}, with a margin.")?
+            }
+            None => writeln!(f, "\nIt is too poor for sealed calls at any grade.")?,
+        }
+        let advised = sealed.as_ref().unwrap_or(&self.preset);
+        write!(f, "Use at both ends:\n  preset = \"{advised}\"")?;
         self.settings.iter().try_for_each(|line| write!(f, "\n  {line}"))?;
+        if *advised != self.preset {
+            write!(
+                f,
+                "\nWith stations that have no sealed mode, use preset = \"{}\".",
+                self.preset
+            )?;
+        }
         if self.preset == ANALOG_PRESET {
             write!(
                 f,

@@ -6,7 +6,7 @@ use crate::plot;
 use crate::terminal::{print, tell, warn};
 use anyhow::{Context, Result};
 use std::path::PathBuf;
-use voxveil_engine::Settings;
+use voxveil_engine::{Mode, Settings};
 use voxveil_front_end::Secrecy;
 
 /// The recording is searched in memory.
@@ -68,8 +68,12 @@ pub fn run(args: &Args) -> Result<()> {
                 "the test signal is not in this recording, or too little of it is; play the whole of \
                  `voxveil linktest make` into the sending radio",
             )?;
-            if in_use.is_some_and(|settings| Secrecy::of(&settings).is_above_analog()) {
-                report.keep_encryption();
+            match in_use {
+                Some(settings) if settings.effective_mode() == Mode::Sealed => report.keep_sealed(),
+                Some(settings) if Secrecy::of(&settings).is_above_analog() => {
+                    report.keep_encryption()
+                }
+                _ => {}
             }
             if let Some(mut picture) = picture {
                 picture.put(&plot::render_response(&report)?)?;
