@@ -163,7 +163,8 @@ impl Receiver {
         self.mode.check_can_become(settings.effective_mode())?;
         self.listener.retune(settings)?;
         self.mode = settings.effective_mode();
-        self.admission.code = settings.stand_in_key();
+        self.admission.code = settings.code_key();
+        self.admission.test_keys = settings.test_keys();
         let policy = settings.receiving_policy();
         self.admission.policy = policy;
         self.input_gain.set(GainDb::factor(settings.input_gain));

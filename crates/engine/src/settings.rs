@@ -264,12 +264,19 @@ impl Settings {
         GainDb::factor(self.output_gain) * if self.flip == Some(true) { -1.0 } else { 1.0 }
     }
 
-    /// The key that takes the place of the keyring's.
+    pub(crate) fn code_key(&self) -> Option<Key> {
+        self.code.map(|code| Key::from_code(code.0))
+    }
+
+    pub(crate) fn test_keys(&self) -> Option<[Key; 3]> {
+        self.uses_test_key()
+            .then(|| [Cipher::Aes, Cipher::Des, Cipher::Scramble].map(Key::published))
+    }
+
+    /// The key that a sender takes in place of the keyring's.
     pub(crate) fn stand_in_key(&self) -> Option<Key> {
-        let published = self.announced_key().filter(|_| self.uses_test_key());
-        self.code
-            .map(|code| Key::from_code(code.0))
-            .or(published.map(|key| Key::published(key.cipher)))
+        let announced = self.announced_key().filter(|_| self.uses_test_key());
+        self.code_key().or(announced.map(|key| Key::published(key.cipher)))
     }
 
     /// Only the settings that mean something in the mode, if their cipher and key ID suit it. Does

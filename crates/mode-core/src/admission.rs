@@ -26,10 +26,12 @@ impl Default for Policy {
 /// A receiver's keys and policy, and its memory of calls. No method allocates.
 #[derive(Default)]
 pub struct Admission {
-    /// A key made from a numeric code, or the test key. It stands in for every key of its cipher.
+    /// A key made from a numeric code. It stands in for every `vsb` key.
     pub code: Option<Key>,
     /// Whether the keyring's `vsb` keys are tried as well as the code.
     pub tries_both: bool,
+    /// The published keys of the digital modes, which stand in for the keyring's.
+    pub test_keys: Option<[Key; 3]>,
     /// Applies from the next call on.
     pub policy: Policy,
     keyring: Keyring,
@@ -75,9 +77,10 @@ impl Admission {
         if !self.accepts_id(wanted) {
             return refused(Refusal::KeyId);
         }
-        let code = code.filter(|code| code.cipher() == wanted.cipher);
+        let mut stand_ins = code.into_iter().chain(self.test_keys.iter().flatten());
+        let stand_in = stand_ins.find(|key| key.cipher() == wanted.cipher);
         let stored = || self.keyring.get(wanted.cipher, wanted.id).map(|entry| &entry.key);
-        let key = code.or_else(stored).ok_or(Event::NoKey(call))?;
+        let key = stand_in.or_else(stored).ok_or(Event::NoKey(call))?;
         if key.terms().has_expired(self.keyring.today()) {
             return refused(Refusal::OutOfDate);
         }
