@@ -24,7 +24,7 @@ pub struct Args {
     #[arg(value_name = "SPEECH.wav")]
     speech: Option<PathBuf>,
     /// The preset to show
-    #[arg(long, value_name = "NAME", default_value = "radio")]
+    #[arg(long, value_name = "NAME", default_value = "sealed")]
     preset: PathBuf,
     /// A mode to show at its defaults instead; `voxveil scramble --help` lists them
     #[arg(long, conflicts_with = "preset")]
@@ -133,7 +133,7 @@ pub fn run(args: &Args) -> Result<()> {
     print(if mode.ciphers().contains(&Cipher::Aes) {
         "\nMany radio services forbid obscuring speech: check your licence before you transmit."
     } else {
-        "\nAnalog scrambling stops casual listeners only; for secrecy, try `voxveil demo --preset radio-digital`.\n\
+        "\nAnalog scrambling stops casual listeners only; for secrecy, try `voxveil demo --preset sealed`.\n\
          Many radio services forbid obscuring speech: check your licence before you transmit."
     })
 }

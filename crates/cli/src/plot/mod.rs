@@ -1,11 +1,13 @@
 //! Labelled spectrograms and responses, as PNG.
 
+mod constellation;
 mod eye;
 
 use anyhow::{Result, anyhow};
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use voxveil_dsp::Converter;
+use voxveil_engine::Constellation;
 use voxveil_lab::Spectrogram;
 use voxveil_linktest::Report;
 use voxveil_scanner::Eye;
@@ -29,6 +31,8 @@ pub struct Panel {
     pub spans: Vec<(std::ops::Range<f64>, String)>,
     /// With what it is of. It is drawn only under a panel that is alone.
     pub eye: Option<(Eye, String)>,
+    /// The same.
+    pub constellation: Option<Constellation>,
     top_hz: f64,
     converter: Converter,
     spectrogram: Spectrogram,
@@ -42,6 +46,7 @@ impl Panel {
             marks: Vec::new(),
             spans: Vec::new(),
             eye: None,
+            constellation: None,
             top_hz: 4000.0,
             converter,
             spectrogram: Default::default(),
@@ -63,10 +68,15 @@ impl Panel {
 pub fn render(panels: &[Panel]) -> Result<Vec<u8>> {
     let height = PANEL_HEIGHT * panels.len() as u32 + if panels.len() == 1 { 160 } else { 0 };
     let seconds = panels.iter().map(|panel| panel.spectrogram.seconds()).fold(0.1, f64::max);
-    let eye = panels.iter().find_map(|panel| panel.eye.as_ref()).filter(|_| panels.len() == 1);
-    render_page(height + eye.map_or(0, |_| eye::HEIGHT), |page| {
+    let alone = panels.first().filter(|_| panels.len() == 1);
+    let eye = alone.and_then(|panel| panel.eye.as_ref());
+    let symbols = alone.and_then(|panel| panel.constellation.as_ref());
+    let eye_height = eye.map_or(0, |_| eye::HEIGHT);
+    render_page(height + eye_height + symbols.map_or(0, |_| constellation::HEIGHT), |page| {
         let (page, below) = page.split_vertically(height);
+        let (below, bottom) = below.split_vertically(eye_height);
         eye.map_or(Ok(()), |(eye, name)| eye::draw(&below, eye, name))?;
+        symbols.map_or(Ok(()), |symbols| constellation::draw(&bottom, symbols))?;
         for (area, panel) in page.split_evenly((panels.len(), 1)).iter().zip(panels) {
             let (main, legend) = area.split_horizontally(WIDTH - LEGEND_WIDTH);
             draw_panel(&main, panel, seconds)?;

@@ -1,18 +1,18 @@
 //! A signal's symbols as the equaliser gives them, for a picture. It needs no key.
 
 use super::header::Label;
-use super::rate_of;
+use super::{needed_snr_db, rate_of};
 use num_complex::Complex32;
-use voxveil_mode_core::Grade;
+use std::fmt;
+use voxveil_mode_core::{Grade, SPEECH_RATE_HZ};
 use voxveil_modem::qam::{Demodulator, FrameDecoder, SLOT, Search};
 
 /// Enough to fill in 256-QAM, and about 10 s.
 const MOST_SYMBOLS: usize = 20_000;
 
-/// Gathers the data symbols of the first call in some audio at 8 kHz. Not for the audio thread.
+/// Gathers the data symbols of the first call in some audio. Not for the audio thread.
 pub struct Constellation {
-    /// The call's grade, once there is one.
-    pub grade: Option<Grade>,
+    grade: Option<Grade>,
     /// Their mean power is one.
     pub symbols: Vec<Complex32>,
     search: Search,
@@ -35,6 +35,9 @@ impl Default for Constellation {
 }
 
 impl Constellation {
+    /// The rate of the audio that it takes.
+    pub const RATE_HZ: u32 = SPEECH_RATE_HZ;
+
     /// Takes the next block.
     pub fn push(&mut self, mut air: &[f32]) {
         while !air.is_empty() && !self.is_done {
@@ -72,5 +75,16 @@ impl Constellation {
         if slot > 0 && !self.is_done && slots_unheard == 0 {
             self.symbols.extend(self.demodulator.data_symbols());
         }
+    }
+}
+
+impl fmt::Display for Constellation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some(grade) = self.grade else { return f.write_str("no sealed call") };
+        let (snr_db, needed_db) = (-10.0 * self.demodulator.noise().log10(), needed_snr_db(grade));
+        write!(
+            f,
+            "a sealed call at grade {grade}: SNR {snr_db:.0} dB, where it needs {needed_db:.0} dB"
+        )
     }
 }

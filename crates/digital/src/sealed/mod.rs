@@ -49,6 +49,6 @@ fn rate_of(grade: Grade) -> &'static Rate {
 }
 
 /// The signal over steady noise that a grade needs.
-pub fn needed_snr_db(grade: Grade) -> f32 {
+fn needed_snr_db(grade: Grade) -> f32 {
     rate_of(grade).needed_snr_db
 }

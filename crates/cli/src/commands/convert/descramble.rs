@@ -18,7 +18,7 @@ const AUDIBLE: f32 = 1e-3;
 #[command(mut_arg("mode", |flag| flag.long("only-mode").hide(true)))]
 pub struct Args {
     /// The way that speech was hidden (default: what the other settings imply, or else vsb): invert, split,
-    /// vsb, digital, nxdn or guard; or auto, for each call in whatever mode it was sent
+    /// vsb, sealed, digital, nxdn or guard; or auto, for each call in whatever mode it was sent
     #[arg(long = "mode", value_name = "MODE", value_parser = parse_mode, help_heading = "Settings")]
     mode_choice: Option<ModeChoice>,
     /// Exit with 3 if no call was played
@@ -212,6 +212,8 @@ fn why_not_played(heard: &Heard, settings: &Settings) -> Option<String> {
             Event::NoKey(_) if keyed.mode.uses("code") => "there is no key or --code for it",
             Event::NoKey(_) => "there is no key for it",
             Event::WrongKey(_) => "it is under another key or code",
+            Event::Foreign(call) if call.individual == Some(true) => "it is for another unit",
+            Event::PoorSignal(call) if call.grade.is_some() => "the path is too poor for its grade",
             Event::Foreign(_) => "it is for another address",
             Event::PoorSignal(_) => "the signal is too poor",
             Event::Refused { reason, .. } => return Some(reason.to_string()),

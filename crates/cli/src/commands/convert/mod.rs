@@ -31,7 +31,7 @@ pub struct Args {
     /// Write what happens, as JSON Lines
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
-    /// Give the same output on every run, for regression tests; never with a key from a keyring
+    /// Give the same output on every run, for regression tests; with --code or --test-key, and never a keyring
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
     #[command(flatten)]

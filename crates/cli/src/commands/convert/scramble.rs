@@ -8,11 +8,12 @@ use voxveil_engine::{Entropy, Keyring, Settings, Stream, Transmitter};
 
 pub fn run(args: &Args) -> Result<()> {
     let settings = args.settings.resolve()?;
+    let mode = settings.effective_mode();
     ensure!(
         args.seed.is_none() || !settings.needs_keyring(),
-        "--seed would repeat a keystream under a real key; use it only with --code"
+        "--seed would repeat a keystream under a real key; in {mode} mode, use it with {}",
+        if mode.uses("code") { "--code" } else { "--test-key" }
     );
-    let mode = settings.effective_mode();
     let least_hz = mode.least_rate_hz();
     ensure!(
         args.writing.output_rate.is_none_or(|hz| hz >= least_hz),

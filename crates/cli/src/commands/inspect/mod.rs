@@ -15,8 +15,8 @@ use serde::Serialize;
 use serde_json::Value;
 use std::fmt;
 use std::path::PathBuf;
-use voxveil_dsp::{fir, level};
-use voxveil_engine::{Call, Finding};
+use voxveil_dsp::{Converter, fir, level};
+use voxveil_engine::{Call, Constellation, Finding};
 use voxveil_scanner::{Heard, Inversion, Lister, Signal};
 
 #[derive(clap::Args)]
@@ -24,7 +24,7 @@ pub struct Args {
     /// The recording; - for standard input
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// Draw a spectrogram with the calls marked, and the eye pattern of a guard, NXDN or paging signal
+    /// Draw a spectrogram with the calls marked, the constellation of a sealed call, and the eye pattern of a guard, NXDN or paging signal
     #[arg(long, value_name = "FILE.png")]
     plot: Option<PathBuf>,
     /// List only the calls, and not each of their bursts and headers
@@ -90,10 +90,13 @@ pub fn run(args: &Args) -> Result<()> {
         args.plot.as_ref().map(|path| Output::create(path, &[&args.input])).transpose()?;
     let mut panel = picture.as_ref().map(|_| Panel::new(String::new(), reader.format.rate_hz));
     let mut opening = Opening::default();
+    let mut constellation = Constellation::default();
+    let mut to_modem_rate = Converter::new(reader.format.rate_hz, Constellation::RATE_HZ);
     let (mut report, marks) = measure(&mut reader, |block| {
         if let Some(panel) = &mut panel {
             panel.push(block);
             opening.push(block);
+            constellation.push(&to_modem_rate.push(block));
         }
     })?;
 
@@ -106,6 +109,7 @@ pub fn run(args: &Args) -> Result<()> {
         panel.marks = marks.iter().map(|mark| (mark.seconds, String::new())).collect();
         panel.spans =
             report.heard.iter().map(|heard| (heard.seconds.clone(), short_label(heard))).collect();
+        panel.constellation = Some(constellation).filter(|found| !found.symbols.is_empty());
         let reopen = reader.is_file.then_some(|| Reader::open(&args.input, &args.reading));
         let (eye, _) =
             keeping_messages(|| opening.eye(&report.heard, report.sample_rate_hz, reopen));
