@@ -108,6 +108,30 @@ def test_a_replay_is_still_refused_and_a_replaced_key_is_gone(
     assert hear(unheard) == {"wrong_key"} and hear(record()) == {"sync"}
 
 
+def test_the_test_key_never_passes_for_privacy(bench: Bench, pulse: Pulse) -> None:
+    real = 'mode = "sealed", key-id = 63'
+    daemon = hearing_itself(bench, real)
+    daemon.config.write_text(daemon.config.read_text().replace(real, f"{real}, test-key = true"))
+    assert "published test key" in daemon.ask("reload")["warnings"][0]
+    daemon.await_audio("running")
+    status = daemon.status()
+    assert status["test_key"] and status["key_id"] is None and "ANYONE" in status["caution"]
+    assert daemon.ask("ptt", on=True)["ok"]
+    daemon.await_status("reception", "locked")
+    assert "private" not in {call["outcome"] for call in daemon.ask("calls")["calls"]["desk"]}
+
+    assert daemon.ask("key", key_id=63)["ok"]
+    daemon.await_event("unkeyed")
+    daemon.await_audio("running")
+    assert not daemon.status()["test_key"] and daemon.status()["caution"] is None
+    assert key_of_a_call(daemon) == 63
+
+    assert daemon.ask("reload")["warnings"] and daemon.ask("zeroize")["ok"]
+    keys(bench, "new", "--cipher=aes", "--key-id=63")
+    daemon.await_event("keyring_changed")
+    assert not daemon.status()["test_key"] and daemon.status()["key_id"] == 63
+
+
 @pytest.mark.parametrize("settings", ["key-id = 3", "code = 1234", "carrier = 3300"])
 @pytest.mark.parametrize("way", ["ctl", "keys"])
 def test_a_zeroized_station_starts_says_so_and_sends_nothing_until_it_has_keys(

@@ -5,6 +5,8 @@ use voxveil_engine::{Cipher, Settings};
 /// From the least to the most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Secrecy {
+    /// The test key, which looks like encryption and is known to all.
+    Published,
     /// Inversion.
     Keyless,
     /// A code or a 15-bit key: all can be tried.
@@ -20,8 +22,10 @@ pub enum Secrecy {
 impl Secrecy {
     /// Of what is sent with these settings.
     pub fn of(settings: &Settings) -> Self {
+        let mode = settings.effective_mode();
         match settings.key_choice().map(|key| key.cipher) {
-            _ if settings.effective_mode().ciphers().is_empty() => Self::Keyless,
+            _ if settings.test_key == Some(true) && mode.uses("test-key") => Self::Published,
+            _ if mode.ciphers().is_empty() => Self::Keyless,
             Some(Cipher::Aes) => Self::Secret,
             Some(Cipher::Des) => Self::Searchable,
             Some(Cipher::Vsb) => Self::Analog,
@@ -44,7 +48,9 @@ pub fn caution(settings: &Settings) -> Option<&'static str> {
         Secrecy::Analog => Some(
             "analog scrambling stops casual listeners only: words can be recovered with no key",
         ),
-        Secrecy::Guessable | Secrecy::Searchable => Some("this cipher is weak; use aes"),
+        Secrecy::Published | Secrecy::Guessable | Secrecy::Searchable => {
+            Some("this cipher is weak; use aes")
+        }
     })
 }
 
@@ -53,6 +59,9 @@ pub fn weakening(old: &Settings, new: &Settings) -> Option<String> {
     let protection = |settings: &Settings| {
         let mode = settings.effective_mode();
         match settings.key_choice() {
+            _ if Secrecy::of(settings) == Secrecy::Published => {
+                format!("{mode} with the published test key")
+            }
             Some(key) if mode.ciphers().len() > 1 => format!("{mode} with {}", key.cipher),
             None if !mode.ciphers().is_empty() => format!("{mode} with a code"),
             _ => mode.to_string(),
@@ -73,9 +82,15 @@ mod tests {
 
     #[test]
     fn each_step_down_is_a_weakening_and_no_step_up_or_across() {
-        let ladder =
-            ["carrier = 3300", "code = 1", "mode = 'vsb'", "cipher = 'des'", "mode = 'guard'"]
-                .map(|text| Settings::from_toml(text).unwrap());
+        let ladder = [
+            "mode = 'sealed'\ntest-key = true",
+            "carrier = 3300",
+            "code = 1",
+            "mode = 'vsb'",
+            "cipher = 'des'",
+            "mode = 'guard'",
+        ]
+        .map(|text| Settings::from_toml(text).unwrap());
         for (from, old) in ladder.iter().enumerate() {
             for (to, new) in ladder.iter().enumerate() {
                 assert_eq!(weakening(old, new).is_some(), to < from, "{from} to {to}");

@@ -61,9 +61,11 @@ fn caller(mut call: Call) -> String {
 
 impl Channel {
     pub(super) fn log_calls(&mut self, now: Duration) {
+        let encrypted =
+            if self.config.uses_test_key() { Outcome::TestKey } else { Outcome::Private };
         let heard = match self.hearing.reception {
             _ if self.is_hearing_clear() => Some(Outcome::Clear),
-            Reception::Locked(_) => Some(Outcome::Private),
+            Reception::Locked(_) => Some(encrypted),
             Reception::NoKey(_) => Some(Outcome::NoKey),
             Reception::WrongKey(_) => Some(Outcome::WrongKey),
             Reception::Refused(..) => Some(Outcome::Refused),
@@ -73,7 +75,7 @@ impl Channel {
         self.call_log
             .follow(now, Direction::Received, heard, || call.map(caller).unwrap_or_default());
 
-        let sent = if self.is_clear_on_air { Outcome::Clear } else { Outcome::Private };
+        let sent = if self.is_clear_on_air { Outcome::Clear } else { encrypted };
         let key = self.sending_key.as_ref().and_then(|key| key.as_ref().ok());
         let text = || {
             key.filter(|_| sent == Outcome::Private).map(ToString::to_string).unwrap_or_default()

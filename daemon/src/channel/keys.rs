@@ -6,7 +6,8 @@ use anyhow::{Result, ensure};
 use voxveil_engine::{Cipher, Entry, Error, KeyChoice, KeyId, KeyRef, Keyring};
 
 impl Channel {
-    /// Takes effect at the next transmission.
+    /// Takes effect at the next transmission. A call under the test key is cut off, since the lamp
+    /// no longer warns of it.
     pub fn choose_key(
         &mut self,
         cipher: Option<Cipher>,
@@ -22,11 +23,17 @@ impl Channel {
             KeyChoice { cipher, id: Some(id) }.for_sending(keyring)?;
         }
 
+        let is_in_call =
+            self.sequence.wants_radio_keyed() || self.hearing.reception.call().is_some();
+        if is_in_call && self.config.uses_test_key() {
+            self.lanes.restart();
+        }
         let settings = &mut self.config.settings;
         settings.mode = Some(mode);
         settings.cipher = Some(cipher);
         settings.key_id = Some(id);
         settings.code = None;
+        settings.test_key = None;
         self.review_key(keyring);
         self.tuner.retune();
         if let Some(caution) = self.config.settings.caution() {
@@ -114,13 +121,15 @@ impl Channel {
         self.lanes.retry();
     }
 
-    /// Leaves the channel unable to send or to descramble, until it has a new keyring. A code stays
-    /// forgotten until a reload.
+    /// Leaves the channel unable to send or to descramble, until it has a new keyring. A code or the
+    /// test key stays forgotten until a reload.
     pub fn forget_keys(&mut self) {
         self.config.settings.mode = Some(self.config.settings.effective_mode());
-        if self.config.settings.code.take().is_some() {
+        let test_key = self.config.uses_test_key().then_some("the test key");
+        self.config.settings.test_key = None;
+        if let Some(stand_in) = self.config.settings.code.take().map(|_| "its code").or(test_key) {
             tracing::warn!(
-                "channel `{}` has forgotten its code, until it has keys and is reloaded",
+                "channel `{}` has forgotten {stand_in}, until it has keys and is reloaded",
                 self.config.name
             );
         }

@@ -33,6 +33,7 @@ impl Channel {
         let settings = &self.config.settings;
         let mode = settings.effective_mode();
         let key_today = self.sending_key.clone().and_then(Result::ok).map(|key| key.id);
+        let test_key = self.config.uses_test_key();
         let reception = match mode.ciphers() {
             [] => ReceptionState::NotInThisMode,
             _ => self.hearing.reception.into(),
@@ -58,8 +59,9 @@ impl Channel {
             name: self.config.name.clone(),
             mode: mode.to_string(),
             cipher: settings.cipher.as_ref().or(mode.ciphers().first()).map(ToString::to_string),
-            key_id: key_today.or(settings.key_id).map(|id| id.get()),
+            key_id: key_today.or(settings.key_id).filter(|_| !test_key).map(|id| id.get()),
             weak_code: settings.code.is_some(),
+            test_key,
             caution: self.config.caution().map(String::from),
             audio: self.lanes.state,
             lost_devices: self.lanes.lost.clone(),

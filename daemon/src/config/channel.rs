@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 use std::path::{Path, PathBuf};
 use voxveil_engine::{Entropy, GainDb, Keyring, Receiver, Relay, Settings, Stream, Transmitter};
-use voxveil_front_end::weakening;
+use voxveil_front_end::{Secrecy, weakening};
 
 /// In decibels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
@@ -263,6 +263,10 @@ impl ChannelConfig {
     /// Why the channel's speech is weakly protected, if it is.
     pub fn caution(&self) -> Option<&'static str> {
         voxveil_front_end::caution(&self.settings)
+    }
+
+    pub fn uses_test_key(&self) -> bool {
+        Secrecy::of(&self.settings) == Secrecy::Published
     }
 
     pub fn sends_speech(&self) -> bool {

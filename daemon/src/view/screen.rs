@@ -112,6 +112,7 @@ fn lamps(channel: &ChannelStatus) -> Line<'_> {
     };
     let key = match (&channel.cipher, channel.key_id) {
         _ if channel.weak_code => ", weak code".into(),
+        _ if channel.test_key => ", TEST KEY".into(),
         (Some(cipher), Some(id)) => format!(", {cipher} key {id}"),
         _ => String::new(),
     };

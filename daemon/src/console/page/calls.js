@@ -7,7 +7,14 @@ import { find, make } from "./elements.js";
 
 const MOST_SHOWN = 30;
 /** @type {Record<string, string>} */
-const OUTCOMES = { private: "private", clear: "CLEAR", no_key: "no key", wrong_key: "wrong key", refused: "refused" };
+const OUTCOMES = {
+  private: "private",
+  clear: "CLEAR",
+  test_key: "NOT PRIVATE, under the test key",
+  no_key: "no key",
+  wrong_key: "wrong key",
+  refused: "refused",
+};
 
 /** What is on show. Rows are left alone while it holds, so that they can be selected. */
 let shown = "";

@@ -184,7 +184,7 @@ export class Tile {
     this.#find(".stop").hidden = status.keyed === false;
     this.#find(".secure").hidden = !status.clear;
     this.#find(".send-clear")?.toggleAttribute("hidden", status.clear);
-    const key = status.weak_code ? "" : `${status.cipher} ${status.key_id}`;
+    const key = status.weak_code || status.test_key ? "" : `${status.cipher} ${status.key_id}`;
     // Setting it while its list is open would move the highlight.
     if (this.#find("select").value !== key) this.#find("select").value = key;
     this.#showGauges(status);

@@ -182,6 +182,8 @@ pub enum Direction {
 pub enum Outcome {
     Private,
     Clear,
+    /// Encrypted with the key that everyone has.
+    TestKey,
     NoKey,
     WrongKey,
     Refused,

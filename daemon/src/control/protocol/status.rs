@@ -15,6 +15,7 @@ pub struct ChannelStatus {
     pub cipher: Option<String>,
     pub key_id: Option<u8>,
     pub weak_code: bool,
+    pub test_key: bool,
     pub caution: Option<String>,
     pub audio: AudioState,
     /// Each device's ID, and why it is lost.
