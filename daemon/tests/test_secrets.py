@@ -37,7 +37,8 @@ def import_key(bench: Bench, cipher: str) -> None:
 
 @as_root
 @pytest.mark.parametrize(
-    "cipher,mode", [("vsb", "vsb"), ("aes", "digital"), ("aes", "nxdn"), ("aes", "guard")]
+    "cipher,mode",
+    [("vsb", "vsb"), ("aes", "digital"), ("aes", "nxdn"), ("aes", "guard"), ("aes", "sealed")],
 )
 @pytest.mark.parametrize("is_frozen", [False, True])
 def test_no_piece_of_a_key_is_in_memory_once_zeroize_has_answered(

@@ -12,7 +12,32 @@ const MOST_KEPT: usize = 50;
 #[derive(Clone)]
 struct Open {
     record: CallRecord,
+    call: Option<Call>,
     since: Duration,
+}
+
+impl Open {
+    /// Takes in what is going on now, and says whether it is still this call.
+    fn goes_on_as(&mut self, outcome: Outcome, call: Option<Call>) -> bool {
+        // One `sealed` call can follow another with no standby between.
+        if self.record.direction == Direction::Received
+            && self.record.grade.is_some()
+            && call != self.call
+        {
+            return false;
+        }
+        // A path that comes and goes must not fill the log.
+        match (self.record.outcome, outcome) {
+            (Outcome::PoorSignal, played) if is_played(played) => self.record.outcome = played,
+            (played, Outcome::PoorSignal) if is_played(played) => self.record.poor_signal = true,
+            (before, now) => return before == now,
+        }
+        true
+    }
+}
+
+fn is_played(outcome: Outcome) -> bool {
+    matches!(outcome, Outcome::Private | Outcome::TestKey | Outcome::OpenData)
 }
 
 #[derive(Clone, Default)]
@@ -24,26 +49,35 @@ pub struct CallLog {
 }
 
 impl CallLog {
-    /// Says what is going on now. `text` is asked for only when that has changed.
+    /// Says what is going on now.
     fn follow(
         &mut self,
         now: Duration,
         direction: Direction,
         outcome: Option<Outcome>,
-        text: impl FnOnce() -> String,
+        call: Option<Call>,
     ) {
-        let open = &mut self.open[direction as usize];
-        if let Some(Open { record, since }) = open {
+        let (open, call) = (&mut self.open[direction as usize], call.map(unmeasured));
+        if let Some(Open { record, since, .. }) = open {
             record.seconds = (now - *since).as_millis() as f64 / 1000.0;
         }
-        self.ended.extend(
-            open.take_if(|open| Some(open.record.outcome) != outcome).map(|open| open.record),
-        );
+        let ended = open.take_if(|open| !outcome.is_some_and(|now| open.goes_on_as(now, call)));
+        self.ended.extend(ended.map(|open| open.record));
         self.ended.drain(..self.ended.len().saturating_sub(MOST_KEPT));
         if let (None, Some(outcome)) = (&open, outcome) {
-            let unix_time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-            let record = CallRecord { unix_time, seconds: 0.0, direction, outcome, text: text() };
-            *open = Some(Open { record, since: now });
+            let Call { source_id, grade, emergency, .. } = call.unwrap_or_default();
+            let record = CallRecord {
+                unix_time: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs(),
+                seconds: 0.0,
+                direction,
+                outcome,
+                text: call.map(|call| call.to_string()).unwrap_or_default(),
+                source_id,
+                grade: grade.map(|grade| grade.to_string()),
+                emergency: emergency == Some(true),
+                poor_signal: outcome == Outcome::PoorSignal,
+            };
+            *open = Some(Open { record, call, since: now });
         }
     }
 
@@ -53,10 +87,10 @@ impl CallLog {
     }
 }
 
-/// Who is calling, and under which key.
-fn caller(mut call: Call) -> String {
+/// Who is calling, and under which key, without what changes as the call goes on.
+fn unmeasured(mut call: Call) -> Call {
     (call.time_field, call.snr_db, call.clock_ppm, call.offset_hz) = (None, None, None, None);
-    call.to_string()
+    call
 }
 
 impl Channel {
@@ -65,21 +99,62 @@ impl Channel {
             if self.config.uses_test_key() { Outcome::TestKey } else { Outcome::Private };
         let heard = match self.hearing.reception {
             _ if self.is_hearing_clear() => Some(Outcome::Clear),
+            Reception::Locked(Call { key: None, .. }) => Some(Outcome::OpenData),
             Reception::Locked(_) => Some(encrypted),
+            Reception::Foreign(Call { individual: Some(true), .. }) => Some(Outcome::OtherUnit),
+            Reception::PoorSignal(Call { grade: Some(_), .. }) => Some(Outcome::PoorSignal),
             Reception::NoKey(_) => Some(Outcome::NoKey),
             Reception::WrongKey(_) => Some(Outcome::WrongKey),
             Reception::Refused(..) => Some(Outcome::Refused),
             _ => None,
         };
-        let call = self.hearing.reception.call();
-        self.call_log
-            .follow(now, Direction::Received, heard, || call.map(caller).unwrap_or_default());
+        self.call_log.follow(now, Direction::Received, heard, self.hearing.reception.call());
 
         let sent = if self.is_clear_on_air { Outcome::Clear } else { encrypted };
-        let key = self.sending_key.as_ref().and_then(|key| key.as_ref().ok());
-        let text = || {
-            key.filter(|_| sent == Outcome::Private).map(ToString::to_string).unwrap_or_default()
-        };
-        self.call_log.follow(now, Direction::Sent, self.hearing.is_sending.then_some(sent), text);
+        let call = self.own_call().filter(|_| sent == Outcome::Private);
+        self.call_log.follow(now, Direction::Sent, self.hearing.is_sending.then_some(sent), call);
+    }
+
+    /// What our calls announce, as far as the settings say.
+    fn own_call(&self) -> Option<Call> {
+        let settings = &self.config.settings;
+        let mut call = Call::keyed(*self.sending_key.as_ref()?.as_ref().ok()?);
+        if settings.effective_mode().uses("grade") {
+            call.source_id = Some(settings.source_id.unwrap_or_default().get());
+            call.destination_id = Some(settings.destination_id.unwrap_or_default().get());
+            (call.individual, call.emergency) = (settings.individual, settings.emergency);
+            call.grade = self.config.fixed_grade();
+        }
+        Some(call)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use voxveil_engine::Grade;
+
+    #[test]
+    fn a_sealed_call_is_one_record_however_its_path_changes() {
+        use Outcome::{PoorSignal, Private};
+        let mut log = CallLog::default();
+        let story = [(7, PoorSignal), (7, Private), (7, PoorSignal), (8, Private), (9, PoorSignal)];
+        for (second, (unit, outcome)) in (0..).zip(story) {
+            let mut call = Call::default();
+            (call.source_id, call.grade, call.snr_db) =
+                (Some(unit), Some(Grade::Best), Some(second));
+            log.follow(
+                Duration::from_secs(second as u64),
+                Direction::Received,
+                Some(outcome),
+                Some(call),
+            );
+        }
+        let told =
+            log.records().into_iter().map(|call| (call.source_id, call.outcome, call.poor_signal));
+        assert_eq!(
+            Vec::from_iter(told),
+            [(Some(7), Private, true), (Some(8), Private, false), (Some(9), PoorSignal, true)]
+        );
     }
 }

@@ -5,6 +5,7 @@ use crate::audio::cues::Cue;
 use crate::control::protocol::StationEvent;
 use anyhow::{Context, Result};
 use ringbuf::traits::{Consumer, Producer};
+use std::mem::discriminant;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
@@ -99,11 +100,12 @@ impl Channel {
         panel.is_deaf.store(now < hearing.deaf_until, Relaxed);
         let lacks_carrier = self.wires.has_carrier == Some(false);
         panel.lacks_carrier.store(lacks_carrier, Relaxed);
-        let is_locked = matches!(hearing.reception, Reception::Locked(_));
-        panel.is_playing_call.store(is_locked && !lacks_carrier, Relaxed);
+        let has_speech =
+            matches!(hearing.reception, Reception::Locked(call) if call.data.is_none());
+        panel.is_playing_call.store(has_speech && !lacks_carrier, Relaxed);
 
         let is_clear = self.lanes.can_receive && panel.is_playing_clear.load(Relaxed)
-            || matches!(hearing.reception, Reception::Locked(call) if call.key.is_none());
+            || hearing.reception.is_unprotected();
         hearing.clear_heard_at.take_if(|heard_at| now - *heard_at > CLEAR_CALL_HANG);
         if is_clear && hearing.clear_heard_at.replace(now).is_none() {
             self.cue(Cue::ClearComingIn);
@@ -113,9 +115,10 @@ impl Channel {
     }
 
     pub(super) fn hear(&mut self, event: Event) {
-        let before = std::mem::discriminant(&self.hearing.reception);
+        let before = self.hearing.reception;
         self.hearing.reception.follow(event);
-        let is_news = before != std::mem::discriminant(&self.hearing.reception);
+        let is_news = discriminant(&before) != discriminant(&self.hearing.reception);
+        self.log_caller(before);
         self.hearing.is_sending |= matches!(event, Event::TransmitStart | Event::TransmitClear);
         match event {
             Event::Alarm(_) => {
@@ -129,6 +132,19 @@ impl Channel {
             _ => {}
         }
         self.report(event);
+    }
+
+    /// The log has no `sync` events, which come every 3 s.
+    fn log_caller(&self, before: Reception) {
+        let (name, reception) = (&self.config.name, self.hearing.reception);
+        let news = reception.headline().filter(|news| before.headline().as_ref() != Some(news));
+        match news.zip(reception.call()) {
+            Some((news, call)) if call.emergency == Some(true) => {
+                tracing::warn!("channel `{name}`: {news} ({call})")
+            }
+            Some((news, call)) => tracing::info!("channel `{name}`: {news} ({call})"),
+            None => {}
+        }
     }
 
     /// Gives the radio's sample rate, and its audio from now on. An earlier tap is closed.

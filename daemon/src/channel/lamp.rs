@@ -38,7 +38,8 @@ impl Channel {
     /// A private call may begin before a clear one is known to be over.
     pub(super) fn is_hearing_clear(&self) -> bool {
         match self.hearing.reception {
-            Reception::Locked(call) => call.key.is_none(),
+            locked @ Reception::Locked(_) => locked.is_unprotected(),
+            other if other.headline().is_some() => false,
             _ => self.hearing.is_receiving_clear(),
         }
     }

@@ -7,6 +7,7 @@ use crate::control::protocol::{ChannelStatus, Level, Paths, ReceptionState};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use voxveil_dsp::level;
+use voxveil_engine::Grade;
 
 const METER_FALL_DB_PER_SECOND: f32 = 26.0;
 /// -120 dB, which keeps a falling meter out of the denormal range.
@@ -60,6 +61,10 @@ impl Channel {
             mode: mode.to_string(),
             cipher: settings.cipher.as_ref().or(mode.ciphers().first()).map(ToString::to_string),
             key_id: key_today.or(settings.key_id).filter(|_| !test_key).map(|id| id.get()),
+            source_id: mode.uses("source-id").then(|| settings.source_id.unwrap_or_default().get()),
+            grade: mode
+                .uses("grade")
+                .then(|| self.config.fixed_grade().map_or("auto", Grade::name).into()),
             weak_code: settings.code.is_some(),
             test_key,
             caution: self.config.caution().map(String::from),
@@ -80,6 +85,8 @@ impl Channel {
             reception,
             far_end,
             far_end_text: far_end.map(|call| call.to_string()),
+            caller_text: self.hearing.reception.headline(),
+            emergency: far_end.is_some_and(|call| call.emergency == Some(true)),
             levels: self.peaks.combine(&panel.faders, |&peak, fader| Level {
                 gain_db: fader.gain_db(),
                 peak_db: level::to_db(peak).round(),

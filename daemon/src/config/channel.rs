@@ -6,7 +6,9 @@ use crate::control::protocol::Paths;
 use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 use std::path::{Path, PathBuf};
-use voxveil_engine::{Entropy, GainDb, Keyring, Receiver, Relay, Settings, Stream, Transmitter};
+use voxveil_engine::{
+    Entropy, GainDb, Grade, GradeChoice, Keyring, Receiver, Relay, Settings, Stream, Transmitter,
+};
 use voxveil_front_end::{Secrecy, weakening};
 
 /// In decibels.
@@ -267,6 +269,14 @@ impl ChannelConfig {
 
     pub fn uses_test_key(&self) -> bool {
         Secrecy::of(&self.settings) == Secrecy::Published
+    }
+
+    /// `None` if it is left to the sender.
+    pub fn fixed_grade(&self) -> Option<Grade> {
+        match self.settings.grade? {
+            GradeChoice::Fixed(grade) => Some(grade),
+            _ => None,
+        }
     }
 
     pub fn sends_speech(&self) -> bool {

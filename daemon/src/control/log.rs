@@ -4,11 +4,13 @@ use super::protocol::{EventLine, Happening, StationEvent, to_line};
 use voxveil_engine::Event;
 
 pub fn log(mut event: EventLine) {
-    use Happening::{Engine, Station};
+    use Happening::{Engine, Named, Station};
     use StationEvent::*;
     // What was sent encrypted does not belong in a log.
-    if let Station(DataReceived { hex, .. }) = &mut event.event {
-        hex.0.clear();
+    match &mut event.event {
+        Station(DataReceived { hex, .. }) => hex.0.clear(),
+        dialled @ Engine(Event::Dtmf { .. }) => *dialled = Named { event: "dtmf".into() },
+        _ => {}
     }
     let line = voxveil_front_end::printable(to_line(&event));
     match event.event {

@@ -39,6 +39,7 @@ pub fn draw(frame: &mut Frame, channels: &[ChannelStatus], selected: usize, comp
         if names.is_empty() { String::new() } else { format!(" {what}: {} ", names.join(", ")) }
     };
     let warning = warn_of("IN THE CLEAR", |channel| channel.clear)
+        + &warn_of("EMERGENCY CALL", |channel| channel.emergency)
         + &warn_of("MAY STILL BE KEYED", |channel| channel.keyed.is_none());
     frame.render_widget(
         Line::from_iter([warning.white().on_red().bold(), complaint.yellow()]),
@@ -65,6 +66,10 @@ fn panel(channel: &ChannelStatus) -> Vec<Line<'_>> {
         channel.lamp_text.as_str().yellow().into(),
         format!("receiver    {reception}  {far_end}").into(),
     ];
+    if let Some(caller) = channel.caller_text.as_deref() {
+        let caller = if channel.emergency { caller.white().on_red() } else { caller.into() };
+        lines.push(Line::from_iter(["caller      ".into(), caller.bold()]));
+    }
     lines.extend(channel.levels.named().map(|(name, level)| meter(name, *level)));
     lines.push(Line::from(format!(
         "audio       {}; drift {drift_out} ppm out, {drift_in} in; {dropouts} dropouts, {xruns} xruns",
@@ -116,7 +121,9 @@ fn lamps(channel: &ChannelStatus) -> Line<'_> {
         (Some(cipher), Some(id)) => format!(", {cipher} key {id}"),
         _ => String::new(),
     };
-    let settings = format!(" {}{key}  ", channel.mode).into();
+    let unit = channel.source_id.map(|unit| format!(", unit {unit}")).unwrap_or_default();
+    let grade = channel.grade.as_ref().map(|grade| format!(", grade {grade}")).unwrap_or_default();
+    let settings = format!(" {}{key}{unit}{grade}  ", channel.mode).into();
     Line::from_iter([privacy, " ".into(), keying, settings])
 }
 

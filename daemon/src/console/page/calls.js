@@ -14,6 +14,9 @@ const OUTCOMES = {
   no_key: "no key",
   wrong_key: "wrong key",
   refused: "refused",
+  other_unit: "for another unit",
+  poor_signal: "path too poor for its grade",
+  open_data: "open message",
 };
 
 /** What is on show. Rows are left alone while it holds, so that they can be selected. */
@@ -23,11 +26,13 @@ let shown = "";
  * @param {Line} call
  * @returns {HTMLElement}
  */
-function row({ unix_time, channel, direction, outcome, text, seconds }) {
+function row({ unix_time, channel, direction, outcome, text, seconds, emergency, poor_signal }) {
   const time = new Date(1000 * unix_time).toLocaleTimeString([], { hour12: false });
-  const what = `${direction === "sent" ? "▲ Sent" : "▼ Received"}, ${OUTCOMES[outcome]}${text && `: ${text}`}`;
+  const gaps = poor_signal && outcome !== "poor_signal" ? ", path too poor at times" : "";
+  const what = `${direction === "sent" ? "▲ Sent" : "▼ Received"}, ${OUTCOMES[outcome]}${gaps}${text && `: ${text}`}`;
   const element = make("tr", ...[time, channel, what, `${seconds.toFixed(1)} s`].map((cell) => make("td", cell)));
   element.className = outcome;
+  element.classList.toggle("emergency", emergency);
   return element;
 }
 

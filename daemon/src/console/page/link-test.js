@@ -55,11 +55,12 @@ function plot(response) {
  * @param {Line} report
  * @returns {Node[]}
  */
-function describe({ response, low_hz, high_hz, snr_db, lost_start_ms, offset_hz, advice, preset }) {
+function describe({ response, low_hz, high_hz, snr_db, lost_start_ms, offset_hz, advice, preset, grade }) {
   const summary =
     `Passes ${low_hz} to ${high_hz} Hz, with noise ${snr_db} dB down. ` +
     `${lost_start_ms} ms of the start is lost, and the tuning is out by ${offset_hz} Hz.`;
-  const items = [...advice, `Use the preset ${preset}.`].map((text) => make("li", text));
+  const carried = grade ? [`It carries sealed calls at grade ${grade}.`] : [];
+  const items = [...advice, ...carried, `Use the preset ${preset}.`].map((text) => make("li", text));
   return [plot(response), make("p", summary), make("ul", ...items)];
 }
 

@@ -19,7 +19,8 @@ const METER_FLOOR_DB = -60;
  */
 function activity(status) {
   if (status.keyed === null) return MAY_BE_KEYED;
-  if (status.keyed) return "▲ Transmitting";
+  if (status.keyed && !status.emergency) return "▲ Transmitting";
+  if (status.caller_text) return `${status.keyed ? "▲ Transmitting. " : ""}▼ ${status.caller_text}`;
   if (status.far_end) return `▼ Receiving${status.reception === "locked" ? "" : `: ${status.reception}`}`;
   if (status.receiving_clear) return "▼ Receiving clear speech";
   if (status.inhibited) return "■ Inhibited";
@@ -160,6 +161,7 @@ export class Tile {
   showNoContact() {
     this.#showLamp("down", "No contact with the daemon");
     for (const stale of this.element.querySelectorAll(".activity span, .meters, .sites")) stale.replaceChildren();
+    this.#find(".activity").classList.remove("emergency");
     say(this.#find(".activity strong"), this.#status.keyed === false ? "" : MAY_BE_KEYED);
     for (const control of this.element.querySelectorAll("button, input, select")) control.toggleAttribute("disabled", true);
     this.#showTalk();
@@ -177,7 +179,9 @@ export class Tile {
     this.#status = status;
     this.#showLamp(status.lamp === "private" && status.caution ? "weak" : status.lamp, status.lamp_text);
     this.#showTalk();
-    say(this.#find(".mode"), status.mode);
+    const unit = status.source_id === null ? "" : `, unit ${status.source_id}`;
+    say(this.#find(".mode"), `${status.mode}${unit}${status.grade ? `, grade ${status.grade}` : ""}`);
+    this.#find(".activity").classList.toggle("emergency", status.emergency);
     say(this.#find(".activity strong"), activity(status));
     say(this.#find(".activity span"), status.far_end_text?.replace(/, time \d+/, "") ?? "");
     say(this.#find(".inhibit"), status.inhibited ? "Permit" : "Inhibit");

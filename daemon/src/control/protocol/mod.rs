@@ -168,6 +168,13 @@ pub struct CallRecord {
     pub outcome: Outcome,
     /// What it announced.
     pub text: String,
+    pub source_id: Option<u16>,
+    pub grade: Option<String>,
+    #[serde(default)]
+    pub emergency: bool,
+    /// Whether the path was too poor for its grade, for any of the time.
+    #[serde(default)]
+    pub poor_signal: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -187,6 +194,11 @@ pub enum Outcome {
     NoKey,
     WrongKey,
     Refused,
+    OtherUnit,
+    /// None of it could be played.
+    PoorSignal,
+    /// A `sealed` message that is not under the traffic key.
+    OpenData,
 }
 
 impl Reply {

@@ -14,6 +14,9 @@ pub struct ChannelStatus {
     pub mode: String,
     pub cipher: Option<String>,
     pub key_id: Option<u8>,
+    /// Our unit number, and the grade that we are set to send at, in a mode that has them.
+    pub source_id: Option<u16>,
+    pub grade: Option<String>,
     pub weak_code: bool,
     pub test_key: bool,
     pub caution: Option<String>,
@@ -37,6 +40,10 @@ pub struct ChannelStatus {
     #[serde(skip_deserializing)]
     pub far_end: Option<Call>,
     pub far_end_text: Option<String>,
+    /// Who is making a `sealed` call, and what comes of it.
+    pub caller_text: Option<String>,
+    /// Whether that call is marked as one.
+    pub emergency: bool,
     pub levels: Paths<Level>,
     /// Sending, and receiving.
     pub drift_ppm: [i32; 2],
@@ -107,6 +114,8 @@ pub enum ReceptionState {
     WrongKey,
     #[serde(rename = "no key")]
     NoKey,
+    #[serde(rename = "other unit")]
+    OtherUnit,
     Refused,
     Alarm,
     #[serde(rename = "no sync in this mode")]
@@ -116,6 +125,7 @@ pub enum ReceptionState {
 impl From<Reception> for ReceptionState {
     fn from(reception: Reception) -> Self {
         match reception {
+            Reception::Foreign(Call { individual: Some(true), .. }) => Self::OtherUnit,
             Reception::Standby | Reception::Foreign(_) => Self::Standby,
             Reception::Locked(_) => Self::Locked,
             Reception::PoorSignal(_) => Self::PoorSignal,
