@@ -241,6 +241,16 @@ def test_setup_takes_any_preset(bench: Bench, pulse: Pulse, preset: str, caution
     assert caution in status["caution"] if caution else status["caution"] is None
 
 
+def test_setup_from_flags_makes_an_aes_key_for_a_sealed_unit(bench: Bench, pulse: Pulse) -> None:
+    flags = [f"--{name}={device}" for name, device in DEVICES.items()]
+    flags += ["--keyring=new", "--source-id=12"]
+    assert "--preset sealed" in bench.run(VOXVEILD, "setup", *flags).stderr
+    assert bench.run(VOXVEILD, "setup", *flags, "--preset=sealed").returncode == 0
+    status = Daemon(bench, (bench.folder / "radio.toml").read_text()).status()
+    told = [status[field] for field in ("mode", "cipher", "key_id", "source_id", "caution")]
+    assert told == ["sealed", "aes", 1, 12, None]
+
+
 def test_setup_refuses_a_speaker_that_is_the_radio_and_writes_nothing(bench: Bench) -> None:
     before = set(bench.folder.iterdir())
     devices = DEVICES | {"speaker": "PulseAudio:radio"}
@@ -256,6 +266,9 @@ def test_setup_on_a_terminal_shows_meters_asks_about_data_and_loads_a_key(
     rig = SlowRig(radio)
     pulse.hum("mic")
     setup = Terminal(bench, VOXVEILD, "setup", "--keyring=new")
+    for question, typed in [("Which preset", ""), ("unit number", "70000"), ("to 65535", "12")]:
+        setup.await_text(question)
+        setup.type(f"{typed}\n")
     setup.await_text("[#########   ] pulseaudio:mic.monitor")
     for question, answer in [
         ("your microphone", "2"),
@@ -280,6 +293,7 @@ def test_setup_on_a_terminal_shows_meters_asks_about_data_and_loads_a_key(
     assert setup.process.wait(20) == 0 and rig.keyings() == []
     (written,) = tomllib.loads((bench.folder / "radio.toml").read_text())["channel"]
     assert DEVICES.items() <= written.items() and written["ptt"]["data"]
+    assert (written["preset"], written["settings"]["source-id"]) == ("sealed", 12)
     assert bench.run(VOXVEILD, "run", "radio.toml", "--check").returncode == 0
     assert "locked" in bench.run(VOXVEIL, "keys", "list", "--keyring=new").stderr
     assert stat.S_IMODE((bench.folder / "secret").stat().st_mode) == 0o600

@@ -3,6 +3,11 @@
 use super::Answers;
 use toml::Value;
 
+const ABOUT_SEALED: &str = r#"# "sealed" suits most paths. There are also "sealed-best", "sealed-mobile" and "sealed-weak", and
+# `voxveild ctl linktest` says which the path carries. A station hears them all, whichever it sends."#;
+const ABOUT_OTHERS: &str = r#"# "radio" is rolling code, which stops casual listeners only. For secrecy use "radio-digital", and on a
+# weak signal "radio-robust". Those two need an aes key. Every station must have the same."#;
+
 pub(super) fn write(answers: &Answers) -> String {
     let Answers { name, preset, devices, ptt, key, needs_key } = answers;
     let line = |field: &str, value: Value| format!("{field} = {value}\n");
@@ -15,6 +20,11 @@ pub(super) fn write(answers: &Answers) -> String {
     let ptt: String = ptt.iter().map(|(field, value)| line(field, value.clone())).collect();
     let name = Value::from(name.as_str());
     let key_id = if *needs_key { format!("key-id = {}\n", key.id) } else { String::new() };
+    let unit = preset.unit.map(|unit| line("source-id", i64::from(unit.get()).into()));
+    let unit = unit.unwrap_or_default();
+    let (about_preset, lead_in_ms) =
+        if preset.is_sealed() { (ABOUT_SEALED, 500) } else { (ABOUT_OTHERS, 480) };
+    let preset = &preset.name;
     format!(
         r#"# A Voxveil station. `voxveild run FILE --check` checks it, and `voxveild ctl reload` takes up a change.
 version = 1
@@ -24,8 +34,7 @@ name = {name}
 
 # IDs come from `voxveild devices`. Add #left or #right to use one side of a device.
 {devices}
-# "radio" is rolling code, which stops casual listeners only. For secrecy use "radio-digital", and on a
-# weak signal "radio-robust". Those two need an aes key. Every station must have the same.
+{about_preset}
 preset = "{preset}"
 
 half-duplex = true      # the receiver hears nothing while we transmit
@@ -33,8 +42,8 @@ tones = true            # cues in the speaker: talk permit, a clear call, no key
 # busy-lockout = true   # start no transmission over someone else's
 
 [channel.settings]
-{key_id}forbid-clear = true     # nothing can make this station send clear speech
-# lead-in-ms = 480      # covers a far squelch that opens late; `voxveild ctl linktest` says how much
+{key_id}{unit}forbid-clear = true     # nothing can make this station send clear speech
+# lead-in-ms = {lead_in_ms}      # covers a far squelch that opens late; `voxveild ctl linktest` says how much
 
 # In decibels. `voxveild ctl gain` tries a value while it runs.
 [channel.gain]

@@ -111,9 +111,9 @@ impl Args {
             })?,
             Way::Keep => (held, own),
         };
-        let entry = id
-            .and_then(|id| keys.get(cipher, id))
-            .with_context(|| format!("the fill file has no such {cipher} key"))?;
+        let entry = id.and_then(|id| keys.get(cipher, id)).with_context(|| {
+            format!("the fill file has no such {cipher} key; is the preset the other station's?")
+        })?;
         choice.id = entry.id;
         if way != Way::Keep {
             let passphrase = match passphrase {

@@ -4,6 +4,7 @@ mod devices;
 mod file;
 mod key;
 mod keying;
+mod preset;
 mod prompt;
 
 use crate::config::{Config, Endpoint};
@@ -11,7 +12,7 @@ use anyhow::{Context, Result, ensure};
 use prompt::Prompt;
 use std::io::Write;
 use std::path::PathBuf;
-use voxveil_engine::{Settings, memory};
+use voxveil_engine::memory;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -24,9 +25,8 @@ pub struct Args {
     /// The channel's name
     #[arg(long, default_value = "radio")]
     name: String,
-    /// radio, radio-digital, radio-robust, or another from `voxveil presets`
-    #[arg(long, default_value = "radio")]
-    preset: String,
+    #[command(flatten)]
+    preset: preset::Args,
     #[command(flatten)]
     devices: devices::Args,
     #[command(flatten)]
@@ -38,7 +38,7 @@ pub struct Args {
 /// What goes into the file.
 struct Answers {
     name: String,
-    preset: String,
+    preset: preset::Choice,
     /// Each field's name and its device.
     devices: Vec<(&'static str, Endpoint)>,
     ptt: toml::Table,
@@ -59,13 +59,14 @@ pub fn run(args: Args) -> Result<()> {
     // Once the devices have come as flags, so does all the rest.
     let prompt = Prompt { is_asking: !args.devices.are_given() };
 
-    let settings = Settings::preset(&args.preset)?;
+    let preset = args.preset.choose(prompt)?;
+    let settings = &preset.settings;
     let cipher = settings.cipher.or(settings.effective_mode().ciphers().first().copied());
     let devices = args.devices.choose(prompt)?;
     let ptt = args.keying.choose(prompt)?;
     let mut answers = Answers {
         name: args.name,
-        preset: args.preset,
+        preset,
         devices,
         ptt,
         key: args.key.plan()?,
