@@ -49,6 +49,13 @@ pub const FAMILIES: &[Family] = &[
         vst3_id: *b"VoxveilGuardVx01",
         modes: &[Mode::Guard],
     },
+    Family {
+        name: "Voxveil Sealed",
+        description: "Authenticated, encrypted voice for a microphone jack",
+        clap_id: "org.voxveil.sealed",
+        vst3_id: *b"VoxveilSealedV01",
+        modes: &[Mode::Sealed],
+    },
 ];
 
 impl Family {

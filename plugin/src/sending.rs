@@ -88,8 +88,8 @@ impl Sending {
 pub fn call_settings(settings: &Settings) -> impl PartialEq + use<> {
     let Settings { code, system, address, ran, source_id, destination_id, individual, .. } =
         *settings;
-    let Settings { air_version, robust, bit_rate, .. } = *settings;
+    let Settings { air_version, robust, bit_rate, grade, emergency, .. } = *settings;
     let addresses = (system, address, ran, source_id, destination_id, individual);
     let key = settings.key_choice().map(|key| (key.cipher, key.id));
-    (code, key, addresses, (air_version, robust, bit_rate))
+    (code, key, addresses, emergency, (air_version, robust, bit_rate, grade))
 }

@@ -20,7 +20,7 @@ def test_a_scrambled_export_opens_with_its_burst(channels: int, first_sample: in
     assert result["speech_match"] > 0.99, f"{result}\n{events}"
 
 
-@pytest.mark.parametrize("name", ["Voxveil Digital", "Voxveil NXDN"])
+@pytest.mark.parametrize("name", ["Voxveil Digital", "Voxveil NXDN", "Voxveil Sealed"])
 def test_an_export_through_a_vocoder_and_back_is_whole_and_on_time(name: str) -> None:
     key = {"Key number": 63.0}
     export("speech.wav", "out.wav", [(name, key), (name, key | {"Direction": 1})])

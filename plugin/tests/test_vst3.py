@@ -20,6 +20,7 @@ MODES = [
     ("Voxveil Digital", {"Key number": "63"}, "--mode digital", 0.85),
     ("Voxveil NXDN", {"Key number": "63"}, "--mode nxdn", 0.85),
     ("Voxveil Guard", {"Key number": "63"}, "--mode guard", 0.95),
+    ("Voxveil Sealed", {"Key number": "63", "Auto level": "Off"}, "--mode sealed", 0.9),
 ]
 
 
@@ -68,8 +69,9 @@ def test_state_survives_a_reload_and_holds_no_key() -> None:
     assert compare("out.wav")["speech_match"] > 0.99
 
 
-def test_a_missing_key_gives_silence() -> None:
-    assert not plugin("Voxveil Digital", {"Key number": "5"})(read("speech.wav"), RATE_HZ).any()
+@pytest.mark.parametrize("name", ["Voxveil Digital", "Voxveil Sealed"])
+def test_a_missing_key_gives_silence(name: str) -> None:
+    assert not plugin(name, {"Key number": "5"})(read("speech.wav"), RATE_HZ).any()
 
 
 def test_with_clear_forbidden_a_hosts_bypass_still_scrambles() -> None:

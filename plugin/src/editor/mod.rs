@@ -33,7 +33,7 @@ use std::sync::Arc;
 use std::time::Duration;
 use theme::*;
 use voxveil_engine::Mode;
-use widgets::{choice, knob, switch, tone_list};
+use widgets::{choice, grade_list, knob, switch, tone_list};
 
 const SIZE: Vec2 = vec2(1200.0, 640.0);
 const MIN_SIZE: Vec2 = vec2(1164.0, 600.0);
@@ -147,6 +147,10 @@ impl Editor {
         if p.family.modes.len() > 1 {
             ui.vertical(|ui| choice(ui, setter, &p.inversion));
         }
+        if mode.uses("grade") && is_sending {
+            grade_list(ui, setter, &p.grade);
+        }
+        let answers_to_unit = mode == Mode::Sealed && !is_sending;
         let knobs = [
             (&p.carrier, mode == Mode::Invert),
             (&p.row, mode.uses("split")),
@@ -156,7 +160,7 @@ impl Editor {
             (&p.system, mode.uses("system")),
             (&p.code, mode.uses("code")),
             (&p.ran, mode.uses("ran")),
-            (&p.source_id, mode.uses("source-id") && is_sending),
+            (&p.source_id, mode.uses("source-id") && is_sending || answers_to_unit),
             (&p.destination_id, mode.uses("destination-id") && is_sending),
             (&p.address, mode.uses("address") && is_sending),
             (&p.receive_address, mode.uses("receive-address") && !is_sending),
@@ -179,6 +183,7 @@ impl Editor {
             (&p.robust, mode.uses("robust") && is_sending),
             (&p.nxdn96, mode.uses("bit-rate") && is_sending),
             (&p.individual, mode.uses("individual") && is_sending),
+            (&p.emergency, mode.uses("emergency") && is_sending),
             (&p.mute_clear, mode.uses("mute-clear") && !is_sending),
             (&p.squelch, mode.uses("squelch") && !is_sending),
             (&p.auto_level, is_sending),
@@ -191,6 +196,13 @@ impl Editor {
                 .filter(|(_, is_used)| *is_used)
                 .for_each(|(param, _)| switch(ui, setter, param));
         });
+        if answers_to_unit {
+            let hint = "Source ID is our own unit number.\n\
+                        Group calls are played, and calls to this unit.\n\
+                        The caller chooses the grade.";
+            ui.add_space(2.0 * GAP);
+            ui.label(RichText::new(hint).size(12.5).color(DIM));
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Controls that are bound to parameters.
 
 use super::theme::*;
-use crate::params::{NO_TONE_DECIHERTZ, decihertz, set};
+use crate::params::{NO_TONE_DECIHERTZ, SendingGrade, decihertz, set};
 use egui::{
     Align, Button, Layout, Pos2, Sense, Shape, Stroke, TextEdit, Ui, Vec2, WidgetInfo, vec2,
 };
@@ -36,13 +36,33 @@ pub fn tone_list(ui: &mut Ui, setter: &ParamSetter, param: &IntParam) {
             }
         }
     };
+    menu(ui, setter, param, "Tones", |ui| _ = egui::Grid::new("tones").show(ui, tones));
+}
+
+/// The grades, each with what it is for.
+pub fn grade_list(ui: &mut Ui, setter: &ParamSetter, param: &EnumParam<SendingGrade>) {
+    menu(ui, setter, param, "Grades", |ui| {
+        for grade in SendingGrade::all() {
+            if ui.selectable_label(param.value() == grade, grade.purpose()).clicked() {
+                set(setter, param, grade);
+            }
+        }
+    });
+}
+
+/// A menu in the place of a dial.
+fn menu<P: Param>(
+    ui: &mut Ui,
+    setter: &ParamSetter,
+    param: &P,
+    title: &str,
+    items: impl FnOnce(&mut Ui),
+) {
     over_text_field(ui, setter, param, |ui| {
         ui.allocate_ui_with_layout(
             DIAL_SIZE + vec2(12.0, 0.0),
             Layout::centered_and_justified(egui::Direction::TopDown),
-            |ui| {
-                ui.menu_button("Tones", |ui| egui::Grid::new("tones").show(ui, tones));
-            },
+            |ui| ui.menu_button(title, items),
         );
     });
 }

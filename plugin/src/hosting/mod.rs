@@ -44,6 +44,10 @@ macro_rules! for_each_plugin {
                 type $plugin = Voxveil<4>;
                 $value
             },
+            {
+                type $plugin = Voxveil<5>;
+                $value
+            },
         ]
     }};
 }

@@ -2,7 +2,7 @@
 
 use super::set;
 use nice_plug::prelude::*;
-use voxveil_engine::Cipher;
+use voxveil_engine::{Cipher, Grade, GradeChoice};
 
 #[derive(Enum, Clone, Copy, Debug, PartialEq)]
 pub enum Inversion {
@@ -95,4 +95,51 @@ pub enum Acceptance {
     #[id = "ours"]
     #[name = "Our cipher only"]
     Ours,
+}
+
+#[derive(Enum, Clone, Copy, Debug, PartialEq)]
+pub enum SendingGrade {
+    #[id = "auto"]
+    Auto,
+    #[id = "best"]
+    Best,
+    #[id = "normal"]
+    Normal,
+    #[id = "mobile"]
+    Mobile,
+    #[id = "weak"]
+    Weak,
+}
+
+impl SendingGrade {
+    pub fn all() -> impl Iterator<Item = Self> {
+        (0..Self::variants().len()).map(Self::from_index)
+    }
+
+    /// One that cannot be sent becomes the sturdiest.
+    pub fn of(choice: GradeChoice) -> Self {
+        Self::all().find(|grade| grade.choice() == choice).unwrap_or(Self::Weak)
+    }
+
+    pub fn choice(self) -> GradeChoice {
+        GradeChoice::Fixed(match self {
+            Self::Auto => return GradeChoice::Auto,
+            Self::Best => Grade::Best,
+            Self::Normal => Grade::Normal,
+            Self::Weak if cfg!(feature = "codec2") => Grade::Weak,
+            // An engine that refused `weak` would refuse the key and the policy that came with it.
+            Self::Mobile | Self::Weak => Grade::Mobile,
+        })
+    }
+
+    pub fn purpose(self) -> &'static str {
+        match self {
+            Self::Auto => "Auto: the same as normal",
+            Self::Best => "Best: for a clean path",
+            Self::Normal => "Normal: for most paths",
+            Self::Mobile => "Mobile: for stations on the move",
+            Self::Weak if cfg!(feature = "codec2") => "Weak: for a faint signal",
+            Self::Weak => "Weak: sent as mobile, since this build has no Codec2",
+        }
+    }
 }

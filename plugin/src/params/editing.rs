@@ -1,6 +1,6 @@
 //! Moving several parameters at once, for a preset or a key.
 
-use super::{Inversion, NO_CODE, Parameters, hops, set};
+use super::{Inversion, NO_CODE, Parameters, SendingGrade, hops, set};
 use nice_plug::prelude::{Enum, ParamSetter};
 use voxveil_engine::{Carrier, Cipher, KeyRef, Settings};
 
@@ -26,6 +26,9 @@ impl Parameters {
         }
         if let Some(cipher) = preset.cipher {
             self.cipher.set(cipher, setter);
+        }
+        if let Some(grade) = preset.grade {
+            set(setter, &self.grade, SendingGrade::of(grade));
         }
         set(setter, &self.tone_remote, preset.tone_remote.unwrap_or(false));
         set(setter, &self.air_version, preset.air_version.unwrap_or_default().get().into());

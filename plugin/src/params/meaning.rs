@@ -18,7 +18,7 @@ impl Parameters {
     }
 
     pub fn has_lead_in(&self) -> bool {
-        self.mode() == Mode::Digital || self.is_vsb_version_2()
+        matches!(self.mode(), Mode::Digital | Mode::Sealed) || self.is_vsb_version_2()
     }
 
     /// `digital`'s key check is the whole of a 15-bit key.
@@ -54,6 +54,8 @@ impl Parameters {
         settings.source_id = UnitId::new(self.source_id.value() as u16).ok();
         settings.destination_id = UnitId::new(self.destination_id.value() as u16).ok();
         settings.individual = Some(self.individual.value());
+        settings.grade = Some(self.grade.value().choice());
+        settings.emergency = Some(self.emergency.value());
         settings.mute_clear = Some(self.mute_clear.value());
         settings.ctcss = CtcssHz::new(self.ctcss.value() as f32 / 10.0).ok();
         settings.pre_emphasis = Some(self.emphasis.value());

@@ -4,7 +4,7 @@ mod choices;
 mod editing;
 mod meaning;
 
-pub use choices::{Acceptance, Inversion};
+pub use choices::{Acceptance, Inversion, SendingGrade};
 
 use crate::controls::{Direction, KeyedBy};
 use crate::family::Family;
@@ -120,6 +120,10 @@ pub struct Parameters {
     /// Only its name and its list are used. `hosting` gives hosts its value.
     #[id = "state"]
     pub state: EnumParam<State>,
+    #[id = "grade"]
+    pub grade: EnumParam<SendingGrade>,
+    #[id = "emergency"]
+    pub emergency: BoolParam,
 }
 
 fn hops(rate: HopRate) -> i32 {
@@ -169,7 +173,12 @@ impl Parameters {
                 number($setting, $name, $type::default().get() as i32, least as i32, most as i32)
             }};
         }
-        let switch = |setting, name| shown_if!(family.uses(setting), BoolParam::new(name, false));
+        let switch_at =
+            |setting, name, is_on| shown_if!(family.uses(setting), BoolParam::new(name, is_on));
+        let switch = |setting, name| switch_at(setting, name, false);
+        // Voxveil Sealed starts as its preset does, but for the two settings that work against a DAW:
+        // a lead-in, which it cannot make up for, and *Forbid clear*, which defeats its bypass.
+        let is_sealed = family.modes == [Mode::Sealed];
         let gain = |name, min, max| {
             FloatParam::new(name, 0.0, FloatRange::Linear { min, max })
                 .with_unit(" dB")
@@ -246,8 +255,8 @@ impl Parameters {
             tone_remote: switch("tone-remote", "Tone remote"),
             air_version: number_of!(AirVersion, "air-version", "Air version"),
             lead_in: number_of!(LeadInMs, "lead-in-ms", "Lead-in").with_unit(" ms"),
-            auto_level: switch("auto-level", "Auto level"),
-            squelch: switch("squelch", "Squelch"),
+            auto_level: switch_at("auto-level", "Auto level", is_sealed),
+            squelch: switch_at("squelch", "Squelch", is_sealed),
             // A policy that a lane of automation could lift would be none.
             forbid_clear: switch("forbid-clear", "Forbid clear").non_automatable(),
             private_1950: switch("private-tones", "1950 Hz is private"),
@@ -276,6 +285,8 @@ impl Parameters {
             // It changes the latency.
             send_only: BoolParam::new("Send only", false).non_automatable(),
             state: EnumParam::new("State", State::Idle).non_automatable(),
+            grade: shown_if!(family.uses("grade"), EnumParam::new("Grade", SendingGrade::Auto)),
+            emergency: switch("emergency", "Emergency"),
         }
     }
 }

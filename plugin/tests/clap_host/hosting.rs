@@ -25,7 +25,7 @@ fn any_number_of_channels_and_any_length_of_block_sound_the_same() {
 #[test]
 fn a_host_that_races_without_saying_so_loses_no_speech() {
     let speech = speech(RATE_HZ);
-    for plugin in ["digital", "nxdn"] {
+    for plugin in ["digital", "nxdn", "sealed"] {
         let [mut sender, mut listener] = ["Scramble", "Descramble"].map(|direction| {
             let mut track = Track::in_mode(plugin, RATE_HZ, RenderMode::Realtime);
             track.use_keyring(&keyring()).set(&[("Key number", "63"), ("Direction", direction)]);

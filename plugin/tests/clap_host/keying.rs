@@ -12,8 +12,8 @@ fn is_on_air_after(track: &mut Track, level: f32) -> bool {
 }
 
 #[test]
-fn a_change_of_key_code_cipher_or_address_closes_the_call_and_opens_another() {
-    let cases: [(&str, Values, Values, &str, &str); 5] = [
+fn a_change_of_key_code_cipher_address_grade_or_urgency_closes_the_call_and_opens_another() {
+    let cases: [(&str, Values, Values, &str, &str); 7] = [
         ("vsb", &[], &[("Code", "Keyring"), ("Key number", "3")], "--mode vsb", r#""key_id":3"#),
         ("vsb", &[], &[("Code", "2")], "--code 2", "vsb"),
         ("vsb", &[], &[("System", "9")], "--code 1 --system 9", r#""system":9"#),
@@ -30,6 +30,14 @@ fn a_change_of_key_code_cipher_or_address_closes_the_call_and_opens_another() {
             &[("Address", "1F")],
             "--mode guard --receive-address 1F",
             r#""address":31"#,
+        ),
+        ("sealed", &[("Key number", "63")], &[("Grade", "Best")], "--mode sealed", r#""best""#),
+        (
+            "sealed",
+            &[("Key number", "63")],
+            &[("Emergency", "On")],
+            "--mode sealed",
+            r#""emergency":true"#,
         ),
     ];
     let speech = speech(RATE_HZ);

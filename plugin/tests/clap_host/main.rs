@@ -3,6 +3,7 @@
 mod host;
 mod hosting;
 mod keying;
+mod sealed;
 
 use host::{Track, built};
 use std::path::{Path, PathBuf};
@@ -32,6 +33,7 @@ const MODES: &[(&str, Values, &str, f32)] = &[
         "--address 1F",
         0.95,
     ),
+    ("sealed", &[("Key number", "63"), ("Auto level", "Off")], "--mode sealed", 0.9),
 ];
 
 fn project(path: &str) -> PathBuf {
@@ -106,7 +108,7 @@ fn a_round_trip_lines_up_with_the_dry_track_at_every_rate() {
     for (&(plugin, values, flags, least), rate_hz) in MODES
         .iter()
         .cycle()
-        .zip([8000, 192_000, 44_100, 96_000, 22_050, 48_000, 44_100, 11_025, 8000])
+        .zip([8000, 192_000, 44_100, 96_000, 22_050, 48_000, 44_100, 44_100, 11_025, 8000])
     {
         let [mut sender, mut listener] =
             ["Scramble", "Descramble"].map(|way| track(plugin, values, way, rate_hz));
@@ -209,15 +211,19 @@ fn state_holds_no_key_and_takes_effect_in_a_running_plugin() {
 
 #[test]
 fn version_1_state_opens_whole() {
-    let (mut track, state) =
-        (Track::new("vsb", RATE_HZ), include_bytes!("../fixtures/state-v1.json"));
-    track.load(&[&(state.len() as u64).to_le_bytes(), &state[..]].concat());
-    let [old, new] = [&state[..], &track.save()[8..]]
-        .map(|json| serde_json::from_slice::<serde_json::Value>(json).unwrap());
-    assert!(
-        old["params"].as_object().unwrap().iter().all(|(id, value)| new["params"][id] == *value)
-    );
-    assert_eq!(new["fields"]["keyring"], old["fields"]["keyring"]);
+    for (plugin, state) in [
+        ("vsb", &include_bytes!("../fixtures/state-v1.json")[..]),
+        ("sealed", include_bytes!("../fixtures/state-v1-sealed.json")),
+    ] {
+        let mut track = Track::new(plugin, RATE_HZ);
+        track.load(&[&(state.len() as u64).to_le_bytes(), state].concat());
+        let [old, new] = [state, &track.save()[8..]]
+            .map(|json| serde_json::from_slice::<serde_json::Value>(json).unwrap());
+        for (id, value) in old["params"].as_object().unwrap() {
+            assert_eq!(new["params"][id], *value, "{plugin}: {id}");
+        }
+        assert_eq!(new["fields"]["keyring"], old["fields"]["keyring"]);
+    }
 }
 
 #[test]

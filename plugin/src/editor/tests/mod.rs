@@ -4,6 +4,7 @@
 mod controls;
 mod keys;
 mod realtime;
+mod sealed;
 
 use super::*;
 use crate::Voxveil;
@@ -14,6 +15,9 @@ use nice_plug::prelude::{GuiContextInner, ParamPtr, PluginApi, PluginState};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use voxveil_dsp::level::peak;
 use voxveil_engine::*;
+
+/// Voxveil Sealed's place in the list of plugins.
+const SEALED: usize = 5;
 
 /// A host that accepts every change.
 struct Host;
@@ -100,5 +104,18 @@ impl<const FAMILY: usize> Desk<FAMILY> {
         file.keys.insert(KeyId::from_bits(7), "Night shift", key).unwrap();
         file.save().unwrap();
         self.type_into(Role::TextInput, "Keyring file", path.to_str().unwrap());
+    }
+}
+
+impl Desk<SEALED> {
+    /// A station that holds the key which all of these share.
+    fn unit(number: &str, direction: &str) -> Self {
+        let mut desk = Self::new();
+        desk.load_keyring(Cipher::Aes, "");
+        desk.click("Key");
+        desk.click("Night shift (aes key 7)");
+        desk.click(direction);
+        desk.type_into(Role::TextInput, "Source ID", number);
+        desk
     }
 }

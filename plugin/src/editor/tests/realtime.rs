@@ -49,4 +49,23 @@ fn no_parameter_reload_or_reset_makes_the_audio_thread_allocate() {
     churn::<2>();
     churn::<3>();
     churn::<4>();
+    churn::<SEALED>();
+}
+
+#[test]
+fn a_sealed_call_of_any_grade_is_sent_and_received_without_allocating() {
+    let mut desks = ["Scramble", "Descramble"].map(|direction| Desk::unit("1", direction));
+    let mut random = fastrand::Rng::with_seed(1);
+    for grade in Grade::ALL {
+        desks[0].type_into(Role::TextInput, "Grade", &format!("{grade:?}"));
+        desks.iter_mut().for_each(|desk| desk.plugin.prepare(48_000, 480, false));
+        for _block in 0..150 {
+            let mut block = [0.0; 480].map(|_: f32| 0.2 * (random.f32() - 0.5));
+            for desk in &mut desks {
+                let run = || desk.plugin.run(&mut [&mut block], &mut [], 0..480);
+                assert_no_alloc::assert_no_alloc(run);
+            }
+        }
+        assert_eq!(desks[1].plugin.processor.state(), crate::status::State::Locked, "{grade}");
+    }
 }
