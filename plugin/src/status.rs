@@ -23,6 +23,10 @@ pub enum Lamp {
     TimedOut,
     Searching,
     Locked,
+    /// These three are calls that give no sound.
+    ForAnotherUnit,
+    PoorSignal,
+    Data,
     NoKey(Option<KeyRef>),
     WrongKey,
     WrongCode,
@@ -60,7 +64,9 @@ impl From<Lamp> for State {
             Lamp::Scrambled => Self::Scrambled,
             Lamp::NoSecret => Self::NoSecret,
             Lamp::TimedOut => Self::TimedOut,
-            Lamp::Searching => Self::Searching,
+            Lamp::Searching | Lamp::ForAnotherUnit | Lamp::PoorSignal | Lamp::Data => {
+                Self::Searching
+            }
             Lamp::Locked => Self::Locked,
             Lamp::NoKey(_) | Lamp::WrongKey | Lamp::WrongCode => Self::NoKey,
             Lamp::Refused(_) => Self::Refused,
@@ -73,9 +79,11 @@ impl From<Lamp> for State {
 impl Lamp {
     pub fn of(reception: Reception, uses_code: bool) -> Self {
         match reception {
-            Reception::Standby | Reception::Foreign(_) | Reception::PoorSignal(_) => {
-                Self::Searching
-            }
+            Reception::Foreign(Call { individual: Some(true), .. }) => Self::ForAnotherUnit,
+            Reception::Standby | Reception::Foreign(_) => Self::Searching,
+            Reception::PoorSignal(_) => Self::PoorSignal,
+            // A `sealed` message. Anyone can send an open one, so it must not look like a private call.
+            Reception::Locked(Call { data: Some(true), grade: Some(_), .. }) => Self::Data,
             Reception::Locked(_) => Self::Locked,
             Reception::WrongKey(_) if uses_code => Self::WrongCode,
             Reception::WrongKey(_) => Self::WrongKey,

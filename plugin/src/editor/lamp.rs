@@ -9,8 +9,9 @@ use egui::{
     WidgetInfo, vec2,
 };
 use std::f32::consts::PI;
+use voxveil_engine::Call;
 
-/// The daemon's views have the same words.
+/// The daemon's views have the same words, for the states that they have.
 fn look(lamp: Lamp, is_weak: bool) -> (&'static str, Color32) {
     match lamp {
         Lamp::Idle => ("IDLE", DIM),
@@ -21,6 +22,9 @@ fn look(lamp: Lamp, is_weak: bool) -> (&'static str, Color32) {
         Lamp::Searching => ("SEARCHING", ACCENT),
         Lamp::Locked if !is_weak => ("LOCKED", SAFE),
         Lamp::Locked => ("LOCKED", CAUTION),
+        Lamp::ForAnotherUnit => ("OTHER UNIT", ACCENT),
+        Lamp::PoorSignal => ("POOR SIGNAL", CAUTION),
+        Lamp::Data => ("DATA", ACCENT),
         Lamp::NoKey(_) => ("NO KEY", CAUTION),
         Lamp::WrongKey => ("WRONG KEY", CAUTION),
         Lamp::WrongCode => ("WRONG CODE", CAUTION),
@@ -44,6 +48,7 @@ pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) 
         matches!(parameters.accept.value(), Acceptance::Anything | Acceptance::OursOrClear);
     let passes_clear = mode.uses("mute-clear") && !parameters.mute_clear.value() && accepts_clear;
     let caution = voxveil_front_end::caution(&parameters.settings()).map(shortened);
+    let call = status.far_end.unwrap_or_default();
     match status.lamp {
         Lamp::Idle if status.sample_rate_hz == 0 => "The host is not running the plugin.".into(),
         Lamp::Idle | Lamp::Scrambled | Lamp::NoSecret if status.is_clear_refused => {
@@ -52,6 +57,9 @@ pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) 
         Lamp::Idle => "Silent until push-to-talk.".into(),
         Lamp::SendingClear => "The console asked for clear speech.".into(),
         Lamp::Bypassed => "Bypassed. Speech goes through as it is.".into(),
+        Lamp::Scrambled if mode.uses("emergency") && parameters.emergency.value() => {
+            "On the air, marked as an emergency. No clear speech is going out.".into()
+        }
         Lamp::Scrambled | Lamp::NoSecret => match caution {
             Some(why) => format!("On the air, but {why}."),
             None => "On the air. No clear speech is going out.".into(),
@@ -68,6 +76,16 @@ pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) 
         Lamp::Locked => {
             caution.map_or("Descrambling.".into(), |why| format!("Descrambling, but {why}."))
         }
+        Lamp::ForAnotherUnit => {
+            format!("Silent: the call is for another unit. This is unit {}.", parameters.source_id)
+        }
+        Lamp::PoorSignal => match call {
+            Call { source_id: Some(unit), grade: Some(grade), .. } => {
+                format!("Unit {unit} called, and the path is too poor for the {grade} grade.")
+            }
+            _ => "A call is too weak or too distorted to play.".into(),
+        },
+        Lamp::Data => "Silent: the call carries data, and no speech.".into(),
         Lamp::WrongCode => "Silent: wrong code. The sender has another, or a key.".into(),
         Lamp::NoKey(key) => match (&listing.keyring_problem, key) {
             (None, Some(key)) => format!("Silent: the keyring has no {key}."),
@@ -136,6 +154,22 @@ fn icon(painter: &Painter, lamp: Lamp, centre: Pos2, ink: Color32, paper: Color3
         Lamp::Searching => {
             painter.circle_stroke(at(-4.0, -4.0), 12.0, stroke);
             line(&[(5.0, 5.0), (17.0, 17.0)]);
+        }
+        Lamp::ForAnotherUnit => {
+            line(&[(-19.0, 0.0), (17.0, 0.0)]);
+            line(&[(5.0, -12.0), (17.0, 0.0), (5.0, 12.0)]);
+        }
+        Lamp::PoorSignal => {
+            line(&[(-15.0, 17.0), (-15.0, 7.0)]);
+            line(&[(-5.0, 17.0), (-5.0, -2.0)]);
+            line(&[(4.0, -15.0), (18.0, -1.0)]);
+            line(&[(4.0, -1.0), (18.0, -15.0)]);
+            [5.0, 15.0].into_iter().for_each(|x| line(&[(x, 17.0), (x, 13.5)]));
+        }
+        Lamp::Data => {
+            for (y, right) in [(-11.0, 17.0), (0.0, 17.0), (11.0, 3.0)] {
+                line(&[(-17.0, y), (right, y)]);
+            }
         }
         Lamp::NoKey(_) | Lamp::WrongKey | Lamp::WrongCode => {
             painter.circle_stroke(at(-14.0, 0.0), 8.0, stroke);

@@ -5,9 +5,10 @@ use super::theme::*;
 use crate::controls::{Direction, KeyedBy};
 use crate::loader::Listing;
 use crate::params::{Parameters, set};
-use crate::status::Status;
+use crate::status::{Lamp, Status};
 use egui::{Align, Button, Layout, RichText, Ui, vec2};
 use nice_plug::prelude::{Param, ParamSetter};
+use voxveil_engine::Call;
 
 pub fn show(
     ui: &mut Ui,
@@ -62,7 +63,10 @@ fn far_end(ui: &mut Ui, parameters: &Parameters, status: &Status, listing: &List
     let name =
         listing.keys.iter().find(|(key, ..)| Some(*key) == call.key && parameters.key().is_some());
     let key = call.key.map(|key| format!("{} {}", key.id, name.map_or("", |(_, name, _)| name)));
-    let grade = |db: i16| ["poor", "fair", "good"][usize::from(db >= 10) + usize::from(db >= 20)];
+    let verdict = |db: i16| match status.lamp {
+        Lamp::PoorSignal => "poor",
+        _ => ["poor", "fair", "good"][usize::from(db >= 10) + usize::from(db >= 20)],
+    };
     let addresses = [
         ("system", "System", call.system.map(|system| system.to_string())),
         ("source-id", "Unit", call.source_id.map(|id| id.to_string())),
@@ -72,14 +76,28 @@ fn far_end(ui: &mut Ui, parameters: &Parameters, status: &Status, listing: &List
         .into_iter()
         .find(|(setting, ..)| parameters.mode().uses(setting))
         .map(|(_, label, value)| (label, value));
-    let rows =
-        [("Key number", key), ("Signal", call.snr_db.map(|db| format!("{db} dB, {}", grade(db))))];
-    ui.label(caption("FAR END"));
-    egui::Grid::new("far end").min_col_width(84.0).show(ui, |ui| {
+    let is_graded = parameters.mode().uses("grade");
+    let sealed_rows = [("Calling", called(call)), ("Grade", call.grade.map(|g| g.to_string()))];
+    let signal = call.snr_db.map(|db| format!("{db} dB, {}", verdict(db)));
+    let rows = sealed_rows.into_iter().filter(|_| is_graded);
+    let rows = rows.chain([("Key number", key), ("Signal", signal)]);
+    ui.label(match call.emergency {
+        Some(true) => caption("  EMERGENCY CALL  ").color(BACKDROP).background_color(DANGER),
+        _ => caption("FAR END"),
+    });
+    // Five rows fit the smallest window only if they are set close.
+    let grid = egui::Grid::new("far end").min_col_width(84.0);
+    let grid = if is_graded { grid.min_row_height(0.0).spacing([8.0, 1.0]) } else { grid };
+    grid.show(ui, |ui| {
         for (label, value) in address.into_iter().chain(rows) {
             ui.label(RichText::new(label).color(DIM));
             ui.add(egui::Label::new(value.as_deref().unwrap_or("–").trim()).truncate());
             ui.end_row();
         }
     });
+}
+
+fn called(call: Call) -> Option<String> {
+    let kind = if call.individual? { "unit" } else { "group" };
+    Some(format!("{kind} {}", call.destination_id?))
 }

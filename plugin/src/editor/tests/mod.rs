@@ -1,6 +1,7 @@
 //! The editor's controls, worked as a user would, against a running processor.
 #![allow(unsafe_code, reason = "standing in for the host means implementing its unsafe trait")]
 
+mod callers;
 mod controls;
 mod keys;
 mod realtime;
