@@ -138,6 +138,8 @@ pub struct SyncSearch {
 impl SyncSearch {
     /// `taps` are the receive filter's.
     pub fn new(taps: Vec<f32>, correlator: Correlator, samples_per_symbol: usize) -> Self {
+        // Builds the table that a slicer reads with, now and not on the audio thread.
+        Interpolator::default();
         Self {
             offset: 0.0,
             offset_gain: (2.0 * PI * OFFSET_CYCLES_PER_SYMBOL / samples_per_symbol as f64) as f32,
