@@ -5,7 +5,7 @@
 //! after each. In between, the header's own symbols are guessed, which gives more to fit to.
 
 use super::equaliser::{Equaliser, Known, Run};
-use super::header::{Body, CYCLE_SLOTS, HEADER_SYMBOLS, Header};
+use super::header::{Body, COUNT_SLOTS, CYCLE_SLOTS, HEADER_SYMBOLS, Header};
 use super::layout::*;
 use super::pilot_search::Sighting;
 use super::track::Track;
@@ -110,6 +110,16 @@ struct Stretch {
     known: Vec<Known>,
 }
 
+impl Stretch {
+    fn errors(&self) -> impl Iterator<Item = f32> {
+        self.known.iter().map(|known| (self.heard[known.place] - known.value).norm_sqr())
+    }
+
+    fn mean_error(&self) -> f32 {
+        self.errors().sum::<f32>() / self.known.len() as f32
+    }
+}
+
 pub struct Acquirer {
     pub equaliser: Equaliser,
     stretches: Vec<Stretch>,
@@ -166,7 +176,12 @@ impl Acquirer {
             best = if error < best.0 { (error, track) } else { best };
         }
         self.begin(source, Shape::Slots, best.1);
-        self.finish(source)
+        // The check does not cover the count, so the slots that hold it must have been heard well.
+        self.finish(source).filter(|signal| {
+            let numbered = (signal.first_symbol as usize / SLOT_SYMBOLS..).zip(&self.stretches);
+            let mut with_count = numbered.filter(|(slot, _)| slot % CYCLE_SLOTS < COUNT_SLOTS);
+            with_count.all(|(_, stretch)| stretch.mean_error() < MOST_NOISE)
+        })
     }
 
     /// A first fit, to the fixed symbols alone.
@@ -186,9 +201,8 @@ impl Acquirer {
     fn finish(&mut self, source: Source) -> Option<Acquired> {
         let (body, first_symbol, sent) = (0..ROUNDS).find_map(|round| {
             let heard = self.heard_header();
-            // A click from a fading FM signal is far louder than a symbol, and says nothing.
             let decoded =
-                self.shape.decode(&heard.map(|symbol| symbol / symbol.norm_sqr().max(1.0)));
+                self.shape.decode(&std::array::from_fn(|index| heard[index] * self.trust(index)));
             if decoded.is_none() && round + 1 < ROUNDS {
                 self.assume(Some(&heard.map(nearest)));
                 self.refit(source);
@@ -218,6 +232,18 @@ impl Acquirer {
             let (run, place) = self.shape.header_place(index);
             self.stretches[run].heard[place]
         })
+    }
+
+    /// How clean a symbol of the header is. A burst of noise shows in how far it lies from any that could
+    /// have been sent, and in neighbours that are louder than any could be.
+    fn trust(&self, index: usize) -> f32 {
+        let (run, place) = self.shape.header_place(index);
+        let heard = &self.stretches[run].heard;
+        let near = &heard[place.saturating_sub(3)..SLOT_SYMBOLS.min(place + 4)];
+        let overshoot = |part: f32| (part.abs() - 1.2).max(0.0).powi(2);
+        let excess: f32 =
+            near.iter().map(|symbol| overshoot(symbol.re) + overshoot(symbol.im)).sum();
+        1.0 / (2.0 * self.noise + (heard[place] - nearest(heard[place])).norm_sqr() + excess)
     }
 
     /// Takes the fixed symbols as known, and those of the header if they are given.
@@ -264,9 +290,10 @@ impl Acquirer {
         let (mut errors, mut count) = ([0.0; HEADER_SYMBOLS + CYCLE_SLOTS * PILOTS.len()], 0);
         for stretch in stretches {
             stretch.heard = self.equaliser.apply(&stretch.run);
-            for (error, known) in errors[count..].iter_mut().zip(&stretch.known) {
-                *error = (stretch.heard[known.place] - known.value).norm_sqr();
-            }
+            errors[count..]
+                .iter_mut()
+                .zip(stretch.errors())
+                .for_each(|(kept, error)| *kept = error);
             count += stretch.known.len();
         }
         // A fit flatters the symbols that it was made to, by the share of them that it has freedoms for.

@@ -15,6 +15,8 @@ use voxveil_dsp::vectorised;
 
 const FIRST_TRY_ROUNDS: usize = 12;
 const ROUNDS: usize = 30;
+/// On a path that is this far short, more than the first try would only waste time.
+const HOPELESS_DB: f32 = 8.0;
 const TURNS: usize = 3;
 const TURNS_WITH_TONE: usize = 6;
 /// In looking for a tone, a known symbol counts for as much as so many unknown ones.
@@ -75,7 +77,9 @@ impl FrameDecoder {
         self.set_soft(rate, window, |place| {
             [window.heard[place].re, window.heard[place].im].map(|value| axis.soft_bits(value))
         });
-        self.check(rate, FIRST_TRY_ROUNDS).or_else(|| self.take_turns(rate, window))
+        let has_hope = -10.0 * window.noise.log10() > rate.needed_snr_db - HOPELESS_DB;
+        self.check(rate, FIRST_TRY_ROUNDS)
+            .or_else(|| has_hope.then(|| self.take_turns(rate, window))?)
     }
 
     /// `of_place` gives a symbol's soft bits, with whatever the code has said of them counted in.

@@ -16,6 +16,11 @@ pub const CYCLE_SLOTS: usize = 12;
 pub const MOST_CYCLES: u32 = 1 << (2 * HALF_COUNT_BITS);
 pub const HEADER_SYMBOLS: usize = CYCLE_SLOTS * HEADER_PLACES.len();
 
+/// A cycle's first slots, which hold its count.
+pub const COUNT_SLOTS: usize = 2;
+
+/// No opening may keep a receiver waiting for longer than so many more, which is 2.8 s.
+const MOST_FOLLOWING: usize = 31;
 const SLOT_BITS: usize = 18;
 const BITS: usize = CYCLE_SLOTS * SLOT_BITS;
 const HALF_COUNT_BITS: usize = 10;
@@ -39,6 +44,7 @@ pub struct Header {
 impl Header {
     /// An opening that `following` more come after.
     pub fn opening(body: Body, following: usize) -> [Complex32; OPENING_SYMBOLS] {
+        let following = following.min(MOST_FOLLOWING);
         let header = Self { body, count: (following << HALF_COUNT_BITS | following) as u32 };
         let mut symbols = [Complex32::ZERO; OPENING_SYMBOLS];
         symbols[THIRD..2 * THIRD].copy_from_slice(&*TRAINING);
@@ -65,7 +71,7 @@ impl Header {
     pub(super) fn read_opening(soft: &[Complex32; HEADER_SYMBOLS]) -> Option<(Body, usize)> {
         let Self { body, count } = Self::parse(&likeliest_bits(soft))?;
         let [high, low] = halves(count);
-        (high == low).then_some((body, low as usize))
+        (high == low && low as usize <= MOST_FOLLOWING).then_some((body, low as usize))
     }
 
     /// The body that twelve slots hold, and the number of the last of them.
@@ -107,7 +113,7 @@ impl Header {
 }
 
 fn is_count(index: usize) -> bool {
-    index < 2 * SLOT_BITS && index % SLOT_BITS < HALF_COUNT_BITS
+    index < COUNT_SLOTS * SLOT_BITS && index % SLOT_BITS < HALF_COUNT_BITS
 }
 
 fn halves(count: u32) -> [u32; 2] {
@@ -145,6 +151,14 @@ mod tests {
             });
             assert_eq!(Header::read_slots(&soft), Some((body, last)));
         }
+    }
+
+    #[test]
+    fn an_opening_that_says_too_many_follow_is_not_believed() {
+        let following = |count: u32| {
+            Header::read_opening(&Header { body: [1; 23], count: count * 1025 }.symbols())
+        };
+        assert_eq!([31, 32, 1023].map(following), [Some(([1; 23], 31)), None, None]);
     }
 
     #[test]

@@ -10,10 +10,12 @@ use super::layout::{PILOT_SPACING, PILOTS, SLOT_SYMBOLS, phase_of};
 use super::{CARRIER_RADIANS_PER_SAMPLE, CYCLE_SLOTS, SAMPLES_PER_SYMBOL, SLOT};
 use num_complex::Complex32;
 use std::f32::consts::TAU;
-use voxveil_dsp::{AnalyticFilter, Clock, Tape, vectorised};
+use voxveil_dsp::{AnalyticFilter, Clock, Tape, fir, vectorised};
 
 const TIMINGS: usize = 2 * SLOT_SYMBOLS;
 const SPACING: usize = 2 * PILOT_SPACING;
+/// The timings that are worked out side by side.
+const GROUP: usize = 32;
 const TUNINGS: usize = 16;
 const CYCLE_PILOTS: usize = CYCLE_SLOTS * PILOTS.len();
 /// The share of its sum that a cell keeps from one slot to the next.
@@ -64,16 +66,21 @@ impl Default for PilotSearch {
 }
 
 impl PilotSearch {
-    /// Scans the slot's worth of audio that ends at sample `end`. If it has not been scanning, it first
-    /// goes back over a cycle.
+    /// Scans the audio up to sample `end`, which is a whole number of slots after the last. If it has not
+    /// been scanning, it goes back over a cycle.
     pub fn scan(&mut self, air: &Tape, end: i64) -> Option<Sighting> {
-        if end - self.position_of(self.phases[0].end()) as i64 != SLOT as i64 {
-            self.origin = end - ((CYCLE_SLOTS + 1) * SLOT) as i64;
+        if !is_steady(air, end) {
+            return None;
+        }
+        let cycle_start = end - ((CYCLE_SLOTS + 1) * SLOT) as i64;
+        if self.position_of(self.phases[0].end()) < cycle_start as f64 {
+            self.origin = cycle_start;
             self.phases.iter_mut().for_each(|tape| tape.restart(0));
             self.powers.fill([0.0; TIMINGS]);
-            (0..CYCLE_SLOTS).for_each(|_| self.add_slot(air));
         }
-        self.add_slot(air);
+        while self.position_of(self.phases[0].end()) < end as f64 {
+            self.add_slot(air);
+        }
 
         let peaks = self.powers.iter().map(|row| voxveil_dsp::level::peak(row));
         let (tuning, peak) = peaks.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
@@ -110,21 +117,24 @@ impl PilotSearch {
             #[inline(always)]
             || {
                 for (weights, powers) in self.weights.iter().zip(&mut self.powers) {
-                    let mut sums = [[0.0; TIMINGS]; 2];
-                    for (pilot, weight) in weights.iter().enumerate() {
-                        let [real, imag] =
-                            [real, imag].map(|part| &part[pilot * SPACING..][..TIMINGS]);
-                        for timing in 0..TIMINGS {
-                            sums[0][timing] += weight.re * real[timing] - weight.im * imag[timing];
-                            sums[1][timing] += weight.re * imag[timing] + weight.im * real[timing];
+                    for (group, powers) in powers.as_chunks_mut::<GROUP>().0.iter_mut().enumerate()
+                    {
+                        let mut sums = [[0.0; GROUP]; 2];
+                        for (pilot, weight) in weights.iter().enumerate() {
+                            let first = pilot * SPACING + group * GROUP;
+                            let (real, imag) = (&real[first..][..GROUP], &imag[first..][..GROUP]);
+                            for lane in 0..GROUP {
+                                sums[0][lane] += weight.re * real[lane] - weight.im * imag[lane];
+                                sums[1][lane] += weight.re * imag[lane] + weight.im * real[lane];
+                            }
                         }
-                    }
-                    for (timing, power) in powers.iter_mut().enumerate() {
-                        // The constant keeps a silent channel's sums out of the slow denormal range.
-                        *power = MEMORY * *power
-                            + sums[0][timing].powi(2)
-                            + sums[1][timing].powi(2)
-                            + 1e-9;
+                        for (lane, power) in powers.iter_mut().enumerate() {
+                            // The constant keeps a silent channel's sums out of the slow denormal range.
+                            *power = MEMORY * *power
+                                + sums[0][lane].powi(2)
+                                + sums[1][lane].powi(2)
+                                + 1e-9;
+                        }
                     }
                 }
             },
@@ -150,4 +160,15 @@ impl PilotSearch {
             radians_per_symbol: f64::from(TAU * (cycles - cycles.round())) / PILOT_SPACING as f64,
         })
     }
+}
+
+/// Whether half of the last cycle was within 3 dB of one level. Speech seldom is, and silence has no level,
+/// so neither costs a search.
+fn is_steady(air: &Tape, end: i64) -> bool {
+    const PIECES: usize = 2 * CYCLE_SLOTS;
+    let cycle = air.read(end - (CYCLE_SLOTS * SLOT) as i64, CYCLE_SLOTS * SLOT);
+    let mut powers: [f32; PIECES] =
+        std::array::from_fn(|piece| fir::power(&cycle[piece * SLOT / 2..][..SLOT / 2]));
+    powers.sort_unstable_by(f32::total_cmp);
+    powers.windows(PIECES / 2).any(|half| half[PIECES / 2 - 1] < 2.0 * half[0])
 }
