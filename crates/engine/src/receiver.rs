@@ -215,7 +215,7 @@ impl Receiver {
         self.listener.take_packet()
     }
 
-    /// A `sealed` call's message, once it is whole. The next call drops it, so ask after each block.
+    /// A `sealed` call's message, once it is whole. The next message drops it, so ask after each block.
     #[doc(hidden)]
     pub fn take_message(&mut self) -> Option<(Call, crate::Message<'_>)> {
         self.listener.take_message()

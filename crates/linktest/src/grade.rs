@@ -9,7 +9,7 @@ struct Needs {
     /// How far down noise and distortion must be: on a steady path, and as a mean on a fading one.
     steady_db: f64,
     fading_db: f64,
-    /// The modem is louder than the sounding, so a limiter that spares the one can still clip the other.
+    /// The modem has more treble than the sounding, so a limiter that spares the one can still clip the other.
     most_limiting_db: f64,
     /// The passband must reach this far down, and this far up.
     band_hz: (f64, f64),
@@ -20,29 +20,29 @@ const NEEDS: [Needs; 4] = [
         grade: "best",
         steady_db: 23.5,
         fading_db: 30.0,
-        most_limiting_db: 3.5,
-        band_hz: (400.0, 2850.0),
+        most_limiting_db: 3.0,
+        band_hz: (500.0, 2750.0),
     },
     Needs {
         grade: "normal",
         steady_db: 19.0,
         fading_db: 20.0,
-        most_limiting_db: 6.0,
-        band_hz: (450.0, 2800.0),
+        most_limiting_db: 5.2,
+        band_hz: (550.0, 2700.0),
     },
     Needs {
         grade: "mobile",
         steady_db: 17.0,
         fading_db: 15.0,
-        most_limiting_db: 8.0,
-        band_hz: (450.0, 2750.0),
+        most_limiting_db: 6.8,
+        band_hz: (550.0, 2650.0),
     },
     Needs {
         grade: "weak",
         steady_db: 7.3,
         fading_db: 9.0,
         most_limiting_db: f64::INFINITY,
-        band_hz: (600.0, 2600.0),
+        band_hz: (650.0, 2400.0),
     },
 ];
 /// A codec, or noise reduction, can do this much more harm to the modem than to a sounding that repeats.

@@ -94,6 +94,19 @@ impl Admission {
         ids.map(KeyId::from_bits).any(|ours| ours == id || self.keyring.succeeds(cipher, id, ours))
     }
 
+    /// If replays are refused and the `sealed` call with this salt has been played: its first frame
+    /// that has not.
+    pub fn first_unplayed_frame(&self, salt: u64) -> Option<u64> {
+        self.heard.frames_played(salt).filter(|_| self.policy.rejects_replays)
+    }
+
+    /// Remembers a frame whose tag has held. Nothing that can be forged is remembered.
+    pub fn note_played_frame(&mut self, salt: u64, frame: u64) {
+        if self.policy.rejects_replays {
+            self.heard.note_frames_played(salt, frame + 1);
+        }
+    }
+
     /// Remembers a session of `call` that is about to be played, and fails if it has been before.
     pub fn check_fresh(&mut self, call: Call, session: Session) -> Result<(), Event> {
         if self.policy.rejects_replays && self.heard.is_repeat(session) {

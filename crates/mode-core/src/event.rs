@@ -289,7 +289,7 @@ impl fmt::Display for Event {
             Self::Foreign(call @ Call { individual: Some(true), .. }) => {
                 write!(f, "a call for another unit: {call}")
             }
-            Self::PoorSignal(call @ Call { grade: Some(_), .. }) => {
+            Self::PoorSignal(call @ Call { grade: Some(_), source_id: Some(_), .. }) => {
                 write!(f, "the path is too poor for the caller's grade: {call}")
             }
             Self::Foreign(call) => write!(f, "a call for another address: {call}"),

@@ -58,6 +58,17 @@ impl SessionLog {
         false
     }
 
+    /// A `sealed` call is one session. What is kept of it is not its start, but how many of its frames
+    /// have gone by, so a replay is told by its frames' numbers alone.
+    pub fn frames_played(&self, salt: u64) -> Option<u64> {
+        self.start_of(salt, CAPACITY).map(i64::cast_unsigned)
+    }
+
+    pub fn note_frames_played(&mut self, salt: u64, frames: u64) {
+        self.0.pop_back_if(|(latest, _)| *latest == salt);
+        self.note(salt, frames.cast_signed());
+    }
+
     fn start_of(&self, wanted: u64, depth: usize) -> Option<i64> {
         self.0
             .iter()

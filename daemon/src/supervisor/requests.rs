@@ -226,9 +226,12 @@ fn start_link_test(channel: &mut Channel, seconds: Option<f64>) -> Result<Errand
     ensure!((1.0..=600.0).contains(&seconds), "the link test can be awaited for 1 to 600 seconds");
     let (rate_hz, blocks) = channel.open_tap()?;
     let secrecy = Secrecy::of(&channel.config.settings);
+    let is_sealed = channel.config.settings.effective_mode() == voxveil_engine::Mode::Sealed;
     Ok(Errand::start(Kind::LinkTest, move || {
         let mut report = link_test::listen(&blocks, rate_hz, seconds)?;
-        if secrecy.is_above_analog() {
+        if is_sealed {
+            report.keep_sealed();
+        } else if secrecy.is_above_analog() {
             report.keep_encryption();
         }
         let linktest = Some(report.into());

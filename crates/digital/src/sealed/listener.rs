@@ -10,7 +10,7 @@
 //! say when it ends.
 
 use super::header::{Kind, Label};
-use super::message::{Message, Parcel};
+use super::message::{Inbox, Message};
 use super::player::Player;
 use super::reception::Reception;
 use super::trickle::Dialling;
@@ -44,9 +44,7 @@ pub struct SealedListener {
     reception: Option<Reception>,
     /// The vocoders. Without them, the listener only reports.
     player: Option<Player>,
-    parcel: Parcel,
-    /// The call of a whole message that has not been taken.
-    delivery: Option<Call>,
+    inbox: Inbox,
     /// The last header that was in no format that we know.
     stranger: Option<Body>,
     clear: ClearGate,
@@ -71,8 +69,7 @@ impl SealedListener {
             decoder: FrameDecoder::default(),
             reception: None,
             player,
-            parcel: Parcel::default(),
-            delivery: None,
+            inbox: Inbox::default(),
             stranger: None,
             clear: ClearGate::new(latency),
             latency,
@@ -83,9 +80,9 @@ impl SealedListener {
         }
     }
 
-    /// The message that has come, and its call. It is kept only until the next call, so ask after each block.
+    /// The message that has come, and its call. It is kept only until the next message, so ask after each block.
     pub fn take_message(&mut self) -> Option<(Call, Message<'_>)> {
-        self.delivery.take().zip(self.parcel.message())
+        self.inbox.take()
     }
 
     fn wants_pilots(&self) -> bool {
@@ -104,9 +101,10 @@ impl SealedListener {
         let next_slot = self.demodulator.next_slot();
         let moved = signal.position_of(next_slot * SLOT_SYMBOLS as i64)
             - self.demodulator.start_of(next_slot);
-        // Any later, and it is a recording of this call that has started again.
-        let is_same_call = self.reception.as_ref().is_some_and(|known| known.body == signal.body)
-            && moved < (CYCLE_SLOTS * SLOT) as f64;
+        // An opening that comes after frames is that of a recording, which has started again.
+        let is_same_call = self.reception.as_ref().is_some_and(|known| {
+            known.body == signal.body && !(is_opening && known.next_frame > 0)
+        });
         if is_same_call {
             // Of a lead-in's openings, the last is the likeliest to show the radios once they have settled.
             let is_better = if is_opening {
@@ -127,17 +125,15 @@ impl SealedListener {
             return Ok(None);
         }
 
-        let mut reception = Reception::new(signal, self.unit, admission)?;
+        let reception = Reception::new(signal, self.unit, admission)?;
         self.forget_call();
-        self.parcel.clear();
-        self.delivery = None;
         self.follow(signal);
-        reception.refuse_replay(&self.demodulator, admission);
-        // A lead-in can start with part of an opening.
+        // A lead-in can start with too little of an opening to be read.
         self.clear.signal_begins(
-            signal.position_of(signal.first_symbol) as i64 - (OPENING + PULSE_REACH) as i64,
+            signal.position_of(signal.first_symbol) as i64 - (OPENING * 5 / 6 + PULSE_REACH) as i64,
         );
-        Ok(Some(self.reception.insert(reception).news))
+        let reception = self.reception.insert(reception);
+        Ok(reception.is_announced.then_some(reception.news))
     }
 
     /// Starts as far back as there is still time to play.
@@ -154,8 +150,6 @@ impl SealedListener {
     fn read_slot(&mut self, admission: &mut Admission, reports: &mut Reports) -> Result<(), Event> {
         let (now, slot) = (self.search.now() - 1, self.demodulator.next_slot());
         let Some(reception) = &mut self.reception else { return Ok(()) };
-        let refusal = reception.refuse_replay(&self.demodulator, admission);
-        reports.events(now, [refusal]);
         if !self.demodulator.read_slot(&self.search) {
             return Ok(());
         }
@@ -167,10 +161,10 @@ impl SealedListener {
             && slot >= self.first_new_slot
             && slots_unheard == 0
         {
-            reports.event(now, reception.remeasured(&self.demodulator));
+            reports.events(now, [reception.remeasured(&self.demodulator)]);
         }
         if slot > self.first_slot {
-            self.read_frame(slot, reports).map_err(Event::Alarm)?;
+            self.read_frame(slot, admission, reports).map_err(Event::Alarm)?;
         }
         match slots_unheard {
             _ if self.demodulator.has_closed() => {
@@ -185,7 +179,12 @@ impl SealedListener {
     }
 
     /// Opens the frame that ends in `slot`, if one does, and passes on what it holds.
-    fn read_frame(&mut self, slot: i64, reports: &mut Reports) -> Result<(), Alarm> {
+    fn read_frame(
+        &mut self,
+        slot: i64,
+        admission: &mut Admission,
+        reports: &mut Reports,
+    ) -> Result<(), Alarm> {
         let Some(reception) = &mut self.reception else { return Ok(()) };
         let Some((Label { kind, grade, .. }, ref seal)) = reception.access else { return Ok(()) };
         let rate = rate_of(grade);
@@ -206,7 +205,8 @@ impl SealedListener {
             reports.events(now, [reception.count_frame(grade, text.is_some())]);
         }
         if text.is_some() {
-            (reception.next_frame, self.played_until) = (number + 1, end);
+            reception.take_frame(kind, number, admission);
+            self.played_until = end;
         }
 
         match (kind, text, &mut self.player) {
@@ -217,12 +217,8 @@ impl SealedListener {
                     reports.event(now, Event::Dtmf { digit: digit.symbol() });
                 }
             }
-            (Kind::Message | Kind::OpenMessage, Some(text), _)
-                if self.parcel.message().is_none() =>
-            {
-                self.parcel.is_open = kind == Kind::OpenMessage;
-                self.parcel.add(number, text);
-                self.delivery = self.parcel.message().map(|_| reception.details);
+            (Kind::Message | Kind::OpenMessage, Some(text), _) => {
+                self.inbox.add(reception.details, number, text)
             }
             _ => {}
         }
@@ -231,6 +227,7 @@ impl SealedListener {
 
     fn forget_call(&mut self) {
         self.reception = None;
+        self.inbox.end_call();
         if let Some(player) = &mut self.player {
             player.end_call();
         }
@@ -265,6 +262,7 @@ impl Listener for SealedListener {
     fn forget(&mut self) {
         self.forget_call();
         self.search.forget();
+        self.inbox.clear();
         self.played_until = self.search.now() as f64;
         self.clear.reset();
     }
@@ -276,6 +274,7 @@ impl Listener for SealedListener {
         admission: &mut Admission,
         reports: &mut Reports,
     ) {
+        self.inbox.wipe_if_taken();
         let mut done = 0;
         while done < air.len() {
             // Each step ends where a decision falls due, so block size changes nothing.

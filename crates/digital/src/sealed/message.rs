@@ -1,5 +1,6 @@
 //! The message of a call that carries no speech: its kind, its length and its bytes, cut into frames.
 
+use voxveil_mode_core::Call;
 use zeroize::Zeroizing;
 
 /// The longest message.
@@ -82,6 +83,49 @@ impl Parcel {
             is_open: self.is_open,
             bytes: rest.get(..u16::from_be_bytes([high, low]).into())?,
         })
+    }
+}
+
+/// The message that is coming in, and then until it is taken, the whole one.
+#[derive(Default)]
+pub struct Inbox {
+    parcel: Parcel,
+    /// The call of a whole message that has not been taken.
+    delivery: Option<Call>,
+}
+
+impl Inbox {
+    pub fn add(&mut self, call: Call, frame: u64, text: &[u8]) {
+        if frame == FIRST_FRAME {
+            self.clear();
+            self.parcel.is_open = call.key.is_none();
+        }
+        if self.parcel.message().is_none() {
+            self.parcel.add(frame, text);
+            self.delivery = self.parcel.message().map(|_| call);
+        }
+    }
+
+    pub fn take(&mut self) -> Option<(Call, Message<'_>)> {
+        self.delivery.take().zip(self.parcel.message())
+    }
+
+    pub fn wipe_if_taken(&mut self) {
+        if self.delivery.is_none() && self.parcel.message().is_some() {
+            self.clear();
+        }
+    }
+
+    /// Drops a message that is not whole, so that no other call's frames can complete it.
+    pub fn end_call(&mut self) {
+        if self.delivery.is_none() {
+            self.clear();
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.parcel.clear();
+        self.delivery = None;
     }
 }
 

@@ -4,9 +4,9 @@ use super::header::{self, Kind, Label};
 use super::{needed_snr_db, rate_of};
 use crate::vocoder;
 use voxveil_crypto::{Alarm, Cipher, Key, Seal};
-use voxveil_mode_core::{Admission, Call, Event, Grade, Session};
+use voxveil_mode_core::{Admission, Call, Event, Grade, Refusal};
 use voxveil_modem::baseband::snr_db;
-use voxveil_modem::qam::{Acquired, Body, CYCLE_SLOTS, Demodulator, SLOT};
+use voxveil_modem::qam::{Acquired, Body, CYCLE_SLOTS, Demodulator, SLOT_SYMBOLS};
 
 /// A header gives only a rough measure of the path, so it must be this far short to be called too poor.
 const DOUBT_DB: f32 = 3.0;
@@ -26,7 +26,8 @@ pub struct Reception {
     pub next_frame: u64,
     /// A bit for each slot, the newest lowest: whether its frame opened.
     history: u16,
-    checked_cycle: Option<i64>,
+    /// Whether the user may be told of it.
+    pub is_announced: bool,
 }
 
 impl Reception {
@@ -39,12 +40,13 @@ impl Reception {
             access: None,
             next_frame: 0,
             history: u16::MAX,
-            checked_cycle: None,
+            is_announced: true,
         };
         if let Some(label) = Label::of(&signal.body) {
             reception.details = label.call();
             reception.details.snr_db = snr_db(signal.noise);
             reception.news = reception.admit(label, signal.noise, unit, admission)?;
+            reception.refuse_replay(signal, admission);
         }
         Ok(reception)
     }
@@ -88,32 +90,39 @@ impl Reception {
         Ok(Event::Sync(self.details))
     }
 
-    /// Refuses the rest of the call if the cycle of the next slot has been heard at another time.
-    pub fn refuse_replay(
-        &mut self,
-        demodulator: &Demodulator,
-        admission: &mut Admission,
-    ) -> Option<Event> {
-        let cycle = demodulator.next_slot() / CYCLE_SLOTS as i64;
-        if self.access.is_none() || self.checked_cycle.replace(cycle) == Some(cycle) {
-            return None;
-        }
-        let number = header::salt(&self.body).wrapping_add(cycle as u64);
-        let session = Session {
-            number,
-            previous_number: number.wrapping_sub(1),
-            random_bits: u64::BITS,
-            start: demodulator.start_of(cycle * CYCLE_SLOTS as i64) as i64,
-            length: CYCLE_SLOTS * SLOT,
+    /// A call that has been played is taken up again only beyond that, as after a link has stalled.
+    fn refuse_replay(&mut self, signal: &Acquired, admission: &Admission) {
+        let Some((label, _)) =
+            self.access.as_ref().filter(|(label, _)| label.kind != Kind::OpenMessage)
+        else {
+            return;
         };
-        self.news = admission.check_fresh(self.details, session).err()?;
-        self.access = None;
-        Some(self.news)
+        let Some(next_frame) = admission.first_unplayed_frame(header::salt(&self.body)) else {
+            return;
+        };
+        let last_slot = signal.first_symbol / SLOT_SYMBOLS as i64 + CYCLE_SLOTS as i64;
+        if signal.first_symbol < 0
+            || (last_slot as u64) < next_frame * rate_of(label.grade).slots() as u64
+        {
+            self.news = Event::Refused { reason: Refusal::Replay, call: self.details };
+            self.access = None;
+        } else {
+            // Whoever recorded the header can give it any count, so a frame must open first.
+            (self.next_frame, self.is_announced) = (next_frame, false);
+        }
+    }
+
+    /// Notes that a frame has opened.
+    pub fn take_frame(&mut self, kind: Kind, frame: u64, admission: &mut Admission) {
+        self.next_frame = frame + 1;
+        if kind != Kind::OpenMessage {
+            admission.note_played_frame(header::salt(&self.body), frame);
+        }
     }
 
     /// Whether it is meant for us, and yet nothing of it has opened lately.
     pub fn is_failing(&self) -> bool {
-        self.history == 0
+        self.history.trailing_zeros() > FEW_OPENED
             || self.access.is_none()
                 && matches!(self.news, Event::PoorSignal(_) | Event::WrongKey(_))
     }
@@ -124,6 +133,8 @@ impl Reception {
             self.history = self.history << 1 | u16::from(has_opened);
         }
         self.news = match self.news {
+            _ if !self.is_announced && !has_opened => return None,
+            _ if !std::mem::replace(&mut self.is_announced, true) => Event::Sync(self.details),
             Event::Sync(_) if self.history.count_ones() <= FEW_OPENED && !has_opened => {
                 Event::PoorSignal(self.details)
             }
@@ -136,11 +147,11 @@ impl Reception {
     }
 
     /// The news again, with the path as it is now.
-    pub fn remeasured(&mut self, demodulator: &Demodulator) -> Event {
+    pub fn remeasured(&mut self, demodulator: &Demodulator) -> Option<Event> {
         self.details.snr_db = snr_db(demodulator.noise());
         self.details.clock_ppm = Some(demodulator.clock_ppm().round() as i16);
         self.details.offset_hz =
             Some(demodulator.offset_hz().round() as i16).filter(|hz| hz.abs() > 2);
-        self.news.about(self.details)
+        self.is_announced.then(|| self.news.about(self.details))
     }
 }

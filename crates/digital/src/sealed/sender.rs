@@ -14,9 +14,9 @@ use voxveil_modem::qam::{
     self, Body, CYCLE_SLOTS, Header, MOST_CYCLES, Modulator, OPENING_SYMBOLS, Slot,
 };
 
-/// -17 dBFS RMS. The peaks are then as high as `digital`'s, which leaves an FM transmitter's limiter
-/// room for pre-emphasis.
-const AMPLITUDE: f32 = 0.2;
+/// -19 dBFS RMS. After pre-emphasis the peaks are then just under the link test's loudest tone, so a
+/// transmitter that passes that test does not clip them.
+const AMPLITUDE: f32 = 0.159;
 /// A call ends this many slots in, well before its header's count runs out.
 const MOST_SLOTS: i64 = (MOST_CYCLES as i64 - 1000) * CYCLE_SLOTS as i64;
 
@@ -114,6 +114,7 @@ impl SealedSender {
             rate.encode(frame).lay(call.slots.each_mut());
         } else {
             call.last_slot = Some(call.slot + 1);
+            self.parcel.clear();
         }
         Ok(())
     }
@@ -159,7 +160,9 @@ impl Sender for SealedSender {
     }
 
     fn discard_queued(&mut self) {
+        self.transmission = None;
         self.queued.clear();
+        self.parcel.clear();
     }
 
     fn stop(&mut self) {

@@ -123,8 +123,9 @@ impl Mode {
     /// The one that `settings` come to when they name none.
     pub(crate) fn implied_by(settings: &Settings) -> Self {
         let is_implied = |mode: &&Self| (mode.description().is_implied_by)(settings);
-        let otherwise = if settings.test_key == Some(true) { Self::Sealed } else { Self::Vsb };
-        Self::ALL.iter().rfind(is_implied).copied().unwrap_or(otherwise)
+        let implied = Self::ALL.iter().rfind(is_implied).copied().unwrap_or(Self::Vsb);
+        let lacks_its_key = settings.test_key == Some(true) && !implied.uses("test-key");
+        if lacks_its_key { Self::Sealed } else { implied }
     }
 
     /// Fails unless ends that were built for this mode can be retuned to `other`.
