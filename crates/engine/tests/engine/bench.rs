@@ -68,8 +68,16 @@ pub const WITH_CODEC2: &[&str] = &[
     "mode = 'nxdn'; full-rate = true",
 ];
 
+/// Grades of `sealed`. Only the last has Codec2.
+pub const SEALED: &[&str] = &["mode = 'sealed'", "grade = 'best'", "grade = 'weak'"];
+
 pub fn every_mode() -> impl Iterator<Item = &'static str> {
-    SELF_CONTAINED.iter().chain(WITH_CODEC2).copied()
+    SELF_CONTAINED.iter().chain(WITH_CODEC2).chain(SEALED).copied()
+}
+
+/// How much later than its stated latency a mode's speech is, in seconds.
+pub fn lateness(mode: &str) -> f64 {
+    if mode.contains("weak") { 0.115 } else { 0.0 }
 }
 
 pub fn keyed_modes() -> impl Iterator<Item = &'static str> {
@@ -163,6 +171,7 @@ pub fn story(events: &Events) -> String {
         Event::NoKey(_) => 'N',
         Event::Refused { .. } => 'X',
         Event::Alarm(_) => '!',
+        Event::Dtmf { digit } => *digit,
         _ => '_',
     };
     events.iter().map(letter).collect()

@@ -15,6 +15,8 @@ mod realtime;
 mod recovery;
 mod remote;
 mod repeater;
+mod sealed;
+mod sealed_calls;
 mod squelch;
 mod timeline;
 mod vsb;

@@ -53,8 +53,9 @@ fn a_call_under_another_cipher_or_key_number_is_refused_in_silence() {
     for mode in keyed_modes() {
         let cipher = *settings(mode).effective_mode().ciphers().last().unwrap();
         let air = Link::new(&format!("{mode}; cipher = '{cipher}'")).send(&speech_for(1.0));
+        let other = if cipher == Cipher::Aes { Cipher::Des } else { Cipher::Aes };
         for (policy, expected) in [
-            ("accept = 'aes,clear'".into(), Some(Refusal::Cipher)),
+            (format!("accept = '{other},clear'"), Some(Refusal::Cipher)),
             ("accept-key-ids = '0,2-9'".into(), Some(Refusal::KeyId)),
             (format!("accept = 'aes,{cipher}'; accept-key-ids = 1"), None),
         ] {

@@ -38,6 +38,7 @@ fn any_block_sizes_give_the_same_samples_and_events_without_allocating() {
     let mut random = fastrand::Rng::with_seed(1);
     for mode in SELF_CONTAINED
         .iter()
+        .chain(&SEALED[..2])
         .chain(&["air-version = 2; lead-in-ms = 480; accept = 'vsb'; reject-replays = true"])
     {
         for rate_hz in [16_000, 44_100] {
@@ -63,7 +64,7 @@ fn block_size_changes_nothing_while_following_a_poor_signal() {
         fades: vec![(2.95, 0.2)],
         ..Default::default()
     };
-    for mode in SELF_CONTAINED {
+    for mode in SELF_CONTAINED.iter().chain(&SEALED[..2]) {
         let link = Link::new(mode);
         let air = radio.apply(&link.send(&speech_for(7.0)), RATE_HZ);
         let [small, large] = [13, 9001].map(|size| {
@@ -86,7 +87,7 @@ fn live_ends(link: &Link, max_block: usize) -> (Transmitter, Receiver) {
 
 #[test]
 fn a_live_vocoder_leaves_the_audio_thread_free_of_allocation() {
-    for mode in WITH_CODEC2 {
+    for mode in WITH_CODEC2.iter().chain(SEALED) {
         let (mut transmitter, mut receiver) = live_ends(&Link::new(mode), 320);
         let (mut audio, mut events) = (speech_for(2.5), Vec::with_capacity(100));
         for (n, block) in audio.chunks_mut(320).enumerate() {
@@ -105,7 +106,9 @@ fn a_live_vocoder_leaves_the_audio_thread_free_of_allocation() {
 #[test]
 fn a_live_vocoder_that_is_rendering_gives_the_offline_output_at_its_stated_latency() {
     let (speech, mut random) = (speech_for(4.0), fastrand::Rng::with_seed(3));
-    for (mode, max_block) in WITH_CODEC2.iter().zip([64, 4096, 333, 1000].into_iter().cycle()) {
+    // `sealed` states the latency of its other grades, and has a test of its own for `weak`'s.
+    let modes = WITH_CODEC2.iter().chain(&SEALED[..2]);
+    for (mode, max_block) in modes.zip([64, 4096, 333, 1000].into_iter().cycle()) {
         let link = Link::new(mode);
         let (mut transmitter, mut receiver) = live_ends(&link, max_block);
         let (sending, both) = (
@@ -199,7 +202,10 @@ fn wild_samples_never_clip_and_do_no_lasting_harm() {
         let air = link.send(&spoil(speech.clone()));
         let (heard, _) = link.receive(&spoil(air.clone()));
         assert!(peak(&air) < 1.0 && peak(&heard) < 1.0, "{mode}");
-        assert!(envelope_match(&speech[at(4.0)..], &heard[at(4.0)..], RATE_HZ) > 0.85, "{mode}");
+        assert!(
+            envelope_match(&speech[at(4.0)..], &heard[at(4.0 + lateness(mode))..], RATE_HZ) > 0.85,
+            "{mode}"
+        );
     }
 }
 

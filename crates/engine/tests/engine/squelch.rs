@@ -4,7 +4,8 @@ use crate::bench::*;
 use voxveil_dsp::level::peak;
 use voxveil_lab::{Noise, Scene};
 
-const MODES: [&str; 3] = ["air-version = 2", "mode = 'digital'", "mode = 'guard'"];
+const MODES: [&str; 4] =
+    ["mode = 'sealed'", "air-version = 2", "mode = 'digital'", "mode = 'guard'"];
 
 fn squelched(mode: &str) -> Link {
     Link::new(&format!("{mode}; squelch = true"))
