@@ -34,6 +34,9 @@ impl SettingsArgs {
 
     /// For a command that receives.
     pub fn warn_of_sending_flags(&self) {
+        if self.flags.test_key == Some(true) {
+            warn("the test key is published, so ANYONE could have made what it plays");
+        }
         if self.flags.key_id.is_some() || self.flags.cipher.is_some() {
             warn(
                 "--key-id and --cipher do nothing when receiving, as each call names its own key; \

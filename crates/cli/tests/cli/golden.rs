@@ -22,6 +22,25 @@ fn each_analog_mode_matches_its_golden_file_and_descrambles_it() {
     }
 }
 
+#[test]
+fn each_digital_mode_matches_its_golden_file_under_the_test_key_and_plays_it() {
+    let sealed = ["best", "normal", "mobile", "weak"]
+        .map(|grade| (format!("sealed-v1-{grade}"), format!("--grade {grade} --source-id 7")));
+    let others = ["digital", "nxdn", "guard"]
+        .map(|mode| (format!("{mode}-v1-test-key"), format!("--mode {mode}")));
+    for (name, settings) in sealed.into_iter().chain(others) {
+        let (shell, golden) = (Shell::new(), format!("AUDIO/golden/{name}.wav"));
+        let speech = "AUDIO/golden/input-8k.wav";
+        shell
+            .run(&format!("scramble {speech} air.wav {settings} --test-key --seed 1"))
+            .succeeds()
+            .says("ANYONE");
+        shell.run(&format!("compare {golden} air.wav --tolerance 55 --max-delay 0")).succeeds();
+        shell.run(&format!("descramble {golden} out.wav {settings} --test-key")).succeeds();
+        shell.run(&format!("compare {speech} out.wav --min-match 0.85")).succeeds();
+    }
+}
+
 /// The last bit depends on the width of the processor's vectors and on its maths library, so this holds
 /// only where the first release's was recorded.
 #[test]

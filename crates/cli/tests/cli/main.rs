@@ -13,6 +13,7 @@ mod outputs;
 mod pages;
 mod passphrases;
 mod poor_signals;
+mod sealed;
 mod shell;
 mod tools;
 mod unlabelled;

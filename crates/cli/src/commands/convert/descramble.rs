@@ -213,7 +213,9 @@ fn why_not_played(heard: &Heard, settings: &Settings) -> Option<String> {
             Event::NoKey(_) => "there is no key for it",
             Event::WrongKey(_) => "it is under another key or code",
             Event::Foreign(call) if call.individual == Some(true) => "it is for another unit",
-            Event::PoorSignal(call) if call.grade.is_some() => "the path is too poor for its grade",
+            Event::PoorSignal(call) if call.grade.and(call.source_id).is_some() => {
+                "the path is too poor for its grade"
+            }
             Event::Foreign(_) => "it is for another address",
             Event::PoorSignal(_) => "the signal is too poor",
             Event::Refused { reason, .. } => return Some(reason.to_string()),

@@ -12,7 +12,7 @@ use crate::terminal::{tell, warn, warn_if};
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 use voxveil_engine::data::{Data, Reassembler};
-use voxveil_engine::{Cipher, Entry, Event, FrameReader, Keyring, Mode, Receiver, Settings};
+use voxveil_engine::{Cipher, Entry, Event, FrameReader, Key, Keyring, Mode, Receiver, Settings};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -92,7 +92,12 @@ impl Sending {
         let cipher = settings.cipher.unwrap_or(Mode::Nxdn.ciphers()[0]);
         let refusal = voxveil_engine::Error::CipherForMode { mode: Mode::Nxdn, cipher };
         ensure!(Mode::Nxdn.ciphers().contains(&cipher), refusal);
-        let keyring = self.keyring.open()?.unwrap_or_default();
+        let mut keyring = Keyring::default();
+        if settings.needs_keyring() {
+            keyring = self.keyring.open()?.unwrap_or_default();
+        } else {
+            keyring.insert(settings.key_id.unwrap_or_default(), "", Key::published(cipher))?;
+        }
         let key = self.keyring.todays_key(&keyring, cipher, settings.key_id)?;
         warn_if(settings.caution());
         Ok((settings, keyring, Some(key)))
