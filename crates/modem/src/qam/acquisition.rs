@@ -115,8 +115,9 @@ impl Stretch {
         self.known.iter().map(|known| (self.heard[known.place] - known.value).norm_sqr())
     }
 
+    /// A click counts for no more than a symbol that is missing.
     fn mean_error(&self) -> f32 {
-        self.errors().sum::<f32>() / self.known.len() as f32
+        self.errors().map(|error| error.min(1.0)).sum::<f32>() / self.known.len() as f32
     }
 }
 
