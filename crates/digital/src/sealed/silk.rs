@@ -1,7 +1,7 @@
 //! Opus's speech layer, SILK, in narrow band: the only place that touches the `opus-rs` crate.
 //!
 //! The crate's whole-Opus types take a megabyte of stack to reset, so this uses the layer beneath
-//! them. Nothing here allocates. A packet is the one frame of an Opus packet whose first byte is 0x18,
+//! them. Only a new decoder allocates. A packet is the one frame of an Opus packet whose first byte is 0x18,
 //! filled out with zeros.
 
 use super::Stretch;
@@ -13,8 +13,9 @@ use opus_rs::silk::enc_api::silk_encode;
 use opus_rs::silk::init_encoder::silk_init_encoder;
 use opus_rs::silk::structs::SilkEncoderState;
 use voxveil_dsp::iir::{self, Cascade};
-use voxveil_dsp::level;
+use voxveil_dsp::{PostFilter, level};
 use voxveil_mode_core::SPEECH_RATE_HZ;
+use voxveil_modem::qam::SLOT;
 
 /// From the encoder's input to the decoder's output.
 pub const DELAY: usize = 42;
@@ -22,7 +23,7 @@ pub const DELAY: usize = 42;
 pub const PIECE: usize = 160;
 const RATE_HZ: i32 = SPEECH_RATE_HZ as i32;
 const PACKET_MS: i32 = 60;
-/// Of 10. Higher settings take up to twice the time, and score no better.
+/// Of 10, which takes 60% longer for 0.02 in PESQ.
 const COMPLEXITY: i32 = 6;
 /// No radio's speaker plays much under this, and the bits are worth 0.2 in PESQ elsewhere.
 const LOWEST_HZ: f64 = 300.0;
@@ -72,32 +73,49 @@ impl Encoder {
     }
 }
 
-pub struct Decoder(SilkDecoder);
+pub struct Decoder {
+    state: SilkDecoder,
+    /// Worth 0.05 to 0.1 in PESQ.
+    postfilter: PostFilter,
+}
 
 impl Default for Decoder {
     fn default() -> Self {
-        let mut decoder = SilkDecoder::new();
-        decoder.init(RATE_HZ, 1);
-        Self(decoder)
+        let mut decoder = Self { state: SilkDecoder::new(), postfilter: PostFilter::new(SLOT) };
+        decoder.reset();
+        decoder
     }
 }
 
 impl Decoder {
+    pub fn reset(&mut self) {
+        self.state = SilkDecoder::new();
+        self.state.init(RATE_HZ, 1);
+        self.postfilter.reset();
+    }
+
     pub fn decode(&mut self, packet: &[u8]) -> Stretch {
         let (mut coder, mut speech) = (RangeCoder::new_decoder(packet), [0.0; _]);
         let is_blank = packet.iter().all(|&byte| byte == 0);
         for (index, piece) in speech.as_chunks_mut().0.iter_mut().enumerate() {
             *piece = if is_blank {
-                self.conceal()
+                self.lost_piece()
             } else {
                 self.piece(&mut coder, FLAG_DECODE_NORMAL, index == 0, PACKET_MS)
             };
         }
+        self.postfilter.process(&mut speech);
         speech
     }
 
     /// Goes on as the speech was going, more quietly each time.
     pub fn conceal(&mut self) -> [f32; PIECE] {
+        let mut speech = self.lost_piece();
+        self.postfilter.process(&mut speech);
+        speech
+    }
+
+    fn lost_piece(&mut self) -> [f32; PIECE] {
         self.piece(&mut RangeCoder::new_decoder(&[]), FLAG_PACKET_LOST, true, PACKET_MS / 3)
     }
 
@@ -109,7 +127,7 @@ impl Decoder {
         packet_ms: i32,
     ) -> [f32; PIECE] {
         let mut pcm = [0; PIECE];
-        self.0.decode(coder, &mut pcm, flag, is_first, packet_ms, RATE_HZ);
+        self.state.decode(coder, &mut pcm, flag, is_first, packet_ms, RATE_HZ);
         pcm.map(|sample| f32::from(sample) / 32_768.0)
     }
 }

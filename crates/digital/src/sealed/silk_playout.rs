@@ -75,7 +75,7 @@ impl SilkPlayout {
             self.conceal();
         }
         if !self.is_playing() {
-            *self.decoder = Decoder::default();
+            self.decoder.reset();
             (self.end, self.in_hand) = (self.end.max(earliest), 0.0);
         }
         if (self.end - earliest - self.in_hand).abs() > JITTER {
@@ -106,7 +106,7 @@ impl SilkPlayout {
             self.queue(&tail);
             self.concealed = FADE.end;
         }
-        *self.decoder = Decoder::default();
+        self.decoder.reset();
         (self.next_frame, self.doubtful_packets, self.call_peak, self.trim) =
             (0, 0, OPENING_PEAK, 1.0);
     }
