@@ -4,17 +4,16 @@
 //! known, and what it leaves corrects the track. That is done a few times, and the header is tried
 //! after each. In between, the header's own symbols are guessed, which gives more to fit to.
 
-use super::equaliser::{Equaliser, Known, Run};
+use super::equaliser::{Equaliser, Run};
 use super::header::{Body, COUNT_SLOTS, CYCLE_SLOTS, HEADER_SYMBOLS, Header};
 use super::layout::*;
 use super::pilot_search::Sighting;
-use super::track::Track;
+use super::track::{Source, Track};
 use super::{SAMPLES_PER_SYMBOL, noise};
 use crate::qpsk::MOST_DETUNING;
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
 use std::f64::consts::TAU;
-use voxveil_dsp::{AnalyticFilter, Tape};
 
 const ROUNDS: usize = 4;
 /// The noise that a first fit allows for.
@@ -221,10 +220,10 @@ impl Acquirer {
         })
     }
 
-    fn read(&mut self, Source { filter, air }: Source) {
+    fn read(&mut self, source: Source) {
         let (runs, length) = self.shape.runs();
         for (index, stretch) in self.stretches[..runs].iter_mut().enumerate() {
-            self.track.read(filter, air, (index * length) as i64, length, &mut stretch.run);
+            self.track.read(source, (index * length) as i64, length, &mut stretch.run);
         }
     }
 
@@ -301,13 +300,6 @@ impl Acquirer {
         const FREEDOMS: f32 = 30.0;
         self.noise = noise::usual(&mut errors[..count]) / (1.0 - FREEDOMS / count as f32);
     }
-}
-
-/// The audio, and the filter that it is read through.
-#[derive(Clone, Copy)]
-pub struct Source<'a> {
-    pub filter: &'a AnalyticFilter,
-    pub air: &'a Tape,
 }
 
 fn nearest(symbol: Complex32) -> Complex32 {

@@ -69,3 +69,27 @@ pub const BEST: Ldpc = Ldpc(&[
     b".g4..3e...l1.....8.p.d........00",
     b"tf.t.o.l.k....g2.l...r.1.......0",
 ]);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_two_checks_share_two_bits() {
+        for Ldpc(rows) in [WEAK, MOBILE, NORMAL, BEST] {
+            let rotation = |digit: &u8| char::from(*digit).to_digit(31);
+            for (index, upper) in rows.iter().enumerate() {
+                for lower in &rows[index + 1..] {
+                    let shared = upper
+                        .iter()
+                        .zip(*lower)
+                        .filter_map(|(a, b)| Some((31 + rotation(a)? - rotation(b)?) % 31));
+                    assert_eq!(
+                        shared.clone().count(),
+                        std::collections::BTreeSet::from_iter(shared).len()
+                    );
+                }
+            }
+        }
+    }
+}

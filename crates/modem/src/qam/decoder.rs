@@ -258,3 +258,63 @@ impl Belief {
         Self { mean, variance: (energy / total - mean * mean).max(0.0), soft_bits }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::layout::{HALF_SLOT, Slot};
+    use super::*;
+    use std::f32::consts::TAU;
+
+    const RATES: [&Rate; 4] = [&Rate::WEAK, &Rate::MOBILE, &Rate::NORMAL, &Rate::BEST];
+
+    fn gaussian(random: &mut fastrand::Rng, power: f32) -> Complex32 {
+        Complex32::from_polar((-power * (1.0 - random.f32()).ln()).sqrt(), TAU * random.f32())
+    }
+
+    /// Of 100 frames, under steady noise and whatever `harm` adds at each place.
+    fn frames_lost(
+        rate: &'static Rate,
+        snr_db: f32,
+        harm: impl Fn(usize, &mut fastrand::Rng) -> Complex32,
+    ) -> usize {
+        let (mut random, mut decoder) = (fastrand::Rng::with_seed(1), FrameDecoder::default());
+        let noise = 10f32.powf(-snr_db / 10.0);
+        let mut is_lost = || {
+            let frame = rate.encode(&Vec::from_iter((0..rate.bytes()).map(|_| random.u8(..))));
+            let mut slots = [Slot([None; _]); 3];
+            frame.lay(slots.each_mut());
+            let ours = Vec::from_iter(slots.iter().flat_map(|slot| slot.0).skip(HALF_SLOT));
+            let heard = std::array::from_fn(|place| {
+                ours[place].unwrap_or_default()
+                    + gaussian(&mut random, noise)
+                    + harm(place, &mut random)
+            });
+            let known =
+                std::array::from_fn(|place| ours[place].is_none().then_some(Complex32::ZERO));
+            decoder.decode(rate, &Window { heard, known, noise }) != Some(frame.word)
+        };
+        (0..100).filter(|_| is_lost()).count()
+    }
+
+    #[test]
+    fn each_rate_works_at_the_snr_that_it_states_and_not_3_db_under_it() {
+        for rate in RATES {
+            let lost_at = |snr_db| frames_lost(rate, snr_db, |_, _| Complex32::ZERO);
+            assert!(lost_at(rate.needed_snr_db) <= 2 && lost_at(rate.needed_snr_db - 3.0) > 80);
+        }
+    }
+
+    #[test]
+    fn a_crash_of_20_ms_or_a_keyed_tone_10_db_down_costs_no_frame() {
+        for rate in RATES {
+            let crash = |place, random: &mut _| {
+                gaussian(random, if (150..198).contains(&place) { 2.0 } else { 0.0 })
+            };
+            assert_eq!(frames_lost(rate, 32.0, crash), 0);
+            let tone = |place: usize, _: &mut _| {
+                Complex32::from_polar(if place > 130 { 0.32 } else { 0.0 }, 1.1 * place as f32)
+            };
+            assert_eq!(frames_lost(rate, 32.0, tone), 0);
+        }
+    }
+}

@@ -1,11 +1,11 @@
 //! Following one signal from slot to slot.
 
-use super::acquisition::{Acquired, Source};
+use super::acquisition::Acquired;
 use super::decoder::{FrameDecoder, Window};
-use super::equaliser::{Equaliser, Known, Run};
-use super::layout::{self, HALF_SLOT, SLOT_SYMBOLS, Slot, phase_of};
+use super::equaliser::{Equaliser, Run};
+use super::layout::{self, HALF_SLOT, Known, SLOT_SYMBOLS, Slot, phase_of};
 use super::slip::{self, FRACTIONS, Landmark, Match};
-use super::track::Track;
+use super::track::{Source, Track};
 use super::{Body, Frame, Header, Rate, SAMPLES_PER_SYMBOL, Search, noise};
 use num_complex::Complex32;
 
@@ -190,7 +190,7 @@ impl Demodulator {
         first: i64,
         run: &mut Run,
     ) -> [Complex32; SLOT_SYMBOLS] {
-        track.read(source.filter, source.air, first, SLOT_SYMBOLS, run);
+        track.read(source, first, SLOT_SYMBOLS, run);
         self.equaliser.apply(run)
     }
 
@@ -263,7 +263,7 @@ impl Demodulator {
             })
         });
         let count = symbols.iter_mut().zip(matched).map(|(symbol, known)| *symbol = known).count();
-        track.read(source.filter, source.air, first - found.shift, SLOT_SYMBOLS, &mut run);
+        track.read(source, first - found.shift, SLOT_SYMBOLS, &mut run);
         let read_along = track;
         track.correct(self.equaliser.measure(&run, &symbols[..count], self.noise), &read_along);
         self.before_slip = Some(std::mem::replace(&mut self.track, track));

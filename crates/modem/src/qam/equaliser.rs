@@ -5,8 +5,7 @@
 //! in a form that suits the vector unit and cannot drift. It is also the matched filter, and takes out
 //! tilt and squelch tones.
 
-use super::layout::SLOT_SYMBOLS;
-use super::track::Offsets;
+use super::layout::{Known, SLOT_SYMBOLS};
 use num_complex::Complex32;
 use voxveil_dsp::vectorised;
 
@@ -98,14 +97,17 @@ impl Run {
     }
 }
 
-/// A symbol whose value is known.
-#[derive(Clone, Copy, Default)]
-pub struct Known {
-    /// In its run.
-    pub place: usize,
-    pub value: Complex32,
-    /// Up to one, which is for a symbol that met no more than the usual noise.
-    pub weight: f32,
+/// How a run of known symbols differs from what was sent.
+#[derive(Clone, Copy)]
+pub struct Offsets {
+    /// What they were multiplied by.
+    pub factor: Complex32,
+    /// How late they were read, in symbols.
+    pub lateness: f32,
+    /// The inverse of the variance of each part of the factor.
+    pub certainty: f32,
+    /// The same for the lateness.
+    pub timing_certainty: f32,
 }
 
 pub struct Equaliser {

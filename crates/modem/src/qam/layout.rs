@@ -1,6 +1,5 @@
 //! Which symbol of an opening or a slot is which.
 
-use super::equaliser::Known;
 use crate::bits::pn9;
 use crate::qpsk::symbols_of;
 use num_complex::Complex32;
@@ -64,6 +63,16 @@ const fn quadrant(real: f32, imag: f32) -> Complex32 {
 pub const fn opening_place(index: usize) -> usize {
     let spread = index * 29 % (2 * THIRD);
     if spread < THIRD { spread } else { spread + THIRD }
+}
+
+/// A symbol whose value is known.
+#[derive(Clone, Copy, Default)]
+pub struct Known {
+    /// In its slot, or its part of an opening.
+    pub place: usize,
+    pub value: Complex32,
+    /// Up to one, which is for a symbol that met no more than the usual noise.
+    pub weight: f32,
 }
 
 /// The symbols of a slot, as far as they are known.

@@ -1,9 +1,10 @@
 //! Watching the audio for a signal: for its opening all the time, and for its pilots when asked to.
 
-use super::acquisition::{Acquired, Acquirer, Source};
+use super::acquisition::{Acquired, Acquirer};
 use super::equaliser::{CENTRE, TAPS};
 use super::layout::{THIRD, TRAINING};
 use super::pilot_search::PilotSearch;
+use super::track::Source;
 use super::*;
 use crate::qpsk::MOST_DETUNING;
 use num_complex::Complex32;

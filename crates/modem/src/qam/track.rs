@@ -3,7 +3,7 @@
 //! Timing and phase each run in a straight line, which a Kalman filter estimates. A measurement counts
 //! for as much as its symbols were clean, so the track coasts through a fade and needs no lock detector.
 
-use super::equaliser::{CENTRE, Run, TAPS};
+use super::equaliser::{CENTRE, Offsets, Run, TAPS};
 use super::{CARRIER_RADIANS_PER_SAMPLE, SAMPLES_PER_SYMBOL};
 use num_complex::Complex32;
 use std::f64::consts::TAU;
@@ -59,17 +59,11 @@ impl Line {
     }
 }
 
-/// How a run of known symbols differs from what was sent.
+/// The audio, and the filter that it is read through.
 #[derive(Clone, Copy)]
-pub struct Offsets {
-    /// What they were multiplied by.
-    pub factor: Complex32,
-    /// How late they were read, in symbols.
-    pub lateness: f32,
-    /// The inverse of the variance of each part of the factor.
-    pub certainty: f32,
-    /// The same for the lateness.
-    pub timing_certainty: f32,
+pub struct Source<'a> {
+    pub filter: &'a AnalyticFilter,
+    pub air: &'a Tape,
 }
 
 #[derive(Clone, Copy)]
@@ -146,14 +140,7 @@ impl Track {
     }
 
     /// Reads `count` symbols from `first`, at two samples a symbol, with the carrier taken out.
-    pub fn read(
-        &self,
-        filter: &AnalyticFilter,
-        air: &Tape,
-        first: i64,
-        count: usize,
-        run: &mut Run,
-    ) {
+    pub fn read(&self, Source { filter, air }: Source, first: i64, count: usize, run: &mut Run) {
         let start = first - CENTRE as i64 / 2;
         let clock =
             Clock { anchor: 0, position: self.position_of(start), step: self.timing.slope / 2.0 };
