@@ -11,7 +11,9 @@ use voxveil_scanner::{Lister, Player};
 const FIXTURES: &str = "crates/cli/tests/fixtures";
 const SECONDS: usize = 1;
 /// In `test-audio/golden`, with the settings that play each.
-const GOLDEN: [(&str, &str); 10] = [
+const GOLDEN: [(&str, &str); 12] = [
+    ("sealed-v1-best.wav", "test-key = true"),
+    ("sealed-v1-weak.wav", "test-key = true"),
     ("vsb-v1.wav", "mode = 'vsb'\ncode = 1234"),
     ("vsb-v2.wav", "mode = 'vsb'\ncode = 1234"),
     ("vsb-v1-keyed.wav", "mode = 'vsb'\nsystem = 42"),
