@@ -7,7 +7,7 @@ use super::{rate_of, silk};
 use crate::vocoder::{self, CODEC_DELAY, Codec, HeardSlot, Speaker};
 use std::collections::VecDeque;
 use voxveil_dsp::dtmf::Dialler;
-use voxveil_mode_core::{Grade, MAX_BLOCK};
+use voxveil_mode_core::{Grade, MAX_BLOCK, MAX_SLIP};
 use voxveil_modem::qam::SLOT;
 
 /// The vocoders of every grade.
@@ -15,6 +15,9 @@ pub struct Player {
     silk: SilkPlayout,
     /// Codec2, for the `weak` grade.
     speaker: Speaker,
+    /// When its next frame is expected, and how much later than necessary that will be played.
+    expected: Option<f64>,
+    in_hand: f64,
     /// What is to be dialled, and from which sample.
     dialling: VecDeque<(i64, Dialling)>,
     dialler: Dialler,
@@ -32,6 +35,8 @@ impl Player {
             silk: SilkPlayout::new(speaker.look_back()),
             dialling: VecDeque::with_capacity(speaker.latency() / SLOT + 8),
             speaker,
+            expected: None,
+            in_hand: 0.0,
             dialler: Dialler::default(),
             now: 0,
         }
@@ -52,6 +57,7 @@ impl Player {
         let mut wait = self.look_back() + silk_playout::WAIT;
         if grade == Grade::Weak {
             wait = self.speaker.latency() - CODEC_DELAY;
+            let arrival = self.steadied(arrival);
             let mut slots = coded.as_chunks::<CODEC2_SLOT_BYTES>().0.iter();
             for start in (0..2 * SLOT).step_by(vocoder::SLOT) {
                 let heard = |bytes: &_| HeardSlot {
@@ -71,10 +77,21 @@ impl Player {
         }
     }
 
+    /// A `weak` frame that a slip has made early waits, as Opus's do, so that none of it is cut.
+    fn steadied(&mut self, arrival: f64) -> f64 {
+        let early = self.expected.map_or(0.0, |expected| expected - arrival);
+        if (early - self.in_hand).abs() > silk_playout::JITTER {
+            self.in_hand = if (0.0..MAX_SLIP as f64).contains(&early) { early } else { 0.0 };
+        }
+        self.expected = Some(arrival + self.in_hand + (2 * SLOT) as f64);
+        arrival + self.in_hand
+    }
+
     /// Forgets the call, so that none of it is heard in the next.
     pub fn end_call(&mut self) {
         self.silk.end_call();
         self.speaker.end_call();
+        (self.expected, self.in_hand) = (None, 0.0);
     }
 
     /// Fills `output`, of up to [`MAX_BLOCK`] samples.

@@ -26,7 +26,7 @@ const DOUBTFUL_PACKETS: u8 = 3;
 /// What a call's peak is taken to be before any of it has been heard.
 const OPENING_PEAK: f32 = 0.2;
 /// A packet that is this near to its expected time is on time, by a clock that is a little off.
-const JITTER: f64 = 6.0;
+pub const JITTER: f64 = 6.0;
 
 pub struct SilkPlayout {
     decoder: Box<Decoder>,

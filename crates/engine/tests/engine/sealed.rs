@@ -232,19 +232,17 @@ fn a_200_ms_fade_anywhere_is_concealed_and_the_call_goes_on() {
 
 #[test]
 fn time_that_is_dropped_and_then_put_back_costs_no_speech() {
-    let (air, mut random) = (sealed().send(&speech_for(3.0)), fastrand::Rng::with_seed(1));
-    let (wired, _) = sealed().receive(&air);
-    for _ in 0..12 {
+    let mut random = fastrand::Rng::with_seed(1);
+    for grade in [Grade::Normal, Grade::Weak].repeat(8) {
+        let air = at_grade(grade).send(&speech_for(3.0));
+        let (wired, _) = sealed().receive(&air);
         let (dropped, added) = (random.usize(at(0.5)..at(1.0)), random.usize(at(1.5)..at(2.0)));
         let length = random.usize(1..at(0.02));
         let slipped =
             [&air[..dropped], &air[dropped + length..added], &vec![0.0; length], &air[added..]]
                 .concat();
         let (heard, events) = sealed().receive(&hiss(30.0).apply(&slipped, RATE_HZ));
-        assert!(
-            is_whole(Grade::Normal, &wired, &heard),
-            "{length} samples at {dropped} and {added}"
-        );
+        assert!(is_whole(grade, &wired, &heard), "{length} samples at {dropped} and {added}");
         assert_eq!(story(&events), "SS.");
     }
 }
