@@ -23,7 +23,7 @@ fn play(grade: Grade, rate: &Rate, bytes: &[u8]) {
     let mut player = Player::new(Speaker::new(Pace::new(false, 0, 8000), 0).unwrap());
     let mut now = 0;
     for (number, frame) in (0..).zip(bytes.chunks_exact(1 + rate.bytes() - TAG_BYTES)) {
-        let wait = rate.slots() * SLOT / 8 * usize::from(frame[0] % 16 ^ 8);
+        let wait = rate.slots() * SLOT / 8 * usize::from((frame[0] % 16) ^ 8);
         for block in vec![0.0; wait].chunks_mut(SLOT) {
             player.render(block);
             assert!(block.iter().all(|sample| sample.is_finite()));
