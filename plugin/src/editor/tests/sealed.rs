@@ -1,9 +1,10 @@
 use super::*;
 use nice_plug::prelude::Params;
 
-/// Whether the parameters have every value that the preset gives.
+/// Whether the parameters have every value that the preset gives; but a track is played many times, so
+/// replays must not be refused.
 fn follows(desk: &Desk<SEALED>, mut preset: Settings) -> bool {
-    preset.description = None;
+    (preset.description, preset.reject_replays) = (None, Some(false));
     let got = desk.plugin.parameters.settings();
     preset.over(&got) == Settings::default().over(&got)
 }
