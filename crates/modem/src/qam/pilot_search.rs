@@ -10,6 +10,7 @@ use super::layout::{PILOT_SPACING, PILOTS, SLOT_SYMBOLS, phase_of};
 use super::{CARRIER_RADIANS_PER_SAMPLE, CYCLE_SLOTS, SAMPLES_PER_SYMBOL, SLOT};
 use num_complex::Complex32;
 use std::f32::consts::TAU;
+use std::sync::LazyLock;
 use voxveil_dsp::{AnalyticFilter, Clock, Tape, fir, vectorised};
 
 const TIMINGS: usize = 2 * SLOT_SYMBOLS;
@@ -27,6 +28,10 @@ const LEAST_CYCLE_POWER: f32 = 20.0;
 /// The fine tunings that are tried on each side of the cell's own, up to the next cell's.
 const FINE_STEPS: i32 = 24;
 
+/// The middle of the band, which neither tilt nor sharp filters do much to.
+static MID_BAND: LazyLock<AnalyticFilter> =
+    LazyLock::new(|| AnalyticFilter::new(550.0 / 8000.0..2750.0 / 8000.0));
+
 /// Twelve slots that have pilots.
 #[derive(Clone, Copy)]
 pub struct Sighting {
@@ -37,8 +42,7 @@ pub struct Sighting {
 }
 
 pub struct PilotSearch {
-    /// The middle of the band, which neither tilt nor sharp filters do much to.
-    filter: AnalyticFilter,
+    filter: &'static AnalyticFilter,
     /// By tuning: what each pilot is multiplied by.
     weights: [[Complex32; PILOTS.len()]; TUNINGS],
     /// The phase of the signal, twice a symbol: its real part, and its imaginary part.
@@ -54,7 +58,7 @@ impl Default for PilotSearch {
             PILOTS[pilot].conj() * Complex32::cis(-TAU * (tuning * pilot) as f32 / TUNINGS as f32)
         };
         Self {
-            filter: AnalyticFilter::new(550.0 / 8000.0..2750.0 / 8000.0),
+            filter: &MID_BAND,
             weights: std::array::from_fn(|tuning| {
                 std::array::from_fn(|pilot| weight(tuning, pilot))
             }),

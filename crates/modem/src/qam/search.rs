@@ -8,6 +8,7 @@ use super::track::Source;
 use super::*;
 use crate::qpsk::MOST_DETUNING;
 use num_complex::Complex32;
+use std::sync::LazyLock;
 use voxveil_dsp::{AnalyticFilter, CarrierCorrelator, Detuning, Scanning};
 
 const TRAINING_SAMPLES: usize = samples_in(THIRD);
@@ -17,6 +18,10 @@ const TEMPLATE: std::ops::Range<usize> = 24..216;
 const LEAST_MATCH: f32 = 0.22;
 const LEAST_TRAINING_MATCH: f32 = 0.15;
 
+/// Its lower edge is inside the signal's, against squelch tones. The equaliser makes that good.
+static BAND: LazyLock<AnalyticFilter> =
+    LazyLock::new(|| AnalyticFilter::new(300.0 / 8000.0..3300.0 / 8000.0));
+
 /// Holds the audio, and finds signals in it.
 pub struct Search {
     correlator: CarrierCorrelator,
@@ -25,8 +30,7 @@ pub struct Search {
     pilots: PilotSearch,
     /// The first sample by which a cycle of pilots can have come.
     pilots_from: i64,
-    /// Its lower edge is inside the band, against squelch tones. The equaliser makes that good.
-    filter: AnalyticFilter,
+    filter: &'static AnalyticFilter,
     pub(super) acquirer: Acquirer,
 }
 
@@ -56,7 +60,7 @@ impl Search {
             waves,
             pilots: PilotSearch::default(),
             pilots_from: 0,
-            filter: AnalyticFilter::new(300.0 / 8000.0..3300.0 / 8000.0),
+            filter: &BAND,
             acquirer: Acquirer::default(),
         }
     }
@@ -81,7 +85,7 @@ impl Search {
     pub fn push(&mut self, samples: &[f32], wants_pilots: bool) -> Option<Acquired> {
         let training = self.correlator.push(samples);
         let (air, now) = (self.correlator.signal(), self.now());
-        let source = Source { filter: &self.filter, air };
+        let source = Source { filter: self.filter, air };
         let opening = training.and_then(|found| {
             let heard = air.read(found.start, TRAINING_SAMPLES);
             let detuning =
@@ -98,6 +102,6 @@ impl Search {
     }
 
     pub(super) fn source(&self) -> Source<'_> {
-        Source { filter: &self.filter, air: self.correlator.signal() }
+        Source { filter: self.filter, air: self.correlator.signal() }
     }
 }
