@@ -90,12 +90,15 @@ pub fn run(args: &Args) -> Result<()> {
         args.plot.as_ref().map(|path| Output::create(path, &[&args.input])).transpose()?;
     let mut panel = picture.as_ref().map(|_| Panel::new(String::new(), reader.format.rate_hz));
     let mut opening = Opening::default();
-    let mut constellation = Constellation::default();
-    let mut to_modem_rate = Converter::new(reader.format.rate_hz, Constellation::RATE_HZ);
+    let mut symbols = picture.as_ref().map(|_| {
+        (Converter::new(reader.format.rate_hz, Constellation::RATE_HZ), Constellation::default())
+    });
     let (mut report, marks) = measure(&mut reader, |block| {
         if let Some(panel) = &mut panel {
             panel.push(block);
             opening.push(block);
+        }
+        if let Some((to_modem_rate, constellation)) = &mut symbols {
             constellation.push(&to_modem_rate.push(block));
         }
     })?;
@@ -109,7 +112,8 @@ pub fn run(args: &Args) -> Result<()> {
         panel.marks = marks.iter().map(|mark| (mark.seconds, String::new())).collect();
         panel.spans =
             report.heard.iter().map(|heard| (heard.seconds.clone(), short_label(heard))).collect();
-        panel.constellation = Some(constellation).filter(|found| !found.symbols.is_empty());
+        panel.constellation =
+            symbols.map(|(_, found)| found).filter(|found| !found.symbols.is_empty());
         let reopen = reader.is_file.then_some(|| Reader::open(&args.input, &args.reading));
         let (eye, _) =
             keeping_messages(|| opening.eye(&report.heard, report.sample_rate_hz, reopen));
