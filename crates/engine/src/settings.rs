@@ -244,7 +244,7 @@ impl Settings {
     }
 
     fn uses_test_key(&self) -> bool {
-        self.relevant().test_key == Some(true)
+        self.test_key == Some(true) && self.effective_mode().uses("test-key")
     }
 
     fn has_stand_in_key(&self) -> bool {
