@@ -13,8 +13,7 @@ use super::header::{Kind, Label};
 use super::message::{Inbox, Message};
 use super::player::Player;
 use super::reception::Reception;
-use super::trickle::Dialling;
-use super::{MOST_FRAME_BYTES, rate_of};
+use super::{MOST_FRAME_BYTES, rate_of, trickle};
 use voxveil_crypto::Alarm;
 use voxveil_mode_core::{
     Admission, Call, ClearGate, Event, Listener, Reports, SPEECH_RATE_HZ, StandbyReason, Timing,
@@ -213,7 +212,7 @@ impl SealedListener {
             (Kind::Speech, _, Some(player)) => {
                 player.play(grade, number, text, end + Search::WAIT as f64);
                 let trickle = text.into_iter().flatten().take(rate.slots());
-                for digit in trickle.filter_map(|&byte| Dialling::from_byte(byte).began) {
+                for digit in trickle.filter_map(|&byte| trickle::from_byte(byte).began) {
                     reports.event(now, Event::Dtmf { digit: digit.symbol() });
                 }
             }

@@ -1,12 +1,11 @@
 //! From the text of frames whose tags have held to speech, and to DTMF digits in its place.
 
 use super::silk_playout::{self, SilkPlayout};
-use super::trickle::Dialling;
 use super::voice::CODEC2_SLOT_BYTES;
-use super::{rate_of, silk};
+use super::{rate_of, silk, trickle};
 use crate::vocoder::{self, CODEC_DELAY, Codec, HeardSlot, Speaker};
 use std::collections::VecDeque;
-use voxveil_dsp::dtmf::Dialler;
+use voxveil_dsp::dtmf::{Dialler, Heard};
 use voxveil_mode_core::{Grade, MAX_BLOCK, MAX_SLIP};
 use voxveil_modem::qam::SLOT;
 
@@ -19,7 +18,7 @@ pub struct Player {
     expected: Option<f64>,
     in_hand: f64,
     /// What is to be dialled, and from which sample.
-    dialling: VecDeque<(i64, Dialling)>,
+    dialling: VecDeque<(i64, Heard)>,
     dialler: Dialler,
     now: i64,
 }
@@ -72,7 +71,7 @@ impl Player {
         }
         for (&byte, due) in trickle.iter().zip((arrival as i64 + wait as i64..).step_by(SLOT)) {
             if self.dialling.len() < self.dialling.capacity() {
-                self.dialling.push_back((due, Dialling::from_byte(byte)));
+                self.dialling.push_back((due, trickle::from_byte(byte)));
             }
         }
     }

@@ -7,30 +7,17 @@ const HELD: u8 = 0x20;
 /// From here up are the bytes of notes. No kind of note is known yet, so all are skipped.
 const FIRST_NOTE: u8 = 0x40;
 
-/// What a byte says of DTMF.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Dialling {
-    pub began: Option<Digit>,
-    /// It still sounds at the end of the 60 ms.
-    pub held: Option<Digit>,
+/// The byte for what the sender has heard of DTMF.
+pub fn to_byte(Heard { began, held, .. }: Heard) -> u8 {
+    let marked = |digit: Option<Digit>, mark: u8| digit.map_or(0, |digit| mark | digit.code());
+    let held = held.filter(|&held| began.is_none_or(|began| began == held));
+    marked(began, BEGAN) | marked(held, HELD)
 }
 
-impl Dialling {
-    pub fn of(heard: Heard) -> Self {
-        Self { began: heard.began, held: heard.held }
-    }
-
-    pub fn to_byte(self) -> u8 {
-        let marked = |digit: Option<Digit>, mark: u8| digit.map_or(0, |digit| mark | digit.code());
-        let held = self.held.filter(|&held| self.began.is_none_or(|began| began == held));
-        marked(self.began, BEGAN) | marked(held, HELD)
-    }
-
-    pub fn from_byte(byte: u8) -> Self {
-        let marked =
-            |mark: u8| (byte < FIRST_NOTE && byte & mark != 0).then(|| Digit::from_code(byte));
-        Self { began: marked(BEGAN), held: marked(HELD) }
-    }
+/// What a byte says of DTMF.
+pub fn from_byte(byte: u8) -> Heard {
+    let marked = |mark: u8| (byte < FIRST_NOTE && byte & mark != 0).then(|| Digit::from_code(byte));
+    Heard { began: marked(BEGAN), held: marked(HELD), ..Heard::default() }
 }
 
 #[cfg(test)]
@@ -41,7 +28,7 @@ mod tests {
     fn only_the_48_bytes_of_digits_say_anything() {
         for byte in 0..=u8::MAX {
             let expected = if (0x10..0x40).contains(&byte) { byte } else { 0 };
-            assert_eq!(Dialling::from_byte(byte).to_byte(), expected);
+            assert_eq!(to_byte(from_byte(byte)), expected);
         }
     }
 }

@@ -1,7 +1,6 @@
 //! From speech to the text of frames: for each 60 ms a trickle byte, and then the vocoder's bytes.
 
-use super::trickle::Dialling;
-use super::{MOST_FRAME_BYTES, Stretch, rate_of, silk};
+use super::{MOST_FRAME_BYTES, Stretch, rate_of, silk, trickle};
 use crate::vocoder::{CODEC_DELAY, Codec, Talker};
 use std::collections::VecDeque;
 use voxveil_crypto::TAG_BYTES;
@@ -101,7 +100,7 @@ impl Voice {
     fn code_stretch(&mut self, start: i64) {
         let mut speech: Stretch = [0.0; SLOT];
         let heard = self.detector.listen(self.held.read(start, SLOT));
-        self.ready.push_back(Dialling::of(heard).to_byte());
+        self.ready.push_back(trickle::to_byte(heard));
         if !heard.has_tone {
             speech.copy_from_slice(self.held.read(start, SLOT));
         }
