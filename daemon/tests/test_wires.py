@@ -87,6 +87,8 @@ def test_a_rig_that_stops_by_its_own_timer_ends_the_call_and_everyone_is_told(
     talker.await_text("nobody hears you")
     view.await_text("timer")
     daemon.await_event("ptt_restored")
+    # The fault clears when the order to unkey is given, which is before the rig answers it.
+    daemon.await_event("unkeyed")
     status = daemon.status()
     assert status["keyed"] is False and "nobody hears you" in status["cut_off_by"]
     assert talker.process.wait(20) == 1 and not radio.is_keyed()
