@@ -243,7 +243,9 @@ impl Settings {
         !self.effective_mode().ciphers().is_empty() && !self.has_stand_in_key()
     }
 
-    fn uses_test_key(&self) -> bool {
+    /// Whether the published test key stands in for the keyring's.
+    #[doc(hidden)]
+    pub fn uses_test_key(&self) -> bool {
         self.test_key == Some(true) && self.effective_mode().uses("test-key")
     }
 

@@ -22,10 +22,9 @@ pub enum Secrecy {
 impl Secrecy {
     /// Of what is sent with these settings.
     pub fn of(settings: &Settings) -> Self {
-        let mode = settings.effective_mode();
         match settings.key_choice().map(|key| key.cipher) {
-            _ if settings.test_key == Some(true) && mode.uses("test-key") => Self::Published,
-            _ if mode.ciphers().is_empty() => Self::Keyless,
+            _ if settings.uses_test_key() => Self::Published,
+            _ if settings.effective_mode().ciphers().is_empty() => Self::Keyless,
             Some(Cipher::Aes) => Self::Secret,
             Some(Cipher::Des) => Self::Searchable,
             Some(Cipher::Vsb) => Self::Analog,
@@ -59,7 +58,7 @@ pub fn weakening(old: &Settings, new: &Settings) -> Option<String> {
     let protection = |settings: &Settings| {
         let mode = settings.effective_mode();
         match settings.key_choice() {
-            _ if Secrecy::of(settings) == Secrecy::Published => {
+            _ if settings.uses_test_key() => {
                 format!("{mode} with the published test key")
             }
             Some(key) if mode.ciphers().len() > 1 => format!("{mode} with {}", key.cipher),

@@ -96,7 +96,7 @@ fn unmeasured(mut call: Call) -> Call {
 impl Channel {
     pub(super) fn log_calls(&mut self, now: Duration) {
         let encrypted =
-            if self.config.uses_test_key() { Outcome::TestKey } else { Outcome::Private };
+            if self.config.settings.uses_test_key() { Outcome::TestKey } else { Outcome::Private };
         let heard = match self.hearing.reception {
             _ if self.is_hearing_clear() => Some(Outcome::Clear),
             Reception::Locked(Call { key: None, .. }) => Some(Outcome::OpenData),

@@ -25,7 +25,7 @@ impl Channel {
 
         let is_in_call =
             self.sequence.wants_radio_keyed() || self.hearing.reception.call().is_some();
-        if is_in_call && self.config.uses_test_key() {
+        if is_in_call && self.config.settings.uses_test_key() {
             self.lanes.restart();
         }
         let settings = &mut self.config.settings;
@@ -125,7 +125,7 @@ impl Channel {
     /// test key stays forgotten until a reload.
     pub fn forget_keys(&mut self) {
         self.config.settings.mode = Some(self.config.settings.effective_mode());
-        let test_key = self.config.uses_test_key().then_some("the test key");
+        let test_key = self.config.settings.uses_test_key().then_some("the test key");
         self.config.settings.test_key = None;
         if let Some(stand_in) = self.config.settings.code.take().map(|_| "its code").or(test_key) {
             tracing::warn!(

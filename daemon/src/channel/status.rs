@@ -34,7 +34,7 @@ impl Channel {
         let settings = &self.config.settings;
         let mode = settings.effective_mode();
         let key_today = self.sending_key.clone().and_then(Result::ok).map(|key| key.id);
-        let test_key = self.config.uses_test_key();
+        let test_key = settings.uses_test_key();
         let reception = match mode.ciphers() {
             [] => ReceptionState::NotInThisMode,
             _ => self.hearing.reception.into(),

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use voxveil_engine::{
     Entropy, GainDb, Grade, GradeChoice, Keyring, Receiver, Relay, Settings, Stream, Transmitter,
 };
-use voxveil_front_end::{Secrecy, weakening};
+use voxveil_front_end::weakening;
 
 /// In decibels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
@@ -265,10 +265,6 @@ impl ChannelConfig {
     /// Why the channel's speech is weakly protected, if it is.
     pub fn caution(&self) -> Option<&'static str> {
         voxveil_front_end::caution(&self.settings)
-    }
-
-    pub fn uses_test_key(&self) -> bool {
-        Secrecy::of(&self.settings) == Secrecy::Published
     }
 
     /// `None` if it is left to the sender.
