@@ -13,7 +13,6 @@ pub mod cm108;
 mod description;
 mod doubt;
 mod gpio;
-mod hamlib;
 pub mod keeper;
 mod line;
 pub mod link;

@@ -1,76 +1,22 @@
 //! A radio behind Hamlib's `rigctld`.
 
-use super::hamlib::{Traits, explain};
+mod connection;
+mod hamlib;
+
 use super::{Driver, Sensor, Unanswered};
-use anyhow::{Context, Result, anyhow, bail};
-use socket2::SockRef;
-use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use anyhow::{Result, anyhow, bail};
+use connection::Connection;
+use hamlib::{Traits, explain};
 use std::time::Duration;
 
-const CONNECTING: Duration = Duration::from_secs(1);
 /// Some rigs take over a second to answer, and Hamlib tries again before it gives up.
 const ANSWERING: Duration = Duration::from_secs(5);
-const CLOSED: &str = "it has closed the connection";
 /// What rigctld knows of itself, it says without asking the rig.
 const DESCRIBING: Duration = Duration::from_secs(1);
 const MOST_DESCRIPTIONS: u32 = 3;
 const MOST_DESCRIPTION_LINES: usize = 500;
-const MOST_ANSWER_BYTES: u64 = 256;
 /// Each question goes down the rig's own serial line, which other programs share.
 const BETWEEN_SQUELCH_READINGS: Duration = Duration::from_millis(50);
-
-struct Connection {
-    link: BufReader<TcpStream>,
-    /// Started with --vfo, it wants a VFO in every command.
-    vfo: &'static str,
-}
-
-impl Connection {
-    fn open(address: &str, patience: Duration) -> Result<Self> {
-        let connect = |address| TcpStream::connect_timeout(&address, CONNECTING).ok();
-        let stream = address
-            .to_socket_addrs()?
-            .find_map(connect)
-            .context("cannot connect; is it running?")?;
-        stream.set_read_timeout(Some(patience))?;
-        stream.set_write_timeout(Some(patience))?;
-        stream.set_nodelay(true)?;
-        let mut connection = Self { link: BufReader::new(stream), vfo: "" };
-        if ["1", "CHKVFO 1"].contains(&connection.ask("\\chk_vfo", "")?.as_str()) {
-            connection.vfo = " currVFO";
-        }
-        Ok(connection)
-    }
-
-    /// `argument` starts with a space, if there is one.
-    fn ask(&mut self, command: &str, argument: &str) -> Result<String> {
-        // Closed in the usual way, a connection goes on trying to deliver its question for minutes,
-        // and could key the radio long after. So until the answer comes, closing resets it, even if
-        // this process is killed.
-        self.linger(Some(Duration::ZERO))?;
-        let question = format!("{command}{}{argument}\n", self.vfo);
-        self.link.get_mut().write_all(question.as_bytes()).map_err(|_| anyhow!(CLOSED))?;
-        let answer = self.read_line()?;
-        self.linger(None)?;
-        Ok(answer)
-    }
-
-    fn linger(&self, time: Option<Duration>) -> Result<()> {
-        Ok(SockRef::from(self.link.get_ref()).set_linger(time)?)
-    }
-
-    fn read_line(&mut self) -> Result<String> {
-        let mut line = String::new();
-        match self.link.by_ref().take(MOST_ANSWER_BYTES).read_line(&mut line) {
-            Ok(1..) => Ok(line.trim().into()),
-            Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {
-                bail!("no answer in {} s; is the radio on?", ANSWERING.as_secs())
-            }
-            _ => bail!(CLOSED),
-        }
-    }
-}
 
 /// On a connection of its own, so that an answer which is cut short confuses no other.
 fn describe(address: &str) -> Result<Traits> {
