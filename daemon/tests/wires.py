@@ -102,9 +102,13 @@ class SlowRig:
                     client.sendall(b"0\n")
                 else:
                     rig.sendall(line.encode())
-                    client.sendall((answer := answers.readline()).encode())
-                    while "dump_state" in line and answer not in ("done\n", ""):
-                        client.sendall((answer := answers.readline()).encode())
+                    for answer in answers:
+                        client.sendall(answer.encode())
+                        if "dump_state" not in line or answer == "done\n":
+                            break
+                    else:
+                        # rigctld has hung up, and the client must know it.
+                        return
 
     def keyings(self) -> list[str]:
         return [command for command in self.commands if command in ("T 1", "T 3")]
