@@ -3,7 +3,6 @@
 
 use super::KeyLine;
 use crate::control::address::runtime_folder;
-use std::fmt;
 use std::fs::File;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -11,14 +10,9 @@ use std::time::{Duration, Instant, SystemTime};
 pub const DOUBT: Duration = Duration::from_secs(120);
 
 /// The failure of a command whose fate is unknown.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
 pub struct Unanswered(pub String);
-
-impl fmt::Display for Unanswered {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
 
 /// A file that all who work one rig lock together. By it, a keeper that has outlived its daemon
 /// learns that another has taken over, and the other learns of the doubt. The default is no claim.

@@ -5,7 +5,7 @@
 //! the process lives, and after a key command with no answer the rig is [watched](super::doubt).
 
 use super::doubt::{Claim, DOUBT, Unanswered};
-use super::{Driver, KeyLine, KeyOrder, KeyReading, lock};
+use super::{BEFORE_REOPENING, Driver, KeyLine, KeyOrder, KeyReading, lock};
 use anyhow::{Context, Result, bail};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
@@ -125,6 +125,7 @@ impl Worker {
                     self.driver.take().is_some() && !is_done && self.opened_for != wanted.number;
                 if was_idle {
                     lock(&shared.state).reading.done = None;
+                    std::thread::sleep(BEFORE_REOPENING);
                 } else {
                     lock(&shared.state).fail(&error);
                     std::thread::sleep(RETRY);

@@ -29,6 +29,10 @@ pub use messages::{KeyOrder, KeyReading, Orders, Readings};
 use anyhow::Result;
 use doubt::Unanswered;
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+/// Time for rigctld to finish with one connection, or else it may mistake the next for it.
+const BEFORE_REOPENING: Duration = Duration::from_millis(50);
 
 /// One way of keying a radio. It may block.
 trait Driver {

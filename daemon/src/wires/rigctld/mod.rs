@@ -2,10 +2,12 @@
 
 mod connection;
 mod hamlib;
+#[cfg(test)]
+mod tests;
 
 use super::{Driver, Sensor, Unanswered};
-use anyhow::{Result, anyhow, bail};
-use connection::Connection;
+use anyhow::{Result, bail};
+use connection::{Connection, HungUp, despite_hang_ups};
 use hamlib::{Traits, explain};
 use std::time::Duration;
 
@@ -22,16 +24,23 @@ const BETWEEN_SQUELCH_READINGS: Duration = Duration::from_millis(50);
 fn describe(address: &str) -> Result<Traits> {
     let (mut connection, mut traits) = (Connection::open(address, DESCRIBING)?, Traits::default());
     connection.vfo = "";
-    let first = connection.ask("\\dump_state", "")?;
-    let rest = std::iter::from_fn(|| connection.read_line().ok()).take(MOST_DESCRIPTION_LINES);
-    (std::iter::once(first).chain(rest))
-        .take_while(|line| line != "done" && !line.starts_with("RPRT"))
-        .for_each(|line| traits.note(&line));
+    let mut line = connection.ask("\\dump_state", "")?;
+    for _ in 0..MOST_DESCRIPTION_LINES {
+        if line == "done" || line.starts_with("RPRT") {
+            break;
+        }
+        traits.note(&line);
+        line = match connection.read_line() {
+            // An old one marks no end, and only falls silent.
+            Err(error) if !error.is::<HungUp>() => break,
+            line => line?,
+        };
+    }
     Ok(traits)
 }
 
 pub fn probe(address: &str) -> Result<()> {
-    Connection::open(address, ANSWERING).map(drop)
+    despite_hang_ups(|_| Connection::open(address, ANSWERING)).map(drop)
 }
 
 /// Also fails if it would not key the radio as it is asked to.
@@ -50,13 +59,23 @@ pub struct Keyer {
 
 impl Keyer {
     pub fn open(address: &str, is_data: bool) -> Result<Self> {
-        let connection = Connection::open(address, ANSWERING)?;
         Ok(Self {
-            connection,
+            connection: despite_hang_ups(|_| Connection::open(address, ANSWERING))?,
             address: address.into(),
             is_data,
             traits: Traits::default(),
             descriptions_asked: 0,
+        })
+    }
+
+    /// Never for a command that keys.
+    fn insist(&mut self, command: &str, argument: &str) -> Result<String> {
+        despite_hang_ups(|was_hung_up_on| {
+            if was_hung_up_on {
+                // The traits go too: it may have been restarted with another PTT type.
+                *self = Self::open(&self.address, self.is_data)?;
+            }
+            self.connection.ask(command, argument)
         })
     }
 }
@@ -68,21 +87,19 @@ impl Driver for Keyer {
             && (self.is_data || self.descriptions_asked < MOST_DESCRIPTIONS)
         {
             self.descriptions_asked += 1;
-            self.traits = describe(&self.address).unwrap_or_default();
+            self.traits = despite_hang_ups(|_| describe(&self.address)).unwrap_or_default();
         }
         self.traits.objection(self.is_data)
     }
 
     fn set(&mut self, is_keyed: bool) -> Result<()> {
         // If data keying is refused, the other kind is never tried: it may open the rig's microphone.
-        let state = match (is_keyed, self.is_data) {
-            (false, _) => " 0",
-            (true, false) => " 1",
-            (true, true) => " 3",
+        let answer = match (is_keyed, self.is_data) {
+            (false, _) => self.insist("T", " 0"),
+            (true, false) => self.connection.ask("T", " 1"),
+            (true, true) => self.connection.ask("T", " 3"),
         };
-        let answer =
-            self.connection.ask("T", state).map_err(|why| anyhow!(Unanswered(why.to_string())))?;
-        match answer.as_str() {
+        match answer.map_err(|why| Unanswered(why.to_string()))?.as_str() {
             "RPRT 0" => Ok(()),
             // It is the rig that has not answered Hamlib.
             answer @ "RPRT -5" => bail!(Unanswered(explain(answer))),
@@ -91,7 +108,7 @@ impl Driver for Keyer {
     }
 
     fn check(&mut self) -> Result<Option<bool>> {
-        match self.connection.ask("t", "")?.as_str() {
+        match self.insist("t", "")?.as_str() {
             answer @ ("RPRT -5" | "RPRT -6" | "RPRT -20") => bail!(explain(answer)),
             // Not every rig can say.
             answer => Ok(answer.parse::<u8>().ok().map(|state| state > 0)),
@@ -99,15 +116,27 @@ impl Driver for Keyer {
     }
 }
 
-/// Whether the rig's squelch is open.
-pub fn sensor(address: &str) -> Result<Sensor> {
+fn open_for_squelch(address: &str) -> Result<Connection> {
     let mut connection = Connection::open(address, ANSWERING)?;
     if !connection.vfo.is_empty() && !describe(address)?.takes_a_vfo_for_squelch() {
         connection.vfo = "";
     }
+    Ok(connection)
+}
+
+/// Whether the rig's squelch is open.
+pub fn sensor(address: &str) -> Result<Sensor> {
+    let (mut connection, address) =
+        (despite_hang_ups(|_| open_for_squelch(address))?, address.to_owned());
     Ok(Box::new(move || {
         std::thread::sleep(BETWEEN_SQUELCH_READINGS);
-        match connection.ask("\\get_dcd", "")?.as_str() {
+        let answer = despite_hang_ups(|was_hung_up_on| {
+            if was_hung_up_on {
+                connection = open_for_squelch(&address)?;
+            }
+            connection.ask("\\get_dcd", "")
+        });
+        match answer?.as_str() {
             "0" => Ok(Some(false)),
             "1" => Ok(Some(true)),
             answer => bail!(explain(answer)),
