@@ -4,6 +4,10 @@
 //! of whole symbols, and the quarter of a turn that the carrier is in. The first shows in the
 //! fourth power of the symbols, which is steady only when they are sampled on time. For the rest,
 //! every choice is decrypted, and the one that gives speech is taken.
+//!
+//! Speech alone cannot settle a half turn. That inverts every bit, which the robust code accepts, and
+//! which leaves Codec2's Gray codes changing as smoothly as before. But a slip only delays the signal,
+//! so the carrier's phase is nearly known, and a choice that reverses it is marked down.
 
 use super::decoder::Decoder;
 use super::header::Masks;
@@ -11,6 +15,7 @@ use super::slot::{self, Symbols};
 use super::{SLOT_SYMBOLS, SLOTS, first_symbol};
 use crate::vocoder::Codec;
 use num_complex::Complex32;
+use std::f32::consts::FRAC_PI_2;
 use voxveil_dsp::Tape;
 use voxveil_mode_core::MAX_SLIP;
 use voxveil_modem::bits::{pack, unpack};
@@ -21,6 +26,8 @@ pub(super) const SPAN: usize = 3 * SLOT_SYMBOLS;
 const TIMINGS: usize = 2 * SAMPLES_PER_SYMBOL;
 /// How steady the fourth power must be for there to be a signal. At 7 dB it is 0.45.
 const MIN_STEADINESS: f32 = 0.3;
+/// Over this, noise has made no bit wrong, so a robust slot that fails a parity check is out of step.
+const CLEAR_STEADINESS: f32 = 0.85;
 /// The log odds of speech that a choice needs. There are a thousand choices, so 7 would be even.
 const MIN_EVIDENCE: f32 = 11.0;
 /// The same where a robust slot's code rules out staying, and all but a few other choices.
@@ -34,6 +41,8 @@ const PARITY_MARGIN: u32 = 1;
 /// What each of those counts against a choice.
 const PARITY_EVIDENCE: f32 = 2.0;
 const MOST_FAILED_PARITY: u32 = 10;
+/// What a reversed carrier counts against a choice.
+const REVERSAL_EVIDENCE: f32 = 10.0;
 
 /// A slot, and how far it is from where it was expected.
 pub(super) struct Move {
@@ -52,7 +61,8 @@ pub(super) fn search(
     last_best: &mut Option<Move>,
 ) -> Option<Demodulator> {
     let is_robust = decoder.codec == Codec::Bps1600;
-    let (mut demodulator, symbols) = on_time(lost, air, end - SPAN)?;
+    let OnTime { mut demodulator, turned_radians, symbols, steadiness } =
+        on_time(lost, air, end - SPAN)?;
     // By quarter turn: the bits of the 64 symbols that end at each place.
     let windows = [Complex32::ONE, Complex32::I, -Complex32::ONE, -Complex32::I].map(|turn| {
         let mut bits = 0;
@@ -69,10 +79,9 @@ pub(super) fn search(
         })
     };
     let failed = |[_, later]: [u128; 2]| if is_robust { failed_parity(later) } else { 0 };
-    let least_failed = pairs()
-        .map(|(_, _, pair)| failed(pair))
-        .min()
-        .filter(|&least| least <= MOST_FAILED_PARITY)?;
+    let most_failed = if steadiness > CLEAR_STEADINESS { 0 } else { MOST_FAILED_PARITY };
+    let least_failed =
+        pairs().map(|(_, _, pair)| failed(pair)).min().filter(|&least| least <= most_failed)?;
 
     // The evidence for the choice that changes nothing, and the best choice of all.
     let (mut unmoved, mut best) = (f32::MIN, (f32::MIN, None));
@@ -91,7 +100,9 @@ pub(super) fn search(
         };
         for slot in (0..SLOTS).filter(is_in_reach) {
             let earlier = slot.checked_sub(1).map(|before| earlier ^ masks.slots[before]);
+            let radians = turned_radians - FRAC_PI_2 * turn as f32;
             let evidence = decoder.evidence_of(earlier, later ^ masks.slots[slot])
+                - REVERSAL_EVIDENCE * lost.reversal(late_symbols(slot), radians)
                 - PARITY_EVIDENCE * more_failed as f32;
             if late_symbols(slot) == 0 && turn == 0 {
                 unmoved = evidence;
@@ -125,13 +136,18 @@ pub(super) fn search(
     Some(demodulator)
 }
 
-/// The demodulator moved by less than a symbol so that it samples on time, and the symbols from
-/// number `first`, turned upright.
-fn on_time(
-    lost: &Demodulator,
-    air: &Tape,
-    first: usize,
-) -> Option<(Demodulator, [Complex32; SPAN])> {
+/// Symbols that are sampled on time, and turned upright.
+struct OnTime {
+    /// Moved by less than a symbol, and turned, to give them.
+    demodulator: Demodulator,
+    turned_radians: f32,
+    symbols: [Complex32; SPAN],
+    /// Of their fourth power, from 0 to 1.
+    steadiness: f32,
+}
+
+/// The symbols from number `first`, if there is a signal.
+fn on_time(lost: &Demodulator, air: &Tape, first: usize) -> Option<OnTime> {
     let moved = |timing: usize| {
         let mut demodulator = *lost;
         demodulator.slip((timing as f64 / TIMINGS as f64 - 0.5) * SAMPLES_PER_SYMBOL as f64);
@@ -151,9 +167,15 @@ fn on_time(
     let (timing, mean) =
         (0..TIMINGS).map(fourth_power).max_by(|a, b| a.1.norm_sqr().total_cmp(&b.1.norm_sqr()))?;
     let mut demodulator = moved(timing);
-    demodulator.turn_by((-mean).arg() / 4.0);
+    let (turned_radians, steadiness) = ((-mean).arg() / 4.0, mean.norm());
+    demodulator.turn_by(turned_radians);
     let symbols = demodulator.read(air, first);
-    (mean.norm() > MIN_STEADINESS).then_some((demodulator, symbols))
+    (steadiness > MIN_STEADINESS).then_some(OnTime {
+        demodulator,
+        turned_radians,
+        symbols,
+        steadiness,
+    })
 }
 
 /// How many of a robust slot's 64 parity checks fail. The code is a circle, so even a slot that is

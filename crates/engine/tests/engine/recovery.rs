@@ -29,6 +29,16 @@ fn match_over(reference: &[f32], heard: &[f32], span: Range<f64>, delay_seconds:
     envelope_match(reference, &heard[at_air_rate(span.start + delay_seconds)..], AIR_HZ)
 }
 
+/// With silence put in at `seconds`, or if `slip_ms` is negative, with time dropped.
+fn slipped(air: &[f32], rate_hz: u32, seconds: f64, slip_ms: f64) -> Vec<f32> {
+    let samples = |seconds: f64| (seconds * f64::from(rate_hz)) as usize;
+    let ((before, after), slip) = (air.split_at(samples(seconds)), samples(slip_ms.abs() / 1000.0));
+    match slip_ms < 0.0 {
+        true => [before, &after[slip..]].concat(),
+        false => [before, &vec![0.0; slip], after].concat(),
+    }
+}
+
 /// For slips of up to 60 ms either way, how well the speech from 0.3 s after each matches.
 fn matches_after_slips(mode: &str, random: &mut fastrand::Rng) -> Vec<f32> {
     let link = Link { seed: random.u64(..), ..Link::new(mode).at_rate(AIR_HZ) };
@@ -36,13 +46,7 @@ fn matches_after_slips(mode: &str, random: &mut fastrand::Rng) -> Vec<f32> {
     let unharmed = link.receive(&air).0;
     let trial = |slip_ms: f64| {
         let seconds = 1.0 + 0.6 * random.f64();
-        let (before, after) = air.split_at(at_air_rate(seconds));
-        let slip = at_air_rate(slip_ms.abs() / 1000.0);
-        let slipped = match slip_ms < 0.0 {
-            true => [before, &after[slip..]].concat(),
-            false => [before, &vec![0.0; slip], after].concat(),
-        };
-        let (heard, events) = link.receive(&slipped);
+        let (heard, events) = link.receive(&slipped(&air, AIR_HZ, seconds, slip_ms));
         let about = format!("{mode}, {slip_ms} ms at {seconds:.3} s");
         assert!(!story(&events).contains(['?', 'W']), "{about}: {}", story(&events));
         assert!(peak(&heard) < 2.0 * peak(&unharmed), "{about}");
@@ -53,13 +57,22 @@ fn matches_after_slips(mode: &str, random: &mut fastrand::Rng) -> Vec<f32> {
     [-60.0, -40.0, -20.0, -7.3, -0.4, 0.9, 10.0, 20.0, 42.67, 60.0].map(trial).into()
 }
 
+fn assert_back_after_slips(mode: &str, seed: u64) {
+    let matches = matches_after_slips(mode, &mut fastrand::Rng::with_seed(seed));
+    let is_back = matches.iter().all(|&each| each > least_likeness(mode));
+    assert!(is_back, "{mode}, seed {seed}: {matches:?}");
+}
+
 #[test]
 fn every_signal_with_sync_between_its_bursts_is_back_within_300_ms_of_a_slip() {
-    let mut random = fastrand::Rng::with_seed(1);
     for mode in keyed_modes().filter(|mode| !mode.contains("hop-rate")) {
-        let matches = matches_after_slips(mode, &mut random);
-        assert!(matches.iter().all(|&each| each > least_likeness(mode)), "{mode}: {matches:?}");
+        assert_back_after_slips(mode, 1);
     }
+}
+
+#[test]
+fn slow_robust_digital_is_back_by_then_wherever_the_slip_falls() {
+    (0..30).for_each(|seed| assert_back_after_slips("robust = true", seed));
 }
 
 #[test]

@@ -117,7 +117,7 @@ impl Demodulator {
         self.carrier.anchor -= symbol;
     }
 
-    /// Takes the signal to be this many samples later than was thought. Its phase is then unknown.
+    /// Takes the signal to be this many samples later than was thought. That turns its phase too.
     pub fn slip(&mut self, samples: f64) {
         self.clock.position += samples;
     }
@@ -125,6 +125,16 @@ impl Demodulator {
     /// Takes the symbols to be turned this many radians further than was thought.
     pub fn turn_by(&mut self, radians: f32) {
         self.carrier.position += f64::from(radians);
+    }
+
+    /// How nearly, from 0 to 1, the carrier would have to have been reversed, for symbols that have
+    /// slipped `late_symbols` to be turned by `radians` when they are read under their old numbers.
+    pub fn reversal(&self, late_symbols: i64, radians: f32) -> f32 {
+        let renumbered = TAU / TURN_PERIOD as f64 * late_symbols as f64;
+        // A slip at our end delays the tuning error's phase too. One at the sender's does not.
+        let detuned = self.carrier.step * late_symbols as f64;
+        let agreement = |expected: f64| (radians - expected as f32).cos();
+        (-agreement(renumbered).max(agreement(renumbered - detuned))).max(0.0)
     }
 
     /// Takes in hand the symbols from number `first`, and gives them. There may be as many as an
@@ -204,4 +214,50 @@ fn timing_error(heard: &[Complex32], sent: &[Complex32], phase: f32) -> f64 {
         (error(n) * eighth * sent[n - 1].conj()).re - (error(n - 1) * (sent[n] * eighth).conj()).re
     };
     f64::from((1..sent.len()).map(leak).sum::<f32>() / sent.len() as f32).clamp(-0.5, 0.5)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Modulator, OpeningSearch, Training, symbols_of};
+    use super::*;
+    use std::f32::consts::PI;
+    use voxveil_dsp::{Oscillator, SLACK, Shifter};
+
+    const SAMPLES: usize = 2000;
+    const TRAINING: Training = Training { seed: 0x0E4 };
+
+    fn mistuned(wave: &[f32], hz: f64) -> Vec<f32> {
+        let mut heard = vec![0.0; SAMPLES];
+        let padded = [&wave[..SAMPLES], &[0.0; 100 + SLACK]].concat();
+        Shifter::default().shift(&padded, Oscillator::new(hz / 8e3, 0.0), &mut heard);
+        heard
+    }
+
+    #[test]
+    fn a_slip_at_either_end_reverses_no_carrier_even_off_tune() {
+        let (late, first) = (37, OPENING_SYMBOLS + 64);
+        let mut random = fastrand::Rng::with_seed(1);
+        let data: [Complex32; 192] = symbols_of(std::iter::repeat_with(|| random.bool()));
+        let mut wave = [0.0; SAMPLES];
+        let symbols = TRAINING.opening(1).into_iter().chain(data);
+        Modulator::new(0.3, SAMPLES).render(symbols, &mut wave[100..1700]);
+        let slipped = |wave: &[f32]| {
+            [&wave[..1100], &vec![0.0; late * SAMPLES_PER_SYMBOL], &wave[1100..]].concat()
+        };
+        for hz in [0.0, 18.0, -18.0] {
+            for air in [mistuned(&slipped(&wave), hz), slipped(&mistuned(&wave, hz))] {
+                let wait = Demodulator::wait_for(OPENING_SYMBOLS);
+                let mut search = OpeningSearch::new(TRAINING, wait, SAMPLES);
+                let found =
+                    air.iter().filter_map(|&x| search.push(&[x]).and_then(|at| search.read(at)));
+                let mut lost = found.last().unwrap().demodulator;
+                let heard: [Complex32; 64] = lost.read(search.signal(), first + late);
+                let fit = Fit::of(&heard, &data[64..128]);
+                assert!(fit.quality > 0.9, "{hz} Hz: {fit:?}");
+                let reversal = |radians| lost.reversal(late as i64, radians);
+                assert_eq!(reversal(fit.phase), 0.0, "{hz} Hz");
+                assert!(hz != 0.0 || reversal(fit.phase + PI) > 0.95);
+            }
+        }
+    }
 }
