@@ -31,7 +31,7 @@ def test_data_keying_never_falls_back_on_the_microphone(
     daemon.ask("tone", seconds=0.2)
     daemon.await_event("unkeyed")
     for times, (answer, words) in enumerate([("RPRT -1", "PTT type"), ("RPRT -19", "password")], 1):
-        rig.answer_to_keying = answer
+        rig.answer_to_keying, rig.drops_next_client = answer, True
         daemon.ask("ptt", on=True)
         daemon.await_event("ptt_restored", times)
         assert words in daemon.heard("ptt_refused")[-1]["reason"]

@@ -75,13 +75,20 @@ class SlowRig:
         # In place of obeying. With an empty one, it hangs up.
         self.answer_to_keying: str | None = None
         self.always_says_unkeyed = False
+        # As rigctld can, when another client has just left.
+        self.drops_next_client = False
         self.server = socket.create_server(("127.0.0.1", 0))
         self.port = self.server.getsockname()[1]
         threading.Thread(target=self.accept, daemon=True).start()
 
     def accept(self) -> None:
         while True:
-            threading.Thread(target=self.relay, args=self.server.accept()[:1], daemon=True).start()
+            client = self.server.accept()[0]
+            if self.drops_next_client:
+                self.drops_next_client = False
+                client.close()
+            else:
+                threading.Thread(target=self.relay, args=[client], daemon=True).start()
 
     def relay(self, client: socket.socket) -> None:
         with (
