@@ -31,23 +31,19 @@ pub struct Dialler {
 
 impl Default for Dialler {
     fn default() -> Self {
-        Self::idle(VecDeque::with_capacity(MAX_WAITING))
+        Self {
+            waiting: VecDeque::with_capacity(MAX_WAITING),
+            sounding: None,
+            oscillators: Default::default(),
+            tone: Fade::new(RAMP, false),
+            speech: Fade::new(RAMP, true),
+            owed: 0,
+            held_for: 0,
+        }
     }
 }
 
 impl Dialler {
-    fn idle(waiting: VecDeque<Digit>) -> Self {
-        let (tone, speech) = (Fade::new(RAMP, false), Fade::new(RAMP, true));
-        let oscillators = Default::default();
-        Self { waiting, sounding: None, oscillators, tone, speech, owed: 0, held_for: 0 }
-    }
-
-    /// Drops every digit at once.
-    pub fn reset(&mut self) {
-        self.waiting.clear();
-        *self = Self::idle(std::mem::take(&mut self.waiting));
-    }
-
     /// A digit began in the next stretch. It is dropped if 32 are waiting.
     pub fn begin(&mut self, digit: Digit) {
         if self.waiting.len() < MAX_WAITING {
