@@ -11,7 +11,10 @@ from command_line import BUNDLE, RATE_HZ, read
 
 # Ardour counts time in these.
 TICKS_PER_SAMPLE = 282_240_000 // RATE_HZ
-WAV_HEADER_BYTES = 128
+START_ENGINE = 'AudioEngine:set_backend("None (Dummy)", "", "")'
+PRESET_ID = "00000000-0000-4000-8000-000000000001"
+# Ardour's own "BWAV 32float Export", which neither normalises nor dithers.
+FLOAT_FORMAT_ID = "20b4ab09-6452-4cb3-bd66-b921cdbd2942"
 
 Insert = tuple[str, dict[str, float]]
 
@@ -24,7 +27,7 @@ def program(suffix: str) -> str:
 
 def session_script(session: Path, channels: int, inserts: list[Insert]) -> str:
     lines = [
-        'AudioEngine:set_backend("None (Dummy)", "", "")',
+        START_ENGINE,
         f'create_session("{session}", "session", {RATE_HZ})',
         f"local track = Session:new_audio_track({channels}, 2, nil, 1, 'speech',",
         "  ARDOUR.PresentationInfo.max_order, ARDOUR.TrackMode.Normal, true):front()",
@@ -42,6 +45,27 @@ def session_script(session: Path, channels: int, inserts: list[Insert]) -> str:
     # Parameters reach a plugin with its next block.
     lines += ["sleep(0.5)", 'Session:save_state("", false, false, false, false, false)']
     return "\n".join([*lines, "close_session()"])
+
+
+def export_script(session: Path) -> str:
+    """Ardour 7 deadlocks if an export starts while its disk thread is still sizing its buffers. Its
+    own export program allows 40 ms for that, which a busy machine does not meet."""
+    return f"""{START_ENGINE}
+        load_session("{session}", "session")
+        sleep(2)
+        local export = Session:simple_export()
+        assert(export:set_preset("{PRESET_ID}") and export:run_export())
+        close_session()"""
+
+
+def add_float_preset(home: Path) -> None:
+    (settings,) = (home / ".config").glob("ardour*")
+    (settings / "export").mkdir(exist_ok=True)
+    (settings / "export/float.preset").write_text(
+        f"""<ExportPreset id="{PRESET_ID}" name="float">
+          <ExportFormat id="{FLOAT_FORMAT_ID}"/>
+        </ExportPreset>"""
+    )
 
 
 def add_region(session: Path, audio: Path, channels: int, first_sample: int) -> None:
@@ -109,22 +133,11 @@ def export(
         assert run(libraries / "ardour-vst3-scanner", "-f", bundle)[0] == 0
         assert run(program("lua"), "make.lua")[0] == 0
         add_region(home / "session", Path(source), channels, first_sample)
-        command = (
-            program("export"),
-            "-b",
-            "float",
-            "-o",
-            Path(to).resolve(),
-            home / "session",
-            "session",
-        )
-        # With no plugin at all, on a busy machine, Ardour 7 sometimes hangs on its own disk thread
-        # before it starts, and often aborts on its way out. So it is judged by its file.
-        for attempts_left in [3, 2, 1, 0]:
-            try:
-                ending = run(*command)
-                break
-            except subprocess.TimeoutExpired:
-                if Path(to).stat().st_size > WAV_HEADER_BYTES or not attempts_left:
-                    raise
+        add_float_preset(home)
+        (home / "export.lua").write_text(export_script(home / "session"))
+        # Even with no plugin, Ardour 7 often aborts on its way out. So it is judged by its file.
+        ending = run(program("lua"), "export.lua")
+        exports = list(home.glob("session/export/*.wav"))
+        assert len(exports) == 1, ending
+        shutil.move(exports[0], to)
         assert len(read(to)) == len(read(source)) - first_sample, ending
