@@ -98,9 +98,9 @@ pub(super) fn search(
         let is_in_reach = |slot: &usize| {
             late_symbols(*slot).unsigned_abs() as usize * SAMPLES_PER_SYMBOL <= MAX_SLIP
         };
+        let radians = turned_radians - FRAC_PI_2 * turn as f32;
         for slot in (0..SLOTS).filter(is_in_reach) {
             let earlier = slot.checked_sub(1).map(|before| earlier ^ masks.slots[before]);
-            let radians = turned_radians - FRAC_PI_2 * turn as f32;
             let evidence = decoder.evidence_of(earlier, later ^ masks.slots[slot])
                 - REVERSAL_EVIDENCE * lost.reversal(late_symbols(slot), radians)
                 - PARITY_EVIDENCE * more_failed as f32;
