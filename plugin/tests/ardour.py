@@ -19,9 +19,9 @@ FLOAT_FORMAT_ID = "20b4ab09-6452-4cb3-bd66-b921cdbd2942"
 Insert = tuple[str, dict[str, float]]
 
 
-def program(suffix: str) -> str:
+def lua_shell() -> str:
     """Distributions put Ardour's major version in its programs' names."""
-    found = (shutil.which(f"ardour{version}-{suffix}") for version in range(7, 12))
+    found = (shutil.which(f"ardour{version}-lua") for version in range(7, 12))
     return next(filter(None, found))
 
 
@@ -131,12 +131,12 @@ def export(
 
         (home / "make.lua").write_text(session_script(home / "session", channels, inserts))
         assert run(libraries / "ardour-vst3-scanner", "-f", bundle)[0] == 0
-        assert run(program("lua"), "make.lua")[0] == 0
+        assert run(lua_shell(), "make.lua")[0] == 0
         add_region(home / "session", Path(source), channels, first_sample)
         add_float_preset(home)
         (home / "export.lua").write_text(export_script(home / "session"))
         # Even with no plugin, Ardour 7 often aborts on its way out. So it is judged by its file.
-        ending = run(program("lua"), "export.lua")
+        ending = run(lua_shell(), "export.lua")
         exports = list(home.glob("session/export/*.wav"))
         assert len(exports) == 1, ending
         shutil.move(exports[0], to)

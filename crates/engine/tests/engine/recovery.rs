@@ -30,9 +30,9 @@ fn match_over(reference: &[f32], heard: &[f32], span: Range<f64>, delay_seconds:
 }
 
 /// With silence put in at `seconds`, or if `slip_ms` is negative, with time dropped.
-fn slipped(air: &[f32], rate_hz: u32, seconds: f64, slip_ms: f64) -> Vec<f32> {
-    let samples = |seconds: f64| (seconds * f64::from(rate_hz)) as usize;
-    let ((before, after), slip) = (air.split_at(samples(seconds)), samples(slip_ms.abs() / 1000.0));
+fn slipped(air: &[f32], seconds: f64, slip_ms: f64) -> Vec<f32> {
+    let (before, after) = air.split_at(at_air_rate(seconds));
+    let slip = at_air_rate(slip_ms.abs() / 1000.0);
     match slip_ms < 0.0 {
         true => [before, &after[slip..]].concat(),
         false => [before, &vec![0.0; slip], after].concat(),
@@ -46,7 +46,7 @@ fn matches_after_slips(mode: &str, random: &mut fastrand::Rng) -> Vec<f32> {
     let unharmed = link.receive(&air).0;
     let trial = |slip_ms: f64| {
         let seconds = 1.0 + 0.6 * random.f64();
-        let (heard, events) = link.receive(&slipped(&air, AIR_HZ, seconds, slip_ms));
+        let (heard, events) = link.receive(&slipped(&air, seconds, slip_ms));
         let about = format!("{mode}, {slip_ms} ms at {seconds:.3} s");
         assert!(!story(&events).contains(['?', 'W']), "{about}: {}", story(&events));
         assert!(peak(&heard) < 2.0 * peak(&unharmed), "{about}");
