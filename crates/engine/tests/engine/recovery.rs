@@ -176,7 +176,9 @@ fn mistuned(air: &[f32], hz: f32) -> Vec<f32> {
 #[test]
 fn a_tuning_error_of_up_to_100_hz_is_found_and_removed() {
     let speech = speech_for(4.0);
-    for mode in ["hop-rate = 10", RADIO, "mode = 'digital'", "robust = true"] {
+    let others = ["hop-rate = 10", RADIO, "mode = 'digital'", "robust = true"];
+    let sealed = ["grade = 'best'", "grade = 'normal'", "grade = 'mobile'", "grade = 'weak'"];
+    for mode in others.into_iter().chain(sealed) {
         let link = Link::new(mode);
         let air = link.send(&speech);
         for hz in [-100.0, -37.0, 3.0, 100.0] {
