@@ -67,6 +67,12 @@ impl Followed {
 }
 
 impl Lock {
+    /// Whether `burst` is under this lock's key. Of two keys that are tried, the wrong one passes a
+    /// version 1 burst once in 64, so a call that fails this is to be taken up afresh with the other.
+    pub fn opens(&self, burst: &HeardBurst) -> bool {
+        burst.header.seal(&self.cipher) == Ok(burst.data)
+    }
+
     /// Where `burst` should have been, if it belongs to the period that is `periods` later.
     pub fn expects(&self, burst: &HeardBurst, periods: i64) -> Option<Expected> {
         let alignment =

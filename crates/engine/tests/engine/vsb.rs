@@ -2,6 +2,7 @@
 
 use crate::bench::*;
 use voxveil_dsp::level::peak;
+use voxveil_engine::{Keyring, Receiver, Recording, Stream};
 use voxveil_lab::{Difference, Impairments, Path, Spectrum, Tilt};
 
 fn vsb() -> Link {
@@ -115,6 +116,36 @@ fn a_wrong_key_is_reported_and_muted() {
     let air = vsb().send(&speech_for(7.0));
     let (heard, events) = Link { keyring: keyring(2), ..vsb() }.receive(&air);
     assert_eq!((story(&events).as_str(), peak(&heard)), ("WWW.", 0.0));
+}
+
+/// A call under code 7, and a keyring whose key passes the first of its bursts and no other.
+fn call_that_a_wrong_key_passes(speech: &[f32]) -> (Vec<f32>, Keyring) {
+    let air = Link::new("code = 7; key-id = 1").send(speech);
+    let passes = |keyring: &Keyring| {
+        story(&Link { keyring: keyring.clone(), ..vsb() }.receive(&air[..at(0.5)]).1).contains('S')
+    };
+    let keyring = (1..1000).map(keyring).find(passes).unwrap();
+    (air, keyring)
+}
+
+#[test]
+fn a_wrong_key_that_passes_one_burst_is_found_out_at_the_next() {
+    let (air, keyring) = call_that_a_wrong_key_passes(&speech_for(7.0));
+    let (heard, events) = Link { keyring, ..vsb() }.receive(&air);
+    assert_eq!((story(&events).as_str(), peak(&heard[at(3.3)..])), ("SWW.", 0.0));
+}
+
+#[test]
+fn a_key_that_passes_by_chance_does_not_keep_the_code_beside_it_from_a_recorded_call() {
+    for seconds in [2.0, 7.0] {
+        let speech = speech_for(seconds);
+        let (air, keyring) = call_that_a_wrong_key_passes(&speech);
+        let stream = Stream::recorded(RATE_HZ);
+        let mut receiver = Receiver::new(&settings("code = 7"), &keyring, stream).unwrap();
+        receiver.try_keys_and_code();
+        let heard = Recording::descramble(receiver).run(&air, |_, _| ());
+        assert!(likeness(&speech, &heard) > 0.99, "{seconds} s: {}", likeness(&speech, &heard));
+    }
 }
 
 #[test]

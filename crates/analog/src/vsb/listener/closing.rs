@@ -35,8 +35,10 @@ impl VsbListener {
             return Ok([None; 2]);
         }
         let edge = burst.start - header.version.closing_lead();
+        let lock = self.followed.as_ref().and_then(|known| known.lock.as_ref());
+        let is_unplayed = !is_followed || lock.is_some_and(|lock| !lock.opens(burst));
         let found = match admitted {
-            Ok(cipher) if !is_followed && self.look_back > 0 => {
+            Ok(cipher) if is_unplayed && self.look_back > 0 => {
                 self.recover_closed_call(burst, &cipher, admission)?
             }
             _ => None,

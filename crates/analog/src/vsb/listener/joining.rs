@@ -96,7 +96,9 @@ impl VsbListener {
         cipher: BlockCipher,
         periods: Option<i64>,
     ) -> Result<Event, Alarm> {
-        let known = self.followed.take().and_then(|known| known.lock).zip(periods);
+        let lock = self.followed.take().and_then(|known| known.lock);
+        let known = lock.filter(|lock| lock.opens(burst)).zip(periods);
+        let cipher = known.as_ref().map_or(cipher, |(lock, _)| lock.cipher.clone());
         let expected = known.as_ref().and_then(|(lock, periods)| lock.expects(burst, *periods));
         let measured = self.path.measure(burst, expected);
         let header = if burst.header.is_lead_in() {
