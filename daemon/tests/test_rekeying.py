@@ -6,7 +6,7 @@ from typing import Any
 import pytest
 
 from peers import frames_of, paced, rtp_packets, send_at, spare_port
-from rig import SPEECH, VOXVEIL, VOXVEILD, Bench, Daemon, Pulse, channel, wait_for
+from rig import PROJECT, SPEECH, VOXVEIL, VOXVEILD, Bench, Daemon, Pulse, channel, wait_for
 
 SUCCESSOR = ["--key-id=4", "--replaces=3", "--from=2020-01-01"]
 
@@ -72,17 +72,21 @@ def test_a_key_that_is_revoked_or_removed_stops_and_a_bad_file_changes_nothing(
 
 
 @pytest.mark.parametrize(
-    ("mode", "key"), [("vsb", "--cipher=vsb --key-id=3"), ("digital", "--cipher=aes --key-id=63")]
+    ("settings", "key", "stored"),
+    [
+        ('mode = "vsb", system = "any"', "--cipher=vsb --key-id=3", "vsb-v1-keyed.wav"),
+        ('mode = "digital"', "--cipher=aes --key-id=63", "digital-v1.wav"),
+    ],
 )
 def test_a_replay_is_still_refused_and_a_replaced_key_is_gone(
-    bench: Bench, mode: str, key: str
+    bench: Bench, settings: str, key: str, stored: str
 ) -> None:
     port = spare_port()
     daemon = Daemon(
         bench,
         f'''[[channel]]
         name = "desk"
-        settings = {{ mode = "{mode}", reject-replays = true }}
+        settings = {{ {settings}, reject-replays = true }}
         radio-in = "rtp:127.0.0.1:{port}?codec=l16&buffer-ms=400"
         speaker = "rtp:127.0.0.1:{spare_port()}"''',
     )
@@ -98,12 +102,14 @@ def test_a_replay_is_still_refused_and_a_replaced_key_is_gone(
         time.sleep(1)
         return {name for name in ("sync", "refused", "wrong_key") if daemon.count(name)}
 
-    call, unheard = record(), record()
+    call = record()
     assert hear(call) == {"sync"}
     keys(bench, "new", "--cipher=noekeon")
     daemon.await_event("keyring_changed")
     assert hear(call) == {"refused"}
-    keys(bench, "new", *key.split(), "--replace")
+    # Both are fixed, since a key check is short: in `vsb`, a wrong key passes one burst in 64.
+    unheard = frames_of(PROJECT / "test-audio/golden" / stored)[:75]
+    keys(bench, "import", *key.split(), "--replace", typed=bytes(range(100, 132)).hex())
     daemon.await_event("keyring_changed")
     assert hear(unheard) == {"wrong_key"} and hear(record()) == {"sync"}
 

@@ -123,9 +123,7 @@ fn a_squelch_tone_is_chosen_from_the_list() {
 
 #[test]
 fn the_button_finds_the_carrier_of_what_is_played() {
-    let clip = hound::WavReader::open("../test-audio/speech-1.wav").unwrap();
-    let clip: Vec<_> =
-        clip.into_samples::<i16>().map(|sample| f32::from(sample.unwrap()) / 32_768.0).collect();
+    let clip = recording("speech-1.wav");
     let (mut sender, mut listener) = (Desk::<1>::new(), Desk::<1>::new());
     sender.type_into(Role::TextInput, "Carrier", "3023");
     listener.click("Descramble");

@@ -54,11 +54,15 @@ fn a_cipher_that_gives_its_key_away_is_called_out() {
 
 #[test]
 fn a_code_is_called_no_secret_whatever_the_keyring_and_a_wrong_one_a_wrong_code() {
-    let (mut sender, mut listener) = (Desk::<0>::new(), Desk::<0>::new());
-    listener.click("Descramble");
-    listener.type_into(Role::TextInput, "Code", "2");
-    listener.play(&sender.talk());
-    assert!(listener.lamp_is("WRONG CODE"));
+    // A stored call, since a wrong code passes one fresh burst in 64.
+    let call = recording("golden/vsb-v1.wav");
+    for (code, lamp) in [("1234", "LOCKED"), ("2", "WRONG CODE")] {
+        let mut listener = Desk::<0>::new();
+        listener.click("Descramble");
+        listener.type_into(Role::TextInput, "Code", code);
+        listener.play(&call[..8000]);
+        assert!(listener.lamp_is(lamp), "code {code}");
+    }
     for passphrase in [None, Some(""), Some("open sesame")] {
         let mut desk = Desk::<0>::new();
         if let Some(passphrase) = passphrase {

@@ -20,6 +20,11 @@ use voxveil_engine::*;
 /// Voxveil Sealed's place in the list of plugins.
 const SEALED: usize = 5;
 
+fn recording(name: &str) -> Vec<f32> {
+    let file = hound::WavReader::open(format!("../test-audio/{name}")).unwrap();
+    file.into_samples::<i16>().map(|sample| f32::from(sample.unwrap()) / 32_768.0).collect()
+}
+
 /// A host that accepts every change.
 struct Host;
 
