@@ -278,6 +278,18 @@ def test_by_inhibit_which_outlasts_a_reload_and_stops_everything(
     radio.await_keyed(True)
 
 
+def test_and_a_reload_meanwhile_is_not_told_as_another_keying(
+    bench: Bench, pulse: Pulse, radio: Radio
+) -> None:
+    daemon = station(bench, SlowRig(radio, 0.8).port)
+    daemon.await_status("keyed", False)
+    assert daemon.ask("ptt", on=True)["ok"]
+    daemon.await_event("keyed")
+    assert daemon.ask("inhibit")["ok"] and daemon.ask("reload")["ok"]
+    daemon.await_event("unkeyed")
+    assert daemon.count("keyed") == 1 and not radio.is_keyed()
+
+
 def test_by_inhibit_which_outlasts_a_crash_until_permit_or_else_says_so(
     bench: Bench, pulse: Pulse, radio: Radio
 ) -> None:

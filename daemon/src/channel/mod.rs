@@ -134,6 +134,8 @@ impl Channel {
         self.is_inhibited =
             is_inhibited(&self.config.name, &Vec::from_iter(old.iter().map(Self::record)));
         if let Some(old) = old.iter().find(|old| old.config.name == self.config.name) {
+            self.outbox.clone_from(&old.outbox);
+            self.wires.carry_over(&old.wires);
             self.clips.carry_over(&old.clips);
             self.call_log = old.call_log.clone();
             self.carry_over_sites(old);
@@ -244,5 +246,28 @@ impl Channel {
         if let Some(radio) = &self.config.radio_out {
             self.patching = around.streams.of(radio, false).patching(radio.side);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+
+    #[test]
+    fn a_reload_as_a_call_ends_loses_no_event() {
+        let text = "[[channel]]\nname = 'a'\nradio-out = 'alsa:radio'";
+        let channel =
+            || Channel::new(Config::parse(text, "".as_ref()).unwrap().channels.remove(0), None);
+        let read = |channel: &mut Channel| channel.wires.read(&Readings::default(), [None; 2]);
+        let (mut old, mut new) = (channel(), channel());
+        old.wires.set_keyed(true);
+        assert_eq!(read(&mut old), [StationEvent::Keyed]);
+        old.wires.set_keyed(false);
+        old.set_inhibited(true);
+
+        new.succeed(&[old]);
+        assert_eq!(new.outbox, [StationEvent::Inhibited.into(), StationEvent::Reloaded.into()]);
+        assert_eq!(read(&mut new), [StationEvent::Unkeyed]);
     }
 }

@@ -31,6 +31,11 @@ impl Wires {
         }
     }
 
+    /// A reload may come while the radio is still unkeying, which clients are waiting to hear of.
+    pub fn carry_over(&mut self, old: &Self) {
+        self.reported_keyed = old.reported_keyed;
+    }
+
     /// Gives what has changed. `packets` stand for a talk switch and a carrier detect, if they count.
     pub fn read(&mut self, readings: &Readings, packets: [Option<bool>; 2]) -> Vec<StationEvent> {
         let mut events = Vec::new();
