@@ -1,9 +1,10 @@
 //! Which key a sender uses on a given day.
 
-use crate::{Cipher, Date, Entry, KeyId, Keyring};
+use crate::{Cipher, Date, Entry, FLEET_KEY_IDS, KeyId, Keyring};
 
 /// Time enough to get a fill file round a fleet.
 const NOTICE_DAYS: i32 = 30;
+const FIRST_FLEET_ID: KeyId = KeyId::from_bits(FLEET_KEY_IDS.start);
 
 impl Keyring {
     /// The day by which its keys' dates are judged.
@@ -25,6 +26,9 @@ impl Keyring {
 
     /// The same for any day.
     pub fn sending_id_on(&self, day: Date, cipher: Cipher, named: Option<KeyId>) -> Option<KeyId> {
+        if let Some(fleet) = self.fleet_of(cipher, named.unwrap_or(FIRST_FLEET_ID)) {
+            return Some(fleet.sending_id);
+        }
         match named {
             Some(id) => self.succession(cipher, id, day).last(),
             None => self.default_id(cipher, day),
@@ -35,7 +39,7 @@ impl Keyring {
     /// `None` if it has several.
     ///
     /// Programming keys and keys that are out of date do not count, and a key with a first day
-    /// takes over from one with an earlier first day, or none.
+    /// takes over from one with an earlier first day, or none. A fleet's key takes over from all.
     pub fn only_id(&self, cipher: Cipher) -> Option<KeyId> {
         self.sending_id(cipher, None)
     }
@@ -46,6 +50,7 @@ impl Keyring {
         // IDs are used again, so the chain may be a ring.
         let mut chain = std::iter::successors(replaced(&id), replaced).take(self.entries().len());
         chain.any(|id| id == earlier)
+            || [id, earlier].iter().all(|&each| self.fleet_of(cipher, each).is_some())
     }
 
     /// What is about to change for a key, or has ended, in words for its owner.

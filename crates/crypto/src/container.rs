@@ -1,6 +1,7 @@
 //! The envelope of keyring and fill files. `docs/formats/files.md` gives the layout.
 
 use crate::keyring::Layout;
+use crate::membership::FileMark;
 use crate::{Entropy, Keyring, Passphrase, StoreProblem};
 use argon2::{Algorithm, Argon2, Block, Params, Version};
 use chacha20poly1305::aead::{Aead, Payload};
@@ -40,14 +41,16 @@ pub(crate) enum Kind {
     Fill = b'F' as isize,
 }
 
+/// `mark` is that of the file that it is for, where that matters.
 pub(crate) fn seal(
     kind: Kind,
     keyring: &Keyring,
+    mark: Option<FileMark>,
     passphrase: Option<&Passphrase>,
 ) -> Result<Zeroizing<Vec<u8>>, StoreProblem> {
     // Reading a file makes new check values, so a key that has gone bad in memory must stop here.
     keyring.entries().try_for_each(|entry| entry.key.verify())?;
-    let body = keyring.to_bytes();
+    let body = keyring.to_bytes(mark);
     let mut file = Zeroizing::new(Vec::with_capacity(body.len() + 128));
     file.extend(MAGIC);
     file.extend([kind as u8, keyring.layout() as u8, passphrase.is_some().into()]);
@@ -73,6 +76,7 @@ pub(crate) fn seal(
 pub(crate) fn open(
     kind: Kind,
     file: &[u8],
+    mark: Option<FileMark>,
     passphrase: Option<&Passphrase>,
 ) -> Result<(Keyring, Option<Passphrase>), StoreProblem> {
     use StoreProblem::{Damaged, IsFillFile, Locked, NotFillFile, NotKeyring, WrongPassphrase};
@@ -90,6 +94,7 @@ pub(crate) fn open(
     let layout = match (version, protection) {
         (1, 0 | 1) => Layout::KeysAlone,
         (2, 0 | 1) => Layout::WithTerms,
+        (3, 0 | 1) => Layout::WithFleet,
         _ => return Err(StoreProblem::Newer),
     };
     if found != kind as u8 {
@@ -98,7 +103,7 @@ pub(crate) fn open(
     let body = content.get(MAGIC.len() + 3..).ok_or(Damaged)?;
     if protection == 0 {
         // A fill file in the clear would install keys without the passphrase being checked.
-        let keyring = Keyring::from_bytes(body, layout).filter(|_| kind == Kind::Keyring);
+        let keyring = Keyring::from_bytes(body, layout, mark).filter(|_| kind == Kind::Keyring);
         return Ok((keyring.ok_or(Damaged)?, None));
     }
 
@@ -112,7 +117,7 @@ pub(crate) fn open(
         let aead = stretch(&spelling, memory_mib, passes, salt).ok_or(Damaged)?;
         let payload = Payload { msg: sealed, aad: &content[..content.len() - sealed.len()] };
         if let Ok(body) = aead.decrypt(nonce.into(), payload).map(Zeroizing::new) {
-            return Ok((Keyring::from_bytes(&body, layout).ok_or(Damaged)?, Some(spelling)));
+            return Ok((Keyring::from_bytes(&body, layout, mark).ok_or(Damaged)?, Some(spelling)));
         }
     }
     Err(WrongPassphrase)

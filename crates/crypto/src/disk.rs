@@ -10,11 +10,13 @@
 //! [`erase`] cannot wait for a writer that has stopped. It removes the draft instead, so that the
 //! rename fails and what that writer had read can never come back.
 
+use crate::membership::FileMark;
 use crate::owner_only;
+use sha2::{Digest, Sha256};
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind, Read, Seek, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 /// How long erasing lets a writer finish its work.
 const ERASE_PATIENCE_MS: u32 = 2000;
@@ -26,6 +28,8 @@ pub(crate) struct Draft {
     pub target: PathBuf,
     /// `None` once it has taken the target's place.
     file: Option<File>,
+    /// The time that it must keep, once its mark has been taken.
+    marked_at: Option<SystemTime>,
     _lock: Option<File>,
 }
 
@@ -49,14 +53,23 @@ impl Draft {
         discard_leftovers(&target)?;
         let file = owner_only::create_file(&hidden_sibling(&target, "new"))?;
         let given = owner_only::give_to_owner_of(owned_like, &file);
-        let draft = Self { target, file: Some(file), _lock: lock };
+        let draft = Self { target, file: Some(file), marked_at: None, _lock: lock };
         given.map(|()| draft)
+    }
+
+    /// What [`mark_of`] will give for the target, once this has taken its place.
+    pub fn mark(&mut self) -> Option<FileMark> {
+        let file = self.file.as_ref()?;
+        self.marked_at = file.metadata().ok()?.modified().ok();
+        mark_of(file)
     }
 
     /// Puts `bytes` in the target's place. [`ErrorKind::NotFound`] means that it was erased meanwhile.
     pub fn commit(mut self, bytes: &[u8]) -> io::Result<()> {
         if let Some(file) = &mut self.file {
             file.write_all(bytes)?;
+            // Where it cannot be set, the file only passes for a copy.
+            self.marked_at.map(|time| file.set_modified(time));
             file.sync_all()?;
         }
         let mut old = open_to_overwrite(&self.target)?;
@@ -110,6 +123,23 @@ pub(crate) fn erase(path: &Path, remains: &[u8]) -> io::Result<()> {
         file.set_len(remains.len() as u64)?;
         file.sync_all()?;
     }
+}
+
+/// It lasts through a rename, a link and a change of owner, and no copy has it. Each of its parts
+/// covers for the others: a file's number is used again, and a copy can be given the same time.
+pub(crate) fn mark_of(file: &File) -> Option<FileMark> {
+    let about = file.metadata().ok()?;
+    #[cfg(unix)]
+    let (number, born) = (std::os::unix::fs::MetadataExt::ino(&about), about.created().ok());
+    // Windows gives a renamed file the birth time of the one that it replaces.
+    #[cfg(windows)]
+    let (number, born) = (winapi_util::file::information(file).ok()?.file_index(), None);
+    let mut digest = Sha256::new_with_prefix(number.to_be_bytes());
+    for time in [born, about.modified().ok()] {
+        let since_1970 = time.and_then(|time| time.duration_since(SystemTime::UNIX_EPOCH).ok());
+        digest.update(since_1970.unwrap_or_default().as_nanos().to_be_bytes());
+    }
+    digest.finalize().first_chunk().copied()
 }
 
 pub(crate) fn hidden_sibling(path: &Path, suffix: &str) -> PathBuf {

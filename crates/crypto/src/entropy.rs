@@ -78,6 +78,14 @@ impl Entropy {
         Ok(u64::from_be_bytes(bytes))
     }
 
+    /// Another generator, which is repeatable if this one is.
+    #[doc(hidden)]
+    pub fn fork(&mut self) -> Result<Self, Alarm> {
+        let mut seed = Box::<Seed>::default();
+        self.fill(&mut **seed)?;
+        Ok(Self { seed, counter: 0, is_repeatable: self.is_repeatable })
+    }
+
     /// The seconds since 1970, for a call to carry. A repeatable generator has no clock, and says 0.
     #[doc(hidden)]
     pub fn unix_seconds(&self) -> u32 {

@@ -1,6 +1,7 @@
 //! Keys in memory, by cipher and ID, and their bytes inside a keyring or fill file.
 
-use crate::{Cipher, Date, Key, KeyError, KeyId, Terms};
+use crate::membership::FileMark;
+use crate::{Cipher, Date, FLEET_KEY_IDS, Key, KeyError, KeyId, Membership, Terms};
 use std::fmt;
 use zeroize::Zeroizing;
 
@@ -11,6 +12,7 @@ const MAX_NAME_BYTES: usize = 64;
 pub(crate) enum Layout {
     KeysAlone = 1,
     WithTerms = 2,
+    WithFleet = 3,
 }
 
 /// What is amiss with a keyring or fill file that could still be read.
@@ -63,13 +65,14 @@ pub struct Keyring {
     /// Sorted. Boxed so that growing the list leaves no unwiped copy of a key behind.
     #[allow(clippy::vec_box, reason = "see above")]
     pub(crate) entries: Vec<Box<Entry>>,
+    membership: Option<Membership>,
     pub(crate) advice: Option<Advice>,
     pub(crate) pretended_date: Option<Date>,
 }
 
 impl PartialEq for Keyring {
     fn eq(&self, other: &Self) -> bool {
-        self.entries == other.entries
+        self.entries == other.entries && self.membership == other.membership
     }
 }
 
@@ -79,25 +82,68 @@ impl Keyring {
         self.advice
     }
 
+    /// Its place in a fleet, if it has one.
+    #[doc(hidden)]
+    pub fn membership(&self) -> Option<&Membership> {
+        self.membership.as_ref()
+    }
+
+    /// The same, if that fleet's keys have this cipher and ID, now or in their turn. Does not allocate.
+    #[doc(hidden)]
+    pub fn fleet_of(&self, cipher: Cipher, id: KeyId) -> Option<&Membership> {
+        self.membership().filter(|_| is_for_fleets(cipher, id))
+    }
+
+    /// Puts a fleet's record and traffic keys in the place of any that it had. After an error nothing
+    /// has changed.
+    #[doc(hidden)]
+    pub fn join<'a>(
+        &mut self,
+        membership: Membership,
+        keys: impl Iterator<Item = (KeyId, &'a [u8; 32])>,
+    ) -> Result<(), KeyError> {
+        let is_in_the_way = |entry: &Entry| is_for_fleets(entry.key.cipher(), entry.id);
+        if let Some(entry) = self.entries().find(|entry| is_in_the_way(entry))
+            && self.membership.is_none()
+        {
+            return Err(KeyError::InFleetsWay(entry.id));
+        }
+        self.entries.retain(|entry| !is_in_the_way(entry));
+        for (id, secret) in keys {
+            let mut key = Key::unchecked(Cipher::Aes, secret);
+            key.terms.forbids_export = true;
+            self.put(Entry { id, name: "fleet".into(), key }.into());
+        }
+        self.membership = Some(membership);
+        Ok(())
+    }
+
     /// Adds a key, replacing any with the same cipher and ID.
     pub fn insert(&mut self, id: KeyId, name: &str, key: Key) -> Result<(), KeyError> {
         key.cipher().check_id(id)?;
         if name.len() > MAX_NAME_BYTES || name.chars().any(char::is_control) {
             return Err(KeyError::BadName);
         }
-        let slot = self.find(key.cipher(), id);
-        let entry = Box::new(Entry { id, name: name.to_owned(), key });
-        match slot {
-            Ok(index) => self.entries[index] = entry,
-            Err(index) => self.entries.insert(index, entry),
+        if self.fleet_of(key.cipher(), id).is_some() {
+            return Err(KeyError::FleetsId(id));
         }
+        self.put(Box::new(Entry { id, name: name.to_owned(), key }));
         Ok(())
     }
 
+    fn put(&mut self, entry: Box<Entry>) {
+        match self.find(entry.key.cipher(), entry.id) {
+            Ok(index) => self.entries[index] = entry,
+            Err(index) => self.entries.insert(index, entry),
+        }
+    }
+
     /// Removes a key, and says whether it was there. A key that was to replace it now replaces
-    /// what it did, so that no sender falls back to an older key.
+    /// what it did, so that no sender falls back to an older key. A fleet's key is left alone.
     pub fn remove(&mut self, cipher: Cipher, id: KeyId) -> bool {
-        let Ok(index) = self.find(cipher, id) else { return false };
+        let (Ok(index), None) = (self.find(cipher, id), self.fleet_of(cipher, id)) else {
+            return false;
+        };
         let Some(earlier) = self.entries.remove(index).key.terms().replaces else { return true };
         for Entry { id: own_id, key, .. } in self.entries.iter_mut().map(|entry| &mut **entry) {
             if key.cipher() == cipher && key.terms.replaces == Some(id) && *own_id != earlier {
@@ -124,27 +170,42 @@ impl Keyring {
     /// The oldest that holds these keys, so that as many releases as possible can read them.
     pub(crate) fn layout(&self) -> Layout {
         let has_terms = self.entries().any(|entry| entry.key.terms() != Terms::default());
-        if has_terms { Layout::WithTerms } else { Layout::KeysAlone }
+        match self.membership {
+            Some(_) => Layout::WithFleet,
+            None if has_terms => Layout::WithTerms,
+            None => Layout::KeysAlone,
+        }
     }
 
-    /// For each key: its cipher, ID, name length, name and secret, and perhaps its terms.
-    pub(crate) fn to_bytes(&self) -> Zeroizing<Vec<u8>> {
-        let most = self.entries.len() * (3 + MAX_NAME_BYTES + 32 + Terms::BYTES);
+    /// Any membership; and then for each key its cipher, ID, name length, name and secret, and perhaps
+    /// its terms.
+    pub(crate) fn to_bytes(&self, file: Option<FileMark>) -> Zeroizing<Vec<u8>> {
+        let most = self.entries.len() * (3 + MAX_NAME_BYTES + 32 + Terms::BYTES)
+            + self.membership().map_or(0, Membership::byte_count);
         let layout = self.layout();
         let mut bytes = Zeroizing::new(Vec::with_capacity(most));
+        self.membership().inspect(|membership| membership.write(file, &mut bytes));
         for Entry { id, name, key } in self.entries() {
             bytes.extend([key.cipher() as u8, id.get(), name.len() as u8]);
             bytes.extend(name.as_bytes());
             bytes.extend(key.bytes());
-            if layout == Layout::WithTerms {
+            if layout != Layout::KeysAlone {
                 bytes.extend(key.terms().to_bytes());
             }
         }
         bytes
     }
 
-    pub(crate) fn from_bytes(mut bytes: &[u8], layout: Layout) -> Option<Self> {
-        let mut keyring = Self::default();
+    pub(crate) fn from_bytes(
+        mut bytes: &[u8],
+        layout: Layout,
+        file: Option<FileMark>,
+    ) -> Option<Self> {
+        let (mut keyring, mut membership) = (Self::default(), None);
+        if layout == Layout::WithFleet {
+            (membership, bytes) =
+                Membership::read(bytes, file).map(|(read, rest)| (Some(read), rest))?;
+        }
         while !bytes.is_empty() {
             let (&[cipher, id, name_len], rest) = bytes.split_first_chunk()?;
             let cipher = *Cipher::ALL.get(usize::from(cipher))?;
@@ -152,15 +213,19 @@ impl Keyring {
             let (secret, rest) = rest.split_at_checked(cipher.key_bytes())?;
             let mut key = Key::from_bytes(cipher, secret).ok()?;
             bytes = rest;
-            if layout == Layout::WithTerms {
+            if layout != Layout::KeysAlone {
                 let (terms, rest) = bytes.split_first_chunk()?;
                 key.set_terms(Terms::from_bytes(terms)?).ok()?;
                 bytes = rest;
             }
             keyring.insert(id.try_into().ok()?, str::from_utf8(name).ok()?, key).ok()?;
         }
-        Some(keyring)
+        Some(Self { membership, ..keyring })
     }
+}
+
+fn is_for_fleets(cipher: Cipher, id: KeyId) -> bool {
+    cipher == Cipher::Aes && FLEET_KEY_IDS.contains(&id.get())
 }
 
 #[cfg(test)]
@@ -191,7 +256,7 @@ mod tests {
                 key.set_terms(terms).unwrap();
                 keyring.insert(KeyId::from_bits(id), &name, key).unwrap();
             }
-            let read = Keyring::from_bytes(&keyring.to_bytes(), keyring.layout()).unwrap();
+            let read = Keyring::from_bytes(&keyring.to_bytes(None), keyring.layout(), None).unwrap();
             let terms = |entry: &Entry| entry.key.terms();
             prop_assert!(read.entries().map(terms).eq(keyring.entries().map(terms)));
             prop_assert_eq!(read, keyring);
@@ -199,8 +264,8 @@ mod tests {
 
         #[test]
         fn whatever_parses_holds_only_sound_keys(bytes in prop::collection::vec(0..4u8, 0..40)) {
-            for layout in [Layout::KeysAlone, Layout::WithTerms] {
-                let keyring = Keyring::from_bytes(&bytes, layout).unwrap_or_default();
+            for layout in [Layout::KeysAlone, Layout::WithTerms, Layout::WithFleet] {
+                let keyring = Keyring::from_bytes(&bytes, layout, None).unwrap_or_default();
                 prop_assert!(keyring.entries().all(|entry| entry.key.verify().is_ok()));
             }
         }

@@ -2,6 +2,7 @@
 
 use crate::container::{self, Kind, MAGIC};
 use crate::disk::{self, Draft};
+use crate::membership::FileMark;
 use crate::store_error::at;
 use crate::{Advice, Keyring, Passphrase, StoreError, StoreProblem};
 use same_file::Handle;
@@ -10,8 +11,8 @@ use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use zeroize::Zeroizing;
 
-/// Twice the size of a keyring with every slot filled.
-const MAX_FILE_BYTES: u64 = 64 * 1024;
+/// More than the keyring of the manager of the largest fleet.
+const MAX_FILE_BYTES: u64 = 1024 * 1024;
 /// Of a file that is replaced each time just as it is read.
 const MOST_READS: usize = 100;
 
@@ -45,7 +46,7 @@ impl Keyring {
     pub fn save_fill(&self, path: &Path, passphrase: &Passphrase) -> Result<(), StoreError> {
         at(path, || {
             self.check_exportable()?;
-            self.write_fill(path, passphrase)
+            write_fill(path, &self.to_fill_bytes(passphrase)?)
         })
     }
 
@@ -55,8 +56,26 @@ impl Keyring {
             self.check_exportable()?;
             let mut marked = self.clone();
             marked.entries.iter_mut().for_each(|entry| entry.key.terms.forbids_export = true);
-            marked.write_fill(path, passphrase)
+            write_fill(path, &marked.to_fill_bytes(passphrase)?)
         })
+    }
+
+    /// The bytes of a fill file, whatever its keys' terms: for a fleet's manager to enrol a unit with.
+    #[doc(hidden)]
+    pub fn to_fill_bytes(&self, passphrase: &Passphrase) -> Result<Vec<u8>, StoreProblem> {
+        Ok(container::seal(Kind::Fill, self, None, Some(passphrase))?.to_vec())
+    }
+
+    /// Writes what [`to_fill_bytes`](Self::to_fill_bytes) gave. Only another fill file is ever replaced.
+    #[doc(hidden)]
+    pub fn save_fill_bytes(path: &Path, bytes: &[u8]) -> Result<(), StoreError> {
+        at(path, || write_fill(path, bytes))
+    }
+
+    /// Fails if there is something at `path` that a fill file must not replace.
+    #[doc(hidden)]
+    pub fn check_fill_path(path: &Path) -> Result<(), StoreError> {
+        at(path, || check_replaceable(path))
     }
 
     fn check_exportable(&self) -> Result<(), StoreProblem> {
@@ -65,16 +84,18 @@ impl Keyring {
             None => Ok(()),
         }
     }
+}
 
-    fn write_fill(&self, path: &Path, passphrase: &Passphrase) -> Result<(), StoreProblem> {
-        match read(path, Kind::Fill, None) {
-            Ok(_) | Err(StoreProblem::Missing | StoreProblem::Locked) => {
-                let bytes = container::seal(Kind::Fill, self, Some(passphrase))?;
-                Ok(Draft::begin_unshared(path)?.commit(&bytes)?)
-            }
-            Err(_) => Err(io::Error::other("the file exists; choose another name").into()),
-        }
+fn check_replaceable(path: &Path) -> Result<(), StoreProblem> {
+    match read(path, Kind::Fill, None) {
+        Ok(_) | Err(StoreProblem::Missing | StoreProblem::Locked) => Ok(()),
+        Err(_) => Err(io::Error::other("the file exists; choose another name").into()),
     }
+}
+
+fn write_fill(path: &Path, bytes: &[u8]) -> Result<(), StoreProblem> {
+    check_replaceable(path)?;
+    Ok(Draft::begin_unshared(path)?.commit(bytes)?)
 }
 
 /// A keyring opened for changing. Other writers wait until this is dropped.
@@ -113,9 +134,10 @@ impl KeyringFile {
 
     /// Replaces the file in one step, and overwrites the old one. A crash or a full disk leaves the
     /// old keyring whole. Fails if the keyring has been zeroized since it was read.
-    pub fn save(self) -> Result<(), StoreError> {
+    pub fn save(mut self) -> Result<(), StoreError> {
         at(&self.draft.target.clone(), || {
-            let bytes = container::seal(Kind::Keyring, &self.keys, self.passphrase.as_ref())?;
+            let mark = self.keys.membership().and_then(|_| self.draft.mark());
+            let bytes = container::seal(Kind::Keyring, &self.keys, mark, self.passphrase.as_ref())?;
             self.draft.commit(&bytes).map_err(|error| match error.kind() {
                 ErrorKind::NotFound => StoreProblem::Zeroized,
                 _ => error.into(),
@@ -128,33 +150,42 @@ impl KeyringFile {
     pub fn zeroize(path: &Path) -> Result<(), StoreError> {
         at(path, || {
             match read_bytes(path) {
-                Ok(bytes) if !bytes.starts_with(MAGIC) && bytes.iter().any(|&byte| byte != 0) => {
+                Ok((bytes, _))
+                    if !bytes.starts_with(MAGIC) && bytes.iter().any(|&byte| byte != 0) =>
+                {
                     return Err(StoreProblem::NotKeyring);
                 }
                 // The writer of a first key may be under way.
                 Err(StoreProblem::Missing) if disk::hidden_sibling(path, "new").exists() => {}
                 other => drop(other?),
             }
-            Ok(disk::erase(path, &container::seal(Kind::Keyring, &Keyring::default(), None)?)?)
+            Ok(disk::erase(
+                path,
+                &container::seal(Kind::Keyring, &Keyring::default(), None, None)?,
+            )?)
         })
     }
 }
 
-fn read_bytes(path: &Path) -> Result<Zeroizing<Vec<u8>>, StoreProblem> {
-    let mut bytes = Zeroizing::new(Vec::with_capacity(MAX_FILE_BYTES as usize + 1));
+fn read_bytes(path: &Path) -> Result<(Zeroizing<Vec<u8>>, Option<FileMark>), StoreProblem> {
+    let (mut bytes, mut mark) = Default::default();
     for _ in 0..MOST_READS {
-        bytes.clear();
         let file = File::open(path)?;
+        let about = file.metadata()?;
+        // With room from the start, so that growing leaves no copy behind. A pipe has no length.
+        let room = if about.is_file() { about.len().min(MAX_FILE_BYTES) } else { MAX_FILE_BYTES };
+        (bytes, mark) =
+            (Zeroizing::new(Vec::with_capacity(room as usize + 1)), disk::mark_of(&file));
         (&file).take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
         if bytes.len() as u64 > MAX_FILE_BYTES {
             return Err(StoreProblem::TooLarge);
         }
         // Readers take no lock, so a writer may have replaced and overwritten what we opened.
-        if !file.metadata()?.is_file() || Handle::from_file(file)? == Handle::from_path(path)? {
+        if !about.is_file() || Handle::from_file(file)? == Handle::from_path(path)? {
             break;
         }
     }
-    Ok(bytes)
+    Ok((bytes, mark))
 }
 
 fn read(
@@ -162,12 +193,12 @@ fn read(
     kind: Kind,
     passphrase: Option<&Passphrase>,
 ) -> Result<(Keyring, Option<Passphrase>), StoreProblem> {
-    let bytes = read_bytes(path)?;
+    let (bytes, mark) = read_bytes(path)?;
     if bytes.is_empty() {
         // As `mktemp` leaves it: nothing is stored, so nothing can be lost.
         return Err(StoreProblem::Missing);
     }
-    let (mut keys, locked_under) = container::open(kind, &bytes, passphrase)?;
+    let (mut keys, locked_under) = container::open(kind, &bytes, mark, passphrase)?;
     keys.advice = match (&locked_under, kind) {
         (Some(spelling), Kind::Keyring) if spelling.is_outdated() => Some(Advice::ChangePassphrase),
         (Some(spelling), Kind::Fill) if spelling.is_outdated() => Some(Advice::ExportAgain),

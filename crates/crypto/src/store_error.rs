@@ -23,7 +23,7 @@ pub enum StoreProblem {
     DamagedCounter,
     #[error("a newer Voxveil wrote this file; upgrade to read it")]
     Newer,
-    #[error("the file is over 64 KiB, so it is not a keyring or a fill file")]
+    #[error("the file is over 1 MiB, so it is not a keyring or a fill file")]
     TooLarge,
     #[error("the file is locked with a passphrase")]
     Locked,

@@ -37,6 +37,13 @@ pub enum KeyError {
     ReplacesWithoutDate,
     #[error("only a noekeon key can be a pager's programming key")]
     NotForPagers,
+    #[error("aes key {0} is the fleet's, as are all from 32 to 47, and only an update changes it")]
+    FleetsId(KeyId),
+    #[error(
+        "a fleet's keys take the IDs from 32 to 47, and this keyring has an aes key {0}; remove it, \
+         or use another keyring"
+    )]
+    InFleetsWay(KeyId),
     #[error("it is not to be used until {from}")]
     Pending { from: Date },
     #[error("its last day was {until}")]
