@@ -19,6 +19,7 @@ mod clear_speech;
 mod error;
 mod frames;
 mod key_choice;
+mod message_call;
 mod microphone;
 mod mode;
 mod mode_list;
@@ -43,6 +44,8 @@ mod transmitter;
 pub use error::Error;
 pub use frames::{FrameReader, FrameWriter};
 pub use key_choice::KeyChoice;
+#[doc(hidden)]
+pub use message_call::MessageCall;
 pub use mode::Connection;
 #[doc(hidden)]
 pub use mode::nxdn_data as data;
@@ -70,10 +73,12 @@ pub use voxveil_crypto::{
     KeyringFile, Passphrase, StoreError, StoreProblem, Terms, default_keyring_path, self_test,
 };
 #[doc(hidden)]
-pub use voxveil_crypto::{Fault, FaultSwitch, memory};
+pub use voxveil_crypto::{FLEET_KEY_IDS, Fault, FaultSwitch, memory};
 #[doc(hidden)]
 pub use voxveil_digital::sealed::{Constellation, MOST_MESSAGE_BYTES, Message};
 pub use voxveil_mode_core::{Call, Event, Grade, KeyRef, Refusal, StandbyReason};
+#[doc(hidden)]
+pub use voxveil_mode_core::{Clock, MOST_REMEMBERED, Played};
 
 /// NXDN's encryption and error correction, on vocoder frames and data packets.
 pub mod bits {

@@ -16,7 +16,7 @@ use voxveil_analog::Side;
 use voxveil_dsp::Tape;
 use voxveil_dsp::iir::{self, Cascade};
 use voxveil_dsp::level::{self, Fade, Gain, Limiter};
-use voxveil_mode_core::{Admission, MAX_BLOCK, Report, Reports};
+use voxveil_mode_core::{Admission, Clock, MAX_BLOCK, Played, Report, Reports};
 
 /// After a jump, every mode has shown a burst or a header within this many speech samples.
 const WARY_SAMPLES: i64 = voxveil_mode_core::LOOK_BACK as i64;
@@ -219,6 +219,24 @@ impl Receiver {
     #[doc(hidden)]
     pub fn take_message(&mut self) -> Option<(Call, crate::Message<'_>)> {
         sealed::take_message(self.listener.as_mut())
+    }
+
+    /// Has it mark or refuse `sealed` calls whose time is far from this.
+    #[doc(hidden)]
+    pub fn set_clock(&mut self, clock: Clock) {
+        self.admission.clock = Some(clock);
+    }
+
+    /// If it rejects replays: has it refuse a `sealed` call that it did not play itself.
+    #[doc(hidden)]
+    pub fn remember(&mut self, call: Played) {
+        self.admission.remember(call);
+    }
+
+    /// If it rejects replays: the last `sealed` call that it played any of.
+    #[doc(hidden)]
+    pub fn last_played(&self) -> Option<Played> {
+        self.admission.last_played()
     }
 
     /// Makes a code stand beside the keyring's `vsb` keys, and not in for them.

@@ -69,6 +69,15 @@ impl Recording {
         &block[trimmed..]
     }
 
+    /// As [`Receiver::take_message`].
+    #[doc(hidden)]
+    pub fn take_message(&mut self) -> Option<(crate::Call, crate::Message<'_>)> {
+        match &mut self.end {
+            End::Receiving(receiver) => receiver.take_message(),
+            End::Sending(_) => None,
+        }
+    }
+
     /// Ends the recording, and gives the rest of the output.
     pub fn finish(mut self, mut on_event: impl FnMut(u64, Event)) -> Vec<f32> {
         if let End::Sending(transmitter) = &mut self.end {

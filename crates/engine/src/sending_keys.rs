@@ -14,6 +14,8 @@ pub(crate) struct SendingKeys {
     /// The choice that the last transmission was started under, and what that came to.
     last_started: Option<(KeyChoice, KeyRef)>,
     entropy: Entropy,
+    /// The seconds since 1970, if the system's clock is not to be read for them.
+    pub clock: Option<u32>,
 }
 
 fn has_dates(keyring: &Keyring) -> bool {
@@ -23,7 +25,15 @@ fn has_dates(keyring: &Keyring) -> bool {
 impl SendingKeys {
     pub fn new(keyring: Keyring, entropy: Entropy) -> Self {
         let has_dates = has_dates(&keyring);
-        Self { keyring, has_dates, choice: None, code: None, last_started: None, entropy }
+        Self {
+            keyring,
+            has_dates,
+            choice: None,
+            code: None,
+            last_started: None,
+            entropy,
+            clock: None,
+        }
     }
 
     /// Says whether the last transmission's key is no longer the one to send with.
@@ -64,13 +74,18 @@ impl SendingKeys {
     pub fn begin(&mut self) -> Result<Option<CallKey<'_>>, Event> {
         let Some(choice) = self.choice else { return Ok(None) };
         let Iv(nonce) = Iv::random(&mut self.entropy).map_err(Event::Alarm)?;
-        let unix_seconds = self.entropy.unix_seconds();
+        let unix_seconds = self.clock.unwrap_or_else(|| self.entropy.unix_seconds());
         let stored = choice.resolve(&self.keyring).ok().filter(|_| self.code.is_none());
         self.last_started = stored.map(|key| (choice, key));
+        let unit = stored.and_then(|key| Some(self.keyring.fleet_of(key.cipher, key.id)?.unit));
         match self.verified() {
-            Ok(found) => {
-                Ok(found.map(|(KeyRef { id, .. }, key)| CallKey { key, id, nonce, unix_seconds }))
-            }
+            Ok(found) => Ok(found.map(|(KeyRef { id, .. }, key)| CallKey {
+                key,
+                id,
+                nonce,
+                unix_seconds,
+                unit,
+            })),
             Err(Error::Alarm(alarm)) => Err(Event::Alarm(alarm)),
             Err(Error::OutOfDate(key, _)) => {
                 Err(Event::Refused { reason: Refusal::OutOfDate, call: Call::keyed(key) })

@@ -230,6 +230,18 @@ impl Transmitter {
         sealed::queue_message(self.sequencer.sender.as_mut(), message)
     }
 
+    /// The salt of the `sealed` call that is going out, by which a receiver would know it again.
+    #[doc(hidden)]
+    pub fn salt(&mut self) -> Option<u64> {
+        sealed::salt(self.sequencer.sender.as_mut())
+    }
+
+    /// Gives it the time for its calls, in place of the system's.
+    #[doc(hidden)]
+    pub fn set_clock(&mut self, unix_seconds: u32) {
+        self.sequencer.keys.clock = Some(unix_seconds);
+    }
+
     /// Cuts off any transmission, with no closing mark and no event, as when the audio jumps. If
     /// push-to-talk is still pressed, another starts with a fresh IV. An alarm stays in force.
     pub fn reset(&mut self) {

@@ -1,6 +1,6 @@
 //! Which calls a receiver may play. Every listener asks here, and has no other way to a key.
 
-use crate::replay::{Session, SessionLog};
+use crate::replay::{Played, Session, SessionLog};
 use crate::{Call, Event, KeyRef, Refusal};
 use voxveil_crypto::{Key, KeyId, Keyring};
 
@@ -23,6 +23,24 @@ impl Default for Policy {
     }
 }
 
+/// A station's time, by which to doubt a call that it has never heard.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Clock {
+    /// Since 1970.
+    pub unix_seconds: u32,
+    /// A call whose own time is further than this from ours is stale.
+    pub tolerance_s: u32,
+    /// Whether a stale call is refused, or only marked.
+    pub refuses_stale: bool,
+}
+
+impl Clock {
+    /// Whether something that says it is being sent at that time is stale.
+    pub fn is_far_from(self, unix_seconds: u64) -> bool {
+        unix_seconds.abs_diff(self.unix_seconds.into()) > self.tolerance_s.into()
+    }
+}
+
 /// A receiver's keys and policy, and its memory of calls. No method allocates.
 #[derive(Default)]
 pub struct Admission {
@@ -34,6 +52,8 @@ pub struct Admission {
     pub test_keys: Option<[Key; 3]>,
     /// Applies from the next call on.
     pub policy: Policy,
+    /// `None` for a recording, whose calls are all old.
+    pub clock: Option<Clock>,
     keyring: Keyring,
     heard: SessionLog,
 }
@@ -61,6 +81,12 @@ impl Admission {
     /// The same, in a mode whose calls always have a key.
     pub fn key_for(&self, call: Call) -> Result<&Key, Event> {
         self.key_or(self.code.as_ref(), call)
+    }
+
+    /// Our number in the fleet whose key `call` is under, if it is.
+    pub fn unit_for(&self, call: Call) -> Option<u16> {
+        let KeyRef { cipher, id } = call.key.filter(|_| self.test_keys.is_none())?;
+        Some(self.keyring.fleet_of(cipher, id)?.unit)
     }
 
     /// The keyring's key, if it is to be tried before the code.
@@ -105,6 +131,16 @@ impl Admission {
         if self.policy.rejects_replays {
             self.heard.note_frames_played(salt, frame + 1);
         }
+    }
+
+    /// Remembers a `sealed` call that an earlier receiver played, or that this station sent.
+    pub fn remember(&mut self, call: Played) {
+        self.heard.remember(call);
+    }
+
+    /// The `sealed` call of which a frame was last noted.
+    pub fn last_played(&self) -> Option<Played> {
+        self.heard.last_played
     }
 
     /// Remembers a session of `call` that is about to be played, and fails if it has been before.

@@ -75,6 +75,9 @@ pub struct Call {
     /// When it began, in seconds since 1970 by its sender's clock.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sent_at: Option<u32>,
+    /// Whether that is far from a live station's own time: it is a recording, or a clock is wrong.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stale: Option<bool>,
     /// Its rate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub grade: Option<Grade>,
@@ -148,6 +151,7 @@ impl fmt::Display for Call {
             (self.full_rate == Some(true), "full rate"),
             (self.data == Some(true), "data"),
             (self.emergency == Some(true), "EMERGENCY"),
+            (self.stale == Some(true), "STALE"),
         ];
         flags.iter().filter(|(is_set, _)| *is_set).try_for_each(|(_, name)| write!(f, ", {name}"))
     }
@@ -179,6 +183,8 @@ pub enum Refusal {
     Clear,
     /// It has been played before.
     Replay,
+    /// Its time is far from ours.
+    Stale,
 }
 
 impl fmt::Display for Refusal {
@@ -189,6 +195,7 @@ impl fmt::Display for Refusal {
             Self::KeyId => "its key number is not accepted",
             Self::Clear => "clear calls are not accepted",
             Self::Replay => "it is a replay of an earlier call",
+            Self::Stale => "its time is far from ours, so it is a recording or a clock is wrong",
         })
     }
 }
@@ -250,20 +257,32 @@ pub enum Event {
 }
 
 impl Event {
+    /// The call that it is about, if any.
+    #[doc(hidden)]
+    pub fn call(mut self) -> Option<Call> {
+        self.call_mut().copied()
+    }
+
     /// The same news with later details of its call.
     #[doc(hidden)]
     #[must_use]
     pub fn about(mut self, details: Call) -> Self {
-        if let Self::Sync(call)
-        | Self::Foreign(call)
-        | Self::WrongKey(call)
-        | Self::PoorSignal(call)
-        | Self::NoKey(call)
-        | Self::Refused { call, .. } = &mut self
-        {
+        if let Some(call) = self.call_mut() {
             *call = details;
         }
         self
+    }
+
+    fn call_mut(&mut self) -> Option<&mut Call> {
+        match self {
+            Self::Sync(call)
+            | Self::Foreign(call)
+            | Self::WrongKey(call)
+            | Self::PoorSignal(call)
+            | Self::NoKey(call)
+            | Self::Refused { call, .. } => Some(call),
+            _ => None,
+        }
     }
 }
 

@@ -12,11 +12,11 @@ mod event;
 mod grade;
 mod replay;
 
-pub use admission::{Admission, Policy};
+pub use admission::{Admission, Clock, Policy};
 pub use clear::ClearGate;
 pub use event::{Call, Event, KeyRef, Refusal, StandbyReason};
 pub use grade::Grade;
-pub use replay::Session;
+pub use replay::{MOST_REMEMBERED, Played, Session};
 use std::collections::VecDeque;
 use voxveil_crypto::{Alarm, Key, KeyId};
 
@@ -58,6 +58,8 @@ pub struct CallKey<'a> {
     pub nonce: u64,
     /// The time of day, or 0 if there is none to send.
     pub unix_seconds: u32,
+    /// If the key is a fleet's: our number in that fleet.
+    pub unit: Option<u16>,
 }
 
 /// The sending end of a mode. No method allocates, locks or panics, except that a vocoder with no

@@ -7,7 +7,7 @@
 use std::collections::VecDeque;
 
 /// An hour of speech in `guard`, whose sessions are the shortest, and 256 KiB.
-const CAPACITY: usize = 16_384;
+pub const MOST_REMEMBERED: usize = 16_384;
 /// Two sightings of one session lie within this many speech samples, whatever has slipped: 0.4 s.
 const SAME_PLACE: u64 = 3200;
 /// Short numbers repeat by chance. Only so many are looked through that a new session matches one
@@ -36,12 +36,31 @@ impl Session {
     }
 }
 
-/// The number and the start of the latest sessions.
-pub(crate) struct SessionLog(VecDeque<(u64, i64)>);
+/// How much of a `sealed` call has gone by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Played {
+    /// It is that call's alone.
+    pub salt: u64,
+    /// None of its frames before this one is played again.
+    pub frames: u32,
+}
+
+impl Played {
+    /// None of this call is to be played again.
+    pub fn wholly(salt: u64) -> Self {
+        Self { salt, frames: u32::MAX }
+    }
+}
+
+pub(crate) struct SessionLog {
+    /// The number and the start of the latest sessions.
+    sessions: VecDeque<(u64, i64)>,
+    pub last_played: Option<Played>,
+}
 
 impl Default for SessionLog {
     fn default() -> Self {
-        Self(VecDeque::with_capacity(CAPACITY))
+        Self { sessions: VecDeque::with_capacity(MOST_REMEMBERED), last_played: None }
     }
 }
 
@@ -61,16 +80,23 @@ impl SessionLog {
     /// A `sealed` call is one session. What is kept of it is not its start, but how many of its frames
     /// have gone by, so a replay is told by its frames' numbers alone.
     pub fn frames_played(&self, salt: u64) -> Option<u64> {
-        self.start_of(salt, CAPACITY).map(i64::cast_unsigned)
+        self.start_of(salt, MOST_REMEMBERED).map(i64::cast_unsigned)
     }
 
     pub fn note_frames_played(&mut self, salt: u64, frames: u64) {
-        self.0.pop_back_if(|(latest, _)| *latest == salt);
-        self.note(salt, frames.cast_signed());
+        let frames = frames.max(self.frames_played(salt).unwrap_or(0));
+        let played = Played { salt, frames: frames.try_into().unwrap_or(u32::MAX) };
+        self.remember(played);
+        self.last_played = Some(played);
+    }
+
+    pub fn remember(&mut self, Played { salt, frames }: Played) {
+        self.sessions.pop_back_if(|(latest, _)| *latest == salt);
+        self.note(salt, frames.into());
     }
 
     fn start_of(&self, wanted: u64, depth: usize) -> Option<i64> {
-        self.0
+        self.sessions
             .iter()
             .rev()
             .take(depth)
@@ -79,10 +105,10 @@ impl SessionLog {
     }
 
     fn note(&mut self, number: u64, start: i64) {
-        if self.0.len() == CAPACITY {
-            self.0.pop_front();
+        if self.sessions.len() == MOST_REMEMBERED {
+            self.sessions.pop_front();
         }
-        self.0.push_back((number, start));
+        self.sessions.push_back((number, start));
     }
 }
 
@@ -106,13 +132,13 @@ mod tests {
     #[test]
     fn the_oldest_are_forgotten_and_short_numbers_sooner() {
         let mut log = SessionLog::default();
-        let room = log.0.capacity();
+        let room = log.sessions.capacity();
         assert!((1..=20_000).all(|number| !log.is_repeat(session(
             number,
             4000 * number as i64,
             64
         ))));
-        assert_eq!(log.0.capacity(), room);
+        assert_eq!(log.sessions.capacity(), room);
         let again = [(19_600, 22), (5000, 64), (19_000, 22), (3000, 64)];
         let verdicts = again.map(|(number, bits)| log.is_repeat(session(number, -1_000_000, bits)));
         assert_eq!(verdicts, [true, true, false, false]);

@@ -200,6 +200,11 @@ impl SealedListener {
             text = seal.open(number, bytes)?;
         }
         let (now, end) = (self.search.now() - 1, self.demodulator.start_of(slot + 1));
+        // A header's count can be forged, and a frame's number cannot.
+        if text.is_some() {
+            reports.events(now, [reception.judge_time(slot as u64, admission)]);
+            text = text.filter(|_| reception.access.is_some());
+        }
         if has_signal {
             reports.events(now, [reception.count_frame(grade, text.is_some())]);
         }

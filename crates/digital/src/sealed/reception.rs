@@ -4,9 +4,9 @@ use super::header::{self, Kind, Label};
 use super::{needed_snr_db, rate_of};
 use crate::vocoder;
 use voxveil_crypto::{Alarm, Cipher, Key, Seal};
-use voxveil_mode_core::{Admission, Call, Event, Grade, Refusal};
+use voxveil_mode_core::{Admission, Call, Event, Grade, Refusal, SPEECH_RATE_HZ};
 use voxveil_modem::baseband::snr_db;
-use voxveil_modem::qam::{Acquired, Body, CYCLE_SLOTS, Demodulator, SLOT_SYMBOLS};
+use voxveil_modem::qam::{Acquired, Body, CYCLE_SLOTS, Demodulator, SLOT, SLOT_SYMBOLS};
 
 /// A header gives only a rough measure of the path, so it must be this far short to be called too poor.
 const DOUBT_DB: f32 = 3.0;
@@ -47,6 +47,8 @@ impl Reception {
             reception.details.snr_db = snr_db(signal.noise);
             reception.news = reception.admit(label, signal.noise, unit, admission)?;
             reception.refuse_replay(signal, admission);
+            reception
+                .judge_time(signal.first_symbol.max(0) as u64 / SLOT_SYMBOLS as u64, admission);
         }
         Ok(reception)
     }
@@ -75,6 +77,7 @@ impl Reception {
         // Anyone could have written an open header's.
         if label.kind != Kind::OpenMessage {
             self.details = identity.describe(self.details);
+            let unit = admission.unit_for(self.details).unwrap_or(unit);
             if identity.is_individual && identity.destination_id != unit {
                 return Ok(Event::Foreign(self.details));
             }
@@ -110,6 +113,25 @@ impl Reception {
             // Whoever recorded the header can give it any count, so a frame must open first.
             (self.next_frame, self.is_announced) = (next_frame, false);
         }
+    }
+
+    /// Marks or refuses a call that is stale as of this slot, and gives the news if it has just become so.
+    pub fn judge_time(&mut self, slot: u64, admission: &Admission) -> Option<Event> {
+        let Call { source_id, sent_at, stale, data, emergency, .. } = self.details;
+        let seconds =
+            u64::from(sent_at.unwrap_or(0)) + slot * SLOT as u64 / u64::from(SPEECH_RATE_HZ);
+        let clock = admission.clock.filter(|clock| clock.is_far_from(seconds))?;
+        if source_id.is_none() || stale.is_some() {
+            return None;
+        }
+        self.details.stale = Some(true);
+        // What is in a message is for its reader to judge, and a wrong clock must silence no emergency.
+        let may_refuse = clock.refuses_stale && data.is_none() && emergency != Some(true);
+        self.news = match self.access.take_if(|_| may_refuse) {
+            Some(_) => Event::Refused { reason: Refusal::Stale, call: self.details },
+            None => self.news.about(self.details),
+        };
+        self.is_announced.then_some(self.news)
     }
 
     /// Notes that a frame has opened.

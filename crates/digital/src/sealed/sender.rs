@@ -3,7 +3,7 @@
 //! Until the speech is ready, it sends openings: one with no lead-in, and otherwise as many as fit,
 //! after the end of another. So a receiver whose squelch opens late still has the first word.
 
-use super::header::{Identity, Kind, Label};
+use super::header::{self, Identity, Kind, Label};
 use super::message::{Message, Parcel};
 use super::voice::Voice;
 use super::{MOST_FRAME_BYTES, rate_of};
@@ -77,6 +77,12 @@ impl SealedSender {
         self.queued.fill(message)
     }
 
+    /// The salt of the call that is going out, unless it is open.
+    pub fn salt(&self) -> Option<u64> {
+        let call = self.transmission.as_ref()?;
+        (call.label.kind != Kind::OpenMessage).then(|| header::salt(&call.body))
+    }
+
     fn send_opening(&mut self, call: &mut Transmission) {
         let following = (call.opening_symbols - 1) / OPENING_SYMBOLS;
         let skipped = (following + 1) * OPENING_SYMBOLS - call.opening_symbols;
@@ -128,7 +134,7 @@ impl Sender for SealedSender {
 
     fn start(&mut self, call_key: Option<CallKey>) -> Result<(), Alarm> {
         self.transmission = None;
-        let Some(CallKey { key, id, nonce, unix_seconds }) = call_key else { return Ok(()) };
+        let Some(CallKey { key, id, nonce, unix_seconds, unit }) = call_key else { return Ok(()) };
         let SealedSettings { grade, lead_in, identity } = self.settings;
         self.parcel.clear();
         std::mem::swap(&mut self.parcel, &mut self.queued);
@@ -142,7 +148,8 @@ impl Sender for SealedSender {
             label.key_id = KeyId::from_bits(0);
             label.begin(&Key::published(Cipher::Aes), Identity::default(), nonce)?
         } else {
-            label.begin(key, Identity { unix_seconds, ..identity }, nonce)?
+            let source_id = unit.unwrap_or(identity.source_id);
+            label.begin(key, Identity { source_id, unix_seconds, ..identity }, nonce)?
         };
         self.modulator.restart();
         self.transmission = Some(Transmission {

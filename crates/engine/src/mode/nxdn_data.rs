@@ -21,7 +21,13 @@ fn prepare<'a>(
     let Iv(nonce) = Iv::random(entropy)?;
     Ok((
         resolve(&settings)?,
-        key.map(|entry| CallKey { key: &entry.key, id: entry.id, nonce, unix_seconds: 0 }),
+        key.map(|entry| CallKey {
+            key: &entry.key,
+            id: entry.id,
+            nonce,
+            unix_seconds: 0,
+            unit: None,
+        }),
     ))
 }
 

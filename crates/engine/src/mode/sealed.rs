@@ -51,6 +51,10 @@ pub(crate) fn queue_message(end: &mut dyn SendingEnd, message: Message) -> bool 
     end.downcast::<SealedSender>().is_some_and(|sender| sender.queue(message))
 }
 
+pub(crate) fn salt(end: &mut dyn SendingEnd) -> Option<u64> {
+    end.downcast::<SealedSender>()?.salt()
+}
+
 pub(crate) fn take_message(end: &mut dyn ReceivingEnd) -> Option<(Call, Message<'_>)> {
     end.downcast::<SealedListener>()?.take_message()
 }
