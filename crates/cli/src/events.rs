@@ -7,8 +7,11 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 use std::path::Path;
 use voxveil_engine::{Alarm, Call, Event, Mode, StandbyReason};
+use voxveil_front_end::Callers;
 
 pub struct EventLog {
+    /// Who goes by which number.
+    pub callers: Callers,
     file: Option<Output>,
     /// For one of many inputs: its name. Its lines are then kept until they are asked for.
     input_name: Option<String>,
@@ -28,6 +31,8 @@ struct Line<'a, E> {
     #[serde(flatten)]
     event: E,
     #[serde(skip_serializing_if = "Option::is_none")]
+    source_name: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     mode: Option<&'a str>,
 }
 
@@ -40,6 +45,7 @@ impl EventLog {
         let file = path.map(|path| Output::create(path, others)).transpose()?;
         let (pending, seen) = Default::default();
         Ok(Self {
+            callers: Callers::default(),
             file,
             input_name: None,
             sample_rate_hz,
@@ -96,20 +102,27 @@ impl EventLog {
     /// Writes an event without warning of it. Gives its time.
     pub fn note(&mut self, sample: u64, mode: Option<Mode>, event: Event) -> f64 {
         let seconds = sample as f64 / f64::from(self.sample_rate_hz);
-        self.write(seconds, mode.map(Mode::name), event);
+        self.write(seconds, mode.map(Mode::name), event, event.call());
         if let Event::Alarm(alarm) = event {
             self.alarm = Some(alarm);
         }
         seconds
     }
 
-    /// `event` is a map with an `event` field.
-    pub fn write(&mut self, seconds: f64, mode: Option<&str>, event: impl Serialize) {
+    /// `event` is a map with an `event` field. It is given the name of whoever is making `call`.
+    pub fn write(
+        &mut self,
+        seconds: f64,
+        mode: Option<&str>,
+        event: impl Serialize,
+        call: Option<Call>,
+    ) {
         if self.file.is_some() || self.input_name.is_some() {
             let line = Line {
                 file: self.input_name.as_deref(),
                 t: (1000.0 * seconds).round() / 1000.0,
                 event,
+                source_name: call.and_then(|call| self.callers.name_in(&call)),
                 mode,
             };
             self.pending.extend(serde_json::to_string(&line).map(voxveil_front_end::printable));

@@ -10,6 +10,7 @@ pub mod frames;
 mod interrupt;
 mod keyring;
 mod listing;
+mod messages;
 mod output;
 mod overwriting;
 mod plot;
@@ -59,6 +60,10 @@ enum Command {
     Presets(presets::Args),
     /// Make, list, share and erase keys
     Keys(keys::Args),
+    /// Enrol units, lock one out, and change their key over the air
+    Fleet(fleet::Args),
+    /// Send and read short texts, in sealed mode
+    Text(text::Args),
     /// Check the ciphers, and that a failure would stop the output
     Selftest,
     /// Encrypt and decrypt vocoder frames, or data packets, as NXDN does
@@ -110,6 +115,8 @@ pub fn run() -> ExitCode {
         Command::Linktest(args) => linktest::run(&args),
         Command::Presets(args) => presets::run(&args),
         Command::Keys(args) => keys::run(&args),
+        Command::Fleet(args) => fleet::run(&args),
+        Command::Text(args) => text::run(&args),
         Command::Selftest => selftest::run(),
         Command::Bits(args) => bits::run(&args),
         Command::Nxdn(args) => nxdn::run(args),

@@ -5,6 +5,7 @@ use std::path::Path;
 use voxveil_engine::{
     Cipher, Entry, KeyError, KeyId, KeyRef, Keyring, Passphrase, Terms, read_text,
 };
+use voxveil_fleet::FleetError;
 
 /// Far more than any key or passphrase.
 pub const MAX_SECRET_KIB: usize = 4;
@@ -18,18 +19,25 @@ pub enum MergeError {
     /// A key's name, ID or dates are not allowed.
     #[error(transparent)]
     Key(#[from] KeyError),
+    /// The keyring cannot take this enrolment.
+    #[error(transparent)]
+    Fleet(#[from] FleetError),
 }
 
 /// Adds `incoming` to `held`, which is not to be saved after an error. The same key again brings its
 /// new dates, but takes off no mark, and without `may_replace` undoes no retirement.
 ///
-/// Gives a sentence for each key whose dates were left alone.
+/// Gives a sentence for each key whose dates were left alone. A unit's fill file enrols `held`.
 pub fn merge_keys(
     held: &mut Keyring,
     incoming: &Keyring,
     may_replace: bool,
 ) -> Result<Vec<String>, MergeError> {
     let mut left_alone = Vec::new();
+    if incoming.membership().is_some() {
+        voxveil_fleet::load(held, incoming, may_replace)?;
+        return Ok(left_alone);
+    }
     for entry in incoming.entries() {
         let name = KeyRef { cipher: entry.key.cipher(), id: entry.id };
         let mut key = match held.get(name.cipher, name.id) {

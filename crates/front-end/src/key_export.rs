@@ -23,12 +23,31 @@ pub fn export_keys(
     let why = match (path.is_file() && Keyring::is_key_file(path))
         .then(|| Keyring::open_fill(path, passphrase))
     {
+        Some(Ok(found)) if found.membership().is_some() => "enrolled a unit",
         Some(Ok(found)) if !found.entries().all(is_held) => {
             "held keys or dates that this keyring lacks"
         }
         Some(Err(_)) => "did not open with this passphrase",
         _ => return Ok(save().map(|()| None)?),
     };
+    keep_and_save(path, why, save)
+}
+
+/// Writes a unit's fill file. One that is there is first kept under another name, since it may be
+/// another unit's only one. Gives a sentence that says so.
+pub fn save_enrolment(path: &Path, fill: &[u8]) -> anyhow::Result<Option<String>> {
+    let save = || Keyring::save_fill_bytes(path, fill);
+    if path.is_file() && Keyring::is_key_file(path) {
+        return keep_and_save(path, "may still be needed", save);
+    }
+    Ok(save().map(|()| None)?)
+}
+
+fn keep_and_save(
+    path: &Path,
+    why: &str,
+    save: impl FnOnce() -> Result<(), StoreError>,
+) -> anyhow::Result<Option<String>> {
     let ((), copy) = keeping_a_copy(path, || Ok(save()?))?;
     Ok(Some(format!("the fill file that was there {why}, so it is kept as {}", copy.display())))
 }

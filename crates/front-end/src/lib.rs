@@ -2,7 +2,9 @@
 //!
 //! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
 
+mod callers;
 mod file_watch;
+pub mod fleet;
 mod kept_copy;
 mod key_entry;
 mod key_export;
@@ -14,11 +16,12 @@ mod shuttle;
 mod squelch_tones;
 mod vox;
 
+pub use callers::{Callers, unit_label};
 pub use file_watch::{BETWEEN_LOOKS, FileWatch, Stamp};
 pub use kept_copy::keeping_a_copy;
 pub use key_entry::{MAX_SECRET_KIB, MergeError, free_key_id, merge_keys, passphrase_in};
-pub use key_export::export_keys;
-pub use printable::printable;
+pub use key_export::{export_keys, save_enrolment};
+pub use printable::{one_line, printable};
 pub use reception::Reception;
 pub use remedy::{explain_advice, remedy};
 pub use secrecy::{Secrecy, caution, weakening};

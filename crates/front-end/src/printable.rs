@@ -17,6 +17,11 @@ pub fn printable(text: impl std::fmt::Display) -> String {
     safe
 }
 
+/// The same, with newline and tab spelled out too, so that it cannot pass for a line of our own.
+pub fn one_line(text: &str) -> String {
+    printable(text).replace('\n', "\\n").replace('\t', "\\t")
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

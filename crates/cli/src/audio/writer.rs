@@ -60,6 +60,12 @@ fn misnamed(path: &Path) -> String {
 }
 
 impl Writer {
+    /// Whether `path` is an audio file's name. Fails if it is that of a kind that we cannot write.
+    pub fn is_named_by(path: &Path) -> Result<bool> {
+        ensure!(!has_extension(path, OTHER_EXTENSIONS), misnamed(path));
+        Ok(has_extension(path, &["wav", "flac"]) || has_extension(path, RAW_EXTENSIONS))
+    }
+
     /// An output that resembles `input`, except as `args` and its name ask. It is given samples at `rate_hz`.
     pub fn like(
         input: &Reader,
@@ -113,6 +119,11 @@ impl Writer {
             begin_wav(&mut output, encoding, rate_hz)?
         };
         Ok(Self { container, output, encoding, conversion: None, bytes: Vec::new() })
+    }
+
+    /// Whether nobody sees it until it is committed, unlike a pipe.
+    pub fn is_hidden(&mut self) -> bool {
+        self.output.seekable().is_some()
     }
 
     pub fn write(&mut self, samples: &[f32]) -> Result<()> {

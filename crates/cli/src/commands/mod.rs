@@ -5,6 +5,7 @@ pub mod channel;
 pub mod compare;
 pub mod convert;
 pub mod demo;
+pub mod fleet;
 pub mod inspect;
 pub mod keys;
 pub mod linktest;
@@ -13,6 +14,7 @@ pub mod page;
 pub mod presets;
 pub mod relay;
 pub mod selftest;
+pub mod text;
 
 /// A parser for a number that must lie in `range`, which also keeps out NaN.
 fn number_in(range: std::ops::RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {

@@ -1,177 +1,199 @@
-//! A fleet's keys: their dates and marks, and fill files.
+//! `fleet`, with a keyring for each station in one folder: `k1` is the manager's, `k2` unit 2's, and so on.
 
-use crate::shell::Shell;
+use crate::shell::{Outcome, Shell};
 
-/// The version byte of a keyring or fill file.
-fn version(shell: &Shell, name: &str) -> u8 {
-    shell.read(name)[8]
+const PHRASE: &str = "correct horse battery";
+
+pub fn at(shell: &Shell, unit: u16, line: &str) -> Outcome {
+    shell.feed(&format!("{line} --keyring k{unit}"), PHRASE)
 }
 
-/// Key 1 lasts until 7 March 2031, and key 2 replaces it on the 1st.
-fn with_changeover() -> Shell {
+fn enrol(shell: &Shell, unit: u16) {
+    at(shell, 1, &format!("fleet add {unit} {unit}.fill --name Name{unit}")).succeeds();
+    at(shell, unit, &format!("keys load {unit}.fill"))
+        .succeeds()
+        .says(&format!("Name{unit} (unit {unit})"));
+}
+
+pub fn fleet_of(count: u16) -> Shell {
     let shell = Shell::new();
-    shell.run("keys new --cipher aes --until 2031-03-07").succeeds();
-    shell.run("keys new --cipher aes --from 2031-03-01 --replaces 1").succeeds();
+    at(&shell, 1, "fleet new --name Base").succeeds();
+    (2..=count).for_each(|unit| enrol(&shell, unit));
     shell
 }
 
+/// The events of one unit's call, at another.
+fn call(shell: &Shell, from: u16, to: u16, flags: &str) -> String {
+    shell.write("word.wav", &shell.read("speech.wav")[..20_000]);
+    at(shell, from, &format!("scramble word.wav air.wav --preset sealed --force {flags}"))
+        .succeeds();
+    at(shell, to, "descramble air.wav out.wav --preset sealed --force --events -").succeeds().text()
+}
+
+fn is_played(events: &str) -> bool {
+    events.contains(r#""event":"sync""#)
+}
+
 #[test]
-fn senders_change_on_the_day_and_receivers_take_both_meanwhile() {
-    let shell = with_changeover();
-    for (day, id) in [("2031-02-28", 1), ("2031-03-01", 2)] {
-        for naming in ["", "--key-id 1"] {
-            let flags = format!("--mode guard --date {day} {naming}");
-            shell.run(&format!("scramble speech.wav {id}.wav {flags}")).succeeds();
-            let heard = shell.run(&format!("descramble {id}.wav out.wav --events - {flags}"));
-            heard.succeeds().says(&format!(r#""sync","cipher":"aes","key_id":{id}"#));
+fn a_removed_unit_is_locked_out_by_an_update_that_comes_through_a_repeater() {
+    let shell = fleet_of(3);
+    let events = call(&shell, 2, 3, "--source-id 9");
+    assert!(
+        events.contains(r#""source_id":2"#) && events.contains(r#""source_name":"Name2""#),
+        "{events}"
+    );
+    std::fs::rename(shell.path("air.wav"), shell.path("old.wav")).unwrap();
+
+    at(&shell, 1, "fleet remove 3").succeeds().says("fleet rekey");
+    at(&shell, 1, "fleet rekey update.wav").succeeds().says("at once");
+    shell.run("channel update.wav heard.wav --scene repeater").succeeds();
+    at(&shell, 2, "fleet apply heard.wav").succeeds().says("Took update 2");
+    let thief = shell.read("k3");
+    at(&shell, 3, "fleet apply heard.wav").fails_with("leaves this unit out");
+    assert_eq!(shell.read("k3"), thief);
+    assert_eq!(
+        [(1, 2), (2, 3), (3, 2)].map(|(from, to)| is_played(&call(&shell, from, to, ""))),
+        [true, false, false]
+    );
+
+    // Neither its old fill file nor an old date brings the stolen key back.
+    at(&shell, 2, "keys load 2.fill --replace").succeeds().says("already");
+    at(&shell, 2, "descramble old.wav out.wav --preset sealed --force --date 2001-01-01")
+        .says("no key");
+}
+
+#[test]
+fn a_call_to_one_unit_goes_by_the_keyring_s_own_number() {
+    let shell = fleet_of(3);
+    let heard_by =
+        [2, 3].map(|to| is_played(&call(&shell, 1, to, "--destination-id 3 --individual")));
+    assert_eq!(heard_by, [false, true]);
+    at(&shell, 3, "descramble air.wav out.wav --mode auto --force").succeeds().says("Base");
+}
+
+#[test]
+fn the_last_update_is_enough_and_an_older_one_is_refused() {
+    let shell = fleet_of(2);
+    for name in ["a", "b", "c"] {
+        at(&shell, 1, &format!("fleet rekey {name}.update")).succeeds().says("Senders stay");
+    }
+    shell
+        .feed("fleet apply - --keyring k2", shell.read("c.update"))
+        .succeeds()
+        .says("Took update 4");
+    at(&shell, 2, "fleet apply c.update").succeeds().says("Already");
+    at(&shell, 2, "fleet apply b.update").fails_with("older");
+    at(&shell, 2, "fleet apply speech.wav").fails_with("no whole message");
+    shell.write("cut.update", &shell.read("c.update")[..100]);
+    at(&shell, 2, "fleet apply cut.update").fails_with("malformed");
+    assert!(is_played(&call(&shell, 2, 1, "")) && is_played(&call(&shell, 1, 2, "")));
+    at(&shell, 2, "fleet repeat again.update").succeeds();
+    assert_eq!(shell.read("again.update"), shell.read("c.update"));
+}
+
+#[test]
+fn slow_twelve_of_the_longest_names_take_under_8_s_and_each_call_adds_up() {
+    let shell = fleet_of(1);
+    for unit in 2..=12 {
+        at(&shell, 1, &format!("fleet add {unit} {unit}.fill --name {unit:ж>31}")).succeeds();
+    }
+    at(&shell, 12, "keys load 12.fill").succeeds();
+    at(&shell, 1, "fleet rekey earlier.update").succeeds();
+    at(&shell, 1, "fleet rekey update.raw --output-rate 8000").succeeds();
+    let audio = shell.read("update.raw");
+    assert!(audio.len() < 2 * 8 * 8000, "{} s", audio.len() as f64 / 16_000.0);
+    let apply =
+        |piece: &[u8]| shell.feed("fleet apply - --raw s16le --rate 8000 --keyring k12", piece);
+    apply(&audio[..64_000]).fails_with("has not come");
+    apply(&audio[48_000..]).succeeds().says("Took update 3");
+    assert_eq!(at(&shell, 12, "fleet list --json").json().as_array().unwrap().len(), 12);
+}
+
+#[test]
+fn a_backup_issues_nothing_however_it_is_put_back_until_it_has_the_latest_update() {
+    let shell = fleet_of(3);
+    let backup = shell.read("k1");
+    std::fs::rename(shell.path("k1"), shell.path("moved")).unwrap();
+    std::fs::rename(shell.path("moved"), shell.path("k1")).unwrap();
+    at(&shell, 1, "fleet remove 3").succeeds();
+    enrol(&shell, 4);
+    at(&shell, 1, "fleet rekey latest.update").succeeds();
+    at(&shell, 2, "fleet apply latest.update").succeeds();
+
+    for (unit, remedy) in [(1, "fleet apply latest.update"), (9, "fleet confirm 2")] {
+        shell.write(&format!("k{unit}"), &backup);
+        // Saving it for another reason must not make it pass for the original.
+        at(&shell, unit, "keys new").succeeds();
+        for command in
+            ["fleet rekey next.update", "fleet add 5 5.fill --name Five", "fleet zeroize 2 order"]
+        {
+            at(&shell, unit, command).fails_with("restored");
         }
-        let bits = shell.run(&format!("bits encrypt AUDIO/frames.hex - --date {day}"));
-        bits.succeeds().says(&format!("key-id={id}"));
-    }
-    for (id, day, plays) in [(2, "02-01", true), (1, "03-07", true), (1, "03-08", false)] {
-        let line = format!("descramble {id}.wav out.wav --mode guard --events - --date 2031-{day}");
-        let events = shell.run(&line).succeeds().text();
-        assert_eq!(events.contains(r#""refused","reason":"out_of_date""#), !plays, "{events}");
-        assert_eq!(voxveil_dsp::level::peak(&shell.wav("out.wav").0) > 0.01, plays);
+        at(&shell, unit, remedy).succeeds().says("at work again");
+        at(&shell, unit, "fleet rekey next.update").succeeds();
+        at(&shell, 2, "fleet apply next.update").succeeds().says("Took");
+        at(&shell, 3, "fleet apply next.update").fails_with("leaves this unit out");
+        assert_eq!(at(&shell, 4, "fleet apply next.update").code == 0, unit == 1);
+        std::fs::remove_file(shell.path("next.update")).unwrap();
     }
 }
 
 #[test]
-fn nothing_is_sent_under_a_key_that_is_out_of_date() {
-    let shell = Shell::new();
-    for cipher in ["vsb", "aes", "noekeon"] {
-        shell
-            .run(&format!("keys new --cipher {cipher} --from 2031-03-01 --until 2031-03-07"))
-            .succeeds();
-    }
-    for (day, why) in [("2031-02-28", "until 2031-03-01"), ("2031-03-08", "was 2031-03-07")] {
-        for command in [
-            "scramble speech.wav out",
-            "nxdn send AUDIO/frames.hex out",
-            "bits encrypt AUDIO/frames.hex out",
-            "page send out --text",
-        ] {
-            shell.feed(&format!("{command} --date {day}"), "hello").fails_with(why);
-            assert!(!shell.path("out").exists());
-        }
-    }
+fn an_order_erases_its_unit_and_not_the_same_number_enrolled_again() {
+    let shell = fleet_of(3);
+    at(&shell, 1, "fleet zeroize 2 order.wav").succeeds().says("left on");
+    at(&shell, 3, "fleet apply order.wav").fails_with("no whole message");
+    at(&shell, 2, "fleet apply order.wav").succeeds().says("erased");
+    at(&shell, 2, "fleet list").fails_with("in no fleet");
+    enrol(&shell, 2);
+    at(&shell, 2, "fleet apply order.wav").fails_with("no whole message");
+    assert!(shell.path("2.fill.old").exists());
 }
 
 #[test]
-fn the_list_warns_ahead_and_comes_as_json() {
-    let shell = with_changeover();
-    assert_eq!(shell.run("keys list --date 2030-12-01").succeeds().stderr, "");
-    let listed = shell.run("keys list --date 2031-02-20").succeeds();
-    listed.says("[until 2031-03-07]").says("into use on 2031-03-01").says("key 2 replaces it");
-    let json = shell.run("keys list --json --date 2031-03-02").succeeds().json();
-    assert_eq!((&json[0]["state"], &json[1]["state"]), (&"replaced".into(), &"current".into()));
-    assert_eq!((&json[1]["from"], &json[1]["replaces"]), (&"2031-03-01".into(), &1.into()));
-
-    shell.run("keys remove --key-id 2").succeeds();
-    shell.run("keys list --date 2031-02-20").says("NO KEY FOLLOWS");
-    assert_eq!(shell.run("keys list --json --keyring absent").succeeds().text(), "[]\n");
-}
-
-#[test]
-fn bad_terms_change_nothing_and_a_keyring_without_terms_stays_at_version_1() {
-    let shell = with_changeover();
-    let before = shell.read("keyring");
-    for (flags, why) in [
-        ("--key-id 2 --until 2031-02-01", "before its first"),
-        ("--key-id 1 --replaces 2", "needs a first day"),
-        ("--key-id 1 --replaces 2 --from 2031-03-01", "start later"),
-        ("--key-id 2 --replaces 9", "no other aes key 9"),
-        ("--key-id 1 --programming", "only a noekeon key"),
-        ("--key-id 1 --from 01/02/2031", "such as 2031-03-01"),
+fn what_is_refused_leaves_the_keyring_as_it_was() {
+    let shell = fleet_of(2);
+    let before = [shell.read("k1"), shell.read("k2")];
+    for (unit, line, words) in [
+        (1, "fleet new", "already unit 1"),
+        (1, "fleet add 1 x.fill --name X", "manager is unit 1"),
+        (1, "fleet add 2 missing/x.fill --name X", "x.fill"),
+        (1, "fleet add 2 k2 --name X", "choose another name"),
+        (1, "fleet add 3 x.fill --name \u{1b}[2J", "printable"),
+        (1, "fleet remove 9", "no unit 9"),
+        (1, "fleet rekey missing/update", "folder"),
+        (1, "fleet rekey k2", "holds keys"),
+        (1, "fleet rekey update.mp3", "WAV"),
+        (1, "fleet rekey update.wav --mode vsb", "vsb"),
+        (1, "keys load 2.fill --replace", "manager"),
+        (2, "fleet rekey update", "only the manager's"),
+        (2, "keys export x.fill", "never exported"),
+        (2, "keys remove --key-id 32", "only an update"),
+        (2, "keys set --key-id 32 --until 2031-01-01", "only an update"),
+        (2, "keys new --cipher aes --key-id 40", "only an update"),
     ] {
-        shell.run(&format!("keys set {flags}")).fails_with(why);
+        at(&shell, unit, line).fails_with(words);
     }
-    assert!(shell.read("keyring") == before && version(&shell, "keyring") == 2);
-    for id in [1, 2] {
-        shell.run(&format!("keys set --key-id {id} --no-dates")).succeeds();
-    }
-    shell.feed("keys export fill", "open sesame").succeeds();
-    assert_eq!([version(&shell, "keyring"), version(&shell, "fill")], [1, 1]);
+    assert_eq!([shell.read("k1"), shell.read("k2")], before);
+    assert!(!shell.path("x.fill").exists());
+
+    at(&shell, 3, "keys new --cipher aes --key-id 40").succeeds();
+    at(&shell, 3, "keys load 2.fill").fails_with("32 to 47");
+    assert_eq!(shell.read("k3")[8], 1, "a keyring that is in no fleet is written as before");
 }
 
 #[test]
-fn a_key_marked_for_no_export_gets_out_by_no_command() {
+fn version_3_of_the_keyring_and_the_fill_file_and_version_1_of_an_update_are_read() {
     let shell = Shell::new();
-    shell.run("keys new --cipher noekeon --keyring hq").succeeds();
-    shell.feed("keys export final --no-export --keyring hq", "open sesame").succeeds();
-    shell.feed("keys export open --keyring hq", "open sesame").succeeds();
-    for fill in ["final", "open"] {
-        shell.feed(&format!("keys load {fill}"), "open sesame").succeeds().says("no export");
+    at(&shell, 2, "keys load FIXTURES/fill-v3").succeeds().says("Søren (unit 2)");
+    shell.write("k3", shell.read("FIXTURES/keyring-v3-unit"));
+    shell.write("k1", shell.read("FIXTURES/keyring-v3-manager"));
+    for (unit, update) in [(2, "update-v1"), (3, "update-v1.flac"), (1, "update-v1")] {
+        at(&shell, unit, &format!("fleet apply FIXTURES/{update}"))
+            .succeeds()
+            .says("Took update 2");
     }
-    shell.run("keys set --key-id 1 --no-dates").succeeds();
-    shell.feed("keys export again", "open sesame").fails_with("not to be exported");
-    shell.run("keys new --cipher noekeon --programming").succeeds();
-    let program = "page program again --text --key-id 1 --programming-key-id 2";
-    shell.run(program).fails_with("not to be exported");
-    assert!(!shell.path("again").exists());
-    shell.feed("page send - --text", "hello").succeeds();
-}
-
-#[test]
-fn a_fill_file_loads_under_other_ids_whole_or_not_at_all() {
-    let shell = with_changeover();
-    shell.feed("keys export fill", "open sesame").succeeds();
-    let load =
-        |ids: &str| shell.feed(&format!("keys load fill --keyring b --as {ids}"), "open sesame");
-    for (ids, why) in
-        [("7", "several IDs"), ("1=2", "both be"), ("3=4", "no key 3"), ("1=64", "0 to 63")]
-    {
-        load(ids).fails_with(why);
-        assert!(!shell.path("b").exists());
-    }
-    load("1=11,2=12").succeeds();
-    let [sent, got] = ["keyring", "b"]
-        .map(|name| shell.run(&format!("keys list --json --keyring {name}")).json());
-    assert_eq!((&got[1]["key_id"], &got[1]["replaces"]), (&12.into(), &11.into()));
-    assert_eq!(got[1]["check"].as_str().unwrap(), sent[1]["check"]);
-}
-
-#[test]
-fn a_programming_key_never_encrypts_a_page() {
-    let shell = Shell::new();
-    shell.run("keys new --cipher noekeon --key-id 9 --programming").succeeds();
-    shell.feed("page send - --text", "hello").fails_with("no noekeon key 1");
-    shell.feed("page send - --text --key-id 9", "hello").fails_with("never encrypts a page");
-    shell.run("keys new --cipher noekeon --key-id 4").succeeds();
-    let page = shell.feed("page send - --text", "hello").succeeds().stdout;
-    shell.feed("page receive - --text", page).says("Key 4: hello");
-    let program = "page program - --text --key-id";
-    assert_eq!(shell.run(&format!("{program} 4 --programming-key-id 9")).succeeds().stderr, "");
-    shell.run(&format!("{program} 9 --programming-key-id 4")).says("mark it").fails_with("never");
-}
-
-#[test]
-fn an_old_fill_file_revives_a_revoked_key_only_with_replace() {
-    let shell = Shell::new();
-    shell.run("keys new --cipher aes").succeeds();
-    shell.feed("keys export old.fill", "open sesame").succeeds();
-    shell.run("keys set --key-id 1 --until 2020-01-01").succeeds();
-    let state = || shell.run("keys list --json").json()[0]["state"].clone();
-    shell.feed("keys load old.fill", "open sesame").succeeds().says("aes key 1 were left alone");
-    assert_eq!(state(), "expired");
-    shell.feed("keys load old.fill --replace", "open sesame").succeeds();
-    assert_eq!(state(), "current");
-}
-
-#[test]
-fn export_typed_for_load_keeps_the_file_that_has_arrived() {
-    let shell = Shell::new();
-    shell.run("keys new --cipher aes").succeeds();
-    shell.run("keys new --cipher aes --keyring hq").succeeds();
-    for (passphrase, kept) in [("open sesame", "crew.fill.old"), ("open barley", "crew.fill.old2")]
-    {
-        shell.feed("keys export sent.fill --keyring hq", "open sesame").succeeds();
-        shell.write("crew.fill", shell.read("sent.fill"));
-        shell.feed("keys export crew.fill", passphrase).succeeds().says(kept);
-        assert_eq!(shell.read(kept), shell.read("sent.fill"));
-    }
-    let before = shell.listing();
-    shell.feed("keys export crew.fill", "open barley").succeeds();
-    shell.feed("keys export hq", "open barley").fails_with("choose another name");
-    assert_eq!(shell.listing(), before);
+    let names = at(&shell, 2, "fleet list --json").json();
+    assert_eq!([0, 1, 2].map(|place| names[place]["name"].clone()), ["Base", "Søren", "北門"]);
+    at(&shell, 2, "text receive FIXTURES/text-v1.flac").succeeds().says("北門 (unit 3): Gate shut");
 }

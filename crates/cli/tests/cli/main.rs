@@ -1,6 +1,7 @@
 //! The `voxveil` command, run as a user would run it.
 
 mod audio_input;
+mod changeovers;
 mod digital;
 mod file_kinds;
 mod fleet;
@@ -15,5 +16,6 @@ mod passphrases;
 mod poor_signals;
 mod sealed;
 mod shell;
+mod text;
 mod tools;
 mod unlabelled;

@@ -9,6 +9,7 @@ use voxveil_dsp::level;
 use voxveil_engine::{
     Carrier, Event, Keyring, Mode, Receiver, Recording, Setting, Settings, Survey,
 };
+use voxveil_front_end::Callers;
 use voxveil_scanner::{CallLog, Heard, Player, Signal};
 
 /// -60 dBFS.
@@ -69,6 +70,7 @@ fn play_one_mode(job: &Job, mut settings: Settings, keyring: &Keyring) -> Result
     }
     let mut recording = Recording::descramble(Receiver::new(&settings, keyring, reader.stream())?);
     let mut outputs = job.outputs(&reader)?;
+    outputs.events.callers = Callers::of(keyring);
     let mut lookout = Lookout::new(mode, reader.format.rate_hz);
     let mut air = Vec::new();
     while let Some(block) = reader.next_block()? {
@@ -163,6 +165,15 @@ impl Lookout {
             warn(format_args!(
                 "no {mode} signal was found; `voxveil inspect` says what a recording holds"
             ));
+        } else if self
+            .calls
+            .latest()
+            .any(|(_, keyed)| keyed.call.data.and(keyed.call.grade).is_some())
+            && loudest == 0.0
+        {
+            warn(
+                "there is a message, and no speech; `voxveil text receive` or `voxveil fleet apply` reads it",
+            );
         } else if has_locked && loudest == 0.0 {
             warn("a call was heard, but too little of it came through to give any speech");
         }
@@ -174,6 +185,7 @@ fn play_any_mode(job: &Job, settings: &Settings, keyring: &Keyring) -> Result<Ou
     let mut reader = job.reader()?;
     let mut player = Player::new(settings, keyring, reader.stream(), reader.format.rate_hz)?;
     let mut outputs = job.outputs(&reader)?;
+    outputs.events.callers = Callers::of(keyring);
     while let Some(block) = reader.next_block()? {
         let speech = player.push(block, |sample, mode, event| {
             _ = outputs.events.note(sample, Some(mode), event)
@@ -188,13 +200,14 @@ fn play_any_mode(job: &Job, settings: &Settings, keyring: &Keyring) -> Result<Ou
         let mut event = listing::details(heard);
         event["event"] = "call".into();
         event["played"] = why_not.is_none().into();
-        outputs.events.write(heard.seconds.start, Some(heard.kind()), event);
+        let call = if let Signal::Keyed(keyed) = &heard.signal { Some(keyed.call) } else { None };
+        outputs.events.write(heard.seconds.start, Some(heard.kind()), event, call);
+        let name = call.and_then(|call| outputs.events.callers.name_in(&call));
+        let line = listing::line(heard) + &name.map(|name| format!("; {name}")).unwrap_or_default();
         has_call |= why_not.is_none() && heard.is_scrambled();
         match why_not {
-            Some(why) => {
-                warn(format_args!("not played, as {why}: {}", listing::line(heard).trim_start()))
-            }
-            None if !job.is_one_of_many => tell(listing::line(heard)),
+            Some(why) => warn(format_args!("not played, as {why}: {}", line.trim_start())),
+            None if !job.is_one_of_many => tell(line),
             None => {}
         }
     }

@@ -7,7 +7,8 @@ use anyhow::{Context, Result, anyhow, ensure};
 use std::path::PathBuf;
 use std::str::FromStr;
 use voxveil_engine::{Entry, KeyError, KeyId, Keyring};
-use voxveil_front_end::{MergeError, export_keys, merge_keys};
+use voxveil_fleet::{Fleet, Loaded};
+use voxveil_front_end::{MergeError, export_keys, fleet, merge_keys, unit_label};
 
 const PROMPT: &str = "Fill file's passphrase";
 
@@ -63,7 +64,14 @@ impl FromStr for Renumbering {
 pub fn export(keyring: &KeyringArgs, args: &ExportArgs) -> Result<()> {
     let ExportArgs { fill, selection, no_export } = args;
     let (held, mut chosen) = (keyring.require()?, Keyring::default());
-    for entry in held.entries().filter(|entry| selection.includes(entry)) {
+    let (fleets, own): (Vec<_>, Vec<_>) =
+        (held.entries().filter(|entry| selection.includes(entry)))
+            .partition(|entry| held.fleet_of(entry.key.cipher(), entry.id).is_some());
+    ensure!(
+        fleets.is_empty() || !own.is_empty() && selection.key_id.is_empty(),
+        "a fleet's keys are never exported; its manager enrols a unit with `voxveil fleet add`"
+    );
+    for entry in own {
         chosen.insert(entry.id, &entry.name, entry.key.clone())?;
     }
     let is_chosen = |id: &KeyId| chosen.entries().any(|entry| entry.id == *id);
@@ -89,6 +97,9 @@ pub fn load(keyring: &KeyringArgs, args: &LoadArgs) -> Result<()> {
     let passphrase = read_passphrase(args.fill.fill_passphrase_file.as_deref(), PROMPT)?;
     let as_sent = Keyring::open_fill(&args.fill.file, &passphrase)?;
     pass_on_advice(&args.fill.file, &as_sent);
+    if as_sent.membership().is_some() {
+        return enrol(keyring, &as_sent, args);
+    }
     let incoming = renumber(&as_sent, &args.renumberings)?;
 
     let mut file = keyring.edit_to_add()?;
@@ -112,6 +123,25 @@ pub fn load(keyring: &KeyringArgs, args: &LoadArgs) -> Result<()> {
     for note in left_alone {
         warn(format_args!("{note}; --replace takes them"));
     }
+    Ok(())
+}
+
+fn enrol(keyring: &KeyringArgs, fill: &Keyring, args: &LoadArgs) -> Result<()> {
+    ensure!(args.renumberings.is_empty(), "a fleet's keys keep their IDs; leave out --as");
+    let mut file = keyring.edit_to_add()?;
+    let loaded = voxveil_fleet::load(&mut file.keys, fill, args.replace)?;
+    let (register, others) = (Fleet::of(&file.keys)?.register(), fleet::other_keys(&file.keys));
+    file.save()?;
+    let own = register.units.iter().find(|record| record.unit == register.unit);
+    let own = own.context("the fill file has no name for its unit")?;
+    let (who, code) = (unit_label(own.unit, Some(&own.name)), &own.enrolment);
+    let verb = if loaded == Loaded::Enrolled { "is now" } else { "was already" };
+    print(format_args!(
+        "This keyring {verb} {who}; enrolment {code}. It has key {}.",
+        register.key_id
+    ))?;
+    warn("erase the fill file: with its passphrase, it opens every later update for this unit");
+    warn_if(others.as_deref());
     Ok(())
 }
 

@@ -6,6 +6,7 @@ use crate::terminal::{print, tell, warn};
 use anyhow::Result;
 use serde_json::{Value, json};
 use voxveil_engine::{Date, Entry, KeyId, Keyring, Terms};
+use voxveil_fleet::Fleet;
 
 pub fn run(keyring: &KeyringArgs, selection: &Selection, as_json: bool) -> Result<()> {
     let keys = keyring.open()?.unwrap_or_default();
@@ -48,11 +49,19 @@ pub fn describe(terms: Terms) -> String {
     if parts.is_empty() { String::new() } else { format!("  [{}]", parts.join(", ")) }
 }
 
+/// In a routine change, senders use the oldest of a fleet's keys.
+fn is_fleets_next(entry: &Entry, keys: &Keyring) -> bool {
+    keys.fleet_of(entry.key.cipher(), entry.id).is_some_and(|membership| {
+        membership.sending_id != entry.id
+            && Fleet::of(keys).is_ok_and(|fleet| fleet.changeover_in_s().is_some())
+    })
+}
+
 fn to_json(entry: &Entry, keys: &Keyring) -> Value {
     let (cipher, terms, today) = (entry.key.cipher(), entry.key.terms(), keys.today());
     let state = if terms.has_expired(today) {
         "expired"
-    } else if terms.is_pending(today) {
+    } else if terms.is_pending(today) || is_fleets_next(entry, keys) {
         "pending"
     } else if keys.sending_id(cipher, Some(entry.id)) != Some(entry.id) {
         "replaced"

@@ -8,7 +8,7 @@ use crate::terminal::{print, tell, warn_if};
 use anyhow::{Context, Result, bail, ensure};
 use std::io::{self, IsTerminal};
 use voxveil_engine::{
-    Cipher, Date, Entropy, Entry, Key, KeyId, KeyRef, Keyring, KeyringFile, StoreError,
+    Cipher, Date, Entropy, Entry, Key, KeyError, KeyId, KeyRef, Keyring, KeyringFile, StoreError,
     StoreProblem, Terms,
 };
 
@@ -231,7 +231,12 @@ fn add(keyring: &KeyringArgs, new: &NewKey, make: impl FnOnce() -> Result<Key>) 
     cipher.check_id(key_id.unwrap_or_default())?;
     let mut key = make()?;
     let mut file = keyring.edit_to_add()?;
-    let is_free = |id: &KeyId| file.keys.get(cipher, *id).is_none();
+    if let Some(id) = key_id.filter(|&id| file.keys.fleet_of(cipher, id).is_some()) {
+        bail!(KeyError::FleetsId(id));
+    }
+    let is_free = |id: &KeyId| {
+        file.keys.get(cipher, *id).is_none() && file.keys.fleet_of(cipher, *id).is_none()
+    };
     let mut ids = (1..=cipher.last_key_id().get()).chain([0]).map(KeyId::from_bits);
     let id = key_id.or_else(|| ids.find(is_free));
     let id = id.with_context(|| format!("every {cipher} key ID is taken; remove a key first"))?;
@@ -270,7 +275,7 @@ fn set(
 fn remove(keyring: &KeyringArgs, which: &OneKey) -> Result<()> {
     let mut file = keyring.edit()?;
     let key = KeyRef { cipher: which.find(&file.keys, keyring)?.key.cipher(), id: which.key_id };
-    file.keys.remove(key.cipher, key.id);
+    ensure!(file.keys.remove(key.cipher, key.id), KeyError::FleetsId(key.id));
     file.save()?;
     print(format_args!("Removed {key}"))
 }
