@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use voxveil_engine::*;
-use voxveil_front_end::{BETWEEN_LOOKS, Borrower, FileWatch, Lender, Stamp, shuttle};
+use voxveil_front_end::{BETWEEN_LOOKS, Borrower, Callers, FileWatch, Lender, Stamp, shuttle};
 
 const STATE_VERSION: u32 = 1;
 /// Rebuilds that can wait for an audio thread that is not being called.
@@ -60,6 +60,7 @@ pub struct Listing {
     pub keys: Vec<(KeyRef, String, CheckValue)>,
     /// Each key that another has taken over from, and that other's number.
     pub replaced: Vec<(KeyRef, KeyId)>,
+    pub callers: Callers,
     pub keyring_problem: Option<Problem>,
     /// What is amiss with a keyring that could be read.
     pub advice: Option<String>,
@@ -299,6 +300,7 @@ impl State {
         self.listing.keyring_problem = opened.as_ref().err().cloned();
         let (keyring, passphrase) = opened.unwrap_or_default();
         self.passphrase = passphrase;
+        self.listing.callers = Callers::of(&keyring);
         self.listing.has_keys = keyring.entries().len() > 0;
         self.listing.advice = keyring.advice().map(voxveil_front_end::explain_advice);
         let usable = keyring.entries().filter(|entry| mode.ciphers().contains(&entry.key.cipher()));

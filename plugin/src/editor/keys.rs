@@ -121,6 +121,9 @@ fn note(parameters: &Parameters, listing: &Listing) -> (String, Color32) {
             ("This key goes on the air for all to read.".into(), DANGER)
         }
         (Some(Problem::Locked), _) => ("The keyring is locked.".into(), CAUTION),
+        (_, None) if listing.callers.unit_under(chosen).is_some() => {
+            ("The fleet's current key is used.".into(), DIM)
+        }
         (_, None) => ("Not on the keyring.".into(), CAUTION),
         (_, Some(check)) if is_weak => (format!("Check {check}. This cipher is weak."), CAUTION),
         _ if let Some((_, id)) = successor => (format!("Key {id} has taken its place."), DIM),

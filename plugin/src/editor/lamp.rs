@@ -78,11 +78,17 @@ pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) 
             caution.map_or("Descrambling.".into(), |why| format!("Descrambling, but {why}."))
         }
         Lamp::ForAnotherUnit => {
-            format!("Silent: the call is for another unit. This is unit {}.", parameters.source_id)
+            let unit = listing
+                .callers
+                .unit_under(call.key)
+                .map_or(parameters.source_id.value(), i32::from);
+            format!("Silent: the call is for another unit. This is unit {unit}.")
         }
         Lamp::PoorSignal => match call {
             Call { source_id: Some(unit), grade: Some(grade), .. } => {
-                format!("Unit {unit} called, and the path is too poor for the {grade} grade.")
+                let who =
+                    listing.callers.name_in(&call).map_or(format!("Unit {unit}"), String::from);
+                format!("{who} called, and the path is too poor for the {grade} grade.")
             }
             _ => "A call is too weak or too distorted to play.".into(),
         },

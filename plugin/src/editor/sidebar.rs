@@ -67,9 +67,14 @@ fn far_end(ui: &mut Ui, parameters: &Parameters, status: &Status, listing: &List
         Lamp::PoorSignal => "poor",
         _ => ["poor", "fair", "good"][usize::from(db >= 10) + usize::from(db >= 20)],
     };
+    let caller = listing.callers.name_in(&call);
     let addresses = [
         (Setting::System, "System", call.system.map(|system| system.to_string())),
-        (Setting::SourceId, "Unit", call.source_id.map(|id| id.to_string())),
+        (
+            Setting::SourceId,
+            "Unit",
+            call.source_id.map(|id| format!("{id} {}", caller.unwrap_or_default())),
+        ),
         (Setting::Address, "Address", call.address.map(|address| format!("{address:02X}"))),
     ];
     let address = addresses
