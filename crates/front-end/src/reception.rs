@@ -1,5 +1,6 @@
 //! What a receiver is doing, for a lamp or a status line.
 
+use crate::{Callers, unit_label};
 use voxveil_engine::{Alarm, Call, Event, Refusal};
 
 /// What a receiver's events have come to. Each variant is named for the event that leads to it.
@@ -62,7 +63,7 @@ impl Reception {
     }
 
     /// Who is making a `sealed` call, and what comes of it, if its header says who.
-    pub fn headline(self) -> Option<String> {
+    pub fn headline(self, callers: &Callers) -> Option<String> {
         let call = self.call()?;
         let (unit, grade) = call.source_id.zip(call.grade)?;
         let deed = match self {
@@ -73,8 +74,14 @@ impl Reception {
             _ if call.individual == Some(true) => "is calling this unit alone".into(),
             _ => "is calling".into(),
         };
-        let urgency = if call.emergency == Some(true) { "EMERGENCY: unit" } else { "Unit" };
-        Some(format!("{urgency} {unit} {deed}"))
+        let who = match (call.emergency, callers.name_in(&call)) {
+            (Some(true), name) => format!("EMERGENCY: {}", unit_label(unit, name)),
+            (_, None) => format!("Unit {unit}"),
+            (_, name) => unit_label(unit, name),
+        };
+        let is_doubted = call.stale == Some(true) && !matches!(self, Self::Refused(..));
+        let doubt = if is_doubted { "; STALE: a recording, or a wrong clock" } else { "" };
+        Some(format!("{who} {deed}{doubt}"))
     }
 }
 
@@ -93,7 +100,7 @@ mod tests {
     #[test]
     fn an_open_message_is_not_clear_speech_and_names_nobody() {
         let open = Reception::Locked(sealed(|call| call.data = Some(true)));
-        assert!(!open.is_unprotected() && open.headline().is_none());
+        assert!(!open.is_unprotected() && open.headline(&Callers::default()).is_none());
         assert!(Reception::Locked(Call::default()).is_unprotected());
     }
 
@@ -109,7 +116,7 @@ mod tests {
     fn a_caller_is_named_though_the_path_is_too_poor() {
         let call = sealed(|call| (call.source_id, call.emergency) = (Some(7), Some(true)));
         assert_eq!(
-            Reception::PoorSignal(call).headline().unwrap(),
+            Reception::PoorSignal(call).headline(&Callers::default()).unwrap(),
             "EMERGENCY: unit 7 called, but the path is too poor for grade best"
         );
     }

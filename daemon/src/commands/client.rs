@@ -37,8 +37,11 @@ impl Client {
     }
 
     pub fn status(&mut self) -> Result<Vec<ChannelStatus>> {
-        let reply: Reply = serde_json::from_value(self.ask(&Request::Status {})?)?;
-        Ok(reply.channels.unwrap_or_default())
+        Ok(self.reply_to(&Request::Status {})?.channels.unwrap_or_default())
+    }
+
+    pub fn reply_to(&mut self, request: &Request) -> Result<Reply> {
+        Ok(serde_json::from_value(self.ask(request)?)?)
     }
 
     /// Gives the reply as it came, with any fields that a newer daemon has added.

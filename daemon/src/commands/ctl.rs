@@ -1,14 +1,16 @@
 //! `voxveild ctl`.
 
 use super::client::Client;
+use super::crew::{self, FleetAction};
 use super::data;
 use crate::protocol::{
     AudioPath, ChannelStatus, EventLine, Happening, Reply, Request, StationEvent,
 };
 use anyhow::{Context, Result, bail};
-use std::io::{Read, Write};
+use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, Instant};
+use voxveil_front_end::printable;
 
 #[derive(clap::Args)]
 pub struct Which {
@@ -148,6 +150,36 @@ pub enum Action {
     SendData(Which),
     /// Wait for NXDN data, and write it to standard output
     ReceiveData(Which),
+    /// Send up to 200 characters, in sealed mode
+    Text {
+        /// The text (default: standard input, which other users cannot see)
+        text: Option<String>,
+        /// Send it to this unit alone, and again if it does not answer
+        #[arg(long, value_name = "UNIT")]
+        to: Option<u16>,
+        /// Wait until it has been sent, or with --to, delivered; and fail if it is not
+        #[arg(long)]
+        wait: bool,
+        #[command(flatten)]
+        which: Which,
+    },
+    /// Raise an emergency, which repeats until a person acknowledges it; or with `off`, call it off
+    Emergency {
+        #[arg(default_value = "on")]
+        state: Switch,
+        #[command(flatten)]
+        which: Which,
+    },
+    /// Acknowledge another unit's emergency, which stops it at every station
+    Acknowledge {
+        /// Whose (default: everyone's)
+        unit: Option<u16>,
+        #[command(flatten)]
+        which: Which,
+    },
+    /// Enrol units, lock one out, and change their key over the air
+    #[command(subcommand)]
+    Fleet(FleetAction),
     /// Print each channel's last calls, as JSON
     Calls,
     /// Print the address of the console page, with its secret
@@ -162,12 +194,16 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
     let mut client = Client::connect(socket)?;
     let request = match action {
         Action::Status => {
-            return Ok(writeln!(std::io::stdout(), "{:#}", client.ask(&Request::Status {})?)?);
+            return Ok(writeln!(
+                std::io::stdout(),
+                "{}",
+                printable(format_args!("{:#}", client.ask(&Request::Status {})?))
+            )?);
         }
         Action::Events => {
             client.ask(&Request::Events {})?;
             loop {
-                writeln!(std::io::stdout(), "{}", client.next(None)?)?;
+                writeln!(std::io::stdout(), "{}", printable(client.next(None)?))?;
             }
         }
         Action::Ptt { state: Switch::On, seconds, which } => {
@@ -180,17 +216,13 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
             Request::Key { channel: which.channel, cipher, key_id }
         }
         Action::Tone { seconds, which } => Request::Tone { channel: which.channel, seconds },
-        Action::Page { capcode, bit_rate, key_id, which } => {
-            let text = std::io::read_to_string(std::io::stdin().take(2048))
-                .context("cannot read the text")?;
-            Request::Page {
-                channel: which.channel,
-                capcode,
-                bit_rate,
-                key_id,
-                text: text.replace("\r\n", "\n").trim_end_matches('\n').into(),
-            }
-        }
+        Action::Page { capcode, bit_rate, key_id, which } => Request::Page {
+            channel: which.channel,
+            capcode,
+            bit_rate,
+            key_id,
+            text: crew::read_input()?,
+        },
         Action::Level => return await_tone(client),
         Action::Inhibit(which) => Request::Inhibit { channel: which.channel },
         Action::Permit(which) => Request::Permit { channel: which.channel },
@@ -216,6 +248,16 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
             Request::Data { channel: which.channel, hex: data::read_input()? }
         }
         Action::ReceiveData(which) => return data::receive(client, which.channel),
+        Action::Text { text, to, wait, which } => {
+            return crew::send_text(client, which.channel, text, to, wait);
+        }
+        Action::Emergency { state, which } => {
+            Request::Emergency { channel: which.channel, on: Some(state == Switch::On) }
+        }
+        Action::Acknowledge { unit, which } => {
+            Request::Acknowledge { channel: which.channel, unit }
+        }
+        Action::Fleet(action) => return crew::run_fleet(client, action),
         Action::Calls => {
             return Ok(writeln!(
                 std::io::stdout(),
@@ -224,17 +266,17 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
             )?);
         }
         Action::Console => {
-            let reply: Reply = serde_json::from_value(client.ask(&Request::Console {})?)?;
-            let address = reply.console.context("the reply has no address")?;
+            let address = client
+                .reply_to(&Request::Console {})?
+                .console
+                .context("the reply has no address")?;
             eprintln!("Whoever has this address can work the station:");
             return Ok(writeln!(std::io::stdout(), "{address}")?);
         }
         Action::Reload => Request::Reload {},
         Action::Zeroize => Request::Zeroize {},
     };
-    for warning in serde_json::from_value::<Reply>(client.ask(&request)?)?.warnings {
-        eprintln!("warning: {}", voxveil_front_end::printable(warning));
-    }
+    crew::show(client.reply_to(&request)?)?;
     if matches!(request, Request::Clear { .. }) {
         eprintln!("warning: speech now goes out IN THE CLEAR, until `voxveild ctl secure`");
     }

@@ -2,6 +2,7 @@
 
 mod check;
 mod client;
+mod crew;
 mod ctl;
 mod data;
 mod setup;

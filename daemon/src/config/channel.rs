@@ -1,6 +1,6 @@
 //! One `[[channel]]` table, and the checks on it.
 
-use super::{Carrier, PttTable, Talk, Wiring};
+use super::{Carrier, EmergencySwitch, PttTable, Talk, Wiring};
 use crate::port::clearance::{Cleared, Consent, Purpose, RadioOutput, Refusal, clear};
 use crate::port::{Endpoint, Flow};
 use crate::protocol::Paths;
@@ -9,7 +9,8 @@ use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 use std::path::{Path, PathBuf};
 use voxveil_engine::{
-    Entropy, GainDb, Grade, GradeChoice, Keyring, Receiver, Relay, Settings, Stream, Transmitter,
+    Clock, Entropy, GainDb, Grade, GradeChoice, Keyring, Mode, Receiver, Relay, Settings, Stream,
+    Transmitter,
 };
 use voxveil_front_end::weakening;
 
@@ -61,6 +62,26 @@ impl Ident {
     }
 }
 
+/// What becomes of a `sealed` call whose time is far from ours.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case", default)]
+pub struct Stale {
+    after_s: u32,
+    refuse: bool,
+}
+
+impl Default for Stale {
+    fn default() -> Self {
+        Self { after_s: 300, refuse: false }
+    }
+}
+
+impl Stale {
+    pub fn at(self, unix_seconds: u32) -> Clock {
+        Clock { unix_seconds, tolerance_s: self.after_s, refuses_stale: self.refuse }
+    }
+}
+
 /// An outside vocoder, in place of the microphone and the speaker.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -87,6 +108,10 @@ pub struct ChannelConfig {
     pub ptt: PttTable,
     pub talk: Talk,
     pub carrier: Carrier,
+    pub emergency: EmergencySwitch,
+    pub stale: Stale,
+    /// Whether a fleet's unit reports to its manager unasked. It does by default.
+    pub check_in: Option<bool>,
     /// Whether clear speech may go to, or come from, another machine.
     pub clear_speech_on_network: bool,
     /// The owner vouches for outputs that are not known to stay on one device.
@@ -208,6 +233,7 @@ impl ChannelConfig {
         self.check_paths(folder)?;
         self.check_network()?;
         self.check_wiring(all)?;
+        self.check_sealed_only()?;
         for (path, db) in self.gain.by_path().named() {
             GainDb::new(*db).with_context(|| format!("the {path}'s `gain`"))?;
         }
@@ -276,6 +302,7 @@ impl ChannelConfig {
             ptt_line: self.ptt.ptt_line(all),
             talk_switch: self.talk.checked_switch(all)?,
             carrier_detect: self.carrier.checked_switch(all)?,
+            emergency_switch: self.emergency.checked_switch(all)?,
         };
         ensure!(
             self.carrier.ctcss.is_none() || self.radio_in.is_some(),
@@ -293,6 +320,34 @@ impl ChannelConfig {
             self.ptt_tone = Some(Endpoint { side: Some(side), ..radio.clone() });
         }
         Ok(())
+    }
+
+    fn check_sealed_only(&self) -> Result<()> {
+        let has_switch = self.wiring.emergency_switch.is_some();
+        ensure!(
+            self.is_sealed()
+                || !has_switch && self.stale == Stale::default() && self.check_in.is_none(),
+            "`emergency`, `stale` and `check-in` are for sealed mode"
+        );
+        ensure!(
+            !has_switch || self.radio_out.is_some(),
+            "an `emergency` switch needs a `radio-out`"
+        );
+        ensure!(self.stale.after_s >= 10, "`after-s` under `stale` is at least 10");
+        Ok(())
+    }
+
+    pub fn is_sealed(&self) -> bool {
+        self.settings.effective_mode() == Mode::Sealed
+    }
+
+    /// Whether its calls are `sealed`, and under the key of the keyring's fleet.
+    pub fn is_in_fleet(&self, keyring: &Keyring) -> bool {
+        let choice = self.settings.key_choice().filter(|_| self.is_sealed());
+        let id = choice.and_then(|choice| {
+            Some((choice.cipher, keyring.sending_id(choice.cipher, choice.id)?))
+        });
+        id.is_some_and(|(cipher, id)| keyring.fleet_of(cipher, id).is_some())
     }
 
     /// Fails if the channel could not send with these settings and keys.

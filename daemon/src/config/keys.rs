@@ -3,7 +3,7 @@
 use super::{ChannelConfig, Config, read_file};
 use anyhow::{Context, Result, anyhow};
 use std::path::PathBuf;
-use voxveil_engine::{Error, Keyring, Passphrase, StoreProblem};
+use voxveil_engine::{Error, Keyring, KeyringFile, Passphrase, StoreProblem};
 use voxveil_front_end::{Stamp, explain_advice};
 
 pub const ZEROIZED: &str =
@@ -31,6 +31,11 @@ impl KeySource {
 
     pub fn read(&self) -> Result<Keyring> {
         self.open(self.passphrase()?)
+    }
+
+    /// Other writers wait until it is saved or dropped.
+    pub fn edit(&self) -> Result<KeyringFile> {
+        Ok(KeyringFile::edit(&self.keyring, self.passphrase()?.as_ref())?)
     }
 
     fn passphrase(&self) -> Result<Option<Passphrase>> {
@@ -77,6 +82,15 @@ impl Config {
             }
             if let Some(caution) = channel.caution() {
                 tracing::warn!("{}: {caution}", channel.place());
+            }
+            if keyring.membership().is_some()
+                && channel.is_sealed()
+                && !channel.is_in_fleet(&keyring)
+            {
+                tracing::warn!(
+                    "{}: its key is not the fleet's, so no update changes it",
+                    channel.place()
+                );
             }
         }
         Ok(Keys { keyring, is_zeroized, stamp })

@@ -7,10 +7,10 @@ mod network;
 mod salvage;
 mod wiring;
 
-pub use channel::{ChannelConfig, Frames, Ident, OperatorPorts};
+pub use channel::{ChannelConfig, Frames, Ident, OperatorPorts, Stale};
 pub use keys::{KeySource, Keys, ZEROIZED};
 pub use salvage::{Salvage, salvage};
-pub use wiring::{Carrier, PttTable, Talk, Wiring};
+pub use wiring::{Carrier, EmergencySwitch, PttTable, Talk, Wiring};
 
 use crate::port::clearance::RadioOutput;
 use anyhow::{Context, Result, anyhow, ensure};

@@ -249,6 +249,18 @@ table_with_a_switch!(
     }
 );
 
+table_with_a_switch!(
+    /// A button that raises an emergency.
+    EmergencySwitch, "emergency", {}
+);
+
+impl EmergencySwitch {
+    pub(super) fn checked_switch(&self, all: &[PttTable]) -> Result<Option<Switch>> {
+        ensure!(self.packets.is_none(), "`emergency` takes no `packets`");
+        self.only_switch(None, all)
+    }
+}
+
 impl Talk {
     pub(super) fn checked_switch(&self, all: &[PttTable]) -> Result<Option<Switch>> {
         ensure!(
@@ -273,10 +285,11 @@ pub struct Wiring {
     pub ptt_line: Option<PttLine>,
     pub talk_switch: Option<Switch>,
     pub carrier_detect: Option<Switch>,
+    pub emergency_switch: Option<Switch>,
 }
 
 impl Wiring {
     pub fn switches(&self) -> impl Iterator<Item = &Switch> {
-        self.talk_switch.iter().chain(&self.carrier_detect)
+        self.talk_switch.iter().chain(&self.carrier_detect).chain(&self.emergency_switch)
     }
 }

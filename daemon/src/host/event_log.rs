@@ -1,14 +1,15 @@
 //! Which events are logged, and how loudly.
 
-use crate::protocol::{EventLine, Happening, StationEvent, to_line};
+use crate::protocol::{CrewEvent, EventLine, Happening, StationEvent, to_line};
 use voxveil_engine::Event;
 
 pub fn log(mut event: EventLine) {
-    use Happening::{Engine, Named, Station};
+    use Happening::{Crew, Engine, Named, Station};
     use StationEvent::*;
     // What was sent encrypted does not belong in a log.
     match &mut event.event {
         Station(DataReceived { hex, .. }) => hex.0.clear(),
+        Crew(CrewEvent::TextReceived(received)) => received.text.clear(),
         dialled @ Engine(Event::Dtmf { .. }) => *dialled = Named { event: "dtmf".into() },
         _ => {}
     }
@@ -18,6 +19,10 @@ pub fn log(mut event: EventLine) {
         Engine(Event::Sync(_)) => tracing::debug!("{line}"),
         Station(ClearSelected) | Engine(Event::TransmitClear) => {
             tracing::warn!("IN THE CLEAR {line}")
+        }
+        Crew(CrewEvent::Emergency { .. }) => tracing::warn!("EMERGENCY {line}"),
+        Crew(event) if event.warning().is_some() || event == CrewEvent::ZeroizeOrdered => {
+            tracing::warn!("{line}")
         }
         Station(
             AudioLost { .. }

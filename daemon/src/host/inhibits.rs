@@ -3,12 +3,12 @@
 //! Each configuration file has a record in the user's state folder, for as long as any of its
 //! channels is inhibited. `docs/formats/files.md` gives the format.
 
+use super::state_file;
 use crate::config::read_file;
 use crate::station::ChannelRecord;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, Sender};
 
@@ -23,19 +23,12 @@ struct Record {
 
 /// The name of a channel, of any of this user's stations, that is inhibited and has this key line.
 pub fn inhibitor_of(ptt_line: &str) -> Option<String> {
-    let files = folder().read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+    let files =
+        state_file::folder().read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
     let records = files.filter(|path| path.extension() == Some(EXTENSION.as_ref()));
     (records.flat_map(|path| read(&path).unwrap_or_default()))
         .find(|channel| channel.inhibited && channel.ptt_line.as_deref() == Some(ptt_line))
         .map(|channel| channel.name)
-}
-
-/// systemd names one for a service.
-fn folder() -> PathBuf {
-    let from_systemd =
-        std::env::var_os("STATE_DIRECTORY").and_then(|all| std::env::split_paths(&all).next());
-    let own = || Some(dirs::state_dir().or_else(dirs::data_local_dir)?.join("voxveil"));
-    from_systemd.or_else(own).unwrap_or_default()
 }
 
 fn read(path: &Path) -> Result<Vec<ChannelRecord>> {
@@ -57,15 +50,7 @@ fn write(path: &Path, channel: Vec<ChannelRecord>) -> Result<()> {
         }
         return Ok(());
     }
-    let folder = path.with_file_name("");
-    std::fs::create_dir_all(&folder)?;
-    let mut draft = tempfile::NamedTempFile::new_in(&folder)?;
-    draft.write_all(toml::to_string(&Record { version: VERSION, channel })?.as_bytes())?;
-    draft.as_file().sync_all()?;
-    draft.persist(path)?;
-    #[cfg(unix)]
-    std::fs::File::open(&folder)?.sync_all()?;
-    Ok(())
+    state_file::replace(path, toml::to_string(&Record { version: VERSION, channel })?.as_bytes())
 }
 
 /// One station's record. A thread of its own writes it, so that no disk can hold up an inhibit.
@@ -75,16 +60,8 @@ pub struct Inhibits {
 }
 
 impl Inhibits {
-    /// `station` is the path that it is known by: its configuration file's, or else its socket's.
     pub fn of(station: &Path) -> Self {
-        // The file may be replaced, or be a link that is, so only its folder is resolved.
-        let station = std::path::absolute(station).unwrap_or_else(|_| station.into());
-        let (name, parent) = (station.file_name().unwrap_or_default(), station.with_file_name(""));
-        let whole = parent.canonicalize().unwrap_or(parent).join(name);
-        let digest = Sha256::digest(whole.as_os_str().as_encoded_bytes());
-        let tag = data_encoding::HEXLOWER.encode(&digest[..8]);
-        let path = folder().join(format!("{}-{tag}.{EXTENSION}", name.display()));
-
+        let path = state_file::path_for(station, EXTENSION);
         let ((writer, jobs), target) = (mpsc::channel::<(_, Sender<_>)>(), path.clone());
         std::thread::spawn(move || {
             for (channels, done) in jobs {

@@ -92,6 +92,13 @@ fn perform(job: Job, cancelled: &Receiver<()>) -> Result<Finding> {
             Finding::Config(Box::new((config, keys)))
         }
         Job::WatchKeyring { source, since } => watch(&source, since, cancelled),
+        Job::AmendKeyring { source, amendment } => {
+            let mut file = source.edit()?;
+            let outcome = amendment.apply(&mut file.keys)?;
+            let keyring = file.keys.clone();
+            file.save()?;
+            Finding::Amended(Box::new((keyring, outcome)))
+        }
         Job::EraseKeyring(path) => erase(&path)?,
         Job::StoreInhibits(_) => Finding::Nothing,
         Job::DrawNonce(keyring) => Finding::Nonce(Iv::next_for_keyring(&keyring)?),

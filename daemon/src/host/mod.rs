@@ -6,8 +6,10 @@
 mod event_log;
 mod exit;
 mod frames;
+mod heard;
 mod inhibits;
 mod jobs;
+mod state_file;
 
 pub use inhibits::inhibitor_of;
 
@@ -23,6 +25,7 @@ use crate::system::socket::listen_privately;
 use crate::system::{places, process};
 use crate::wires::{Orders, PttOrder};
 use anyhow::{Context, Result};
+use heard::Heard;
 use inhibits::Inhibits;
 use jobs::Workers;
 use std::collections::BTreeMap;
@@ -40,6 +43,8 @@ struct Host {
     devices: Devices,
     keeper: Link,
     workers: Workers,
+    /// `None` for a `loop` with no socket.
+    heard: Option<Heard>,
     subscribers: BTreeMap<ClientId, Outbox>,
     /// The places that are kept for replies that have had to wait.
     awaited: BTreeMap<Ticket, mpsc::Sender<Reply>>,
@@ -73,15 +78,18 @@ fn serve(config: Config, socket: Option<PathBuf>) -> Result<()> {
     }
     let console_address = console.map(|console| console.serve(sender.clone()));
 
-    let inhibits = config.path.as_ref().or(socket.as_ref()).map(|path| Inhibits::of(path));
-    let result = without_traces(|| Host::new(config, inhibits, console_address)).map(|mut host| {
+    let known_by = config.path.clone().or(socket.clone());
+    let result = without_traces(|| Host::new(config, known_by, console_address)).map(|mut host| {
         while !is_stopping.load(Ordering::SeqCst) {
             let message = messages.recv_timeout(host.station.tick_length()).ok();
             without_traces(|| host.turn(message, wants_reload.swap(false, Ordering::SeqCst)));
         }
+        host.heard.take()
     });
     pump::stop();
     let released = link::release_all_ptt();
+    // Only now, as a disk can hang.
+    let result = result.map(|heard| heard.into_iter().for_each(Heard::close));
     if let Some(path) = socket {
         places::remove(&path);
     }
@@ -105,10 +113,12 @@ fn time_since(epoch: Instant) -> Time {
 impl Host {
     fn new(
         config: Config,
-        record: Option<Inhibits>,
+        known_by: Option<PathBuf>,
         console_address: Option<String>,
     ) -> Result<Self> {
         let mut keeper = Link::start();
+        let (record, heard) = known_by.map(|path| (Inhibits::of(&path), Heard::of(&path))).unzip();
+        let remembered = heard.as_ref().map(|heard| heard.recalled.clone()).unwrap_or_default();
         let inhibits = record.as_ref().map(Inhibits::recall).unwrap_or_default();
         let prepare = || {
             let keys = config.read_keys()?;
@@ -118,13 +128,16 @@ impl Host {
         };
         let (keys, entropy, frames) =
             prepare().inspect_err(|_| release_ptt_without_blips(&config, &mut keeper))?;
-        let (epoch, start) =
-            (Instant::now(), Start { config, keys, entropy, inhibits, frames, console_address });
+        let (epoch, start) = (
+            Instant::now(),
+            Start { config, keys, entropy, inhibits, remembered, frames, console_address },
+        );
         Ok(Self {
             station: Station::new(time_since(epoch), start),
             devices: Devices::start(),
             keeper,
             workers: Workers::start(record),
+            heard,
             subscribers: BTreeMap::new(),
             awaited: BTreeMap::new(),
             last_ticket: 0,
@@ -188,6 +201,9 @@ impl Host {
                     Some(place) => _ = place.send(*reply),
                     None => _ = unanswered.take().map(|outbox| outbox.send(&reply)),
                 },
+                Output::Remember(number) => {
+                    self.heard.iter_mut().for_each(|heard| heard.add(number))
+                }
                 Output::Chore(chore) => {
                     self.workers.add_chore(chore, self.station.wants_realtime())
                 }

@@ -14,7 +14,8 @@ use std::sync::Arc;
 use std::time::Duration;
 use triple_buffer::{Input, Output, triple_buffer};
 use voxveil_engine::data::{Packet, ShortData};
-use voxveil_engine::{Event, FrameReader, FrameWriter, Keyring, Settings};
+use voxveil_engine::{Call, Event, FrameReader, FrameWriter, Keyring, Message, Played, Settings};
+use voxveil_fleet::{MOST_PACKET_BYTES, Rejection};
 use voxveil_front_end::{Borrower, Lender, shuttle};
 
 /// How many can share a channel. Each has a seat, which is the place of its cords in the lanes' banks.
@@ -57,6 +58,8 @@ pub struct Command {
     pub vox_stops: u32,
     /// It counts the station's ticks. If it stands still, nothing is sent.
     pub heartbeat: u32,
+    /// The time that a call gives.
+    pub unix_seconds: u32,
 }
 
 /// How far the audio has got.
@@ -75,6 +78,8 @@ pub struct Progress {
     /// The number of the last clip that has ended, and of the last that was played whole.
     pub clip_ended: u32,
     pub clip_played: u32,
+    /// Of the last `sealed` call that was begun.
+    pub salt: Option<u64>,
 }
 
 /// Audio to send in place of speech.
@@ -171,6 +176,29 @@ pub fn connect_feed(
     )
 }
 
+/// A `sealed` call's message, in a form that needs no allocation.
+pub struct Delivery {
+    pub call: Call,
+    kind: u8,
+    is_open: bool,
+    /// With room for a byte too many, which shows that it was too long.
+    bytes: [u8; MOST_PACKET_BYTES + 1],
+    length: usize,
+}
+
+impl Delivery {
+    pub fn new(call: Call, Message { kind, is_open, bytes: whole }: Message) -> Self {
+        let mut bytes = [0; MOST_PACKET_BYTES + 1];
+        let length = whole.len().min(bytes.len());
+        bytes[..length].copy_from_slice(&whole[..length]);
+        Self { call, kind, is_open, bytes, length }
+    }
+
+    pub fn packet(&self) -> Result<voxveil_fleet::Packet, Rejection> {
+        voxveil_fleet::Packet::arrived(self.kind, self.is_open, &self.bytes[..self.length])
+    }
+}
+
 /// The station's end of a receiving lane.
 pub struct ReceivingHandle {
     pub timing: Timing,
@@ -178,6 +206,10 @@ pub struct ReceivingHandle {
     pub tunings: Lender<Tuning>,
     pub frames: Option<FrameReader>,
     pub packets: HeapCons<Packet>,
+    pub deliveries: HeapCons<Delivery>,
+    /// How far each `sealed` call has been played; and those that are not to be.
+    pub played: HeapCons<Played>,
+    pub not_to_play: Lender<Vec<Played>>,
     pub speakers: Lender<Patch<Inlet>>,
     /// The radio's audio, while [`Panel::is_tapped`](super::Panel::is_tapped).
     pub tap: HeapCons<f32>,

@@ -66,6 +66,7 @@ impl Voice {
         let is_pressed = command.is_pressed && !(*is_endless && *obeys_console);
         let is_wanted = is_pressed || is_voiced;
         transmitter.set_clear(command.is_clear);
+        transmitter.set_clock(command.unix_seconds);
         transmitter.set_transmit(is_wanted && may_start && command.ptt != PttState::Barred);
         transmitter.process(output, |_, event| on_event(event));
         let is_on_air = transmitter.is_on_air();
@@ -89,6 +90,11 @@ impl Origin {
 
     pub fn send_data(&mut self, data: &ShortData) -> bool {
         self.voice.as_mut().is_some_and(|voice| voice.transmitter.send_data(data))
+    }
+
+    /// Of the `sealed` call that is going out.
+    pub fn salt(&mut self) -> Option<u64> {
+        self.voice.as_mut()?.transmitter.salt()
     }
 
     pub fn obeys_console(&self) -> bool {

@@ -69,6 +69,8 @@ pub struct Panel {
     pub is_monitoring: AtomicBool,
     /// Set by the station: no call from the sites is sent on.
     pub is_repeater_off: AtomicBool,
+    /// Set by the station: the time by which a call is stale.
+    pub unix_seconds: AtomicU32,
     pub radio_ptt: PeerPtt,
     pub sites: [SiteLamp; Relay::MAX_SITES],
 }

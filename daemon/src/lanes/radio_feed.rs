@@ -109,6 +109,7 @@ impl RadioFeed {
             self.progress.has_sounded = false;
         }
 
+        self.progress.salt = self.origin.salt().or(self.progress.salt);
         self.progress.wants_ptt = activity.wants_ptt;
         self.progress.is_busy = activity.is_on_air || !self.held.is_empty();
         self.progress.clear_cut_offs = command.clear_cut_offs;

@@ -2,9 +2,9 @@
 
 use super::cord::Bank;
 use super::elastic::Inlet;
-use super::link::{MOST_OPERATORS, ReceivingHandle, Tuning, event_queue};
+use super::link::{Delivery, MOST_OPERATORS, ReceivingHandle, Tuning, event_queue};
 use super::panel::Panel;
-use crate::config::ChannelConfig;
+use crate::config::{ChannelConfig, Stale};
 use crate::port::{Block, MAX_FRAMES, Timing};
 use crate::tones::ctcss::CtcssDetector;
 use crate::tones::test_tone::ToneMeter;
@@ -15,11 +15,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use voxveil_dsp::level::{self, Fade, Gain};
 use voxveil_engine::data::Packet;
-use voxveil_engine::{Event, Receiver};
+use voxveil_engine::{Event, Played, Receiver};
 use voxveil_front_end::{Borrower, shuttle};
 
 const GATE_FADE: Duration = Duration::from_millis(5);
 const MOST_WAITING: usize = 16;
+/// Each takes over a third of a second to come.
+const MOST_WAITING_DELIVERIES: usize = 4;
 /// -40 dB.
 const AUDIBLE: f32 = 0.01;
 
@@ -33,6 +35,12 @@ pub struct RadioInput {
     tunings: Borrower<Tuning>,
     events: HeapProd<Event>,
     packets: HeapProd<Packet>,
+    deliveries: HeapProd<Delivery>,
+    stale: Stale,
+    played: HeapProd<Played>,
+    /// The last that the station has been told of.
+    last_played: Option<Played>,
+    not_to_play: Borrower<Vec<Played>>,
     /// It follows the receiver, which so hears a call's start however late the carrier is noticed.
     gate: Fade,
     /// What the receiver still holds of the last call.
@@ -50,6 +58,9 @@ impl RadioInput {
         let ((events, heard), (tap, tapped)) = (event_queue(), HeapRb::new(2 * MAX_FRAMES).split());
         let ((lender, tunings), (packets, delivered)) =
             (shuttle(), HeapRb::new(MOST_WAITING).split());
+        let (deliveries, messages) = HeapRb::new(MOST_WAITING_DELIVERIES).split();
+        let ((played, told), (reminder, not_to_play)) =
+            (HeapRb::new(MOST_WAITING).split(), shuttle());
         let (speakers, bank) = Bank::new(MOST_OPERATORS);
         let input = Self {
             panel,
@@ -61,6 +72,11 @@ impl RadioInput {
             tunings,
             events,
             packets,
+            deliveries,
+            stale: channel.stale,
+            played,
+            last_played: None,
+            not_to_play,
             gate: Fade::new(timing.samples_in(GATE_FADE), false),
             samples_until_shut: 0,
             speakers: bank,
@@ -72,6 +88,9 @@ impl RadioInput {
                 events: heard,
                 tunings: lender,
                 packets: delivered,
+                deliveries: messages,
+                played: told,
+                not_to_play: reminder,
                 frames: None,
                 speakers,
                 tap: tapped,
@@ -108,7 +127,17 @@ impl RadioInput {
             // The station has checked the settings.
             self.receiver.retune(settings).ok();
         });
+        self.not_to_play.serve(|calls| calls.iter().for_each(|&call| self.receiver.remember(call)));
+        self.receiver.set_clock(self.stale.at(panel.unix_seconds.load(Relaxed)));
         self.receiver.process(samples, |_, event| _ = self.events.try_push(event));
+        if let Some((call, message)) = self.receiver.take_message() {
+            self.deliveries.try_push(Delivery::new(call, message)).ok();
+        }
+        if let Some(played) =
+            self.receiver.last_played().filter(|now| Some(*now) != self.last_played)
+        {
+            self.last_played = self.played.try_push(played).ok().map(|()| played);
+        }
         self.packets.push_iter(std::iter::from_fn(|| self.receiver.take_packet()));
 
         let has_carrier = (has_tone != Some(false) || panel.is_monitoring.load(Relaxed))

@@ -2,9 +2,11 @@
 //!
 //! Programs rely on these names: fields and variants can be added, but never changed.
 
+mod crew;
 mod role;
 mod status;
 
+pub use crew::{Caller, CrewEvent, Emergency, Text, Typed};
 pub use role::{Client, ClientId, FULL, Role};
 pub use status::*;
 
@@ -93,6 +95,42 @@ pub enum Request {
     Keys {
         channel: Option<String>,
     },
+    Text {
+        channel: Option<String>,
+        text: String,
+        to: Option<u16>,
+    },
+    Emergency {
+        channel: Option<String>,
+        on: Option<bool>,
+    },
+    Acknowledge {
+        channel: Option<String>,
+        unit: Option<u16>,
+    },
+    FleetList {},
+    FleetAdd {
+        unit: u16,
+        name: String,
+        passphrase: Typed,
+    },
+    FleetRemove {
+        unit: u16,
+    },
+    FleetRekey {
+        #[serde(default)]
+        now: bool,
+        deadline_minutes: Option<u32>,
+    },
+    FleetRepeat {
+        channel: Option<String>,
+    },
+    FleetZeroize {
+        unit: u16,
+    },
+    FleetConfirm {
+        units: String,
+    },
     Calls {},
     Console {},
     Reload {},
@@ -120,6 +158,17 @@ pub struct Reply {
     pub calls: Option<BTreeMap<String, Vec<CallRecord>>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub console: Option<String>,
+    /// What a manager's command has done, for a person.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub message: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fleet: Option<Box<voxveil_fleet::Register>>,
+    /// A fill file, which is locked under its passphrase.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fill: Option<Hex>,
+    /// By which a text's events name it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub text_id: Option<u32>,
 }
 
 /// Bytes, written as hex.
@@ -160,6 +209,7 @@ pub struct CallRecord {
     /// What it announced.
     pub text: String,
     pub source_id: Option<u16>,
+    pub source_name: Option<String>,
     pub grade: Option<String>,
     #[serde(default)]
     pub emergency: bool,
@@ -202,6 +252,10 @@ impl Reply {
         keys: None,
         calls: None,
         console: None,
+        message: None,
+        fleet: None,
+        fill: None,
+        text_id: None,
     };
 
     pub fn warning(warnings: impl IntoIterator<Item = String>) -> Self {
@@ -259,6 +313,7 @@ pub enum StationEvent {
 #[serde(untagged)]
 pub enum Happening {
     Station(StationEvent),
+    Crew(CrewEvent),
     #[serde(skip_deserializing)]
     Engine(Event),
     /// How a client reads the engine's events, and any that it does not know.
@@ -270,6 +325,12 @@ pub enum Happening {
 impl From<StationEvent> for Happening {
     fn from(event: StationEvent) -> Self {
         Self::Station(event)
+    }
+}
+
+impl From<CrewEvent> for Happening {
+    fn from(event: CrewEvent) -> Self {
+        Self::Crew(event)
     }
 }
 
@@ -286,6 +347,9 @@ pub struct EventLine {
     pub channel: String,
     #[serde(flatten)]
     pub event: Happening,
+    /// For an engine's event: the name of whoever is making its call.
+    #[serde(rename = "source_name", skip_serializing_if = "Option::is_none", skip_deserializing)]
+    pub caller_name: Option<String>,
 }
 
 /// One line for the socket, without its end.

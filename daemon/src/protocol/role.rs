@@ -3,8 +3,7 @@
 use super::Request;
 use anyhow::{Result, ensure};
 
-pub const FULL: &str =
-    "there are too many clients; until one goes, only zeroize, secure, inhibit and ptt off work";
+pub const FULL: &str = "there are too many clients; until one goes, only zeroize, secure, inhibit, ptt off and emergency work";
 
 /// Tells one connection from the others.
 pub type ClientId = u64;
@@ -44,12 +43,17 @@ impl Role {
     }
 }
 
-/// Whether it can only make the station safer, and so must get through whatever else cannot.
+/// Whether it can only make the station or its operator safer, and so must get through whatever else cannot.
 fn is_for_safety(request: &Request) -> bool {
     use Request::*;
     matches!(
         request,
-        Zeroize {} | Secure { .. } | Inhibit { .. } | Ptt { on: false, .. } | LetGo { .. }
+        Zeroize {}
+            | Secure { .. }
+            | Inhibit { .. }
+            | Ptt { on: false, .. }
+            | LetGo { .. }
+            | Emergency { on: None | Some(true), .. }
     )
 }
 
@@ -65,6 +69,12 @@ fn least_role_for(request: &Request) -> Role {
         LinktestMake { .. } | LinktestRead { .. } => Role::Operator,
         Site { .. } | Repeat { .. } | Address { .. } => Role::Operator,
         Clear { .. } | Key { .. } | Permit { .. } | Reload {} | Zeroize {} => Role::Admin,
+        FleetList {} => Role::Listener,
+        Text { .. } | Emergency { .. } | Acknowledge { .. } => Role::Operator,
+        FleetAdd { .. } | FleetRemove { .. } | FleetRekey { .. } | FleetRepeat { .. } => {
+            Role::Admin
+        }
+        FleetZeroize { .. } | FleetConfirm { .. } => Role::Admin,
         // Its reply holds the page's secret.
         Console {} => Role::Admin,
         #[cfg(debug_assertions)]

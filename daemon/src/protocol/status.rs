@@ -1,5 +1,6 @@
 //! The reply to `status`.
 
+use super::{Emergency, Text};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use voxveil_engine::Call;
@@ -17,6 +18,8 @@ pub struct ChannelStatus {
     /// Our unit number, and the grade that we are set to send at, in a mode that has them.
     pub source_id: Option<u16>,
     pub grade: Option<String>,
+    /// Our name, in a fleet.
+    pub source_name: Option<String>,
     pub weak_code: bool,
     pub test_key: bool,
     pub caution: Option<String>,
@@ -44,6 +47,11 @@ pub struct ChannelStatus {
     pub caller_text: Option<String>,
     /// Whether that call is marked as one.
     pub emergency: bool,
+    /// Those that nobody has acknowledged.
+    pub emergencies: Vec<Emergency>,
+    pub last_text: Option<Text>,
+    /// The latest warning about the fleet or a message, for a minute.
+    pub notice: Option<String>,
     pub levels: Paths<Level>,
     /// Sending, and receiving.
     pub drift_ppm: [i32; 2],

@@ -17,7 +17,7 @@ use voxveil_engine::{Alarm, Date, Entropy};
 pub struct Time {
     /// Since the station started. It never goes back.
     pub elapsed: Duration,
-    /// For the call log.
+    /// For the call log, and for calls to carry.
     pub unix_seconds: u64,
     /// By which keys take over and expire.
     pub date: Date,
@@ -27,10 +27,12 @@ pub struct Time {
 pub struct Start {
     pub config: Config,
     pub keys: Keys,
-    /// For the IVs of data.
+    /// For the IVs of data, and all that a fleet draws.
     pub entropy: Entropy,
     /// As they were last stored.
     pub inhibits: Vec<ChannelRecord>,
+    /// What [`Output::Remember`] has given, the oldest first.
+    pub remembered: Vec<u64>,
     /// One for each channel that has `frames`, in order.
     pub frames: Vec<FrameQueues>,
     /// With its secret.
@@ -70,6 +72,8 @@ pub enum Output {
     Wires(Orders),
     Device(DeviceOrder),
     Job(JobOrder),
+    /// To be stored, so that no call or message is taken again after a restart.
+    Remember(u64),
     /// They are to be done one at a time, in order.
     Chore(Chore),
 }

@@ -1,6 +1,7 @@
 //! Work that may wait, for Argon2, a disk or a file's lock. The station asks its host for it, and goes
 //! on meanwhile: a radio's lease would run out if it waited.
 
+use super::amendment::{Amendment, Lesson, Outcome};
 use super::inhibit::ChannelRecord;
 use crate::config::{Config, KeySource, Keys};
 use crate::protocol::Reply;
@@ -26,6 +27,8 @@ pub enum Job {
     ReadConfig(PathBuf),
     /// Waits until the keyring is no longer as it was, and gives [`Finding::Keyring`].
     WatchKeyring { source: KeySource, since: Stamp },
+    /// Locks, reads, amends and replaces it. Gives [`Finding::Amended`].
+    AmendKeyring { source: KeySource, amendment: Amendment },
     /// Leaves an empty keyring, even where there was none. Gives [`Finding::Warning`].
     EraseKeyring(PathBuf),
     /// They must reach the disk in the order in which they are given.
@@ -41,6 +44,8 @@ pub enum Finding {
     Nothing,
     Config(Box<(Config, Keys)>),
     Keyring(Result<Keyring>, Stamp),
+    /// With the keyring as it was saved.
+    Amended(Box<(Keyring, Outcome)>),
     /// It was done, but not wholly.
     Warning(String),
     Nonce(Iv),
@@ -66,9 +71,21 @@ pub enum Purpose {
         /// The keyring is to be watched from this, if it is known to be empty.
         stamp: Stamp,
     },
+    /// They are kept, to be tried again if the disk fails.
+    Learn(Vec<Lesson>),
+    /// A manager's command, and any unit that it orders to zeroize.
+    Manage {
+        ordered: Option<u16>,
+    },
     Record,
     Page(Page),
     LinkTest,
+}
+
+impl Purpose {
+    pub fn amends_keyring(&self) -> bool {
+        matches!(self, Self::Learn(_) | Self::Manage { .. })
+    }
 }
 
 pub struct Pending {
@@ -137,7 +154,7 @@ impl Jobs {
             |_: &JobId, job: &mut Pending| job.overtaken_at.and(job.finding.as_ref()).is_some();
         for (_, job) in Vec::from_iter(self.pending.extract_if(.., is_void)) {
             if let Some(ticket) = job.ticket {
-                self.reply(ticket, Ok(Reply::refusal("the keys have been zeroized")));
+                self.reply(ticket, Ok(Reply::refusal("the keys have been zeroized, or replaced")));
             }
         }
         // An overtaken job may hold keys, so a zeroize is not over until that is.

@@ -12,15 +12,20 @@
 //! host, and under the tests in virtual time. Each `Channel` decides for one radio. What is here
 //! decides for them all: the keyring, reloads, and which ports are open.
 
+mod amendment;
 mod boundary;
 mod channel;
+mod fleet;
 mod inhibit;
 mod jobs;
 mod link_test;
+mod memory;
 mod ports;
+mod registry;
 mod requests;
 mod workshop;
 
+pub use amendment::Amendment;
 pub use boundary::{Attachment, Input, Output, Start, Time};
 pub use channel::{FrameQueues, Trial};
 pub use inhibit::{ChannelRecord, is_inhibited};
@@ -30,17 +35,19 @@ pub use workshop::Chore;
 
 use crate::config::{ChannelConfig, Config, Keys};
 use crate::port::Endpoint;
-use crate::protocol::{EventLine, Reply, StationEvent};
+use crate::protocol::{CrewEvent, EventLine, Happening, Reply, StationEvent};
 use crate::wires::{Orders, Readings};
 use anyhow::{Context, Result, bail, ensure};
-use channel::{Channel, Surroundings};
+use channel::{Channel, Commons, Surroundings};
 use jobs::{Jobs, Pending, Purpose};
 use link_test::LinkTest;
+use memory::Memory;
 use ports::Ports;
+use registry::Registry;
 use std::collections::BTreeMap;
 use std::sync::mpsc::Receiver;
 use std::time::Duration;
-use voxveil_engine::{Entropy, Keyring};
+use voxveil_engine::{Entropy, Entry, Keyring};
 use voxveil_front_end::Stamp;
 use workshop::Workshop;
 
@@ -54,6 +61,8 @@ pub struct Station {
     config: Config,
     /// It judges its keys' dates by [`Time::date`], and so do the engines' copies.
     keyring: Keyring,
+    registry: Registry,
+    memory: Memory,
     entropy: Entropy,
     channels: Vec<Channel>,
     /// For each channel, those whose speakers its microphone can hear.
@@ -71,7 +80,7 @@ pub struct Station {
 impl Station {
     pub fn new(
         now: Time,
-        Start { config, keys, entropy, inhibits, frames, console_address }: Start,
+        Start { config, keys, entropy, inhibits, remembered, frames, console_address }: Start,
     ) -> Self {
         let (workshop, chores) = Workshop::new();
         let mut channels = channels_of(&config, frames);
@@ -82,6 +91,8 @@ impl Station {
             now,
             config,
             keyring: Keyring::default(),
+            registry: Registry::default(),
+            memory: Memory::new(&remembered),
             entropy,
             channels,
             neighbours: Vec::new(),
@@ -128,6 +139,7 @@ impl Station {
         let mut outputs = std::mem::take(&mut self.outputs);
         outputs.splice(..0, self.jobs.orders.drain(..).map(Output::Job));
         outputs.extend(self.ports.orders.drain(..).map(Output::Device));
+        outputs.extend(self.memory.unsaved.drain(..).map(Output::Remember));
         outputs.extend(self.chores.try_iter().map(Output::Chore));
         outputs
     }
@@ -146,6 +158,7 @@ impl Station {
         while let Some((id, job, finding)) = self.jobs.take_finished(self.now.elapsed) {
             self.finish_job(id, job, finding);
         }
+        fleet::tick(self);
         self.ports.tick(self.now.elapsed);
 
         let mut orders = Orders::default();
@@ -163,10 +176,17 @@ impl Station {
                     .map(|&n| speaker_peaks[n])
                     .fold(0.0, f32::max),
             };
-            for event in channel.tick(around, &mut orders) {
+            let (registry, memory, entropy) =
+                (&mut self.registry, &mut self.memory, &mut self.entropy);
+            for event in
+                channel.tick(around, &mut Commons { registry, memory, entropy }, &mut orders)
+            {
+                let call = if let Happening::Engine(event) = &event { event.call() } else { None };
+                let caller_name =
+                    call.and_then(|call| Some(self.registry.callers.name_in(&call)?.into()));
                 let t = self.now.elapsed.as_millis() as f64 / 1000.0;
                 let channel = channel.config.name.clone();
-                self.outputs.push(Output::Event(EventLine { t, channel, event }));
+                self.outputs.push(Output::Event(EventLine { t, channel, event, caller_name }));
             }
         }
         self.outputs.push(Output::Wires(orders));
@@ -181,12 +201,18 @@ impl Station {
     }
 
     fn finish_job(&mut self, id: JobId, job: Pending, finding: Result<Finding>) {
+        let log_failure =
+            if matches!(job.purpose, Purpose::Reload) { log_failed_reload } else { log_error };
         let reply = match (job.purpose, finding) {
             (Purpose::Reload, Ok(Finding::Config(read))) => self.adopt(read.0, read.1),
             (Purpose::Watch, Ok(Finding::Keyring(read, stamp))) => {
                 return self.take_up(read, stamp);
             }
             (Purpose::Zeroize { stamp, .. }, erased) => self.finish_zeroize(erased, stamp),
+            (Purpose::Learn(lessons), found) => {
+                return fleet::finish_learning(self, lessons, found);
+            }
+            (Purpose::Manage { ordered }, found) => fleet::finish_managing(self, ordered, found),
             (Purpose::Record, Err(why)) => {
                 let warning = format!("a restart will undo this: {why:#}");
                 tracing::warn!("{warning}");
@@ -200,7 +226,7 @@ impl Station {
         };
         match job.ticket {
             Some(ticket) => self.jobs.reply(ticket, reply),
-            None => reply.map(drop).unwrap_or_else(log_failed_reload),
+            None => reply.map(drop).unwrap_or_else(log_failure),
         }
     }
 
@@ -237,7 +263,7 @@ impl Station {
         self.set_keyring(keyring);
         if is_zeroized {
             self.channels.iter_mut().for_each(Channel::forget_keys);
-            self.report_to_all(&StationEvent::Zeroized);
+            self.report_to_all(StationEvent::Zeroized);
         }
         self.channels.iter_mut().for_each(|channel| channel.review_key(&self.keyring));
         self.watch_keyring(stamp);
@@ -271,6 +297,10 @@ impl Station {
         for place in 0..self.channels.len() {
             self.end_link_test(place, Ok(Reply::refusal(link_test::ENDED)));
         }
+        if config.keys.keyring != self.config.keys.keyring {
+            self.jobs.overtake(self.now.elapsed, Purpose::amends_keyring);
+            self.registry = Registry::default();
+        }
         let mut old = std::mem::take(&mut self.channels);
         self.channels =
             channels_of(&config, old.iter_mut().filter_map(Channel::take_frames).collect());
@@ -282,9 +312,31 @@ impl Station {
         Ok(Reply::warning(warnings))
     }
 
-    fn set_keyring(&mut self, keyring: Keyring) {
-        self.keyring = keyring;
+    /// Says whether the engines need it. A running station never goes back to before an update.
+    fn set_keyring(&mut self, keyring: Keyring) -> bool {
+        if self.registry.would_go_back_to(&keyring) {
+            let reason = "it is from before the fleet's latest update, so the keys in use are kept until a restart";
+            self.report_to_all(StationEvent::KeyringUnreadable { reason: reason.into() });
+            return false;
+        }
+        let old = std::mem::replace(&mut self.keyring, keyring);
         self.keyring.pretend_today_is(self.now.date);
+        for event in self.registry.follow(self.now.elapsed, &self.keyring) {
+            self.report_to_sealed(event);
+        }
+        // A fleet's keyring is written whenever a unit is heard.
+        let place = |keys: &Keyring| keys.membership().map(|own| (own.unit, own.sending_id));
+        let terms = |entry: &Entry| entry.key.terms();
+        place(&old).is_none()
+            || place(&old) != place(&self.keyring)
+            || !old.entries().eq(self.keyring.entries())
+            || !old.entries().map(terms).eq(self.keyring.entries().map(terms))
+    }
+
+    fn change_keyring(&mut self, keyring: Keyring) {
+        if self.set_keyring(keyring) {
+            self.channels.iter_mut().for_each(Channel::notice_new_keyring);
+        }
     }
 
     /// Has the keyring read again once it is no longer as it was at `since`.
@@ -302,22 +354,26 @@ impl Station {
                     return self.start_zeroize(None, None, stamp);
                 }
             }
-            Ok(keyring) => {
-                self.set_keyring(keyring);
-                self.channels.iter_mut().for_each(Channel::notice_new_keyring);
-            }
+            Ok(keyring) => self.change_keyring(keyring),
             Err(error) if self.config.needs_keys() || zeroized > 0 => {
                 let reason = format!("the keys are still the old ones: {}", crate::explain(&error));
-                self.report_to_all(&StationEvent::KeyringUnreadable { reason });
+                self.report_to_all(StationEvent::KeyringUnreadable { reason });
             }
             Err(_) => {}
         }
         self.watch_keyring(stamp);
     }
 
+    fn erase_keyring(&mut self, ticket: Option<Ticket>) {
+        let erasing = Job::EraseKeyring(self.config.keys.keyring.clone());
+        self.start_zeroize(ticket, Some(erasing), Stamp::default());
+    }
+
     /// Erases the keys in memory. Once any `erasing` has emptied the file, that is watched from `stamp`.
     fn start_zeroize(&mut self, ticket: Option<Ticket>, erasing: Option<Job>, stamp: Stamp) {
-        let reads_keys = |purpose: &Purpose| matches!(purpose, Purpose::Watch | Purpose::Reload);
+        let reads_keys = |purpose: &Purpose| {
+            matches!(purpose, Purpose::Watch | Purpose::Reload) || purpose.amends_keyring()
+        };
         self.jobs.overtake(self.now.elapsed, reads_keys);
         self.set_keyring(Keyring::default());
         self.channels.iter_mut().for_each(Channel::forget_keys);
@@ -326,7 +382,7 @@ impl Station {
     }
 
     fn finish_zeroize(&mut self, erased: Result<Finding>, stamp: Stamp) -> Result<Reply> {
-        self.report_to_all(&StationEvent::Zeroized);
+        self.report_to_all(StationEvent::Zeroized);
         // Keys that may still be on a disk come back only by a reload.
         if let Finding::Warning(warning) = erased? {
             return Ok(Reply::warning([warning]));
@@ -335,13 +391,22 @@ impl Station {
         Ok(Reply::DONE)
     }
 
-    fn report_to_all(&mut self, event: &StationEvent) {
+    fn report_to_all(&mut self, event: StationEvent) {
         self.channels.iter_mut().for_each(|channel| channel.report(event.clone()));
+    }
+
+    fn report_to_sealed(&mut self, event: CrewEvent) {
+        let sealed = self.channels.iter_mut().filter(|channel| channel.config.is_sealed());
+        sealed.for_each(|channel| channel.report(event.clone()));
     }
 }
 
 fn log_failed_reload(error: anyhow::Error) {
     tracing::error!("not reloaded: {}", crate::explain(&error));
+}
+
+fn log_error(error: anyhow::Error) {
+    tracing::error!("{}", crate::explain(&error));
 }
 
 fn channels_of(config: &Config, frames: Vec<FrameQueues>) -> Vec<Channel> {

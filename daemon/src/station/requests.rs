@@ -1,16 +1,18 @@
 //! Carrying out what clients ask for.
 
 use super::Station;
+use super::amendment::Verb;
 use super::boundary::{Attachment, Output};
-use super::channel::{Channel, status};
+use super::channel::{Channel, Commons, status};
+use super::fleet;
 use super::jobs::{Job, Page, Purpose, Ticket};
 use super::link_test::{self, LinkTest};
 use crate::port::Flow;
 use crate::protocol::{Client, Reply, Request, Role};
 use crate::tones::test_tone;
 use anyhow::{Context, Result, ensure};
-use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, page};
-use voxveil_front_end::Stamp;
+use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, Passphrase, page};
+use voxveil_front_end::fleet::{Units, change_for};
 
 const DEFAULT_PAGE_BIT_RATE: u32 = 1200;
 
@@ -22,11 +24,13 @@ pub fn obey(
     request: Request,
 ) -> Result<Option<Reply>> {
     client.role.check_may(&request)?;
-    let Station { channels, keyring, entropy, ports, .. } = station;
+    let Station { channels, keyring, registry, memory, entropy, ports, now, .. } = station;
     let mut reply = Reply::DONE;
     match request {
         Request::Status {} => {
-            reply.channels = Some(channels.iter().map(|each| status::of(each, ports)).collect());
+            reply.channels = Some(
+                channels.iter().map(|each| status::of(each, ports, &registry.callers)).collect(),
+            );
         }
         Request::Events {} => station.outputs.push(Output::Subscribed(client.id)),
         Request::Ptt { channel, on: true } => find(channels, channel)?.press(client.id)?,
@@ -77,6 +81,47 @@ pub fn obey(
         Request::Keys { channel } => {
             reply.keys = Some(status::key_labels(find(channels, channel)?, keyring));
         }
+        Request::Text { channel, text, to } => {
+            reply.text_id = Some(find(channels, channel)?.send_text(text, to)?);
+        }
+        Request::Emergency { channel, on } => {
+            let commons = &mut Commons { registry, memory, entropy };
+            reply.warnings = for_any(channels, channel, |each| match on {
+                Some(false) => each.call_off_emergency(commons),
+                _ => each.raise_emergency(commons),
+            })?;
+        }
+        Request::Acknowledge { channel, unit } => {
+            let commons = &mut Commons { registry, memory, entropy };
+            reply.warnings = for_any(channels, channel, |each| each.acknowledge(unit, commons))?;
+        }
+        Request::FleetList {} => reply.fleet = Some(fleet::own(station)?.register().into()),
+        Request::FleetAdd { unit, name, passphrase } => {
+            let passphrase = Passphrase::new(&passphrase.0).context("the passphrase is empty")?;
+            return later(fleet::manage(station, ticket, Verb::Enrol { unit, name, passphrase }));
+        }
+        Request::FleetRemove { unit } => {
+            return later(fleet::manage(station, ticket, Verb::Remove(unit)));
+        }
+        Request::FleetRekey { now, deadline_minutes } => {
+            return later(fleet::manage(
+                station,
+                ticket,
+                Verb::Rekey(change_for(now, deadline_minutes)),
+            ));
+        }
+        Request::FleetRepeat { channel } => {
+            let commons = &mut Commons { registry, memory, entropy };
+            reply.warnings = for_any(channels, channel, |each| each.repeat_update(commons))?;
+        }
+        Request::FleetZeroize { unit } => {
+            return later(fleet::manage(station, ticket, Verb::Zeroize(unit)));
+        }
+        Request::FleetConfirm { units } => {
+            let Units(kept) = units.parse().map_err(anyhow::Error::msg)?;
+            let verb = Verb::Confirm { kept, now_ms: 1000 * now.unix_seconds };
+            return later(fleet::manage(station, ticket, verb));
+        }
         Request::Calls {} => {
             let log = |each: &Channel| (each.config.name.clone(), each.call_log.records());
             reply.calls = Some(channels.iter().map(log).collect());
@@ -89,8 +134,7 @@ pub fn obey(
         }
         Request::Reload {} => return later(station.start_reload(Some(ticket))),
         Request::Zeroize {} => {
-            let erasing = Job::EraseKeyring(station.config.keys.keyring.clone());
-            station.start_zeroize(Some(ticket), Some(erasing), Stamp::default());
+            station.erase_keyring(Some(ticket));
             return Ok(None);
         }
         #[cfg(debug_assertions)]
@@ -187,4 +231,24 @@ fn for_each(
         name => act(find(channels, name)?),
     }
     Ok(())
+}
+
+/// For a request that goes to every channel that can take it, unless one is named. Gives their warnings.
+fn for_any(
+    channels: &mut [Channel],
+    name: Option<String>,
+    mut act: impl FnMut(&mut Channel) -> Result<Option<String>>,
+) -> Result<Vec<String>> {
+    let mut results = Vec::new();
+    for_each(channels, name, |each| results.push((each.config.is_sealed(), act(each))))?;
+    if results.iter().any(|(_, result)| result.is_ok()) {
+        return Ok(results.into_iter().filter_map(|(_, result)| result.ok()?).collect());
+    }
+    // A channel in another mode has the less telling reason.
+    let (_, refusal) = results
+        .into_iter()
+        .rev()
+        .max_by_key(|(is_sealed, _)| *is_sealed)
+        .context("there is no channel")?;
+    refusal.map(Vec::from_iter)
 }

@@ -19,6 +19,9 @@ pub enum Cue {
     Denied,
     TimeOutComing,
     Alarm,
+    Text,
+    /// Someone is in trouble. It sounds even with `tones` off.
+    Emergency,
 }
 
 impl Cue {
@@ -31,6 +34,8 @@ impl Cue {
             Self::NoKey => &[(500, 120), (0, 80), (500, 120)],
             Self::Denied => &[(320, 450)],
             Self::TimeOutComing => &[(1100, 60), (0, 140), (1100, 60)],
+            Self::Text => &[(1000, 80), (1300, 80), (1700, 120)],
+            Self::Emergency => &[(960, 250), (770, 250), (960, 250), (770, 250)],
             Self::Alarm => {
                 &[(1600, 150), (1200, 150), (1600, 150), (1200, 150), (1600, 150), (1200, 150)]
             }

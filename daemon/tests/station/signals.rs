@@ -55,6 +55,15 @@ pub fn share_at(hz: f64, audio: &[f32]) -> f32 {
     if is_silent(audio) { 0.0 } else { 10f32.powf(share_db / 10.0) }
 }
 
+/// Of the tone that stands for a talker, in a short piece of a cable.
+pub fn voice_amplitude(audio: &[f32]) -> f64 {
+    let along = |wave: fn(f64) -> f64| {
+        let at = |n: usize| wave(TAU * VOICE_HZ * n as f64 / f64::from(RATE_HZ));
+        audio.iter().enumerate().map(|(n, sample)| f64::from(*sample) * at(n)).sum::<f64>()
+    };
+    2.0 * along(f64::sin).hypot(along(f64::cos)) / audio.len() as f64
+}
+
 /// Near 1 if all of what was `said` is in what was `heard`, and well under if that is scrambled.
 pub fn likeness(said: &[f32], heard: &[f32], rate_hz: u32) -> f32 {
     let delay = best_delay(said, heard, rate_hz);

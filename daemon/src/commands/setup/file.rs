@@ -19,9 +19,12 @@ pub(super) fn write(answers: &Answers) -> String {
         devices.iter().map(|(field, device)| line(field, device.to_string().into())).collect();
     let ptt: String = ptt.iter().map(|(field, value)| line(field, value.clone())).collect();
     let name = Value::from(name.as_str());
-    let key_id = if *needs_key { format!("key-id = {}\n", key.id) } else { String::new() };
+    // A fleet's keyring knows its key and its number.
+    let is_in_fleet = key.fleet_unit.is_some();
+    let key_id =
+        if *needs_key && !is_in_fleet { format!("key-id = {}\n", key.id) } else { String::new() };
     let unit = preset.unit.map(|unit| line("source-id", i64::from(unit.get()).into()));
-    let unit = unit.unwrap_or_default();
+    let unit = unit.filter(|_| !is_in_fleet).unwrap_or_default();
     let (about_preset, lead_in_ms) =
         if preset.is_sealed() { (ABOUT_SEALED, 500) } else { (ABOUT_OTHERS, 480) };
     let preset = &preset.name;

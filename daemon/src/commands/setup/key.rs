@@ -35,6 +35,8 @@ pub struct Args {
 /// What the file says of keys. The paths are there only if they are not the usual ones.
 pub struct Choice {
     pub id: KeyId,
+    /// If that key is a fleet's: the station's number there.
+    pub fleet_unit: Option<u16>,
     pub keyring: Option<PathBuf>,
     pub passphrase_file: Option<PathBuf>,
 }
@@ -52,6 +54,7 @@ impl Args {
             .map(|path| path.as_ref().map(absolute).transpose());
         Ok(Choice {
             id: self.key_id.unwrap_or(KeyId::from_bits(1)),
+            fleet_unit: None,
             keyring: keyring?,
             passphrase_file: passphrase_file?,
         })
@@ -115,6 +118,7 @@ impl Args {
             format!("the fill file has no such {cipher} key; is the preset the other station's?")
         })?;
         choice.id = entry.id;
+        choice.fleet_unit = keys.fleet_of(cipher, entry.id).map(|membership| membership.unit);
         if way != Way::Keep {
             let passphrase = match passphrase {
                 None if is_first_key => offer_lock(prompt, choice)?,
@@ -127,6 +131,9 @@ impl Args {
             entry.id,
             entry.key.check_value()
         );
+        if let Some(unit) = choice.fleet_unit {
+            println!("That key is the fleet's, in which this station is unit {unit}.");
+        }
         if let Some(caution) = entry.key.guessability() {
             eprintln!("warning: {caution}");
         }

@@ -4,7 +4,7 @@ mod devices;
 mod file;
 mod key;
 mod preset;
-mod prompt;
+pub mod prompt;
 mod ptt;
 mod trial;
 

@@ -136,6 +136,9 @@ impl View {
             KeyCode::Char('C') => Request::Clear { channel },
             KeyCode::Char('s' | 'S') => Request::Secure { channel },
             KeyCode::Char('i' | 'I') => Request::Inhibit { channel },
+            KeyCode::Char('E') => Request::Emergency { channel, on: None },
+            KeyCode::Char('X') => Request::Emergency { channel, on: Some(false) },
+            KeyCode::Char('A') => Request::Acknowledge { channel: None, unit: None },
             KeyCode::Char('p') => Request::Permit { channel },
             KeyCode::Char('t') => Request::Tone { channel, seconds: TONE_SECONDS },
             KeyCode::Tab => {

@@ -1,22 +1,31 @@
 //! Drawing the view.
 
-use crate::protocol::{ChannelStatus, Lamp, Level, ReceptionState, to_line};
+use crate::protocol::{ChannelStatus, Emergency, Lamp, Level, ReceptionState, to_line};
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout};
 use ratatui::style::{Color, Stylize};
-use ratatui::text::{Line, Span};
+use ratatui::text::{Line, Span, Text};
 use ratatui::widgets::{Block, Paragraph};
+use voxveil_front_end::{one_line, unit_label};
 
 const HELP: &str = " space talk  tab next  i inhibit  p permit  C clear  s secure  t tone  q quit";
+const SEALED_HELP: &str = " E raise an emergency  X call it off  A acknowledge another's";
 const PANEL_HEIGHT: u16 = 12;
+/// For an emergency, a text and a notice.
+const SEALED_LINES: u16 = 3;
 const METER_CELLS: usize = 30;
 
 pub fn draw(frame: &mut Frame, channels: &[ChannelStatus], selected: usize, complaint: &str) {
-    let [body, note, help] =
-        Layout::vertical([Constraint::Fill(1), Constraint::Length(1), Constraint::Length(1)])
-            .areas(frame.area());
-    let fitting = usize::from(body.height / PANEL_HEIGHT).max(1);
-    let areas = Layout::vertical(vec![Constraint::Length(PANEL_HEIGHT); fitting]).split(body);
+    let sealed = u16::from(channels.iter().any(|channel| channel.grade.is_some()));
+    let [body, note, help] = Layout::vertical([
+        Constraint::Fill(1),
+        Constraint::Length(1),
+        Constraint::Length(1 + sealed),
+    ])
+    .areas(frame.area());
+    let height = PANEL_HEIGHT + sealed * SEALED_LINES;
+    let fitting = usize::from(body.height / height).max(1);
+    let areas = Layout::vertical(vec![Constraint::Length(height); fitting]).split(body);
     for ((index, channel), area) in
         channels.iter().enumerate().skip(selected / fitting * fitting).zip(areas.iter())
     {
@@ -39,13 +48,14 @@ pub fn draw(frame: &mut Frame, channels: &[ChannelStatus], selected: usize, comp
         if names.is_empty() { String::new() } else { format!(" {what}: {} ", names.join(", ")) }
     };
     let warning = warn_of("IN THE CLEAR", |channel| channel.clear)
+        + &warn_of("EMERGENCY", |channel| !channel.emergencies.is_empty())
         + &warn_of("EMERGENCY CALL", |channel| channel.emergency)
         + &warn_of("MAY STILL BE KEYED", |channel| channel.keyed.is_none());
     frame.render_widget(
         Line::from_iter([warning.white().on_red().bold(), complaint.yellow()]),
         note,
     );
-    frame.render_widget(HELP.dim(), help);
+    frame.render_widget(Text::from_iter([HELP, SEALED_HELP]).dim(), help);
 }
 
 /// A state as the control socket spells it.
@@ -70,6 +80,7 @@ fn panel(channel: &ChannelStatus) -> Vec<Line<'_>> {
         let caller = if channel.emergency { caller.white().on_red() } else { caller.into() };
         lines.push(Line::from_iter(["caller      ".into(), caller.bold()]));
     }
+    lines.extend(messages(channel));
     lines.extend(channel.levels.named().map(|(name, level)| meter(name, *level)));
     lines.push(Line::from(format!(
         "audio       {}; drift {drift_out} ppm out, {drift_in} in; {dropouts} dropouts, {xruns} xruns",
@@ -93,6 +104,22 @@ fn panel(channel: &ChannelStatus) -> Vec<Line<'_>> {
         lines.push(format!("test tone   {advice}").bold().into());
     }
     lines
+}
+
+fn messages(channel: &ChannelStatus) -> impl Iterator<Item = Line<'_>> {
+    let doubt = |is_stale| if is_stale { " (STALE)" } else { "" };
+    let describe = |each: &Emergency| match each.own {
+        true => "ours, not yet acknowledged".into(),
+        false => format!("{}{}", each.from, doubt(each.stale)),
+    };
+    let emergencies = Vec::from_iter(channel.emergencies.iter().map(describe)).join("; ");
+    let emergency = (!emergencies.is_empty())
+        .then(|| format!("EMERGENCY   {emergencies} ").white().on_red().bold());
+    let text = channel.last_text.as_ref().map(|text| {
+        format!("text        {}{}: {}", text.from, doubt(text.stale), one_line(&text.text)).bold()
+    });
+    let notice = channel.notice.as_ref().map(|notice| format!("notice      {notice}").yellow());
+    emergency.into_iter().chain(text).chain(notice).map(Line::from)
 }
 
 fn lamps(channel: &ChannelStatus) -> Line<'_> {
@@ -121,7 +148,10 @@ fn lamps(channel: &ChannelStatus) -> Line<'_> {
         (Some(cipher), Some(id)) => format!(", {cipher} key {id}"),
         _ => String::new(),
     };
-    let unit = channel.source_id.map(|unit| format!(", unit {unit}")).unwrap_or_default();
+    let unit = channel
+        .source_id
+        .map(|unit| format!(", {}", unit_label(unit, channel.source_name.as_deref())));
+    let unit = unit.unwrap_or_default();
     let grade = channel.grade.as_ref().map(|grade| format!(", grade {grade}")).unwrap_or_default();
     let settings = format!(" {}{key}{unit}{grade}  ", channel.mode).into();
     Line::from_iter([privacy, " ".into(), transmitter, settings])

@@ -26,10 +26,11 @@ let shown = "";
  * @param {Line} call
  * @returns {HTMLElement}
  */
-function row({ unix_time, channel, direction, outcome, text, seconds, emergency, poor_signal }) {
+function row({ unix_time, channel, direction, outcome, text, seconds, emergency, poor_signal, source_name }) {
   const time = new Date(1000 * unix_time).toLocaleTimeString([], { hour12: false });
   const gaps = poor_signal && outcome !== "poor_signal" ? ", path too poor at times" : "";
-  const what = `${direction === "sent" ? "▲ Sent" : "▼ Received"}, ${OUTCOMES[outcome]}${gaps}${text && `: ${text}`}`;
+  const caller = source_name && direction !== "sent" ? ` from ${source_name}` : "";
+  const what = `${direction === "sent" ? "▲ Sent" : "▼ Received"}${caller}, ${OUTCOMES[outcome]}${gaps}${text && `: ${text}`}`;
   const element = make("tr", ...[time, channel, what, `${seconds.toFixed(1)} s`].map((cell) => make("td", cell)));
   element.className = outcome;
   element.classList.toggle("emergency", emergency);

@@ -51,7 +51,8 @@ function show(channels, connection) {
   }
   for (const status of channels) tiles.get(status.name)?.show(status);
   find(document, "#no-contact").hidden = true;
-  document.title = `${channels.some((status) => status.clear) ? "CLEAR: " : ""}Voxveil console`;
+  const urgency = channels.some((status) => status.emergencies.length) ? "EMERGENCY: " : "";
+  document.title = `${urgency}${channels.some((status) => status.clear) ? "CLEAR: " : ""}Voxveil console`;
 }
 
 /**

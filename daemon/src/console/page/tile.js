@@ -28,6 +28,14 @@ function activity(status) {
 }
 
 /**
+ * @param {Line} caller An emergency, a text, or our own status.
+ * @returns {string}
+ */
+function who({ source_id, source_name, stale }) {
+  return `${source_name ? `${source_name} (unit ${source_id})` : `unit ${source_id}`}${stale ? ", STALE" : ""}`;
+}
+
+/**
  * @param {Line} site
  * @returns {string}
  */
@@ -179,7 +187,7 @@ export class Tile {
     this.#status = status;
     this.#showLamp(status.lamp === "private" && status.caution ? "weak" : status.lamp, status.lamp_text);
     this.#showTalk();
-    const unit = status.source_id === null ? "" : `, unit ${status.source_id}`;
+    const unit = status.source_id === null ? "" : `, ${who(status)}`;
     say(this.#find(".mode"), `${status.mode}${unit}${status.grade ? `, grade ${status.grade}` : ""}`);
     this.#find(".activity").classList.toggle("emergency", status.emergency);
     say(this.#find(".activity strong"), activity(status));
@@ -191,7 +199,21 @@ export class Tile {
     const key = status.weak_code || status.test_key ? "" : `${status.cipher} ${status.key_id}`;
     // Setting it while its list is open would move the highlight.
     if (this.#find("select").value !== key) this.#find("select").value = key;
+    this.#showMessages(status);
     this.#showGauges(status);
+  }
+
+  /** @param {Line} status */
+  #showMessages({ emergencies, last_text, notice }) {
+    const isOnlyOurs = emergencies.every((/** @type {Line} */ each) => each.own);
+    this.#find(".alarm").hidden = !emergencies.length;
+    say(this.#find(".alarm strong"), `EMERGENCY: ${emergencies.map(who).join("; ")}`);
+    say(this.#find(".acknowledge"), isOnlyOurs ? "Call it off" : "Acknowledge");
+    this.#find(".acknowledge").onclick = () => this.#order(isOnlyOurs ? { cmd: "emergency", on: false } : { cmd: "acknowledge" });
+    this.#find(".last-text").hidden = !last_text;
+    say(this.#find(".last-text span"), last_text ? `Text from ${who(last_text)}:` : "");
+    say(this.#find(".last-text bdi"), last_text?.text ?? "");
+    say(this.#find(".notice"), notice ?? "");
   }
 
   /** @param {Line} status */

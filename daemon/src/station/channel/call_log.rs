@@ -7,7 +7,7 @@ use crate::protocol::{CallRecord, Direction, Outcome};
 use std::collections::VecDeque;
 use std::time::Duration;
 use voxveil_engine::{Call, KeyRef, Setting};
-use voxveil_front_end::Reception;
+use voxveil_front_end::{Callers, Reception};
 
 const MOST_KEPT: usize = 50;
 
@@ -51,9 +51,15 @@ pub struct CallLog {
 }
 
 impl CallLog {
-    pub fn follow(&mut self, now: Duration, unix_time: u64, Calls([received, sent]): Calls) {
-        self.follow_one_way(now, unix_time, Direction::Received, received);
-        self.follow_one_way(now, unix_time, Direction::Sent, sent);
+    pub fn follow(
+        &mut self,
+        now: Duration,
+        unix_time: u64,
+        Calls([received, sent]): Calls,
+        callers: &Callers,
+    ) {
+        self.follow_one_way(now, unix_time, Direction::Received, received, callers);
+        self.follow_one_way(now, unix_time, Direction::Sent, sent, callers);
     }
 
     fn follow_one_way(
@@ -62,6 +68,7 @@ impl CallLog {
         unix_time: u64,
         direction: Direction,
         going_on: Option<(Outcome, Option<Call>)>,
+        callers: &Callers,
     ) {
         let (outcome, call) = (going_on.map(|each| each.0), going_on.and_then(|each| each.1));
         let (open, call) = (&mut self.open[direction as usize], call.map(unmeasured));
@@ -80,6 +87,7 @@ impl CallLog {
                 outcome,
                 text: call.map(|call| call.to_string()).unwrap_or_default(),
                 source_id,
+                source_name: call.and_then(|call| Some(callers.name_in(&call)?.into())),
                 grade: grade.map(|grade| grade.to_string()),
                 emergency: emergency == Some(true),
                 poor_signal: outcome == Outcome::PoorSignal,
@@ -108,6 +116,7 @@ impl Calls {
     pub fn of(
         config: &ChannelConfig,
         key: Option<KeyRef>,
+        callers: &Callers,
         hearing: &Hearing,
         transmission: &Transmission,
     ) -> Self {
@@ -125,7 +134,8 @@ impl Calls {
             _ => None,
         };
         let sent = if transmission.is_clear_on_air() { Outcome::Clear } else { encrypted };
-        let ours = key.filter(|_| sent == Outcome::Private).map(|key| own_call(config, key));
+        let ours =
+            key.filter(|_| sent == Outcome::Private).map(|key| own_call(config, key, callers));
         Self([
             heard.map(|outcome| (outcome, hearing.reception.call())),
             transmission.is_in_call.then_some((sent, ours)),
@@ -134,10 +144,11 @@ impl Calls {
 }
 
 /// What our calls announce, as far as the settings say.
-fn own_call(config: &ChannelConfig, key: KeyRef) -> Call {
+fn own_call(config: &ChannelConfig, key: KeyRef, callers: &Callers) -> Call {
     let (settings, mut call) = (&config.settings, Call::keyed(key));
     if settings.effective_mode().has(Setting::Grade) {
-        call.source_id = Some(settings.source_id.unwrap_or_default().get());
+        call.source_id =
+            callers.unit_under(call.key).or(Some(settings.source_id.unwrap_or_default().get()));
         call.destination_id = Some(settings.destination_id.unwrap_or_default().get());
         (call.individual, call.emergency) = (settings.individual, settings.emergency);
         call.grade = config.fixed_grade();
@@ -160,7 +171,7 @@ mod tests {
             (call.source_id, call.grade, call.snr_db) =
                 (Some(unit), Some(Grade::Best), Some(second));
             let calls = Calls([Some((outcome, Some(call))), None]);
-            log.follow(Duration::from_secs(second as u64), 0, calls);
+            log.follow(Duration::from_secs(second as u64), 0, calls, &Callers::default());
         }
         let told =
             log.records().into_iter().map(|call| (call.source_id, call.outcome, call.poor_signal));

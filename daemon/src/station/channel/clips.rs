@@ -1,4 +1,5 @@
-//! Sending audio in place of speech: a test tone, a page, the link test, and the station's call sign.
+//! Sending audio in place of speech: a test tone, a page, the link test, a message, and the station's
+//! call sign.
 
 use super::news::News;
 use crate::config::{ChannelConfig, Ident};
@@ -13,13 +14,27 @@ const PAUSE_BEFORE_IDENT: Duration = Duration::from_secs(2);
 /// One that could not be sent whole is tried again after this.
 const IDENT_RETRY: Duration = Duration::from_secs(10);
 
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum ClipKind {
+    /// One that a client has asked for. Speech waits for it.
+    #[default]
+    Asked,
+    /// It gives way to speech, as does the next.
+    Ident,
+    Message,
+    /// It takes the place of speech or of another clip, and does not wait for a busy channel.
+    Emergency,
+}
+
 #[derive(Default)]
 pub struct Clips {
-    /// Kept here until the lane has let go of it, so that it is never freed there.
-    samples: Option<Arc<[f32]>>,
+    /// Each is kept here until the lane has let go of it, so that it is never freed there.
+    lent: Vec<Arc<[f32]>>,
     number: u32,
     pub is_due: bool,
-    is_ident: bool,
+    /// Whether the last went out whole.
+    pub was_played: bool,
+    kind: ClipKind,
     /// Whether anything has been sent since the call sign was.
     owes_ident: bool,
     may_identify_at: Duration,
@@ -35,21 +50,28 @@ impl Clips {
 
     /// Whether the lane has let go of the last one.
     pub fn is_free(&self) -> bool {
-        self.samples.as_ref().is_none_or(|samples| Arc::strong_count(samples) == 1)
+        self.lent.iter().all(|samples| Arc::strong_count(samples) == 1)
+    }
+
+    pub fn is_sending_emergency(&self) -> bool {
+        self.is_due && self.kind == ClipKind::Emergency
     }
 
     pub fn start(
         &mut self,
         audio: &[f32],
-        is_ident: bool,
+        kind: ClipKind,
         config: &ChannelConfig,
         lane: &mut SendingHandle,
     ) -> Result<()> {
         let polarity = if config.settings.flip == Some(true) { -1.0 } else { 1.0 };
         let samples: Arc<[f32]> = audio.iter().map(|sample| polarity * sample).collect();
         let number = self.number + 1;
-        lane.order(Order::Clip(Clip { samples: samples.clone(), number, gives_way: is_ident }))?;
-        *self = Self { samples: Some(samples), number, is_due: true, is_ident, ..*self };
+        let gives_way = matches!(kind, ClipKind::Ident | ClipKind::Message);
+        lane.order(Order::Clip(Clip { samples: samples.clone(), number, gives_way }))?;
+        self.lent.retain(|samples| Arc::strong_count(samples) > 1);
+        self.lent.push(samples);
+        (self.number, self.kind, self.is_due, self.was_played) = (number, kind, true, false);
         Ok(())
     }
 
@@ -62,10 +84,11 @@ impl Clips {
         ident: Option<&Ident>,
         news: &mut News,
     ) -> bool {
-        self.owes_ident |= progress.is_busy || self.is_due && !self.is_ident;
+        self.owes_ident |= progress.is_busy || self.is_due && self.kind != ClipKind::Ident;
         if self.is_due && progress.clip_ended == self.number {
             self.is_due = false;
-            if self.is_ident && progress.clip_played == self.number {
+            self.was_played = progress.clip_played == self.number;
+            if self.kind == ClipKind::Ident && self.was_played {
                 self.owes_ident = false;
                 let every_s = ident.map_or(0, |ident| ident.every_s);
                 self.may_identify_at = now + Duration::from_secs(every_s.into());

@@ -1,5 +1,6 @@
 //! What can be asked of a channel between its ticks.
 
+use super::clips::ClipKind;
 use super::transmission::BUSY;
 use super::vocoder::FrameQueues;
 use super::{Channel, keys, status};
@@ -78,17 +79,19 @@ impl Channel {
 
     /// Stops the channel from sending, until a reload.
     pub fn raise(&mut self, alarm: Alarm) {
-        self.hear(Event::Alarm(alarm));
+        self.hear(Event::Alarm(alarm), &Default::default());
     }
 
     /// Keys the radio, sends the audio that `make` gives for its sample rate, and unkeys.
     pub fn send_clip(&mut self, make: impl FnOnce(u32) -> Result<Vec<f32>>) -> Result<()> {
-        self.start_clip(false, make)
+        self.start_clip(ClipKind::Asked, make)
     }
 
     pub fn identify(&mut self) -> Result<()> {
         let ident = self.config.ident.clone().context("the channel has no `ident`")?;
-        self.start_clip(true, |rate_hz| morse::make(&ident.call, ident.wpm, ident.tone_hz, rate_hz))
+        self.start_clip(ClipKind::Ident, |rate_hz| {
+            morse::make(&ident.call, ident.wpm, ident.tone_hz, rate_hz)
+        })
     }
 
     /// Within the voice call if one is being sent, and otherwise as a data call. It is always encrypted.
@@ -115,7 +118,7 @@ impl Channel {
 
     fn start_clip(
         &mut self,
-        is_ident: bool,
+        kind: ClipKind,
         make: impl FnOnce(u32) -> Result<Vec<f32>>,
     ) -> Result<()> {
         self.check_may_start()?;
@@ -124,7 +127,7 @@ impl Channel {
             "the channel is transmitting; try again"
         );
         let lane = self.audio.sender().context("the audio is not running")?;
-        self.clips.start(&make(lane.timing.rate_hz)?, is_ident, &self.config, lane)
+        self.clips.start(&make(lane.timing.rate_hz)?, kind, &self.config, lane)
     }
 
     fn check_may_start(&self) -> Result<()> {
@@ -189,7 +192,7 @@ impl Channel {
     /// Leaves the channel unable to send or to descramble, until it has a new keyring.
     pub fn forget_keys(&mut self) {
         self.keys.forget(&mut self.config);
-        self.tuner = Default::default();
+        (self.tuner, self.courier, self.outbox) = Default::default();
         self.go_secure();
         self.audio.restart();
     }
@@ -348,6 +351,9 @@ impl Channel {
         self.wires.carry_over(&old.wires);
         self.clips.carry_over(&old.clips);
         self.call_log = old.call_log.clone();
+        if self.config.is_sealed() {
+            (self.courier, self.outbox) = (old.courier.clone(), old.outbox.clone());
+        }
 
         let (panel, old_panel) = (&self.audio.panel, &old.audio.panel);
         panel.is_repeater_off.store(old_panel.is_repeater_off.load(Relaxed), Relaxed);

@@ -8,7 +8,7 @@ use std::mem::discriminant;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use voxveil_engine::Event;
-use voxveil_front_end::Reception;
+use voxveil_front_end::{Callers, Reception};
 
 /// A clear call is over once it has been silent for this long.
 const CLEAR_CALL_HANG: Duration = Duration::from_secs(2);
@@ -41,13 +41,16 @@ impl Hearing {
     pub fn is_call_clear(&self) -> bool {
         match self.reception {
             locked @ Reception::Locked(_) => locked.is_unprotected(),
-            other if other.headline().is_some() => false,
+            other if other.call().is_some_and(|call| call.source_id.and(call.grade).is_some()) => {
+                false
+            }
             _ => self.is_receiving_clear(),
         }
     }
 
-    /// Takes an event of either engine's, on the channel of this `name`.
-    pub fn hear(&mut self, event: Event, name: &str, news: &mut News) {
+    /// Takes an event of either engine's, on the channel of this `name`. Says whether it is the first
+    /// that has this to say of a call.
+    pub fn hear(&mut self, event: Event, name: &str, callers: &Callers, news: &mut News) -> bool {
         let before = self.reception;
         self.reception.follow(event);
         let is_news = discriminant(&before) != discriminant(&self.reception);
@@ -55,8 +58,10 @@ impl Hearing {
             news.cue(Cue::NoKey);
         }
         // The log has no `sync` events, which come every 3 s.
-        let headline =
-            self.reception.headline().filter(|new| before.headline().as_ref() != Some(new));
+        let headline = self
+            .reception
+            .headline(callers)
+            .filter(|new| before.headline(callers).as_ref() != Some(new));
         match headline.zip(self.reception.call()) {
             Some((headline, call)) if call.emergency == Some(true) => {
                 tracing::warn!("channel `{name}`: {headline} ({call})")
@@ -64,6 +69,10 @@ impl Hearing {
             Some((headline, call)) => tracing::info!("channel `{name}`: {headline} ({call})"),
             None => {}
         }
+        let who = |reception: Reception| {
+            reception.call().map(|call| (call.key, call.source_id, call.sent_at))
+        };
+        is_news || who(before) != who(self.reception)
     }
 
     /// Sets the receiving lane's gates, and notices clear speech coming in.

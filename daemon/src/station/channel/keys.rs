@@ -14,6 +14,8 @@ pub struct ChannelKeys {
     /// The channel listens in a mode for which it has no key at all.
     pub lacks_receiving_key: bool,
     pub is_zeroized: bool,
+    /// Its calls are `sealed`, under the key of the keyring's fleet.
+    pub is_in_fleet: bool,
     /// The keyring has changed, and the channel is waiting for a transmission to end.
     has_new_keyring: bool,
 }
@@ -48,6 +50,7 @@ impl ChannelKeys {
             settings.effective_mode().ciphers().contains(&entry.key.cipher())
                 && !entry.key.terms().has_expired(today)
         };
+        self.is_in_fleet = config.is_in_fleet(keyring);
         self.lacks_receiving_key = config.radio_in.is_some()
             && settings.needs_keyring()
             && !keyring.entries().any(can_open_calls);

@@ -1,19 +1,23 @@
 //! One channel: who wants to talk, whether they may, and what is heard.
 //!
 //! Each part in this folder keeps its own state and knows nothing of [`Channel`], which only passes
-//! facts between them: here at each tick, and in `commands.rs` when a client asks for something.
+//! facts between them: here at each tick, in `commands.rs` when a client asks for something, and in
+//! `messages.rs` for the courier.
 
 mod audio;
 mod call_log;
 mod clips;
 mod commands;
 mod cords;
+mod courier;
 mod hearing;
 mod inbox;
 mod keys;
+mod messages;
 mod meters;
 mod news;
 mod operators;
+mod replays;
 mod sequence;
 pub mod status;
 mod transmission;
@@ -25,7 +29,9 @@ mod wires;
 pub use trial::Trial;
 pub use vocoder::FrameQueues;
 
+use super::memory::Memory;
 use super::ports::{Patching, Ports};
+use super::registry::Registry;
 use super::workshop::Workshop;
 use crate::config::ChannelConfig;
 use crate::lanes::link::OWN_SEAT;
@@ -37,12 +43,14 @@ use anyhow::{Context, Result, bail, ensure};
 use audio::{Audio, Materials};
 use call_log::CallLog;
 use clips::Clips;
+use courier::{Courier, Outbox};
 use hearing::{Conditions, Hearing};
 use inbox::Inbox;
 use keys::ChannelKeys;
 use meters::Meters;
 use news::News;
 use operators::{Operators, Presence};
+use replays::Replays;
 use ringbuf::traits::Consumer;
 use sequence::Inputs;
 use std::sync::atomic::Ordering::Relaxed;
@@ -50,11 +58,13 @@ use std::time::Duration;
 use transmission::Transmission;
 use tuner::Tuner;
 use vocoder::OutsideVocoder;
-use voxveil_engine::{Event, Keyring};
+use voxveil_engine::{Entropy, Event, Keyring};
+use voxveil_front_end::Callers;
 use wires::Wires;
 
 /// A sound server holds about this many periods.
 const PERIODS_IN_A_DEVICE: f64 = 4.0;
+const NOTICE_LIFE: Duration = Duration::from_secs(60);
 
 /// What the station knows that a channel needs.
 #[derive(Clone, Copy)]
@@ -67,6 +77,13 @@ pub struct Surroundings<'a> {
     pub keyring: &'a Keyring,
     /// The latest peak of the speakers that its microphone can hear.
     pub nearby_speaker_peak: f32,
+}
+
+/// What the channels of a station share, and each may change.
+pub struct Commons<'a> {
+    pub registry: &'a mut Registry,
+    pub memory: &'a mut Memory,
+    pub entropy: &'a mut Entropy,
 }
 
 pub struct Channel {
@@ -85,6 +102,14 @@ pub struct Channel {
     transmission: Transmission,
     hearing: Hearing,
     inbox: Inbox,
+    courier: Courier,
+    outbox: Outbox,
+    replays: Replays,
+    /// The latest warning of the courier's, and when it is to be taken down.
+    notice: Option<(String, Duration)>,
+    /// As they were at the last tick.
+    now: Duration,
+    unix_seconds: u32,
     meters: Meters,
     news: News,
 }
@@ -108,6 +133,12 @@ impl Channel {
             transmission: Transmission::new(&config),
             hearing: Hearing::default(),
             inbox: Inbox::default(),
+            courier: Courier::default(),
+            outbox: Outbox::default(),
+            replays: Replays::default(),
+            notice: None,
+            now: Duration::ZERO,
+            unix_seconds: 0,
             meters: Meters::default(),
             news: News::default(),
             config,
@@ -150,7 +181,8 @@ impl Channel {
     }
 
     fn is_locked_out(&self) -> bool {
-        self.config.busy_lockout && !self.transmission.sequence.is_ptt_on() && self.is_busy()
+        let is_exempt = self.transmission.sequence.is_ptt_on() || self.clips.is_sending_emergency();
+        self.config.busy_lockout && !is_exempt && self.is_busy()
     }
 
     /// Fails with the reason that the channel cannot send.
@@ -181,33 +213,71 @@ impl Channel {
     }
 
     /// Looks at everything, decides, and adds what its wires are to do to `orders`. Gives its events.
-    pub fn tick(&mut self, around: Surroundings, orders: &mut Orders) -> Vec<Happening> {
-        self.follow_ports(around);
+    pub fn tick(
+        &mut self,
+        around: Surroundings,
+        commons: &mut Commons,
+        orders: &mut Orders,
+    ) -> Vec<Happening> {
+        (self.now, self.unix_seconds) = (around.now, around.unix_seconds as u32);
+        self.audio.panel.unix_seconds.store(self.unix_seconds, Relaxed);
+        self.follow_ports(around, commons.memory);
         self.read_wires(around.readings);
-        self.hear_sender();
-        self.hear_receiver(around.now);
+        self.hear_sender(&commons.registry.callers);
+        self.hear_receiver(around.now, commons);
         self.meters.read(around.now, &self.audio.panel);
         self.follow_operators();
         self.follow_clips(around.now);
+        if self.config.is_sealed() {
+            self.follow_messages(around, commons);
+        }
+        if self.refuses_replays() {
+            self.replays.follow(self.transmission.progress, &mut self.audio, commons.memory);
+        }
         // Before the lane's command, so that no transmission starts ahead of a change.
         self.tune(around.keyring);
         self.transmit(around);
         self.wires.add_to(orders);
 
-        let key = self.keys.today();
-        let calls = call_log::Calls::of(&self.config, key, &self.hearing, &self.transmission);
-        self.call_log.follow(around.now, around.unix_seconds, calls);
+        let (key, callers) = (self.keys.today(), &commons.registry.callers);
+        let calls =
+            call_log::Calls::of(&self.config, key, callers, &self.hearing, &self.transmission);
+        self.call_log.follow(around.now, around.unix_seconds, calls, callers);
         let News { events, cues } = std::mem::take(&mut self.news);
-        cues.into_iter().filter(|_| self.config.tones).for_each(|cue| self.audio.play(cue));
+        let is_heard = |cue: &Cue| self.config.tones || *cue == Cue::Emergency;
+        cues.into_iter().filter(is_heard).for_each(|cue| self.audio.play(cue));
+        self.post_notice(&events);
         events
     }
 
-    fn follow_ports(&mut self, Surroundings { ports, workshop, keyring, .. }: Surroundings) {
+    fn refuses_replays(&self) -> bool {
+        self.config.is_sealed() && self.config.settings.reject_replays == Some(true)
+    }
+
+    fn post_notice(&mut self, events: &[Happening]) {
+        self.notice.take_if(|(_, until)| self.now >= *until);
+        for event in events {
+            if let Happening::Crew(event) = event
+                && let Some(warning) = event.warning()
+            {
+                self.notice = Some((warning.into(), self.now + NOTICE_LIFE));
+            }
+        }
+    }
+
+    fn follow_ports(
+        &mut self,
+        Surroundings { ports, workshop, keyring, .. }: Surroundings,
+        memory: &Memory,
+    ) {
         let (config, operators) = (&self.config, &self.operators);
         let materials = Materials { config, operators, ports, workshop, keyring };
         let built = self.audio.follow(materials, &mut self.news);
         if built.receiver || config.radio_in.is_some() && !self.audio.can_receive {
             self.hearing.reception = Default::default();
+        }
+        if built.receiver && self.refuses_replays() {
+            self.replays.note_new_receiver(memory);
         }
         if built.sender || built.receiver {
             // Either may have been changed while it was being built.
@@ -222,19 +292,21 @@ impl Channel {
         self.wires.read(readings, packets, &mut self.news);
     }
 
-    fn hear_sender(&mut self) {
+    fn hear_sender(&mut self, callers: &Callers) {
         let mut lane = self.audio.sender();
         // Before the events, so that a transmission's are all in by the time that it has finished.
         self.transmission.progress =
             lane.as_mut().map(|lane| *lane.progress.read()).unwrap_or_default();
         let events =
             self.transmission.sift(lane.into_iter().flat_map(|lane| lane.events.pop_iter()));
-        events.into_iter().for_each(|event| self.hear(event));
+        events.into_iter().for_each(|event| _ = self.hear(event, callers));
     }
 
-    fn hear_receiver(&mut self, now: Duration) {
+    fn hear_receiver(&mut self, now: Duration, commons: &mut Commons) {
         while let Some(event) = self.audio.receiver().and_then(|lane| lane.events.try_pop()) {
-            self.hear(event);
+            if self.hear(event, &commons.registry.callers) && self.config.is_sealed() {
+                self.hear_call(event, commons);
+            }
         }
         let is_ptt_on = self.transmission.sequence.is_ptt_on() || self.wires.is_on() == Some(true);
         let radio = Conditions {
@@ -247,8 +319,9 @@ impl Channel {
         self.inbox.follow(now, packets, &mut self.news);
     }
 
-    fn hear(&mut self, event: Event) {
-        self.hearing.hear(event, &self.config.name, &mut self.news);
+    /// Says whether it is the first event that has this to say of a call.
+    fn hear(&mut self, event: Event, callers: &Callers) -> bool {
+        let is_news = self.hearing.hear(event, &self.config.name, callers, &mut self.news);
         match event {
             Event::Alarm(_) => {
                 self.alarm = Some(event.to_string());
@@ -260,6 +333,7 @@ impl Channel {
             _ => {}
         }
         self.news.report(event);
+        is_news
     }
 
     fn follow_operators(&mut self) {
@@ -354,7 +428,8 @@ impl Channel {
         }
 
         self.transmission.mind_speakers(now, &self.config.talk, nearby_speaker_peak);
-        let command = self.transmission.command(now, is_pressed, self.operators.floor());
+        let mut command = self.transmission.command(now, is_pressed, self.operators.floor());
+        command.unix_seconds = self.unix_seconds;
         if let Some(lane) = self.audio.sender() {
             lane.command.write(command);
         }

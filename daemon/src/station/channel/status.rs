@@ -10,12 +10,12 @@ use crate::tones::test_tone;
 use std::sync::atomic::Ordering::Relaxed;
 use voxveil_dsp::level;
 use voxveil_engine::{Address, Entry, Grade, Keyring, Setting};
-use voxveil_front_end::Reception;
+use voxveil_front_end::{Callers, Reception};
 
 /// Under -60 dB, a steady tone is taken for crosstalk.
 const LEAST_TEST_TONE: f32 = 1e-3;
 
-pub fn of(channel: &Channel, ports: &Ports) -> ChannelStatus {
+pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus {
     let Channel { config, audio, hearing, wires, transmission, .. } = channel;
     let (panel, settings) = (&audio.panel, &config.settings);
     let gauges = [&panel.sending, &panel.receiving];
@@ -28,6 +28,7 @@ pub fn of(channel: &Channel, ports: &Ports) -> ChannelStatus {
         _ => hearing.reception.into(),
     };
     let far_end = hearing.reception.call().filter(|_| reception != ReceptionState::Standby);
+    let own_unit = callers.own_unit().filter(|_| channel.keys.is_in_fleet);
     let (lamp, lamp_text) = lamp(channel);
     let [address, receive_address] = addresses(config);
     ChannelStatus {
@@ -50,7 +51,8 @@ pub fn of(channel: &Channel, ports: &Ports) -> ChannelStatus {
         key_id: key_id.filter(|_| !test_key).map(|id| id.get()),
         source_id: mode
             .has(Setting::SourceId)
-            .then(|| settings.source_id.unwrap_or_default().get()),
+            .then(|| own_unit.unwrap_or(settings.source_id.unwrap_or_default().get())),
+        source_name: own_unit.and_then(|unit| Some(callers.name(unit)?.into())),
         grade: mode
             .has(Setting::Grade)
             .then(|| config.fixed_grade().map_or("auto", Grade::name).into()),
@@ -74,8 +76,11 @@ pub fn of(channel: &Channel, ports: &Ports) -> ChannelStatus {
         reception,
         far_end,
         far_end_text: far_end.map(|call| call.to_string()),
-        caller_text: hearing.reception.headline(),
+        caller_text: hearing.reception.headline(callers),
         emergency: far_end.is_some_and(|call| call.emergency == Some(true)),
+        emergencies: channel.courier.emergencies.open().cloned().collect(),
+        last_text: channel.courier.texts.last_received.clone(),
+        notice: channel.notice.as_ref().map(|(notice, _)| notice.clone()),
         levels: channel.meters.shown.combine(&panel.faders, |&peak, fader| Level {
             gain_db: fader.gain_db(),
             peak_db: level::to_db(peak).round(),

@@ -7,7 +7,7 @@ use crate::lanes::link::Tuning;
 use crate::protocol::StationEvent;
 use std::mem::discriminant;
 use std::sync::atomic::Ordering::Relaxed;
-use voxveil_engine::{Keyring, Settings};
+use voxveil_engine::{FLEET_KEY_IDS, Keyring, Settings};
 use voxveil_front_end::Lender;
 
 /// As a receive address, it hears everyone.
@@ -44,6 +44,8 @@ pub struct Tuner {
     receiver: Due,
     /// The sender's keys may not wait for a transmission to end.
     is_urgent: bool,
+    /// An emergency has been raised, so calls are marked as one.
+    is_emergency: bool,
     /// They wait for the engines.
     untold: Vec<StationEvent>,
 }
@@ -64,6 +66,11 @@ impl Tuner {
     pub fn rekey_urgently(&mut self) {
         self.rekey();
         self.is_urgent = true;
+    }
+
+    pub fn mark_emergency(&mut self, is_emergency: bool) {
+        self.sender.settings |=
+            std::mem::replace(&mut self.is_emergency, is_emergency) != is_emergency;
     }
 
     pub fn is_urgent(&self) -> bool {
@@ -90,11 +97,20 @@ impl Tuner {
             if is_monitoring {
                 settings.receive_address = ALL_CALL.parse().ok();
             }
+            // A thief keeps whatever other keys the crew has shared.
+            if config.is_in_fleet(keyring) && settings.accept_key_ids.is_none() {
+                settings.accept_key_ids = FLEET_KEY_IDS.start.to_string().parse().ok();
+            }
+            settings
+        };
+        let for_sending = || {
+            let mut settings = settings.clone();
+            settings.emergency = self.is_emergency.then_some(true).or(settings.emergency);
             settings
         };
         let sender = audio.sender().map(|lane| &mut lane.tunings);
         let is_sender_tuned =
-            self.sender.deliver(sender, || settings.clone(), may_rekey_sender.then_some(keyring));
+            self.sender.deliver(sender, for_sending, may_rekey_sender.then_some(keyring));
         self.is_urgent &= self.sender.keys;
         let receiver = audio.receiver().map(|lane| &mut lane.tunings);
         let is_receiver_tuned = self.receiver.deliver(receiver, for_listening, Some(keyring));

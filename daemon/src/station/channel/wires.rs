@@ -10,6 +10,9 @@ pub struct Wires {
     order: PttOrder,
     reading: PttReading,
     pub is_talk_switch_on: bool,
+    is_emergency_switch_on: bool,
+    /// It has been pressed since that was last asked.
+    has_emergency_press: bool,
     /// `None` if there is no carrier detect, or it cannot be read.
     pub has_carrier: Option<bool>,
     switch_fault: Option<String>,
@@ -23,6 +26,8 @@ impl Wires {
             order: PttOrder::new(false),
             reading: PttReading::default(),
             is_talk_switch_on: false,
+            is_emergency_switch_on: false,
+            has_emergency_press: false,
             has_carrier: None,
             switch_fault: None,
             is_reported_on: false,
@@ -33,6 +38,7 @@ impl Wires {
     /// should they be told again of a fault that they know of.
     pub fn carry_over(&mut self, old: &Self) {
         self.is_reported_on = old.is_reported_on;
+        self.is_emergency_switch_on = old.is_emergency_switch_on;
         if self.wiring == old.wiring {
             (self.reading, self.switch_fault) = (old.reading.clone(), old.switch_fault.clone());
         }
@@ -65,12 +71,21 @@ impl Wires {
         let (talk, carrier) = (read(&self.wiring.talk_switch), read(&self.wiring.carrier_detect));
         self.is_talk_switch_on = talk == Some(Ok(true));
         self.has_carrier = carrier.clone().and_then(Result::ok).or(packets);
-        let fault = talk.into_iter().chain(carrier).find_map(Result::err);
+        let emergency = read(&self.wiring.emergency_switch);
+        if let Some(Ok(is_on)) = emergency {
+            self.has_emergency_press |=
+                !std::mem::replace(&mut self.is_emergency_switch_on, is_on) && is_on;
+        }
+        let fault = talk.into_iter().chain(carrier).chain(emergency).find_map(Result::err);
         match (std::mem::replace(&mut self.switch_fault, fault.clone()), fault) {
             (None, Some(reason)) => news.report(StationEvent::SwitchLost { reason }),
             (Some(_), None) => news.report(StationEvent::SwitchRestored),
             _ => {}
         }
+    }
+
+    pub fn take_emergency_press(&mut self) -> bool {
+        std::mem::take(&mut self.has_emergency_press)
     }
 
     pub fn set_ptt(&mut self, is_on: bool) {

@@ -21,6 +21,8 @@ pub struct Cable {
     pub trouble: Option<Trouble>,
     clock: Clock,
     tape: Vec<[f32; SIDES]>,
+    /// How many frames have been cut from its start.
+    forgotten: usize,
     /// What is played over and over, on both sides, and how much of the tape has it.
     repeating: Option<(Vec<f32>, usize)>,
 }
@@ -44,7 +46,7 @@ impl Cable {
     }
 
     pub fn hush(&mut self) {
-        self.frames(0, self.position());
+        self.frames(self.position(), self.position());
         self.repeating = None;
     }
 
@@ -63,6 +65,13 @@ impl Cable {
 
     pub fn all(&mut self) -> Vec<f32> {
         self.since(Duration::ZERO)
+    }
+
+    /// Frees what was played before then, which can no longer be asked for.
+    fn forget_until(&mut self, time: Duration) {
+        let count = self.frames(self.forgotten, frame_at(time).max(self.forgotten)).len();
+        self.tape.drain(..count);
+        self.forgotten += count;
     }
 
     /// Gives a port its next period.
@@ -84,13 +93,15 @@ impl Cable {
 
     fn frames(&mut self, start: usize, end: usize) -> &mut [[f32; SIDES]] {
         let now = self.position();
-        self.tape.resize(self.tape.len().max(end).max(now), [0.0; SIDES]);
+        let first = self.forgotten;
+        self.tape.resize(self.tape.len().max(end.max(now) - first), [0.0; SIDES]);
         if let Some((audio, reached)) = &mut self.repeating {
             for place in std::mem::replace(reached, now)..now {
-                self.tape[place] = self.tape[place].map(|old| old + audio[place % audio.len()]);
+                let frame = &mut self.tape[place - first];
+                *frame = frame.map(|old| old + audio[place % audio.len()]);
             }
         }
-        &mut self.tape[start..end]
+        &mut self.tape[start - first..end - first]
     }
 }
 
@@ -104,10 +115,15 @@ impl Cables {
         Self { clock, all: BTreeMap::new() }
     }
 
+    pub fn forget_until(&mut self, time: Duration) {
+        self.all.values_mut().for_each(|cable| cable.forget_until(time));
+    }
+
     /// By its name, or by its device's ID.
     pub fn named(&mut self, name: &str) -> &mut Cable {
         let clock = self.clock.clone();
-        let new = || Cable { trouble: None, clock, tape: Vec::new(), repeating: None };
+        let new =
+            || Cable { trouble: None, clock, tape: Vec::new(), forgotten: 0, repeating: None };
         self.all.entry(name.trim_start_matches("pulseaudio:").into()).or_insert_with(new)
     }
 }

@@ -39,8 +39,12 @@ impl Client {
 
     /// Does not wait for the reply.
     pub fn send(&self, line: &str) -> Ticket {
+        self.send_request(request(line))
+    }
+
+    pub fn send_request(&self, request: Request) -> Ticket {
         let ticket = self.next_number();
-        self.give(Input::Request(ticket, self.identity, request(line)));
+        self.give(Input::Request(ticket, self.identity, request));
         ticket
     }
 
@@ -155,6 +159,10 @@ impl Client {
 
     pub fn set_stalled(&self, is_stalled: bool) {
         self.host().is_stalled = is_stalled;
+    }
+
+    pub fn set_clock_error(&self, seconds: i64) {
+        self.host().clock_error_s = seconds;
     }
 
     pub fn kill(&self) {

@@ -1,6 +1,6 @@
 //! A station's files, in memory, and the jobs that are done on them.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
@@ -27,6 +27,9 @@ pub fn new_key(keyring: &mut Keyring, cipher: Cipher, id: u8, set_terms: impl Fn
 pub struct Disk {
     pub config: String,
     pub(super) inhibits: Vec<ChannelRecord>,
+    pub(super) remembered: Vec<u64>,
+    /// The keyring cannot be replaced meanwhile.
+    pub is_full: bool,
     /// No job is done meanwhile.
     pub is_stuck: bool,
     /// `None` if it is damaged.
@@ -43,6 +46,8 @@ impl Disk {
         Self {
             config: config.into(),
             inhibits: Vec::new(),
+            remembered: Vec::new(),
+            is_full: false,
             is_stuck: false,
             keyring: Some(keyring),
             keyring_writes: 1,
@@ -60,6 +65,10 @@ impl Disk {
     pub fn damage_keyring(&mut self) {
         self.keyring = None;
         self.keyring_writes += 1;
+    }
+
+    pub fn keyring(&self) -> Keyring {
+        self.keyring.clone().unwrap()
     }
 
     pub fn has_keys(&self) -> bool {
@@ -121,6 +130,13 @@ impl Disk {
             Job::WatchKeyring { since, .. } => {
                 self.watches.insert(id, (FileWatch::since(since), now + BETWEEN_LOOKS));
                 return Ok(None);
+            }
+            Job::AmendKeyring { amendment, .. } => {
+                let mut keyring = self.read_keyring(today)?;
+                let outcome = amendment.apply(&mut keyring)?;
+                ensure!(!self.is_full, "no space left on device");
+                self.edit_keyring(|stored| *stored = keyring.clone());
+                Finding::Amended(Box::new((keyring, outcome)))
             }
             Job::EraseKeyring(_) => {
                 self.edit_keyring(|keyring| *keyring = Keyring::default());

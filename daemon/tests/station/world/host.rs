@@ -22,6 +22,8 @@ use voxveil_daemon::wires::Orders;
 use voxveil_engine::bits::Rate;
 
 const MOST_FRAMES_WAITING: usize = 1000;
+/// 2030-01-01.
+const START_UNIX_SECONDS: u64 = 1_893_456_000;
 
 /// An outside vocoder's ends of its queues.
 pub struct Vocoder {
@@ -116,6 +118,8 @@ pub struct Host {
     pub disk: Disk,
     /// The station's thread is held up, while its audio and its keeper run on.
     pub is_stalled: bool,
+    /// How far ahead of the world's its clock is.
+    pub clock_error_s: i64,
     pub events: Vec<Value>,
     pub replies: BTreeMap<Ticket, Reply>,
     /// For tickets and for clients' IDs.
@@ -134,6 +138,7 @@ impl Host {
         let mut host = Self {
             disk,
             is_stalled: false,
+            clock_error_s: 0,
             events: Vec::new(),
             replies: BTreeMap::new(),
             numbers_used: 0,
@@ -162,11 +167,12 @@ impl Host {
             keys,
             entropy: around.entropy(),
             inhibits,
+            remembered: self.disk.remembered.clone(),
             frames,
             console_address: None,
         };
         self.vocoders = vocoders;
-        self.station = Some((Station::new(time(around, now), start), now));
+        self.station = Some((Station::new(time(around, now, self.clock_error_s), start), now));
         Ok(())
     }
 
@@ -195,7 +201,7 @@ impl Host {
 
     pub fn give(&mut self, input: Input, around: &mut Surroundings) {
         let Some((station, started_at)) = &mut self.station else { return };
-        for output in station.handle(time(around, *started_at), input) {
+        for output in station.handle(time(around, *started_at, self.clock_error_s), input) {
             match output {
                 Output::Event(line) => self.events.push(serde_json::to_value(line).unwrap()),
                 Output::Subscribed(_) => {}
@@ -207,6 +213,7 @@ impl Host {
                 Output::Job(JobOrder::Reply(ticket, reply)) => {
                     assert!(self.replies.insert(ticket, *reply).is_none(), "it has replied twice");
                 }
+                Output::Remember(number) => self.disk.remembered.push(number),
                 Output::Chore(chore) => {
                     chore(&Tools { entropy: &|| Ok(around.entropy()), is_rendering: true });
                 }
@@ -225,7 +232,8 @@ impl Host {
     }
 }
 
-fn time(around: &Surroundings, started_at: Duration) -> Time {
+fn time(around: &Surroundings, started_at: Duration, clock_error_s: i64) -> Time {
     let now = around.clock.get();
-    Time { elapsed: now - started_at, unix_seconds: now.as_secs(), date: around.date }
+    let unix_seconds = (START_UNIX_SECONDS + now.as_secs()).saturating_add_signed(clock_error_s);
+    Time { elapsed: now - started_at, unix_seconds, date: around.date }
 }

@@ -93,6 +93,10 @@ pub struct World(Rc<RefCell<Contents>>);
 
 impl World {
     pub fn new() -> Self {
+        Self::with_seeds_from(0)
+    }
+
+    pub fn with_seeds_from(first_seed: u64) -> Self {
         let clock = Clock::default();
         let around = Surroundings {
             date: "2030-01-01".parse().unwrap(),
@@ -100,7 +104,7 @@ impl World {
             network: Network::new(clock.clone()),
             rigs: Default::default(),
             switches: BTreeMap::new(),
-            seeds_used: Cell::new(0),
+            seeds_used: Cell::new(first_seed),
             clock,
         };
         Self(Rc::new(RefCell::new(Contents { around, hosts: Vec::new(), air: None })))
@@ -160,6 +164,11 @@ impl World {
     /// What is named `pulseaudio:NAME`, as an input or an output.
     pub fn cable(&self, name: &str) -> RefMut<'_, Cable> {
         RefMut::map(self.around(), |around| around.cables.named(name))
+    }
+
+    /// For a long test, which would otherwise fill the memory with sound.
+    pub fn forget_sound_until(&self, time: Duration) {
+        self.around().cables.forget_until(time);
     }
 
     pub fn network(&self) -> RefMut<'_, Network> {

@@ -1,0 +1,99 @@
+//! The station's part in a fleet: having its keyring amended, and the manager's commands.
+
+use super::Station;
+use super::amendment::{Amendment, Lesson, Outcome, Verb};
+use super::jobs::{Finding, Job, Purpose, Ticket};
+use crate::protocol::{CrewEvent, Hex, Reply};
+use anyhow::{Result, bail, ensure};
+use voxveil_fleet::{Fleet, FleetError};
+use voxveil_front_end::Stamp;
+
+/// The keyring's lock puts them in order.
+const MOST_COMMANDS_AT_ONCE: usize = 8;
+
+pub fn tick(station: &mut Station) {
+    if station.registry.must_zeroize {
+        station.report_to_sealed(CrewEvent::ZeroizeOrdered);
+        station.erase_keyring(None);
+    }
+    if station.registry.fleet.is_some()
+        && station.jobs.count(Purpose::amends_keyring) == 0
+        && let Some(lessons) = station.registry.take_due(station.now.elapsed)
+    {
+        amend(station, Purpose::Learn(lessons.clone()), None, Amendment::Lessons(lessons));
+    }
+}
+
+pub fn own(station: &Station) -> Result<&Fleet, FleetError> {
+    station.registry.fleet.as_deref().ok_or(FleetError::NoFleet)
+}
+
+/// The reply waits for the disk.
+pub fn manage(station: &mut Station, ticket: Ticket, verb: Verb) -> Result<()> {
+    own(station)?;
+    let under_way = station.jobs.count(Purpose::amends_keyring);
+    ensure!(under_way < MOST_COMMANDS_AT_ONCE, "the keyring is still being written; try again");
+    let ordered = if let Verb::Zeroize(unit) = verb { Some(unit) } else { None };
+    let amendment = Amendment::Verb(verb, station.entropy.fork().map_err(FleetError::Alarm)?);
+    amend(station, Purpose::Manage { ordered }, Some(ticket), amendment);
+    Ok(())
+}
+
+fn amend(station: &mut Station, purpose: Purpose, ticket: Option<Ticket>, amendment: Amendment) {
+    let source = station.config.keys.clone();
+    station.jobs.start(purpose, ticket, Some(Job::AmendKeyring { source, amendment }));
+}
+
+fn take_up(station: &mut Station, found: Result<Finding>) -> Result<Outcome> {
+    let Finding::Amended(amended) = found? else { bail!("the keyring was not amended") };
+    let (keyring, outcome) = *amended;
+    station.change_keyring(keyring);
+    // What the watch is reading may be older than this, and the file may already be newer.
+    station.watch_keyring(Stamp::default());
+    Ok(outcome)
+}
+
+pub fn finish_learning(station: &mut Station, lessons: Vec<Lesson>, found: Result<Finding>) {
+    match take_up(station, found) {
+        Ok(Outcome { rejections, .. }) => {
+            station.registry.note_written();
+            for why in rejections {
+                let reason = format!("a part of an update was dropped, as {why}");
+                station.report_to_sealed(CrewEvent::MessageDropped { reason });
+            }
+        }
+        Err(why) if station.registry.note_unwritten(station.now.elapsed, lessons) => {
+            let why = crate::explain(&why);
+            let reason = format!(
+                "the keyring cannot be written, so the keys stay as they are until it can: {why}"
+            );
+            station.report_to_sealed(CrewEvent::KeyringUnwritable { reason });
+        }
+        Err(_) => {}
+    }
+}
+
+pub fn finish_managing(
+    station: &mut Station,
+    ordered: Option<u16>,
+    found: Result<Finding>,
+) -> Result<Reply> {
+    let update = own(station)?.update();
+    let Outcome { mut done, fill, .. } = take_up(station, found)?;
+    tracing::info!("{}", voxveil_front_end::printable(&done.message));
+    let order = ordered.and_then(|unit| Some((unit, own(station).ok()?.order_for(unit)?)));
+    let has_news = order.is_some() || own(station)?.update() != update;
+    let mut can_send = false;
+    for channel in
+        station.channels.iter_mut().filter(|each| each.config.is_in_fleet(&station.keyring))
+    {
+        can_send |= channel.check_able().is_ok();
+        order.iter().for_each(|(unit, order)| channel.send_order(*unit, order.clone()));
+    }
+    if has_news && !can_send {
+        done.warnings.push(
+            "no channel of the fleet's can transmit just now, so it waits until one can".into(),
+        );
+    }
+    Ok(Reply { message: Some(done.message), fill: fill.map(Hex), ..Reply::warning(done.warnings) })
+}
