@@ -19,6 +19,7 @@ from playwright.sync_api import expect, sync_playwright
 from built import VOXVEIL, VOXVEILD
 from peers import frames_of, in_background, paced, rtp_packets, spare_port, usrp_call
 from rig import SPEECH, Daemon, Radio, Sandbox, Terminal, wait_for
+from test_fleet import station as fleet_station
 
 MARKUP = "<img src=x onerror=alert(1)>"
 WIDE = "codec=l16&rate=24000&buffer-ms=400"
@@ -282,3 +283,31 @@ def test_the_page_is_off_unless_asked_for_and_only_on_loopback(sandbox: Sandbox)
     assert "there is no console page" in daemon.ask("console")["error"]
     daemon.config.write_text(f'console = "0.0.0.0:8750"\n{channel}')
     assert "SSH tunnel" in sandbox.run(VOXVEILD, "run", daemon.config, "--check").stderr
+
+
+def test_a_name_and_a_text_stay_text_and_an_emergency_can_be_acknowledged(
+    sandbox: Sandbox, browser: Any
+) -> None:
+    base, unit = ["--keyring", "base.keyring"], ["--keyring", "unit.keyring"]
+    sandbox.run(VOXVEIL, "fleet", "new", "--name=Base", *base)
+    sandbox.run(VOXVEIL, "fleet", "add", 2, "2.fill", f"--name={MARKUP}", *base, typed="a phrase")
+    sandbox.run(VOXVEIL, "keys", "load", "2.fill", *unit, typed="a phrase")
+    ports = [spare_port(), spare_port()]
+    desk = fleet_station(sandbox, "base", *ports, head='console = "127.0.0.1:0"')
+    field = fleet_station(sandbox, "unit", *ports[::-1])
+    with browser.new_context(viewport={"width": 800, "height": 700}) as context:
+        page = context.new_page()
+        page.goto(desk.ask("console")["console"])
+        field.ask("text", text=f"{MARKUP} at the north gate", to=1)
+        expect(page.locator(".last-text")).to_have_text(
+            f"Text from {MARKUP} (unit 2): {MARKUP} at the north gate", timeout=60_000
+        )
+        field.ask("emergency")
+        expect(page.locator(".alarm")).to_contain_text(MARKUP, timeout=60_000)
+        expect(page.locator("#calls")).to_contain_text(f"from {MARKUP}")
+        assert page.locator("img").count() == 0 and page.title().startswith("EMERGENCY")
+        if folder := os.environ.get("VOXVEIL_PICTURES"):
+            page.screenshot(path=Path(folder, "emergency.png"), full_page=True)
+        page.get_by_role("button", name="Acknowledge").click()
+        expect(page.locator(".alarm")).to_be_hidden()
+    assert desk.heard("emergency_acknowledged")[0]["by"]["source_name"] == "Base"

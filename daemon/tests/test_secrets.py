@@ -15,7 +15,7 @@ KEY = bytes.fromhex("9F3C51E7A8246BD0C5197E42B3F80D6A4E7B92C1D8A5063FE21C7D94B65
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can look, and change owners")
 
 
-def pieces_of_key_in(pid: int) -> int:
+def pieces_of_key_in(pid: int, key: bytes = KEY) -> int:
     """Counts each quarter of the key, in every page that the process can write."""
     found = 0
     with open(f"/proc/{pid}/mem", "rb", buffering=0) as memory:
@@ -27,7 +27,7 @@ def pieces_of_key_in(pid: int) -> int:
                     pages = os.pread(memory.fileno(), end - start, start)
                 except OSError:  # It was unmapped meanwhile.
                     continue
-                found += sum(pages.count(KEY[at : at + 8]) for at in range(0, 32, 8))
+                found += sum(pages.count(key[at : at + 8]) for at in range(0, 32, 8))
     return found
 
 

@@ -1,14 +1,12 @@
 //! Who a unit is, and the secrets by which it proves that.
 
-use crate::FleetError;
 use crate::ratchet::Ratchet;
 use crate::secret::{PublicKey, Secret, encode};
+use crate::{FleetError, MOST_NAME_BYTES};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 /// The manager's unit number.
 pub const MANAGER: u16 = 1;
-/// The longest name, in UTF-8.
-pub const MOST_NAME_BYTES: usize = 64;
 pub const CERTIFICATE: &str = "certificate";
 
 /// One enrolment of a unit number. A later one is greater.

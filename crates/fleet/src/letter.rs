@@ -2,13 +2,9 @@
 
 use crate::enrolment::{CERTIFICATE, Certificate, MANAGER};
 use crate::secret::{decode, encode, unverified};
-use crate::{Fleet, FleetError, Kind, Packet, Rejection};
+use crate::{Fleet, FleetError, Kind, MOST_ON_A_ROLL, MOST_TEXT_CHARS, Packet, Rejection};
 use borsh::{BorshDeserialize, BorshSerialize};
 
-/// The longest text.
-pub const MOST_TEXT_CHARS: usize = 200;
-/// The most units that one roll call names.
-pub const MOST_ON_A_ROLL: usize = 16;
 const PURPOSE: &str = "letter";
 
 /// What a letter says. The order of the variants is part of the protocol.

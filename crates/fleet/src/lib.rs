@@ -15,6 +15,7 @@
 mod enrolment;
 mod error;
 mod letter;
+mod limits;
 mod manager;
 mod packet;
 mod part;
@@ -25,11 +26,15 @@ mod secret;
 mod state;
 mod unit;
 
-pub use enrolment::{MANAGER, MOST_NAME_BYTES};
+pub use enrolment::MANAGER;
 pub use error::{FleetError, Rejection};
-pub use letter::{Body, Letter, MOST_ON_A_ROLL, MOST_TEXT_CHARS, check_text};
-pub use manager::{Change, MOST_UNITS};
-pub use packet::{FILE_MAGIC, Kind, MOST_FILE_BYTES, MOST_PACKET_BYTES, Packet};
+pub use letter::{Body, Letter, check_text};
+pub use limits::{
+    MOST_FILE_BYTES, MOST_NAME_BYTES, MOST_ON_A_ROLL, MOST_PACKET_BYTES, MOST_TEXT_CHARS,
+    MOST_UNITS,
+};
+pub use manager::Change;
+pub use packet::{FILE_MAGIC, Kind, Packet};
 pub use register::{Condition, Register, UnitRecord};
 pub use report::{Occasion, Report};
 pub use state::Fleet;

@@ -5,13 +5,11 @@ use crate::part::{Contents, Part, TrafficKey, slot_key, tag_of};
 use crate::secret::Secret;
 use crate::state::{Office, Standing, Ward};
 use crate::unit::{ORDER, order_target};
-use crate::{Fleet, FleetError, Kind, Packet};
+use crate::{Fleet, FleetError, Kind, MOST_UNITS, Packet};
 use std::collections::BTreeMap;
 use std::ops::Range;
 use voxveil_crypto::{Entropy, FLEET_KEY_IDS, Keyring};
 
-/// With the longest names, their update has 143 parts.
-pub const MOST_UNITS: usize = 1000;
 /// From 2026 to 2200, in milliseconds since 1970.
 const LIKELY_CLOCKS_MS: Range<u64> = 1_767_225_600_000..7_258_118_400_000;
 /// More updates than a fleet makes in its life.

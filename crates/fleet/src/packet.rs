@@ -1,14 +1,10 @@
 //! The protocol's messages as they travel: on the air, or in a file.
 
-use crate::Rejection;
 use crate::secret::{decode, encode};
+use crate::{MOST_PACKET_BYTES, Rejection};
 use borsh::{BorshDeserialize, BorshSerialize};
 use sha2::{Digest, Sha256};
 
-/// No message is longer. At the `weak` grade that is 2.7 s, all of which a receiver must hear.
-pub const MOST_PACKET_BYTES: usize = 1100;
-/// No file of messages is longer.
-pub const MOST_FILE_BYTES: usize = 512 * 1024;
 /// How a file of messages begins. The last byte is its version.
 pub const FILE_MAGIC: &[u8; 8] = b"VXFLEET\x01";
 
