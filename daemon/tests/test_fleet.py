@@ -11,6 +11,7 @@ from rig import Daemon, Sandbox, Terminal, wait_for
 from test_secrets import pieces_of_key_in
 
 PHRASE = "correct horse battery"
+LINEAR = "codec=l16&rate=8000"
 # A busy machine may lose a message, and the manager then tries again after about 30 s.
 PATIENCE_SECONDS = 120
 
@@ -25,8 +26,8 @@ def station(
         preset = "sealed"
         check-in = false
         microphone = "rtp:127.0.0.1:{spare_port()}"
-        radio-out = "rtp:127.0.0.1:{sends}"
-        radio-in = "rtp:127.0.0.1:{listens}?buffer-ms=600"
+        radio-out = "rtp:127.0.0.1:{sends}?{LINEAR}"
+        radio-in = "rtp:127.0.0.1:{listens}?{LINEAR}&buffer-ms=600"
         speaker = "rtp:127.0.0.1:{spare_port()}\""""
     return Daemon(sandbox, config, name, **options)
 
@@ -93,7 +94,7 @@ def test_a_unit_is_enrolled_rekeyed_texted_and_erased_with_no_reload(sandbox: Sa
 
 def test_a_recorded_call_is_refused_after_the_daemon_is_killed(sandbox: Sandbox) -> None:
     succeeds(sandbox, VOXVEIL, "fleet", "new", "--keyring", "base.keyring")
-    sending = ["text", "send", "call.wav", "--output-rate", 8000, "--keyring", "base.keyring"]
+    sending = ["text", "send", "call.wav", "--keyring", "base.keyring"]
     succeeds(sandbox, VOXVEIL, *sending, typed="x" * 200)
     air = spare_port()
     base = station(sandbox, "base", air, spare_port())

@@ -17,7 +17,7 @@ pub enum FleetError {
     NotManager(u16),
     #[error(
         "this manager's keyring has been restored or copied, so it may not know of every removal, \
-         and issues nothing; give it its latest update with `fleet apply`, or check `fleet list` and \
+         and issues nothing; give it a later update with `fleet apply`, or check `fleet list` and \
          name the units to keep with `fleet confirm`"
     )]
     Restored,

@@ -3,7 +3,7 @@
 use crate::enrolment::{Credentials, Enrolment, MANAGER, Member, checked_name};
 use crate::part::{Contents, Part, TrafficKey, slot_key, tag_of};
 use crate::secret::Secret;
-use crate::state::{Office, Standing, Ward};
+use crate::state::{LEAST_JUMP, Office, Standing, Ward};
 use crate::unit::{ORDER, order_target};
 use crate::{Fleet, FleetError, Kind, MOST_UNITS, Packet};
 use std::collections::BTreeMap;
@@ -12,8 +12,8 @@ use voxveil_crypto::{Entropy, FLEET_KEY_IDS, Keyring};
 
 /// From 2026 to 2200, in milliseconds since 1970.
 const LIKELY_CLOCKS_MS: Range<u64> = 1_767_225_600_000..7_258_118_400_000;
-/// More updates than a fleet makes in its life.
-const LEAST_JUMP: u64 = 1 << 16;
+/// Half of a ratchet's range. A unit that reports more is lying, to use up the rest.
+const MOST_REPORTED: u64 = 1 << 47;
 /// Orders go out again with an update, and must not crowd it.
 const MOST_ORDERS_REPEATED: usize = 3;
 
@@ -47,7 +47,7 @@ impl Fleet {
             own: Credentials::from_seed(MANAGER, enrolment, &seed, &fleet_key),
             update: 0,
             keys: Vec::new(),
-            changeover_in_s: None,
+            changeover: None,
             members: [(MANAGER, Member { enrolment, name: checked_name(name)?.into() })].into(),
             members_as_of: 0,
             parts: BTreeMap::new(),
@@ -110,7 +110,7 @@ impl Fleet {
         let office = self.working_office()?.clone();
         let (kept, deadline_s) = match change {
             Change::Routine { deadline_s } if !office.must_retire_keys => {
-                (1 + usize::from(self.changeover_in_s.is_some()), deadline_s)
+                (1 + usize::from(self.changeover.is_some()), deadline_s)
             }
             _ => (0, 0),
         };
@@ -204,7 +204,11 @@ impl Fleet {
         }
         let reported =
             self.wards().filter(|(_, ward)| ward.is_enrolled()).map(|(_, ward)| ward.acknowledged);
-        let heard_of = self.parts.keys().map(|(update, _)| *update).chain(reported);
+        let heard_of = self
+            .parts
+            .keys()
+            .map(|(update, _)| *update)
+            .chain(reported.filter(|&update| update < MOST_REPORTED));
         let next = now_ms
             .max(heard_of.fold(self.own.ratchet.position(), u64::max).saturating_add(LEAST_JUMP));
         self.own.ratchet = self.own.ratchet.at(next).ok_or(FleetError::Exhausted)?;

@@ -95,7 +95,7 @@ impl Fleet {
             update: self.update,
             key_id: self.newest_id().get(),
             sending_key_id: self.sending_id().get(),
-            changeover_in_s: self.changeover_in_s,
+            changeover_in_s: self.changeover_in_s(),
             restored: self.is_restored(),
             needs_rekey: self.must_retire_keys(),
             units: known_only_by_name.map(named).chain(wards).collect(),

@@ -123,7 +123,7 @@ impl Fleet {
 
     pub(crate) fn change_over_if_all_have_it(&mut self) {
         if self.is_manager() && !self.is_restored() && self.awaited().is_empty() {
-            self.changeover_in_s = None;
+            self.changeover = None;
         }
     }
 

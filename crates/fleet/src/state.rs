@@ -12,6 +12,8 @@ use voxveil_crypto::{FLEET_KEY_IDS, KeyId, Keyring, Membership};
 /// The record in a keyring is this byte, and then a [`Fleet`] in Borsh. So the order of the fields in
 /// this file, and in the types that they hold, is a stored format.
 const VERSION: u8 = 1;
+/// A restored manager skips at least this many numbers, which is more than a fleet uses in its life.
+pub(crate) const LEAST_JUMP: u64 = 1 << 16;
 
 /// One station's place in a fleet.
 #[derive(Clone, BorshSerialize, BorshDeserialize)]
@@ -22,8 +24,8 @@ pub struct Fleet {
     pub(crate) update: u64,
     /// Those that are accepted, the newest last. Never empty.
     pub(crate) keys: Vec<TrafficKey>,
-    /// While we still send with the oldest of them: the running time that is left for that.
-    pub(crate) changeover_in_s: Option<u32>,
+    /// While we still send with an older one.
+    pub(crate) changeover: Option<Changeover>,
     pub(crate) members: BTreeMap<u16, Member>,
     /// The latest update of which it has had every part, and so knows who was not in it.
     pub(crate) members_as_of: u64,
@@ -32,6 +34,14 @@ pub struct Fleet {
     /// Until every part of our update has been opened.
     pub(crate) update_key: Option<Secret>,
     pub(crate) office: Option<Office>,
+}
+
+#[derive(Clone, Copy, BorshSerialize, BorshDeserialize)]
+pub(crate) struct Changeover {
+    /// The key that is sent with until then.
+    from_id: u8,
+    /// In running time.
+    in_s: u32,
 }
 
 /// What only the manager has.
@@ -178,8 +188,7 @@ impl Fleet {
 
     /// The key that it sends with.
     pub fn sending_id(&self) -> KeyId {
-        let oldest = self.keys.first().filter(|_| self.changeover_in_s.is_some());
-        oldest.map_or(self.newest_id(), |key| KeyId::from_bits(key.id))
+        self.changeover.map_or(self.newest_id(), |until| KeyId::from_bits(until.from_id))
     }
 
     /// Whether a key that we lack is likelier to be one that has been retired than one that is to come.
@@ -191,14 +200,17 @@ impl Fleet {
 
     /// In a routine change, the running time until it sends with the new key whatever else happens.
     pub fn changeover_in_s(&self) -> Option<u32> {
-        self.changeover_in_s
+        Some(self.changeover?.in_s)
     }
 
     /// Counts running time towards that, if its latest update is still this one.
     pub fn count_down(&mut self, update: u64, seconds: u32) {
         if update == self.update {
-            let left = self.changeover_in_s.and_then(|left| left.checked_sub(seconds));
-            self.changeover_in_s = left.filter(|&left| left > 0);
+            let later = |until: Changeover| Changeover {
+                in_s: until.in_s.saturating_sub(seconds),
+                ..until
+            };
+            self.changeover = self.changeover.map(later).filter(|until| until.in_s > 0);
         }
     }
 
@@ -237,8 +249,14 @@ impl Fleet {
             *ratchet = ratchet.at(update.checked_add(1)?)?;
         }
         self.update = update;
+        // The oldest is the one that everyone has, but a station that has moved on does not go back.
+        let older = contents.keys.split_last()?.1;
+        let ours = self.keys.iter().find(|key| key.id == self.sending_id().get());
+        let is_ours =
+            |key: &&TrafficKey| ours.is_some_and(|ours| ours.secret.bytes() == key.secret.bytes());
+        let from = older.iter().find(is_ours).or(older.first()).filter(|_| contents.deadline_s > 0);
+        self.changeover = from.map(|key| Changeover { from_id: key.id, in_s: contents.deadline_s });
         self.keys.clone_from(&contents.keys);
-        self.changeover_in_s = Some(contents.deadline_s).filter(|&s| s > 0 && self.keys.len() > 1);
         self.parts.retain(|(of, _), _| *of >= update);
         Some(())
     }

@@ -3,7 +3,7 @@
 use crate::enrolment::{Enrolment, MANAGER, Member};
 use crate::part::{FleetTag, Part, from_manager, slot_key};
 use crate::secret::Secret;
-use crate::state::{Standing, Ward};
+use crate::state::{LEAST_JUMP, Standing, Ward};
 use crate::{Fleet, FleetError, Rejection};
 use std::collections::BTreeMap;
 use voxveil_crypto::Keyring;
@@ -112,11 +112,12 @@ impl Fleet {
     fn take_later(&mut self, update: u64) -> Result<Taken, Rejection> {
         let (parts, is_whole) = (self.parts_of(update), self.has_all_of(update));
         if let Some(office) = &mut self.office {
-            // We did not make it, so we are a copy from before it. It takes every part to tell who is gone.
+            // We did not make it, so we are a copy from before it.
             office.standing = Standing::Restored;
-            if !is_whole {
-                return Ok(Taken::Kept);
-            }
+        }
+        // Where a manager has been restored, it takes every part to tell who is in and who is out.
+        if !is_whole && (self.is_manager() || update - self.update >= LEAST_JUMP) {
+            return Ok(Taken::Kept);
         }
         let slot_key = slot_key(&self.own.ratchet.at(update).ok_or(Rejection::Malformed)?);
         let found = parts.iter().find_map(|part| Some((part, part.find_key(&slot_key)?)));

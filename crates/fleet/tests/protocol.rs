@@ -109,9 +109,7 @@ fn whatever_is_done_and_whoever_misses_it_the_last_update_is_enough_and_opens_to
             random.shuffle(&mut last);
             assert_eq!(take(own, &last), Ok(Taken::Key), "seed {seed}");
             assert!(keys_of(own) == keys_of(&crew.manager) && own.names().eq(crew.manager.names()));
-            assert!(
-                own.sending_id() == crew.manager.sending_id() || crew.manager.awaited().is_empty()
-            );
+            assert!(keyring_of(&crew.manager).get(Cipher::Aes, own.sending_id()).is_some());
         }
         for outcast in &mut outcasts {
             updates.iter().for_each(|update| _ = take(outcast, update));
@@ -200,6 +198,18 @@ fn senders_stay_on_a_key_that_all_have_until_all_have_acknowledged_the_new_one()
 }
 
 #[test]
+fn a_unit_that_has_changed_over_is_not_taken_back_by_a_manager_that_has_not() {
+    let mut crew = Crew::of(2);
+    let update = crew.rekey(ROUTINE);
+    take(crew.unit(2), &update).unwrap();
+    let (number, moved_to) = (crew.manager.update(), crew.manager.newest_id());
+    crew.unit(2).count_down(number, 600);
+    let update = crew.rekey(ROUTINE);
+    take(crew.unit(2), &update).unwrap();
+    assert!(crew.unit(2).sending_id() == moved_to && crew.manager.sending_id() < moved_to);
+}
+
+#[test]
 fn no_fill_file_takes_a_keyring_back_or_undoes_a_manager() {
     let mut crew = Crew::of(1);
     let (first, other_unit) = (crew.enrol(2), crew.enrol(3));
@@ -261,21 +271,20 @@ fn a_restored_manager_learns_every_removal_and_enrolment_from_its_latest_update(
 
 #[test]
 fn a_backup_that_is_confirmed_twice_uses_no_number_twice_and_units_refuse_a_thief_s_return() {
-    let mut crew = Crew::of(3);
+    let mut crew = Crew::of(24);
     let backup = restored(&crew.manager);
-    crew.manager.remove(3).unwrap();
+    crew.manager.remove(24).unwrap();
     let update = crew.rekey(ROUTINE);
     take(crew.unit(2), &update).unwrap();
-    for (later_ms, kept, expected) in [
-        (0, &[2][..], Ok(Taken::Key)),
-        (9, &[2, 3], Err(Rejection::Readmits(3))),
-        (20, &[2], Ok(Taken::Key)),
-    ] {
+    for (later_hours, last, expected) in
+        [(0, 23, Ok(Taken::Key)), (9, 24, Err(Rejection::Readmits(24))), (20, 23, Ok(Taken::Key))]
+    {
         crew.manager = backup.clone();
-        assert_eq!(crew.manager.clone().confirm(&[2, 9], NOW_MS), Err(FleetError::NoSuchUnit(9)));
-        crew.manager.confirm(kept, NOW_MS + later_ms).unwrap();
+        assert_eq!(crew.manager.clone().confirm(&[2, 99], NOW_MS), Err(FleetError::NoSuchUnit(99)));
+        crew.manager.confirm(&Vec::from_iter(2..=last), NOW_MS + 3_600_000 * later_hours).unwrap();
         let update = crew.rekey(ROUTINE);
         assert_eq!(take(crew.unit(2), &update), expected);
+        assert_eq!(keys_of(crew.unit(2)).is_disjoint(&keys_of(&crew.manager)), expected.is_err());
     }
 }
 

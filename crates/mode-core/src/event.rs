@@ -122,6 +122,7 @@ impl fmt::Display for Call {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.key {
             Some(key) => write!(f, "{key}")?,
+            None if self.grade.is_some() => f.write_str("an open message")?,
             None => f.write_str("no encryption")?,
         }
         if let Some(address) = self.address {

@@ -3,23 +3,30 @@
 use super::Station;
 use super::amendment::{Amendment, Lesson, Outcome, Verb};
 use super::jobs::{Finding, Job, Purpose, Ticket};
+use super::registry::ROLLED_BACK;
 use crate::protocol::{CrewEvent, Hex, Reply};
 use anyhow::{Result, bail, ensure};
 use voxveil_fleet::{Fleet, FleetError};
 use voxveil_front_end::Stamp;
 
-/// The keyring's lock puts them in order.
-const MOST_COMMANDS_AT_ONCE: usize = 8;
+const MOST_WAITING_COMMANDS: usize = 64;
 
+/// One amendment is under way at a time, so a removal is stored before the rekey that was asked for next.
 pub fn tick(station: &mut Station) {
     if station.registry.must_zeroize {
         station.report_to_sealed(CrewEvent::ZeroizeOrdered);
         station.erase_keyring(None);
     }
-    if station.registry.fleet.is_some()
-        && station.jobs.count(Purpose::amends_keyring) == 0
-        && let Some(lessons) = station.registry.take_due(station.now.elapsed)
+    if station.commands.is_empty() && station.registry.fleet.is_none()
+        || station.jobs.count(Purpose::amends_keyring) > 0
     {
+        return;
+    }
+    if let Some((ticket, verb)) = station.commands.pop_front() {
+        if let Err(why) = start_command(station, ticket, verb) {
+            station.jobs.reply(ticket, Err(why.into()));
+        }
+    } else if let Some(lessons) = station.registry.take_due(station.now.elapsed) {
         amend(station, Purpose::Learn(lessons.clone()), None, Amendment::Lessons(lessons));
     }
 }
@@ -30,11 +37,18 @@ pub fn own(station: &Station) -> Result<&Fleet, FleetError> {
 
 /// The reply waits for the disk.
 pub fn manage(station: &mut Station, ticket: Ticket, verb: Verb) -> Result<()> {
+    ensure!(
+        station.commands.len() < MOST_WAITING_COMMANDS,
+        "the keyring is still being written; try again"
+    );
+    station.commands.push_back((ticket, verb));
+    Ok(())
+}
+
+fn start_command(station: &mut Station, ticket: Ticket, verb: Verb) -> Result<(), FleetError> {
     own(station)?;
-    let under_way = station.jobs.count(Purpose::amends_keyring);
-    ensure!(under_way < MOST_COMMANDS_AT_ONCE, "the keyring is still being written; try again");
     let ordered = if let Verb::Zeroize(unit) = verb { Some(unit) } else { None };
-    let amendment = Amendment::Verb(verb, station.entropy.fork().map_err(FleetError::Alarm)?);
+    let amendment = Amendment::Verb(verb, station.entropy.fork()?);
     amend(station, Purpose::Manage { ordered }, Some(ticket), amendment);
     Ok(())
 }
@@ -47,6 +61,7 @@ fn amend(station: &mut Station, purpose: Purpose, ticket: Option<Ticket>, amendm
 fn take_up(station: &mut Station, found: Result<Finding>) -> Result<Outcome> {
     let Finding::Amended(amended) = found? else { bail!("the keyring was not amended") };
     let (keyring, outcome) = *amended;
+    ensure!(!station.registry.would_go_back_to(&keyring), ROLLED_BACK);
     station.change_keyring(keyring);
     // What the watch is reading may be older than this, and the file may already be newer.
     station.watch_keyring(Stamp::default());

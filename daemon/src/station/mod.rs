@@ -37,14 +37,15 @@ use crate::config::{ChannelConfig, Config, Keys};
 use crate::port::Endpoint;
 use crate::protocol::{CrewEvent, EventLine, Happening, Reply, StationEvent};
 use crate::wires::{Orders, Readings};
+use amendment::Verb;
 use anyhow::{Context, Result, bail, ensure};
 use channel::{Channel, Commons, Surroundings};
 use jobs::{Jobs, Pending, Purpose};
 use link_test::LinkTest;
 use memory::Memory;
 use ports::Ports;
-use registry::Registry;
-use std::collections::BTreeMap;
+use registry::{ROLLED_BACK, Registry};
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::mpsc::Receiver;
 use std::time::Duration;
 use voxveil_engine::{Entropy, Entry, Keyring};
@@ -62,6 +63,8 @@ pub struct Station {
     /// It judges its keys' dates by [`Time::date`], and so do the engines' copies.
     keyring: Keyring,
     registry: Registry,
+    /// The manager's, while they wait for the disk.
+    commands: VecDeque<(Ticket, Verb)>,
     memory: Memory,
     entropy: Entropy,
     channels: Vec<Channel>,
@@ -92,6 +95,7 @@ impl Station {
             config,
             keyring: Keyring::default(),
             registry: Registry::default(),
+            commands: VecDeque::new(),
             memory: Memory::new(&remembered),
             entropy,
             channels,
@@ -315,8 +319,7 @@ impl Station {
     /// Says whether the engines need it. A running station never goes back to before an update.
     fn set_keyring(&mut self, keyring: Keyring) -> bool {
         if self.registry.would_go_back_to(&keyring) {
-            let reason = "it is from before the fleet's latest update, so the keys in use are kept until a restart";
-            self.report_to_all(StationEvent::KeyringUnreadable { reason: reason.into() });
+            self.report_to_all(StationEvent::KeyringUnreadable { reason: ROLLED_BACK.into() });
             return false;
         }
         let old = std::mem::replace(&mut self.keyring, keyring);

@@ -8,6 +8,7 @@ use voxveil_engine::Keyring;
 use voxveil_fleet::{Fleet, FleetError};
 use voxveil_front_end::Callers;
 
+pub const ROLLED_BACK: &str = "the keyring's file is from before the update that is in use; restart the daemon to go back to it";
 /// More than the parts of the largest update.
 const MOST_WAITING: usize = 300;
 const RETRY: Duration = Duration::from_secs(10);

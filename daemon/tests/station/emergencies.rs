@@ -2,7 +2,7 @@
 
 use crate::ether::{Ether, handset};
 use crate::signals::is_silent;
-use crate::world::{fixture_keyring, start};
+use crate::world::{fixture_keyring, listening_to, start};
 use voxveil_lab::Scene;
 
 fn open_at(ether: &Ether, unit: u16) -> Vec<u16> {
@@ -100,7 +100,7 @@ fn a_switch_raises_it_over_a_busy_channel_and_its_own_station_calls_it_off() {
 fn it_takes_the_place_of_our_own_speech_and_of_a_test_tone() {
     for first in ["ptt on=true", "tone seconds=20"] {
         let (world, station) = start(&handset("settings.key-id = 63"));
-        let far = world.station(&crate::world::listening_to("radio", "preset = 'sealed'"));
+        let far = world.station(&listening_to("radio", "preset = 'sealed'"));
         station.ask(first);
         world.wait(2.0);
         station.ask("emergency");
@@ -129,4 +129,23 @@ fn it_obeys_inhibit_and_the_time_out_and_outlasts_a_reload() {
     station.ask("inhibit");
     world.wait(20.0);
     assert_eq!(world.rig().calls, 2);
+}
+
+#[test]
+fn a_stuck_talk_switch_does_not_silence_it_and_after_a_long_wait_it_is_not_stale() {
+    let (world, station) =
+        start(&handset("settings.key-id = 63\nptt.timeout-s = 4\ntalk.gpio = 3"));
+    let far = world.station(&listening_to("radio", "preset = 'sealed'\nstale.after-s = 40"));
+    world.set_switch(3, true);
+    station.await_event("timeout");
+    station.ask("emergency");
+    world.await_rig(false);
+    assert!((4.9..5.5).contains(&world.await_rig(true)));
+    far.await_event("emergency");
+    world.await_rig(false);
+
+    station.ask("inhibit");
+    world.wait(80.0);
+    station.ask("permit");
+    assert_eq!(far.await_event("emergency")["stale"], false);
 }

@@ -1,7 +1,8 @@
 //! A fleet on one radio channel: changing its key, and locking a thief out.
 
 use crate::ether::{Ether, fleet_of, handset};
-use crate::world::{RATE_HZ, new_key};
+use crate::signals::tone;
+use crate::world::{RATE_HZ, desk, new_key};
 use voxveil_daemon::protocol::Role;
 use voxveil_engine::{Cipher, Entropy, Keyring, Message, MessageCall, Settings};
 use voxveil_fleet::{Change, Condition, Fleet, Register};
@@ -215,6 +216,30 @@ fn a_check_in_is_repeated_until_the_manager_answers_and_three_times_at_most() {
 }
 
 #[test]
+fn commands_that_are_sent_together_reach_the_disk_in_order() {
+    let mut ether = Ether::with_fleet(3, "");
+    ether[1].disk().is_stuck = true;
+    let tickets = ["fleet_remove unit=3", "fleet_rekey"].map(|line| ether[1].send(line));
+    ether.wait(1.0);
+    assert_eq!(ether[1].disk().jobs_waiting(), 1);
+    ether[1].disk().is_stuck = false;
+    assert!(ether[1].await_reply(tickets[1]).message.unwrap().contains("to 2 unit(s)"));
+}
+
+#[test]
+fn a_receiver_s_noise_does_not_hold_up_the_roll_call() {
+    let mut ether = Ether::default();
+    for (unit, keyring) in (1..).zip(fleet_of(2)) {
+        ether.add(&desk("settings.mode = 'sealed'\ncheck-in = false"), keyring, Scene::Good);
+        ether[unit].world.cable("air").repeat(tone(400.0, 0.015, 1.0, RATE_HZ));
+    }
+    ether.wait(1.0);
+    assert!(ether[1].status().receiving_clear);
+    ether[1].ask("fleet_rekey");
+    ether.await_event(1, "unit_reported");
+}
+
+#[test]
 fn a_full_disk_or_a_crash_leaves_a_station_wholly_on_one_key_and_nothing_is_sent_ahead_of_the_disk()
 {
     let mut ether = Ether::with_fleet(2, "");
@@ -254,6 +279,7 @@ fn a_manager_that_was_rolled_back_unawares_learns_of_it_from_a_report_and_stops(
     ether[1].disk().edit_keyring(|keyring| *keyring = backup);
     ether.await_event(1, "keyring_unreadable");
     assert_eq!(sends_with(&ether, 1), sends_with(&ether, 2));
+    ether[1].is_refused("fleet_add unit=9 name=Nine passphrase=words", "restart");
     ether[1].kill();
     switch_on(&ether, 1);
     assert!(ether.talk(2).is_empty());

@@ -112,6 +112,7 @@ fn slow_twelve_of_the_longest_names_take_under_8_s_and_each_call_adds_up() {
 #[test]
 fn a_backup_issues_nothing_however_it_is_put_back_until_it_has_the_latest_update() {
     let shell = fleet_of(3);
+    at(&shell, 1, "fleet rekey first.update").succeeds();
     let backup = shell.read("k1");
     std::fs::rename(shell.path("k1"), shell.path("moved")).unwrap();
     std::fs::rename(shell.path("moved"), shell.path("k1")).unwrap();
@@ -124,6 +125,7 @@ fn a_backup_issues_nothing_however_it_is_put_back_until_it_has_the_latest_update
         shell.write(&format!("k{unit}"), &backup);
         // Saving it for another reason must not make it pass for the original.
         at(&shell, unit, "keys new").succeeds();
+        at(&shell, unit, "fleet apply first.update").fails_with("fleet confirm");
         for command in
             ["fleet rekey next.update", "fleet add 5 5.fill --name Five", "fleet zeroize 2 order"]
         {

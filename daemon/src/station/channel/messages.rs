@@ -12,6 +12,9 @@ use voxveil_fleet::Packet;
 use voxveil_front_end::Reception;
 use voxveil_front_end::fleet::as_message;
 
+/// For the radio, after a time-out.
+const REST: Duration = Duration::from_secs(5);
+
 impl Channel {
     fn with_courier<T>(
         &mut self,
@@ -63,6 +66,12 @@ impl Channel {
         if self.wires.take_emergency_press() {
             self.raise_emergency(commons).ok();
         }
+        // A talk switch that is stuck down, or lain on, must not silence an emergency.
+        if self.outbox.has(Topic::Emergency)
+            && self.transmission.has_been_barred_for(REST, self.now)
+        {
+            self.operators.overrule_switches();
+        }
 
         if self.outbox.sending().is_some() && !self.clips.is_due {
             let ending = match self.clips.was_played {
@@ -100,7 +109,8 @@ impl Channel {
         let (transmission, reception) = (&self.transmission, self.hearing.reception);
         let is_in_call = transmission.is_in_call && transmission.progress.is_busy;
         let hears_speech = match reception {
-            Reception::Standby => self.hearing.is_receiving_clear(),
+            // With no squelch, noise would pass for speech for ever.
+            Reception::Standby => self.hearing.is_receiving_clear() && self.is_busy(),
             _ => reception.call().is_some_and(|call| call.data.is_none()),
         };
         Air {

@@ -34,6 +34,7 @@ pub struct Transmission {
     /// Its events wait here for as long as its signal is held.
     unsent: Vec<Event>,
     is_time_running_out: bool,
+    gave_up_at: Duration,
     vox_deaf_until: Duration,
 }
 
@@ -48,6 +49,7 @@ impl Transmission {
             is_clear_selected: false,
             unsent: Vec::new(),
             is_time_running_out: false,
+            gave_up_at: Duration::ZERO,
             vox_deaf_until: Duration::ZERO,
         }
     }
@@ -105,6 +107,7 @@ impl Transmission {
         let was_on = self.sequence.is_ptt_on();
         let outcome = self.sequence.step(now, inputs);
         if let Some(outcome) = outcome {
+            self.gave_up_at = now;
             self.give_up(outcome, ability, news);
         }
         if self.sequence.is_ptt_on() {
@@ -119,6 +122,10 @@ impl Transmission {
             news.report(StationEvent::TimeoutComing);
         }
         outcome.is_some()
+    }
+
+    pub fn has_been_barred_for(&self, time: Duration, now: Duration) -> bool {
+        self.sequence.is_barred() && now >= self.gave_up_at + time
     }
 
     fn give_up(&mut self, outcome: Outcome, ability: Result<()>, news: &mut News) {

@@ -71,6 +71,10 @@ impl Disk {
         self.keyring.clone().unwrap()
     }
 
+    pub fn jobs_waiting(&self) -> usize {
+        self.jobs.len()
+    }
+
     pub fn has_keys(&self) -> bool {
         self.keyring.iter().any(|keyring| keyring.entries().len() > 0)
     }

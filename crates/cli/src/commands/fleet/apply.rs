@@ -49,6 +49,12 @@ pub fn run(keyring: &KeyringArgs, input: &Path, receiving: &Receiving) -> Result
             "the part of the update that is for this unit has not come; the others are kept until it does"
         );
     }
+    if own.is_restored() && !own.awaits_part() {
+        bail!(
+            "this backup already had that update, which so shows nothing of what came after; if you have \
+             a later one, apply that, or else name the units to keep with `fleet confirm`"
+        );
+    }
     tell_of(&own, taken.contains(&Taken::Key), has_resumed)
 }
 

@@ -13,6 +13,8 @@ const BETWEEN_REPEATS: Duration = Duration::from_secs(6);
 const QUICK_REPEATS: u32 = 10;
 const BETWEEN_LATER_REPEATS: Duration = Duration::from_secs(25);
 const MOST_JITTER: Duration = Duration::from_secs(5);
+/// Longer than the outbox lets it wait for a busy channel.
+const MOST_WAIT: Duration = Duration::from_secs(30);
 const BETWEEN_SOUNDS: Duration = Duration::from_secs(5);
 /// The rest of an emergency's keying is over by then.
 const BEFORE_ANSWERING_AGAIN: Duration = Duration::from_millis(1500);
@@ -23,8 +25,8 @@ struct Own {
     number: u64,
     shown: Emergency,
     times_sent: u32,
-    /// `None` while it is in the outbox.
-    repeat_at: Option<Duration>,
+    /// Or while it waits in the outbox: when it is written afresh, so that its time is true.
+    repeat_at: Duration,
 }
 
 #[derive(Clone, Default)]
@@ -58,7 +60,7 @@ impl Emergencies {
         // Once only, as the speaker is beside the microphone of someone who needs to be heard.
         desk.news.cue(Cue::Emergency);
         let number = self.own.as_ref().map_or_else(|| desk.random(), |own| own.number);
-        self.own = Some(Own { number, shown, times_sent: 0, repeat_at: None });
+        self.own = Some(Own { number, shown, times_sent: 0, repeat_at: desk.now + MOST_WAIT });
         send(number, Haste::AtOnce, desk);
     }
 
@@ -137,15 +139,17 @@ impl Emergencies {
             } else {
                 BETWEEN_LATER_REPEATS
             };
-            own.repeat_at = Some(desk.now + pause + desk.up_to(MOST_JITTER));
+            own.repeat_at = desk.now + pause + desk.up_to(MOST_JITTER);
         }
     }
 
     pub fn follow(&mut self, desk: &mut Desk) {
         if let Some(own) = &mut self.own
-            && own.repeat_at.take_if(|at| desk.now >= *at).is_some()
+            && desk.now >= own.repeat_at
+            && desk.outbox.sending() != Some(Topic::Emergency)
         {
-            send(own.number, Haste::Urgent, desk);
+            own.repeat_at = desk.now + MOST_WAIT;
+            send(own.number, if own.times_sent == 0 { Haste::AtOnce } else { Haste::Urgent }, desk);
         }
         if !self.heard.is_empty() && desk.now >= self.sound_at {
             self.sound_at = desk.now + BETWEEN_SOUNDS;
