@@ -4,50 +4,23 @@ use super::client::Client;
 use super::setup::prompt;
 use crate::protocol::{CrewEvent, EventLine, Happening, Reply, Request, Typed};
 use anyhow::{Context, Result, bail};
-use std::io::{IsTerminal, Read, Write, stdin, stdout};
-use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::io::{IsTerminal, Write, stdin, stdout};
+use std::path::Path;
 use voxveil_engine::{Keyring, Passphrase, read_text};
-use voxveil_front_end::fleet::{self, Units};
-use voxveil_front_end::{MAX_SECRET_KIB, printable, save_enrolment};
+use voxveil_front_end::fleet::{Done, EnrolArgs, ListArgs, RekeyArgs, Units};
+use voxveil_front_end::{MAX_SECRET_KIB, printable, read_short_text, save_enrolment};
 use zeroize::Zeroizing;
 
 #[derive(clap::Subcommand)]
 pub enum FleetAction {
     /// Show each unit's name, when it was last heard, and with which key
-    List {
-        /// Show those that have been removed too
-        #[arg(long)]
-        all: bool,
-        /// Print JSON
-        #[arg(long)]
-        json: bool,
-    },
+    List(ListArgs),
     /// Enrol a unit, and write the fill file that it takes with `voxveil keys load`
-    Add {
-        /// From 2 to 65535. A number that is in use is taken from its holder
-        unit: u16,
-        #[arg(value_name = "OUT.fill")]
-        output: PathBuf,
-        /// What the others see when it calls, in up to 64 bytes
-        #[arg(long)]
-        name: String,
-        /// A file whose first line is the fill file's passphrase (default: a prompt or standard input)
-        #[arg(long, value_name = "FILE")]
-        fill_passphrase_file: Option<PathBuf>,
-    },
+    Add(EnrolArgs),
     /// Leave a unit out of every later update
     Remove { unit: u16 },
     /// Change the traffic key, and send the update
-    Rekey {
-        /// Use the new key at once and accept no other, as after a removal
-        #[arg(long, conflicts_with = "deadline_minutes")]
-        now: bool,
-        /// The running time after which senders change over, though some units have not acknowledged
-        /// (default: 1440)
-        #[arg(long, value_name = "N")]
-        deadline_minutes: Option<u32>,
-    },
+    Rekey(RekeyArgs),
     /// Send the latest update again. Any unit that has heard all of it can
     Repeat {
         /// The channel (default: each of the fleet's)
@@ -66,12 +39,10 @@ pub enum FleetAction {
 
 pub fn run_fleet(mut client: Client, action: FleetAction) -> Result<()> {
     let request = match action {
-        FleetAction::List { all, json } => return list(client, all, json),
-        FleetAction::Add { unit, output, name, fill_passphrase_file } => {
-            return add(client, unit, name, &output, fill_passphrase_file.as_deref());
-        }
+        FleetAction::List(args) => return list(client, &args),
+        FleetAction::Add(args) => return add(client, &args),
         FleetAction::Remove { unit } => Request::FleetRemove { unit },
-        FleetAction::Rekey { now, deadline_minutes } => {
+        FleetAction::Rekey(RekeyArgs { now, deadline_minutes }) => {
             Request::FleetRekey { now, deadline_minutes }
         }
         FleetAction::Repeat { channel } => Request::FleetRepeat { channel },
@@ -88,38 +59,28 @@ pub fn show(Reply { message, warnings, .. }: Reply) -> Result<()> {
     Ok(())
 }
 
-fn list(mut client: Client, shows_all: bool, as_json: bool) -> Result<()> {
-    let mut register =
+fn list(mut client: Client, args: &ListArgs) -> Result<()> {
+    let register =
         client.reply_to(&Request::FleetList {})?.fleet.context("the reply has no fleet")?;
-    register.units.retain(|record| shows_all || !record.is_removed());
-    let message = match as_json {
-        true => serde_json::to_string_pretty(&register.units)?,
-        false => {
-            fleet::table(&register, SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs())
-        }
-    };
-    show(Reply { message: Some(message), ..Reply::warning(fleet::cautions(&register)) })
+    let Done { message, warnings } = args.show(*register)?;
+    show(Reply { message: Some(message), ..Reply::warning(warnings) })
 }
 
-fn add(
-    mut client: Client,
-    unit: u16,
-    name: String,
-    output: &Path,
-    passphrase_file: Option<&Path>,
-) -> Result<()> {
+fn add(mut client: Client, args: &EnrolArgs) -> Result<()> {
+    let EnrolArgs { unit, output, name, fill_passphrase_file } = args;
     // Before the daemon takes the number from whoever has it.
     Keyring::check_fill_path(output)?;
     let folder = std::path::absolute(output)?.with_file_name("");
     tempfile::tempfile_in(folder).with_context(|| format!("cannot write {}", output.display()))?;
 
-    let passphrase = Typed(read_passphrase(passphrase_file)?.to_string());
-    let mut reply = client.reply_to(&Request::FleetAdd { unit, name, passphrase })?;
+    let passphrase = Typed(read_passphrase(fill_passphrase_file.as_deref())?.to_string());
+    let mut reply =
+        client.reply_to(&Request::FleetAdd { unit: *unit, name: name.clone(), passphrase })?;
     let fill = reply.fill.take().context("the reply has no fill file")?;
     reply.warnings.extend(
         save_enrolment(output, &fill.0).context("the unit has no fill file; enrol it again")?,
     );
-    reply.message.iter_mut().for_each(|message| *message += &fleet::how_to_load(output));
+    reply.message.iter_mut().for_each(|message| *message += &args.how_to_load());
     show(reply)
 }
 
@@ -179,8 +140,6 @@ pub fn send_text(
     Ok(())
 }
 
-/// A short text, without the line end that follows it.
 pub fn read_input() -> Result<String> {
-    let text = std::io::read_to_string(stdin().take(2048)).context("cannot read the text")?;
-    Ok(text.replace("\r\n", "\n").trim_end_matches('\n').into())
+    read_short_text(stdin()).context("cannot read the text")
 }

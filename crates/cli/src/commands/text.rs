@@ -1,16 +1,16 @@
 //! `text`.
 
 use crate::events::EventLog;
-use crate::keyring::{KeyringArgs, read_all};
+use crate::keyring::KeyringArgs;
 use crate::messages::{Heard, Receiving, Sending, since_1970};
 use crate::terminal::{print, tell, warn, warn_if};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use serde_json::json;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use voxveil_engine::{Cipher, Entropy, Keyring, Settings, UnitId};
 use voxveil_fleet::{Body, Fleet, Kind, Letter, check_text};
-use voxveil_front_end::{Callers, one_line, unit_label};
+use voxveil_front_end::{Callers, one_line, read_short_text, unit_label};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -62,7 +62,7 @@ fn read_text() -> Result<String> {
     if std::io::stdin().is_terminal() {
         tell("Type the text, and then Ctrl-D:");
     }
-    Ok(read_all(std::io::stdin())?.replace("\r\n", "\n").trim_end_matches('\n').into())
+    read_short_text(std::io::stdin()).context("cannot read the text")
 }
 
 fn keys_for(settings: &Settings, keyring: &KeyringArgs) -> Result<Keyring> {

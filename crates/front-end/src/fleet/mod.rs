@@ -1,12 +1,14 @@
 //! Working a fleet, in the same words from the command line and from the daemon.
 
+#[cfg(feature = "clap")]
+mod flags;
 mod table;
 mod verbs;
 
+#[cfg(feature = "clap")]
+pub use flags::{EnrolArgs, ListArgs, RekeyArgs};
 pub use table::{cautions, table};
-pub use verbs::{
-    DEFAULT_DEADLINE_MINUTES, Done, Units, change_for, confirm, enrol, rekey, remove, zeroize,
-};
+pub use verbs::{Done, Units, change_for, confirm, enrol, rekey, remove, zeroize};
 
 use voxveil_engine::{Cipher, Entry, Keyring, Message};
 use voxveil_fleet::Packet;
@@ -26,13 +28,4 @@ pub fn other_keys(keyring: &Keyring) -> Option<String> {
         "aes key {id} is not the fleet's, so no update takes it from a thief; unless you still need it, \
          remove it, and any `key-id` that names it"
     ))
-}
-
-/// To follow the news of an enrolment.
-pub fn how_to_load(fill: &std::path::Path) -> String {
-    format!(
-        "\nAt that unit, run `voxveil keys load {}`, and then erase the file. Send its passphrase by \
-         another route.",
-        fill.display()
-    )
 }

@@ -7,7 +7,7 @@ use voxveil_engine::{Entropy, Passphrase};
 use voxveil_fleet::{Change, Fleet, FleetError, Packet};
 
 /// A day's work, so that a unit on another shift has time to be switched on.
-pub const DEFAULT_DEADLINE_MINUTES: u32 = 24 * 60;
+const DEFAULT_DEADLINE_MINUTES: u32 = 24 * 60;
 const REKEY_NOW: &str = "it can hear and be heard until you run `fleet rekey`";
 
 /// What to tell the operator, once the keyring has been saved.

@@ -8,10 +8,10 @@ use crate::messages::{Receiving, since_1970};
 use crate::terminal::{print, warn};
 use anyhow::Result;
 use issue::Destination;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use voxveil_engine::{Entropy, Keyring};
 use voxveil_fleet::{Fleet, FleetError};
-use voxveil_front_end::fleet::{self, Done, Units};
+use voxveil_front_end::fleet::{self, Done, EnrolArgs, ListArgs, RekeyArgs, Units};
 use voxveil_front_end::save_enrolment;
 
 #[derive(clap::Args)]
@@ -31,29 +31,13 @@ enum Action {
         name: String,
     },
     /// Enrol a unit, and write the fill file that it takes with `keys load`
-    Add {
-        /// From 2 to 65535. A number that is in use is taken from its holder
-        unit: u16,
-        #[arg(value_name = "OUT.fill")]
-        output: PathBuf,
-        /// What the others see when it calls, in up to 64 bytes
-        #[arg(long)]
-        name: String,
-        /// A file whose first line is the fill file's passphrase (default: a prompt or standard input)
-        #[arg(long, value_name = "FILE")]
-        fill_passphrase_file: Option<PathBuf>,
-    },
+    Add(EnrolArgs),
     /// Leave a unit out of every later update
     Remove { unit: u16 },
     /// Change the traffic key, and write the update
     Rekey {
-        /// Use the new key at once and accept no other, as after a removal
-        #[arg(long, conflicts_with = "deadline_minutes")]
-        now: bool,
-        /// The running time after which senders change over, though some units have not acknowledged
-        /// (default: 1440)
-        #[arg(long, value_name = "N")]
-        deadline_minutes: Option<u32>,
+        #[command(flatten)]
+        pace: RekeyArgs,
         #[command(flatten)]
         destination: Destination,
     },
@@ -74,14 +58,7 @@ enum Action {
         receiving: Receiving,
     },
     /// Show each unit's name, when it was last heard, and with which key
-    List {
-        /// Show those that have been removed too
-        #[arg(long)]
-        all: bool,
-        /// Print JSON
-        #[arg(long)]
-        json: bool,
-    },
+    List(ListArgs),
     /// Put a manager that has been restored from a backup back to work
     Confirm {
         /// The units to keep, such as 2-7,9. Every other is removed
@@ -93,12 +70,10 @@ pub fn run(Args { action, keyring }: &Args) -> Result<()> {
     protect_memory()?;
     match action {
         Action::New { name } => found(keyring, name),
-        Action::Add { unit, output, name, fill_passphrase_file } => {
-            add(keyring, (*unit, name), output, fill_passphrase_file.as_deref())
-        }
+        Action::Add(args) => add(keyring, args),
         Action::Remove { unit } => report(change(keyring, |own| fleet::remove(own, *unit))?),
-        Action::Rekey { now, deadline_minutes, destination } => destination.issue(keyring, |own| {
-            let change = fleet::change_for(*now, *deadline_minutes);
+        Action::Rekey { pace, destination } => destination.issue(keyring, |own| {
+            let change = fleet::change_for(pace.now, pace.deadline_minutes);
             Ok((fleet::rekey(own, change, &mut Entropy::from_os()?)?, own.packets()?))
         }),
         Action::Repeat(destination) => destination.repeat(&read(keyring)?),
@@ -106,7 +81,7 @@ pub fn run(Args { action, keyring }: &Args) -> Result<()> {
             fleet::zeroize(own, *unit).map(|(done, order)| (done, vec![order]))
         }),
         Action::Apply { input, receiving } => apply::run(keyring, input, receiving),
-        Action::List { all, json } => list(&read(keyring)?, *all, *json),
+        Action::List(args) => report(args.show(read(keyring)?.register())?),
         Action::Confirm { units } => {
             let now_ms = since_1970().as_millis() as u64;
             report(change(keyring, |own| fleet::confirm(own, &units.0, now_ms))?)
@@ -148,32 +123,20 @@ fn found(keyring: &KeyringArgs, name: &str) -> Result<()> {
     report(Done { message, warnings })
 }
 
-fn add(
-    keyring: &KeyringArgs,
-    who: (u16, &str),
-    output: &Path,
-    passphrase_file: Option<&Path>,
-) -> Result<()> {
+fn add(keyring: &KeyringArgs, args: &EnrolArgs) -> Result<()> {
+    let EnrolArgs { unit, output, name, fill_passphrase_file } = args;
     Keyring::check_fill_path(output)?;
     // The keyring is not held while the prompt waits.
-    let passphrase = read_new_passphrase(passphrase_file, "Fill file's passphrase")?;
+    let passphrase =
+        read_new_passphrase(fill_passphrase_file.as_deref(), "Fill file's passphrase")?;
     let mut file = keyring.edit()?;
     let mut entropy = Entropy::from_os()?;
-    let (mut done, fill) =
-        Fleet::change(&mut file.keys, |own| fleet::enrol(own, who, &passphrase, &mut entropy))?;
+    let (mut done, fill) = Fleet::change(&mut file.keys, |own| {
+        fleet::enrol(own, (*unit, name), &passphrase, &mut entropy)
+    })?;
     // The file first: if that fails, whoever had the number still has it.
     done.warnings.extend(save_enrolment(output, &fill)?);
     file.save().inspect_err(|_| _ = std::fs::remove_file(output))?;
-    done.message += &fleet::how_to_load(output);
+    done.message += &args.how_to_load();
     report(done)
-}
-
-fn list(own: &Fleet, shows_all: bool, as_json: bool) -> Result<()> {
-    let mut register = own.register();
-    register.units.retain(|record| shows_all || !record.is_removed());
-    let message = match as_json {
-        true => serde_json::to_string_pretty(&register.units)?,
-        false => fleet::table(&register, since_1970().as_secs()),
-    };
-    report(Done { message, warnings: Vec::from_iter(fleet::cautions(&register)) })
 }
