@@ -1,8 +1,10 @@
 //! Emergencies: raising, repeating, passing on and acknowledging them.
 
-use crate::ether::{Ether, handset};
+use crate::ether::{Ether, fleet_of, handset};
 use crate::signals::is_silent;
 use crate::world::{fixture_keyring, listening_to, start};
+use voxveil_engine::Entropy;
+use voxveil_fleet::Fleet;
 use voxveil_lab::Scene;
 
 fn open_at(ether: &Ether, unit: u16) -> Vec<u16> {
@@ -148,4 +150,22 @@ fn a_stuck_talk_switch_does_not_silence_it_and_after_a_long_wait_it_is_not_stale
     world.wait(80.0);
     station.ask("permit");
     assert_eq!(far.await_event("emergency")["stale"], false);
+}
+
+#[test]
+fn it_gets_through_in_the_middle_of_a_long_update() {
+    let mut keyrings = fleet_of(2);
+    let enrol_more = |own: &mut Fleet| {
+        (3..120).try_for_each(|unit| own.enrol(unit, "Spare", &mut Entropy::from_seed(1)).map(drop))
+    };
+    Fleet::change(&mut keyrings[0], enrol_more).unwrap();
+    let mut ether = Ether::default();
+    keyrings
+        .into_iter()
+        .for_each(|keyring| ether.add(&handset("check-in = false"), keyring, Scene::Repeater));
+    ether[1].ask("fleet_rekey");
+    ether.wait(3.0);
+    ether[2].ask("emergency");
+    ether.await_event(1, "emergency");
+    assert_eq!(ether[1].count("update_sent"), 0);
 }

@@ -52,17 +52,19 @@ fn slow_of_twelve_stations_one_is_stolen_three_are_off_and_two_double() {
     ether[1].ask("fleet_remove unit=7");
     ether[1].ask("fleet_rekey");
     // Two key up together in the middle of the update, and so garble it and each other.
-    let keyings = ether[1].keyings.len();
+    let (keyings, rekeyed_at) = (ether[1].keyings.len(), ether.now);
     ether.wait_until(5.0, |ether| ether[1].keyings.len() > keyings);
     ether.wait(1.0);
     [2, 3].into_iter().for_each(|unit| ether.start_talking(unit, 2.0));
     ether.wait(3.0);
     assert!([2, 3].iter().all(|&unit| ether[unit].count("update_taken") == 0));
     ether.wait_until(200.0, |ether| units_that_are(Condition::Behind, ether) == OFF);
+    println!("those that were on had all acknowledged after {:.0?}", ether.now - rekeyed_at);
 
     // They come back, still under the key that the thief has.
     OFF.iter().for_each(|&unit| switch_on(&ether, unit));
-    ether.wait_until(200.0, |ether| units_that_are(Condition::Behind, ether).is_empty());
+    let took = ether.wait_until(200.0, |ether| units_that_are(Condition::Behind, ether).is_empty());
+    println!("the others had {took:.0} s after they were switched on");
     ether.await_quiet(5.0);
 
     let honest = Vec::from_iter((1..=12).filter(|&unit| unit != THIEF));
@@ -77,6 +79,35 @@ fn slow_of_twelve_stations_one_is_stolen_three_are_off_and_two_double() {
     assert!(ether.talk(THIEF).is_empty());
     assert!(honest.iter().all(|&unit| ether[unit].count("out_of_date_key") == 1));
     assert_eq!(ether[THIEF].count("update_taken"), 0);
+}
+
+#[test]
+fn slow_the_last_of_250_units_puts_its_update_together_from_two_hearings_and_acknowledges() {
+    let (mut manager, mut entropy) = (Keyring::default(), Entropy::from_seed(1));
+    let mut fleet = Fleet::found(&mut manager, "Base", &mut entropy).unwrap();
+    let mut fills = Vec::from_iter(
+        (2..=250).map(|unit| fleet.enrol(unit, &format!("Name {unit}"), &mut entropy).unwrap()),
+    );
+    fleet.store(&mut manager).unwrap();
+    let mut ether = Ether::default();
+    ether.add(&handset(""), manager, Scene::Handheld);
+    ether.add(&handset("check-in = false"), fills.pop().unwrap(), Scene::Repeater);
+    ether[1].ask("fleet_rekey now=true");
+    // It hears the first half, and a second sending's second half, which has its own part.
+    ether.wait(55.0);
+    ether[2].kill();
+    ether.await_event(1, "update_sent");
+    ether.await_quiet(0.5);
+    let (start, end) = (ether[1].keyings[0].start, ether[1].keyings.last().unwrap().end);
+    println!("{} calls in {:.0?}", ether[1].keyings.len(), end - start);
+    ether[1].ask("fleet_repeat");
+    ether.wait(45.0);
+    switch_on(&ether, 2);
+    ether.await_event(2, "update_taken");
+    assert!(Fleet::of(&ether[2].disk().keyring()).unwrap().has_every_part());
+    ether.await_quiet(0.3);
+    ether.talk(2);
+    ether.wait_until(5.0, |ether| units_that_are(Condition::Current, ether) == [250]);
 }
 
 #[test]

@@ -18,6 +18,7 @@ use voxveil_fleet::{Body, Fleet, FleetError, MOST_ON_A_ROLL, Packet};
 
 /// For a small computer to store the update, whose key the roll call may be under.
 const BEFORE_ROLL_CALL: Duration = Duration::from_secs(2);
+const MOST_PARTS_IN_A_ROW: usize = 2;
 const BETWEEN_OWN_ROUNDS: Duration = Duration::from_secs(20);
 /// A unit's report follows its call, and may show that it needs nothing.
 const BEFORE_ANSWERING: Duration = Duration::from_secs(2);
@@ -35,6 +36,7 @@ struct Need {
 #[derive(Clone)]
 pub struct Rounds {
     parts: VecDeque<Packet>,
+    is_long: bool,
     /// The units that are still to be called.
     roll: Vec<u16>,
     /// Whether what is in the outbox is the last part.
@@ -63,6 +65,7 @@ impl Default for Rounds {
             turns,
             not_before,
             rest_until,
+            is_long: false,
             own_rounds_left: 0,
             caller: None,
             for_unit: Need { since: None, backoff: Backoff::new(10, 300) },
@@ -99,6 +102,7 @@ impl Rounds {
     pub fn begin(&mut self, fleet: &Fleet, desk: &mut Desk) -> Result<(), FleetError> {
         (self.for_unit.since, self.for_stranger.since, self.caller) = (None, None, None);
         self.parts = fleet.packets()?.into();
+        self.is_long = self.parts.len() > MOST_PARTS_IN_A_ROW;
         self.roll = fleet.awaited();
         self.not_before = Duration::ZERO;
         self.rest_until = desk.now + REST_FOR_A_PART * self.parts.len() as u32;
@@ -131,7 +135,8 @@ impl Rounds {
             return;
         }
         if !self.parts.is_empty() {
-            self.put_part(Haste::Answer, desk);
+            // A long update leaves gaps, in which someone can speak or raise an emergency.
+            self.put_part(if self.is_long { Haste::Unasked } else { Haste::Answer }, desk);
         } else if !self.roll.is_empty() {
             self.call_roll(fleet, desk);
         } else if fleet.is_manager()
