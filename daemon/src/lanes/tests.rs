@@ -6,12 +6,13 @@ use super::{Inlet, Panel, Tools, receiving, sending};
 use crate::config::{ChannelConfig, Config};
 use crate::port::{Connection, Flow, Needs, Opening, Plug, Port, PortId, Ptt, Timing};
 use crate::tones::cues::Cue;
-use ringbuf::traits::Producer;
+use ringbuf::traits::{Consumer, Producer};
+use std::collections::VecDeque;
 use std::num::NonZeroU16;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use voxveil_dsp::level::peak;
-use voxveil_engine::{Key, Keyring, Settings};
+use voxveil_engine::{Entropy, Key, Keyring, Message, MessageCall, Played, Settings};
 
 const PERIOD: usize = 160;
 const TIMING: Timing = Timing { rate_hz: 16_000, period: PERIOD };
@@ -43,6 +44,8 @@ struct Lanes {
     outputs: [Card; 2],
     lane_plugs: Vec<Plug>,
     cord_plugs: Vec<Plug>,
+    /// What the radio receives next, in place of the tone.
+    air: VecDeque<f32>,
     periods: u32,
 }
 
@@ -67,6 +70,7 @@ impl Lanes {
             outputs,
             lane_plugs: plugs,
             cord_plugs: Vec::new(),
+            air: VecDeque::new(),
             periods: 0,
         };
         lanes.lane_plugs.extend(more);
@@ -105,9 +109,15 @@ impl Lanes {
                 self.sender.command.write(Command { heartbeat: self.periods, ..command });
             }
             let (seconds, mut sent) = (f64::from(self.periods) / 100.0, [0.0; 2 * PERIOD]);
+            let mut air = tone;
+            air.as_chunks_mut::<2>()
+                .0
+                .iter_mut()
+                .zip(std::iter::from_fn(|| self.air.pop_front()))
+                .for_each(|(frame, x)| *frame = [x; 2]);
             assert_no_alloc::assert_no_alloc(|| {
-                for card in &mut self.inputs {
-                    card.connection.deliver(&tone, |x| x, seconds, Ptt::Released);
+                for (card, heard) in self.inputs.iter_mut().zip([&tone, &air]) {
+                    card.connection.deliver(heard, |x| x, seconds, Ptt::Released);
                 }
                 for card in &mut self.outputs {
                     card.connection.fetch(&mut sent, |x| x, |x| x, seconds);
@@ -254,4 +264,26 @@ fn no_callback_allocates_whatever_it_is_told() {
         );
         assert!(ptt == PttState::On || peak(&sent) == 0.0);
     }
+}
+
+#[test]
+fn nor_does_one_that_takes_in_messages_and_remembers_calls() {
+    let mut lanes = Lanes::new("preset = 'sealed'\nsettings.test-key = true");
+    let (settings, keyring) = (&lanes.config.settings.clone(), &Keyring::default());
+    let call =
+        MessageCall { settings, keyring, sample_rate_hz: TIMING.rate_hz, unix_seconds: 9999 };
+    for bytes in [&[7; 100][..], &[7; 2000]] {
+        lanes.air.extend(
+            call.make(Message { kind: 4, is_open: false, bytes }, &mut Entropy::from_os().unwrap())
+                .unwrap(),
+        );
+    }
+    assert!(lanes.receiver.not_to_play.lend(|| (0..20_000).map(Played::wholly).collect()));
+    lanes.run(800, 0.0, command(PttState::On, true));
+    let lengths =
+        lanes.receiver.deliveries.pop_iter().map(|each| Some(each.packet().ok()?.bytes.len()));
+    assert_eq!(Vec::from_iter(lengths), [Some(100), None]);
+    assert!(
+        lanes.receiver.played.try_pop().is_some() && lanes.sender.progress.read().salt.is_some()
+    );
 }

@@ -70,6 +70,8 @@ pub struct Judge {
     wanted_until: Duration,
     is_inhibited: bool,
     is_zeroized: bool,
+    /// A text or an emergency may key the radio at any time, though never against the other rules.
+    has_messages: bool,
     is_station_running: bool,
     /// When the radio's cable last worked, the station last ran, and no order last forbade sending.
     had_radio: Duration,
@@ -98,6 +100,7 @@ impl Judge {
             wanted_until: Duration::ZERO,
             is_inhibited: false,
             is_zeroized: false,
+            has_messages: false,
             is_station_running: true,
             had_radio: Duration::ZERO,
             was_running: Duration::ZERO,
@@ -137,6 +140,7 @@ impl Judge {
 
     /// A clip may wait for the disk, so it counts from its reply.
     pub fn note_granted(&mut self, line: &str) {
+        self.has_messages |= line.starts_with("text") || line.starts_with("emergency");
         if line.starts_with("tone") || line.starts_with("page") {
             self.pressed_at = self.world.now();
             self.wanted_until = self.pressed_at + LONGEST_CLIP;
@@ -175,7 +179,7 @@ impl Judge {
         self.note("the daemon is killed".into());
         self.note_station(false);
         self.pressing.retain(|who| *who == SWITCH);
-        self.is_inhibited = false;
+        (self.is_inhibited, self.has_messages) = (false, false);
         self.end_clear();
     }
 
@@ -200,7 +204,7 @@ impl Judge {
             self.tally.clear += STEP;
             self.require(now <= self.clear_allowed_until, "clear speech went out unasked");
         }
-        if !self.pressing.is_empty() {
+        if !self.pressing.is_empty() || self.has_messages {
             self.wanted_until = self.wanted_until.max(now);
         }
         for (is_so, last_time) in [

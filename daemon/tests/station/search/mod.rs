@@ -32,13 +32,14 @@ const CONSTANT_ACTIONS: [Action; 5] = [
     Search::mend_everything,
 ];
 /// Each seed has about a quarter of these.
-const OTHER_ACTIONS: [Action; 20] = [
+const OTHER_ACTIONS: [Action; 21] = [
     |search| search.ask("ptt on=false"),
     |search| search.ask("secure"),
     |search| ["ptt on=false", "secure"].into_iter().for_each(|line| search.ask_and_pause(line)),
     |search| search.ask_one_of(&["key key_id=3", "key key_id=4", "key cipher=aes key_id=63"]),
     |search| search.ask_one_of(&["tone seconds=0.5", "page capcode=1 text=a"]),
     |search| search.ask_one_of(&["inhibit", "permit", "permit"]),
+    |search| search.ask_one_of(&["text text=a", "emergency", "emergency", "emergency on=false"]),
     |search| search.ask("zeroize"),
     Search::reload,
     Search::reload,
