@@ -63,3 +63,22 @@ fn a_message_that_anyone_could_send_is_not_shown_as_a_private_call() {
     sender.process(&mut air, |_, _| ());
     assert!(peak(&listener.play(&air)) < 1e-3 && listener.lamp_is("DATA"));
 }
+
+#[test]
+fn in_a_fleet_it_takes_its_number_from_the_keyring_and_shows_the_caller_s_name() {
+    let [mut sender, mut listener] =
+        [("manager", "Scramble"), ("unit", "Descramble")].map(|(who, direction)| {
+            let mut desk = Desk::<SEALED>::new();
+            let path = desk.folder.path().join("keyring");
+            std::fs::copy(format!("../crates/cli/tests/fixtures/keyring-v3-{who}"), &path).unwrap();
+            desk.type_into(Role::TextInput, "Keyring file", path.to_str().unwrap());
+            for label in ["Key", "fleet (aes key 32)", direction] {
+                desk.click(label);
+            }
+            desk.type_into(Role::TextInput, "Source ID", "99");
+            desk
+        });
+    sender.type_into(Role::TextInput, "Destination ID", "3");
+    sender.click("Individual call");
+    assert!(peak(&listener.play(&sender.talk())) > 0.05 && listener.shows("1 Base"));
+}
