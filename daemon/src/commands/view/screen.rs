@@ -11,7 +11,7 @@ use voxveil_front_end::{one_line, unit_label};
 const HELP: &str = " space talk  tab next  i inhibit  p permit  C clear  s secure  t tone  q quit";
 const SEALED_HELP: &str = " E raise an emergency  X call it off  A acknowledge another's";
 const PANEL_HEIGHT: u16 = 12;
-/// For an emergency, a text and a notice.
+/// For an emergency, a text and a notice. If the screen has no room for them, they displace the meters.
 const SEALED_LINES: u16 = 3;
 const METER_CELLS: usize = 30;
 
@@ -23,9 +23,9 @@ pub fn draw(frame: &mut Frame, channels: &[ChannelStatus], selected: usize, comp
         Constraint::Length(1 + sealed),
     ])
     .areas(frame.area());
-    let height = PANEL_HEIGHT + sealed * SEALED_LINES;
-    let fitting = usize::from(body.height / height).max(1);
-    let areas = Layout::vertical(vec![Constraint::Length(height); fitting]).split(body);
+    let fitting = usize::from(body.height / PANEL_HEIGHT).max(1);
+    let most = Constraint::Max(PANEL_HEIGHT + sealed * SEALED_LINES);
+    let areas = Layout::vertical(vec![most; fitting]).split(body);
     for ((index, channel), area) in
         channels.iter().enumerate().skip(selected / fitting * fitting).zip(areas.iter())
     {
