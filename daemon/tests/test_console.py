@@ -292,9 +292,9 @@ def test_a_name_and_a_text_stay_text_and_an_emergency_can_be_acknowledged(
     sandbox.run(VOXVEIL, "fleet", "new", "--name=Base", *base)
     sandbox.run(VOXVEIL, "fleet", "add", 2, "2.fill", f"--name={MARKUP}", *base, typed="a phrase")
     sandbox.run(VOXVEIL, "keys", "load", "2.fill", *unit, typed="a phrase")
-    ports = [spare_port(), spare_port()]
-    desk = fleet_station(sandbox, "base", *ports, head='console = "127.0.0.1:0"')
-    field = fleet_station(sandbox, "unit", *ports[::-1])
+    inward, outward = spare_port(), spare_port()
+    desk = fleet_station(sandbox, "base", inward, outward, head='console = "127.0.0.1:0"')
+    field = fleet_station(sandbox, "unit", outward, inward)
     with browser.new_context(viewport={"width": 800, "height": 700}) as context:
         page = context.new_page()
         page.goto(desk.ask("console")["console"])

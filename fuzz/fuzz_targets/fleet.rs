@@ -43,7 +43,9 @@ fn deliver(bytes: &[u8], is_genuine: bool) {
         assert!(taken.is_ok() || keyring_of(&changed) == keyring_of(fleet));
         // Even the manager's signature brings no key without a slot that opens.
         assert!(changed.update() == fleet.update() && Fleet::of(&keyring_of(&changed)).is_ok());
-        assert!(fleet.is_ordered_to_zeroize(bytes) != Ok(true) && fleet.read_report(bytes).is_err());
+        assert!(
+            fleet.is_ordered_to_zeroize(bytes) != Ok(true) && fleet.read_report(bytes).is_err()
+        );
         assert!(Letter::unpack(bytes, Some(fleet)).is_err());
     }
 }
@@ -54,11 +56,17 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         0 => deliver(rest, false),
         1 => deliver(&as_manager("update", rest), true),
         2 => deliver(&as_manager("zeroize", rest), false),
-        3 => Packet::from_file(rest).into_iter().flatten().for_each(|each| deliver(&each.bytes, false)),
+        3 => Packet::from_file(rest)
+            .into_iter()
+            .flatten()
+            .for_each(|each| deliver(&each.bytes, false)),
         _ => {
             let Ok(letter) = Letter::unpack(rest, None) else { return };
             if let Body::Text { text, .. } = &letter.body {
-                assert!(check_text(text).is_ok() && !voxveil_front_end::one_line(text).contains(char::is_control));
+                assert!(
+                    check_text(text).is_ok()
+                        && !voxveil_front_end::one_line(text).contains(char::is_control)
+                );
             }
             let read = Letter::unpack(&letter.pack(Some(&CREW[1])).bytes, Some(&CREW[0]));
             assert_eq!(read.ok(), (letter.from == 2).then_some(letter));

@@ -11,7 +11,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(keyring) = Keyring::open(file.path(), None) {
         assert!(keyring.entries().all(|entry| entry.key.verify().is_ok()));
         if let Ok(fleet) = voxveil_fleet::Fleet::of(&keyring) {
-            assert!(fleet.register().unit == fleet.unit() && fleet.packets().iter().flatten().count() < 257);
+            assert!(
+                fleet.register().unit == fleet.unit()
+                    && fleet.packets().iter().flatten().count() < 257
+            );
         }
     }
 });
