@@ -65,7 +65,7 @@ impl Amendment {
     }
 }
 
-fn learn(own: &mut Fleet, lesson: &Lesson) -> Result<(), Rejection> {
+pub fn learn(own: &mut Fleet, lesson: &Lesson) -> Result<(), Rejection> {
     match *lesson {
         Lesson::Part(ref signed) => _ = own.take_part(signed)?,
         Lesson::Report { unit, ref report, unix_seconds } => {

@@ -1,7 +1,7 @@
 //! The station's part in a fleet: having its keyring amended, and the manager's commands.
 
 use super::Station;
-use super::amendment::{Amendment, Lesson, Outcome, Verb};
+use super::amendment::{Amendment, Outcome, Verb};
 use super::jobs::{Finding, Job, Purpose, Ticket};
 use super::registry::ROLLED_BACK;
 use crate::protocol::{CrewEvent, Hex, Reply};
@@ -27,11 +27,11 @@ pub fn tick(station: &mut Station) {
             station.jobs.reply(ticket, Err(why.into()));
         }
     } else if let Some(lessons) = station.registry.take_due(station.now.elapsed) {
-        amend(station, Purpose::Learn(lessons.clone()), None, Amendment::Lessons(lessons));
+        amend(station, Purpose::Learn, None, Amendment::Lessons(lessons));
     }
 }
 
-pub fn own(station: &Station) -> Result<&Fleet, FleetError> {
+fn own(station: &Station) -> Result<&Fleet, FleetError> {
     station.registry.fleet.as_deref().ok_or(FleetError::NoFleet)
 }
 
@@ -68,7 +68,7 @@ fn take_up(station: &mut Station, found: Result<Finding>) -> Result<Outcome> {
     Ok(outcome)
 }
 
-pub fn finish_learning(station: &mut Station, lessons: Vec<Lesson>, found: Result<Finding>) {
+pub fn finish_learning(station: &mut Station, found: Result<Finding>) {
     match take_up(station, found) {
         Ok(Outcome { rejections, .. }) => {
             station.registry.note_written();
@@ -77,7 +77,7 @@ pub fn finish_learning(station: &mut Station, lessons: Vec<Lesson>, found: Resul
                 station.report_to_sealed(CrewEvent::MessageDropped { reason });
             }
         }
-        Err(why) if station.registry.note_unwritten(station.now.elapsed, lessons) => {
+        Err(why) if station.registry.note_unwritten(station.now.elapsed) => {
             let why = crate::explain(&why);
             let reason = format!(
                 "the keyring cannot be written, so the keys stay as they are until it can: {why}"

@@ -1,7 +1,7 @@
 //! Work that may wait, for Argon2, a disk or a file's lock. The station asks its host for it, and goes
 //! on meanwhile: a radio's lease would run out if it waited.
 
-use super::amendment::{Amendment, Lesson, Outcome};
+use super::amendment::{Amendment, Outcome};
 use super::inhibit::ChannelRecord;
 use crate::config::{Config, KeySource, Keys};
 use crate::protocol::Reply;
@@ -71,8 +71,7 @@ pub enum Purpose {
         /// The keyring is to be watched from this, if it is known to be empty.
         stamp: Stamp,
     },
-    /// They are kept, to be tried again if the disk fails.
-    Learn(Vec<Lesson>),
+    Learn,
     /// A manager's command, and any unit that it orders to zeroize.
     Manage {
         ordered: Option<u16>,
@@ -84,7 +83,7 @@ pub enum Purpose {
 
 impl Purpose {
     pub fn amends_keyring(&self) -> bool {
-        matches!(self, Self::Learn(_) | Self::Manage { .. })
+        matches!(self, Self::Learn | Self::Manage { .. })
     }
 }
 

@@ -213,9 +213,7 @@ impl Station {
                 return self.take_up(read, stamp);
             }
             (Purpose::Zeroize { stamp, .. }, erased) => self.finish_zeroize(erased, stamp),
-            (Purpose::Learn(lessons), found) => {
-                return fleet::finish_learning(self, lessons, found);
-            }
+            (Purpose::Learn, found) => return fleet::finish_learning(self, found),
             (Purpose::Manage { ordered }, found) => fleet::finish_managing(self, ordered, found),
             (Purpose::Record, Err(why)) => {
                 let warning = format!("a restart will undo this: {why:#}");

@@ -1,11 +1,11 @@
 //! The station's place in its fleet, and the amendments that are waiting for the disk.
 
-use super::amendment::Lesson;
+use super::amendment::{self, Lesson};
 use crate::protocol::CrewEvent;
 use std::sync::Arc;
 use std::time::Duration;
 use voxveil_engine::Keyring;
-use voxveil_fleet::{Fleet, FleetError};
+use voxveil_fleet::{Fleet, FleetError, Register};
 use voxveil_front_end::Callers;
 
 pub const ROLLED_BACK: &str = "the keyring's file is from before the update that is in use; restart the daemon to go back to it";
@@ -23,6 +23,8 @@ pub struct Registry {
     /// The manager has ordered it.
     pub must_zeroize: bool,
     waiting: Vec<Lesson>,
+    /// On their way to the disk, and kept to be tried again if it fails.
+    writing: Vec<Lesson>,
     /// Set while the keyring cannot be written.
     retry_at: Option<Duration>,
     /// The time until the changeover has been counted up to here.
@@ -57,6 +59,19 @@ impl Registry {
         events
     }
 
+    /// The keys are as the disk has them. The units are as they were last heard, so that the list agrees
+    /// with the events however slow or full the disk is.
+    pub fn register(&self) -> Result<Register, FleetError> {
+        let stored = self.fleet.as_deref().ok_or(FleetError::NoFleet)?;
+        let mut heard = stored.clone();
+        for lesson in self.writing.iter().chain(&self.waiting) {
+            if matches!(lesson, Lesson::Report { .. } | Lesson::Call { .. }) {
+                amendment::learn(&mut heard, lesson).ok();
+            }
+        }
+        Ok(Register { units: heard.register().units, ..stored.register() })
+    }
+
     pub fn learn(&mut self, lesson: Lesson) {
         if self.waiting.len() < MOST_WAITING && !self.waiting.contains(&lesson) {
             self.waiting.push(lesson);
@@ -74,17 +89,19 @@ impl Registry {
             self.counted_until += Duration::from_secs(seconds.into());
             self.waiting.push(Lesson::CountDown { update: fleet.update(), seconds });
         }
-        Some(std::mem::take(&mut self.waiting)).filter(|due| !due.is_empty())
+        self.writing = std::mem::take(&mut self.waiting);
+        Some(self.writing.clone()).filter(|due| !due.is_empty())
     }
 
     pub fn note_written(&mut self) {
+        self.writing.clear();
         self.retry_at = None;
     }
 
     /// They are tried again. Says whether the failure is news.
-    pub fn note_unwritten(&mut self, now: Duration, lessons: Vec<Lesson>) -> bool {
-        let later = std::mem::take(&mut self.waiting);
-        lessons.into_iter().chain(later).for_each(|lesson| self.learn(lesson));
+    pub fn note_unwritten(&mut self, now: Duration) -> bool {
+        let [failed, later] = [&mut self.writing, &mut self.waiting].map(std::mem::take);
+        failed.into_iter().chain(later).for_each(|lesson| self.learn(lesson));
         self.retry_at.replace(now + RETRY).is_none()
     }
 }

@@ -95,7 +95,7 @@ pub fn obey(
             let commons = &mut Commons { registry, memory, entropy };
             reply.warnings = for_any(channels, channel, |each| each.acknowledge(unit, commons))?;
         }
-        Request::FleetList {} => reply.fleet = Some(fleet::own(station)?.register().into()),
+        Request::FleetList {} => reply.fleet = Some(registry.register()?.into()),
         Request::FleetAdd { unit, name, passphrase } => {
             let passphrase = Passphrase::new(&passphrase.0).context("the passphrase is empty")?;
             return later(fleet::manage(station, ticket, Verb::Enrol { unit, name, passphrase }));

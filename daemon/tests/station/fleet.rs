@@ -258,6 +258,21 @@ fn commands_that_are_sent_together_reach_the_disk_in_order() {
 }
 
 #[test]
+fn the_list_shows_a_report_as_soon_as_the_event_does_however_slow_or_full_the_disk() {
+    for is_full in [false, true] {
+        let mut ether = Ether::with_fleet(2, "");
+        let old = sends_with(&ether, 1);
+        ether[1].ask("fleet_rekey");
+        ether[1].disk().is_full = is_full;
+        ether[1].disk().is_stuck = !is_full;
+        ether.await_event(1, "unit_reported");
+        assert_eq!(units_that_are(Condition::Current, &ether), [2]);
+        // The changeover does wait for the disk.
+        assert_eq!([register(&ether, 1).sending_key_id, sends_with(&ether, 1)], [old; 2]);
+    }
+}
+
+#[test]
 fn a_receiver_s_noise_does_not_hold_up_the_roll_call() {
     let mut ether = Ether::default();
     for (unit, keyring) in (1..).zip(fleet_of(2)) {
