@@ -6,7 +6,7 @@ use super::jobs::{Finding, Job, Purpose, Ticket};
 use super::registry::ROLLED_BACK;
 use crate::protocol::{CrewEvent, Hex, Reply};
 use anyhow::{Result, bail, ensure};
-use voxveil_fleet::{Fleet, FleetError};
+use voxveil_fleet::FleetError;
 use voxveil_front_end::Stamp;
 
 const MOST_WAITING_COMMANDS: usize = 64;
@@ -31,10 +31,6 @@ pub fn tick(station: &mut Station) {
     }
 }
 
-fn own(station: &Station) -> Result<&Fleet, FleetError> {
-    station.registry.fleet.as_deref().ok_or(FleetError::NoFleet)
-}
-
 /// The reply waits for the disk.
 pub fn manage(station: &mut Station, ticket: Ticket, verb: Verb) -> Result<()> {
     ensure!(
@@ -46,7 +42,7 @@ pub fn manage(station: &mut Station, ticket: Ticket, verb: Verb) -> Result<()> {
 }
 
 fn start_command(station: &mut Station, ticket: Ticket, verb: Verb) -> Result<(), FleetError> {
-    own(station)?;
+    station.registry.own()?;
     let ordered = if let Verb::Zeroize(unit) = verb { Some(unit) } else { None };
     let amendment = Amendment::Verb(verb, station.entropy.fork()?);
     amend(station, Purpose::Manage { ordered }, Some(ticket), amendment);
@@ -93,11 +89,12 @@ pub fn finish_managing(
     ordered: Option<u16>,
     found: Result<Finding>,
 ) -> Result<Reply> {
-    let update = own(station)?.update();
+    let update = station.registry.own()?.update();
     let Outcome { mut done, fill, .. } = take_up(station, found)?;
     tracing::info!("{}", voxveil_front_end::printable(&done.message));
-    let order = ordered.and_then(|unit| Some((unit, own(station).ok()?.order_for(unit)?)));
-    let has_news = order.is_some() || own(station)?.update() != update;
+    let order =
+        ordered.and_then(|unit| Some((unit, station.registry.own().ok()?.order_for(unit)?)));
+    let has_news = order.is_some() || station.registry.own()?.update() != update;
     let mut can_send = false;
     for channel in
         station.channels.iter_mut().filter(|each| each.config.is_in_fleet(&station.keyring))

@@ -32,6 +32,10 @@ pub struct Registry {
 }
 
 impl Registry {
+    pub fn own(&self) -> Result<&Fleet, FleetError> {
+        self.fleet.as_deref().ok_or(FleetError::NoFleet)
+    }
+
     /// Whether `keyring` is ours from before an update that we have taken.
     pub fn would_go_back_to(&self, keyring: &Keyring) -> bool {
         self.fleet
@@ -62,7 +66,7 @@ impl Registry {
     /// The keys are as the disk has them. The units are as they were last heard, so that the list agrees
     /// with the events however slow or full the disk is.
     pub fn register(&self) -> Result<Register, FleetError> {
-        let stored = self.fleet.as_deref().ok_or(FleetError::NoFleet)?;
+        let stored = self.own()?;
         let mut heard = stored.clone();
         for lesson in self.writing.iter().chain(&self.waiting) {
             if matches!(lesson, Lesson::Report { .. } | Lesson::Call { .. }) {
