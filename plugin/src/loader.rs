@@ -243,7 +243,7 @@ impl State {
                 format!("The old keys are still in use. {problem}")
             }
             // Only new engines are sure to hold no copy of an erased key.
-            None if keyring.entries().len() == 0 => {
+            None if keyring.is_empty() => {
                 self.reload(None);
                 "The keys have been erased.".into()
             }

@@ -95,6 +95,7 @@ pub(crate) fn open(
         (1, 0 | 1) => Layout::KeysAlone,
         (2, 0 | 1) => Layout::WithTerms,
         (3, 0 | 1) => Layout::WithFleet,
+        (4, 0 | 1) if found == Kind::Keyring as u8 => Layout::WithRecordKey,
         _ => return Err(StoreProblem::Newer),
     };
     if found != kind as u8 {

@@ -1,7 +1,7 @@
 //! Keys in memory, by cipher and ID, and their bytes inside a keyring or fill file.
 
 use crate::membership::FileMark;
-use crate::{Cipher, Date, FLEET_KEY_IDS, Key, KeyError, KeyId, Membership, Terms};
+use crate::{Cipher, Date, FLEET_KEY_IDS, Key, KeyError, KeyId, Membership, RecordKey, Terms};
 use std::fmt;
 use zeroize::Zeroizing;
 
@@ -13,6 +13,7 @@ pub(crate) enum Layout {
     KeysAlone = 1,
     WithTerms = 2,
     WithFleet = 3,
+    WithRecordKey = 4,
 }
 
 /// What is amiss with a keyring or fill file that could still be read.
@@ -66,13 +67,15 @@ pub struct Keyring {
     #[allow(clippy::vec_box, reason = "see above")]
     pub(crate) entries: Vec<Box<Entry>>,
     membership: Option<Membership>,
+    record_key: Option<RecordKey>,
     pub(crate) advice: Option<Advice>,
     pub(crate) pretended_date: Option<Date>,
 }
 
 impl PartialEq for Keyring {
     fn eq(&self, other: &Self) -> bool {
-        self.entries == other.entries && self.membership == other.membership
+        (&self.entries, &self.membership, &self.record_key)
+            == (&other.entries, &other.membership, &other.record_key)
     }
 }
 
@@ -80,6 +83,29 @@ impl Keyring {
     /// What its owner should be told about the file that these keys were read from.
     pub fn advice(&self) -> Option<Advice> {
         self.advice
+    }
+
+    /// Whether it holds no secret at all, as after a zeroize.
+    #[doc(hidden)]
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty() && self.record_key.is_none()
+    }
+
+    /// The key to a station's record of calls, if one has been kept.
+    #[doc(hidden)]
+    pub fn record_key(&self) -> Option<&RecordKey> {
+        self.record_key.as_ref()
+    }
+
+    /// Takes this as its record key, unless it has one.
+    #[doc(hidden)]
+    pub fn offer_record_key(&mut self, key: RecordKey) {
+        self.record_key.get_or_insert(key);
+    }
+
+    /// All of it that a fill file may have.
+    pub(crate) fn without_record_key(&self) -> Self {
+        Self { record_key: None, ..self.clone() }
     }
 
     /// Its place in a fleet, if it has one.
@@ -171,19 +197,26 @@ impl Keyring {
     pub(crate) fn layout(&self) -> Layout {
         let has_terms = self.entries().any(|entry| entry.key.terms() != Terms::default());
         match self.membership {
+            _ if self.record_key.is_some() => Layout::WithRecordKey,
             Some(_) => Layout::WithFleet,
             None if has_terms => Layout::WithTerms,
             None => Layout::KeysAlone,
         }
     }
 
-    /// Any membership; and then for each key its cipher, ID, name length, name and secret, and perhaps
-    /// its terms.
+    /// Any record key and any membership; and then for each key its cipher, ID, name length, name and
+    /// secret, and perhaps its terms.
     pub(crate) fn to_bytes(&self, file: Option<FileMark>) -> Zeroizing<Vec<u8>> {
         let most = self.entries.len() * (3 + MAX_NAME_BYTES + 32 + Terms::BYTES)
-            + self.membership().map_or(0, Membership::byte_count);
+            + self.membership().map_or(0, Membership::byte_count)
+            + RecordKey::BYTES
+            + 1;
         let layout = self.layout();
         let mut bytes = Zeroizing::new(Vec::with_capacity(most));
+        if let Some(key) = &self.record_key {
+            bytes.extend(key.bytes());
+            bytes.push(self.membership.is_some().into());
+        }
         self.membership().inspect(|membership| membership.write(file, &mut bytes));
         for Entry { id, name, key } in self.entries() {
             bytes.extend([key.cipher() as u8, id.get(), name.len() as u8]);
@@ -202,7 +235,14 @@ impl Keyring {
         file: Option<FileMark>,
     ) -> Option<Self> {
         let (mut keyring, mut membership) = (Self::default(), None);
-        if layout == Layout::WithFleet {
+        let mut is_in_fleet = layout == Layout::WithFleet;
+        if layout == Layout::WithRecordKey {
+            let (secret, rest) = bytes.split_first_chunk()?;
+            let (&flag, rest) = rest.split_first().filter(|(flag, _)| **flag <= 1)?;
+            keyring.record_key = Some(RecordKey::from_bytes(secret));
+            (is_in_fleet, bytes) = (flag == 1, rest);
+        }
+        if is_in_fleet {
             (membership, bytes) =
                 Membership::read(bytes, file).map(|(read, rest)| (Some(read), rest))?;
         }
@@ -243,6 +283,9 @@ mod tests {
             slots in prop::collection::vec((0..Cipher::ALL.len(), 0..16u8, "\\PC{0,16}", 0..40u32), 0..20)
         ) {
             let (mut keyring, mut entropy) = (Keyring::default(), Entropy::from_seed(0));
+            if slots.len() % 3 == 0 {
+                keyring.offer_record_key(RecordKey::generate(&mut entropy).unwrap());
+            }
             for (cipher, id, name, draw) in slots {
                 let mut key = Key::generate(Cipher::ALL[cipher], &mut entropy).unwrap();
                 let from = Date::from_days(1000 * draw).filter(|_| draw < 4);
@@ -264,7 +307,8 @@ mod tests {
 
         #[test]
         fn whatever_parses_holds_only_sound_keys(bytes in prop::collection::vec(0..4u8, 0..40)) {
-            for layout in [Layout::KeysAlone, Layout::WithTerms, Layout::WithFleet] {
+            use Layout::*;
+            for layout in [KeysAlone, WithTerms, WithFleet, WithRecordKey] {
                 let keyring = Keyring::from_bytes(&bytes, layout, None).unwrap_or_default();
                 prop_assert!(keyring.entries().all(|entry| entry.key.verify().is_ok()));
             }

@@ -63,7 +63,8 @@ impl Keyring {
     /// The bytes of a fill file, whatever its keys' terms: for a fleet's manager to enrol a unit with.
     #[doc(hidden)]
     pub fn to_fill_bytes(&self, passphrase: &Passphrase) -> Result<Vec<u8>, StoreProblem> {
-        Ok(container::seal(Kind::Fill, self, None, Some(passphrase))?.to_vec())
+        Ok(container::seal(Kind::Fill, &self.without_record_key(), None, Some(passphrase))?
+            .to_vec())
     }
 
     /// Writes what [`to_fill_bytes`](Self::to_fill_bytes) gave. Only another fill file is ever replaced.
@@ -202,7 +203,7 @@ fn read(
     keys.advice = match (&locked_under, kind) {
         (Some(spelling), Kind::Keyring) if spelling.is_outdated() => Some(Advice::ChangePassphrase),
         (Some(spelling), Kind::Fill) if spelling.is_outdated() => Some(Advice::ExportAgain),
-        (None, _) if passphrase.is_some() && keys.entries().len() > 0 => Some(Advice::Lock),
+        (None, _) if passphrase.is_some() && !keys.is_empty() => Some(Advice::Lock),
         _ => None,
     };
     Ok((keys, locked_under))

@@ -2,7 +2,9 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use voxveil_crypto::{Cipher, Entropy, Key, KeyId, Keyring, KeyringFile, Passphrase, StoreProblem};
+use voxveil_crypto::{
+    Cipher, Entropy, Key, KeyId, Keyring, KeyringFile, Passphrase, RecordKey, StoreProblem,
+};
 
 fn add_key(path: &Path, id: u8, passphrase: Option<&Passphrase>) {
     let key = Key::generate(Cipher::Aes, &mut Entropy::from_seed(id.into())).unwrap();
@@ -197,4 +199,27 @@ fn a_keyring_that_is_moved_after_its_writer_was_killed_stays_whole() {
     add_key(&path, 2, None);
     assert!(Keyring::open(&backup, None).unwrap().get(Cipher::Aes, KeyId::from_bits(1)).is_some());
     assert!(!old.exists());
+}
+
+#[test]
+fn a_record_key_outlasts_other_keys_enters_no_fill_file_and_is_zeroized() {
+    let (folder, path) = scratch();
+    let key = RecordKey::generate(&mut Entropy::from_seed(1)).unwrap();
+    let mut file = KeyringFile::edit(&path, None).unwrap();
+    file.keys.offer_record_key(key.clone());
+    file.keys.offer_record_key(RecordKey::generate(&mut Entropy::from_seed(2)).unwrap());
+    file.save().unwrap();
+    assert!(!Keyring::open(&path, None).unwrap().is_empty());
+    add_key(&path, 1, None);
+    let keys = Keyring::open(&path, None).unwrap();
+    assert_eq!((keys.record_key(), keys.entries().len()), (Some(&key), 1));
+
+    let (fill, passphrase) = (folder.path().join("fill"), Passphrase::new("a phrase").unwrap());
+    for save in [Keyring::save_fill, Keyring::save_final_fill] {
+        save(&keys, &fill, &passphrase).unwrap();
+        let sent = Keyring::open_fill(&fill, &passphrase).unwrap();
+        assert_eq!((sent.record_key(), sent.entries().len()), (None, 1));
+    }
+    KeyringFile::zeroize(&path).unwrap();
+    assert!(Keyring::open(&path, None).unwrap().is_empty());
 }

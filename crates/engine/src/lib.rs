@@ -73,7 +73,7 @@ pub use voxveil_crypto::{
     KeyringFile, Passphrase, StoreError, StoreProblem, Terms, default_keyring_path, self_test,
 };
 #[doc(hidden)]
-pub use voxveil_crypto::{FLEET_KEY_IDS, Fault, FaultSwitch, memory};
+pub use voxveil_crypto::{FLEET_KEY_IDS, Fault, FaultSwitch, RecordKey, memory};
 #[doc(hidden)]
 pub use voxveil_digital::sealed::{Constellation, MOST_MESSAGE_BYTES, Message};
 pub use voxveil_mode_core::{Call, Event, Grade, KeyRef, Refusal, StandbyReason};

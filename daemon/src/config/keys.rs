@@ -69,7 +69,7 @@ impl Config {
 
     /// Checks that every channel that sends has its key, unless the station has been zeroized.
     pub fn check_keys(&self, opened: Result<Keyring>, stamp: Stamp) -> Result<Keys> {
-        let is_zeroized = opened.as_ref().is_ok_and(|keyring| keyring.entries().len() == 0);
+        let is_zeroized = opened.as_ref().is_ok_and(Keyring::is_empty);
         let keyring = if self.needs_keys() { opened? } else { opened.unwrap_or_default() };
         if let Some(advice) = keyring.advice() {
             tracing::warn!("{}: {}", self.keys.keyring.display(), explain_advice(advice));

@@ -350,7 +350,7 @@ impl Station {
     fn take_up(&mut self, read: Result<Keyring>, stamp: Stamp) {
         let zeroized = self.channels.iter().filter(|channel| channel.is_zeroized()).count();
         match read {
-            Ok(keyring) if keyring.entries().len() == 0 => {
+            Ok(keyring) if keyring.is_empty() => {
                 if zeroized < self.channels.len() {
                     return self.start_zeroize(None, None, stamp);
                 }

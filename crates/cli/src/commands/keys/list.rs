@@ -32,6 +32,9 @@ pub fn run(keyring: &KeyringArgs, selection: &Selection, as_json: bool) -> Resul
             print(format_args!("{}{}", named.trim_end(), describe(key.terms())))?;
         }
     }
+    if keys.record_key().is_some() && !as_json {
+        tell("It also holds the key to a station's record of calls, which is never exported.");
+    }
     entries.iter().filter_map(|entry| keys.reminder(entry)).for_each(warn);
     Ok(())
 }
