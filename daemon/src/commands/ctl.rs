@@ -61,7 +61,13 @@ pub enum Action {
         which: Which,
     },
     /// Send CLEAR SPEECH from the next transmission on
-    Clear(Which),
+    Clear {
+        /// For that one transmission only
+        #[arg(long)]
+        once: bool,
+        #[command(flatten)]
+        which: Which,
+    },
     /// Go back to privacy, at once
     Secure(Which),
     /// Choose the key for the next transmission
@@ -210,7 +216,7 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
             return talk(client, which.channel, seconds);
         }
         Action::Ptt { which, .. } => Request::Ptt { channel: which.channel, on: false },
-        Action::Clear(which) => Request::Clear { channel: which.channel },
+        Action::Clear { once, which } => Request::Clear { channel: which.channel, once },
         Action::Secure(which) => Request::Secure { channel: which.channel },
         Action::Key { cipher, key_id, which } => {
             Request::Key { channel: which.channel, cipher, key_id }
@@ -277,8 +283,9 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
         Action::Zeroize => Request::Zeroize {},
     };
     crew::show(client.reply_to(&request)?)?;
-    if matches!(request, Request::Clear { .. }) {
-        eprintln!("warning: speech now goes out IN THE CLEAR, until `voxveild ctl secure`");
+    if let Request::Clear { once, .. } = request {
+        let until = if once { "for one transmission" } else { "until `voxveild ctl secure`" };
+        eprintln!("warning: speech now goes out IN THE CLEAR, {until}");
     }
     if let Request::Key { channel, .. } = request {
         let is_chosen =

@@ -13,6 +13,7 @@ pub use status::*;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::Not;
 use voxveil_engine::Event;
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -29,6 +30,8 @@ pub enum Request {
     },
     Clear {
         channel: Option<String>,
+        #[serde(default, skip_serializing_if = "Not::not")]
+        once: bool,
     },
     Secure {
         channel: Option<String>,

@@ -28,6 +28,8 @@ pub struct ChannelStatus {
     pub lost_devices: BTreeMap<String, String>,
     pub nothing_connected: bool,
     pub clear: bool,
+    /// Whether that is for one transmission only.
+    pub clear_once: bool,
     pub forbid_clear: bool,
     /// `None` if that is unknown.
     pub keyed: Option<bool>,

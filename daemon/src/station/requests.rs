@@ -37,7 +37,7 @@ pub fn obey(
         Request::Ptt { channel, on: false } => for_each(channels, channel, Channel::release)?,
         Request::LetGo { channel } => for_each(channels, channel, |each| each.let_go(client.id))?,
         Request::Secure { channel } => for_each(channels, channel, Channel::go_secure)?,
-        Request::Clear { channel } => find(channels, channel)?.go_clear()?,
+        Request::Clear { channel, once } => find(channels, channel)?.go_clear(once)?,
         Request::Key { channel, cipher, key_id } => {
             let cipher = cipher.map(|name| name.parse()).transpose()?;
             find(channels, channel)?.choose_key(cipher, key_id.try_into()?, keyring)?;

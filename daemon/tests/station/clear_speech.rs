@@ -1,6 +1,6 @@
 //! Clear speech goes out only when it is asked for, and is always shown.
 
-use crate::signals::{VOICE_HZ, hum, is_silent, share_at};
+use crate::signals::{VOICE_HZ, hum, is_silent, share_at, voice_amplitude};
 use crate::world::{Client, World, desk, start};
 use std::time::Duration;
 use voxveil_daemon::protocol::{Lamp, Outcome};
@@ -103,4 +103,47 @@ fn a_press_in_the_tail_of_a_clear_call_is_never_logged_as_private() {
     let calls = admin.ask("calls").calls.unwrap().remove("desk").unwrap();
     assert_eq!((admin.count("transmit_clear"), world.rig().calls), (2, 1));
     assert!(calls.iter().all(|call| call.outcome == Outcome::Clear), "{calls:?}");
+}
+
+#[test]
+fn once_is_one_whole_call_however_soon_the_next_comes() {
+    for pause_s in [0.005, 0.1, 0.3, 2.0] {
+        let (world, admin) = start(&desk("settings.carrier = 3300\nptt.lead-ms = 200"));
+        world.cable("mic").repeat(hum(VOICE_HZ));
+        admin.ask("ptt on=true");
+        world.wait(0.5);
+        // A call that is under way stays private, and is not the one.
+        admin.ask("clear once=true");
+        world.wait(0.5);
+        admin.ask("let_go");
+        world.await_rig(false);
+        assert!(
+            admin.status().clear_once && share_at(VOICE_HZ, &world.cable("radio").all()) < 1e-4
+        );
+        for _call in 0..2 {
+            admin.ask("ptt on=true");
+            world.wait(1.0);
+            admin.ask("let_go");
+            world.wait(pause_s);
+        }
+        world.await_rig(false);
+        let sent = world.cable("radio").all();
+        let clear_ms = 10 * sent.chunks(240).filter(|part| voice_amplitude(part) > 0.1).count();
+        assert!(clear_ms.abs_diff(1000) <= 30, "{clear_ms} ms, with a pause of {pause_s} s");
+        assert_eq!((admin.count("transmit_clear"), admin.count("transmit_start")), (1, 2));
+        assert!(!admin.status().clear && admin.count("secure_selected") == 1);
+    }
+}
+
+#[test]
+fn once_is_one_call_under_vox_too() {
+    let (world, admin) =
+        start(&desk("settings.code = 1\ntalk = { vox-db = -30, vox-hang-ms = 200 }"));
+    admin.ask("clear once=true");
+    for _call in 0..2 {
+        world.cable("mic").play(&hum(VOICE_HZ));
+        world.wait(1.3);
+    }
+    world.await_rig(false);
+    assert_eq!((admin.count("transmit_clear"), admin.count("transmit_start")), (1, 1));
 }

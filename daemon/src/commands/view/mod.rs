@@ -133,7 +133,7 @@ impl View {
                 return ControlFlow::Break(());
             }
             KeyCode::Char('q') | KeyCode::Esc => return ControlFlow::Break(()),
-            KeyCode::Char('C') => Request::Clear { channel },
+            KeyCode::Char('C') => Request::Clear { channel, once: false },
             KeyCode::Char('s' | 'S') => Request::Secure { channel },
             KeyCode::Char('i' | 'I') => Request::Inhibit { channel },
             KeyCode::Char('E') => Request::Emergency { channel, on: None },

@@ -58,9 +58,9 @@ impl Channel {
         self.wires.overrule_outside();
     }
 
-    pub fn go_clear(&mut self) -> Result<()> {
+    pub fn go_clear(&mut self, is_once: bool) -> Result<()> {
         ensure!(self.config.sends_speech(), "the channel has no microphone");
-        self.transmission.select_clear(&self.config, &mut self.news)
+        self.transmission.select_clear(is_once, &self.config, &mut self.news)
     }
 
     pub fn go_secure(&mut self) {

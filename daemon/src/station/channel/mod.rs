@@ -404,6 +404,7 @@ impl Channel {
         if self.transmission.is_talking {
             self.set_monitoring(false);
         }
+        self.transmission.spend_clear(self.operators.floor(), &self.config.talk, &mut self.news);
 
         let period_seconds = self.audio.sender().map_or(0.0, |lane| lane.timing.period_seconds());
         let inputs = Inputs {

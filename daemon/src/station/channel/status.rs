@@ -63,6 +63,7 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         lost_devices: audio.lost.clone(),
         nothing_connected: audio.patching != Patching::Connected,
         clear: transmission.is_clear(),
+        clear_once: transmission.is_clear_once(),
         forbid_clear: settings.forbid_clear == Some(true),
         keyed: wires.is_on(),
         keyed_outside: wires.is_on_from_outside(),

@@ -20,6 +20,17 @@ const ANTI_VOX_HANG: Duration = Duration::from_millis(400);
 const MOST_LEAK_DB: f32 = 6.0;
 pub const BUSY: &str = "the channel is busy, and `busy-lockout` is on";
 
+/// For how long clear speech has been selected.
+#[derive(Clone, Copy, PartialEq)]
+enum ClearChoice {
+    UntilSecured,
+    NextCall,
+    /// The one call is being made, from this seat.
+    ThisCall(usize),
+    /// It has been released, and the last of it is leaving.
+    EndingCall,
+}
+
 pub struct Transmission {
     pub sequence: Sequence,
     /// The lane's latest.
@@ -30,7 +41,7 @@ pub struct Transmission {
     pub is_in_call: bool,
     /// Why the last one was cut off or refused, until another starts.
     pub cut_off_by: Option<String>,
-    is_clear_selected: bool,
+    clear_choice: Option<ClearChoice>,
     /// Its events wait here for as long as its signal is held.
     unsent: Vec<Event>,
     is_time_running_out: bool,
@@ -46,7 +57,7 @@ impl Transmission {
             is_talking: false,
             is_in_call: false,
             cut_off_by: None,
-            is_clear_selected: false,
+            clear_choice: None,
             unsent: Vec::new(),
             is_time_running_out: false,
             gave_up_at: Duration::ZERO,
@@ -56,9 +67,15 @@ impl Transmission {
 
     /// Sends **clear speech** from the next transmission on. The daemon has no other way to ask for
     /// it, though a console's tones can ask the engine.
-    pub fn select_clear(&mut self, config: &ChannelConfig, news: &mut News) -> Result<()> {
+    pub fn select_clear(
+        &mut self,
+        is_once: bool,
+        config: &ChannelConfig,
+        news: &mut News,
+    ) -> Result<()> {
         config.check_clear_transmission().inspect_err(|_| news.report(Event::ClearRefused))?;
-        if !std::mem::replace(&mut self.is_clear_selected, true) {
+        let choice = if is_once { ClearChoice::NextCall } else { ClearChoice::UntilSecured };
+        if self.clear_choice.replace(choice).is_none() {
             news.report(StationEvent::ClearSelected);
         }
         Ok(())
@@ -66,9 +83,37 @@ impl Transmission {
 
     pub fn select_privacy(&mut self, news: &mut News) {
         self.sequence.cut_off_clear();
-        if std::mem::take(&mut self.is_clear_selected) {
+        self.deselect_clear(news);
+    }
+
+    fn deselect_clear(&mut self, news: &mut News) {
+        if self.clear_choice.take().is_some() {
             news.report(StationEvent::SecureSelected);
         }
+    }
+
+    /// Goes back to privacy once the one clear call that was asked for is over, and before any other can start.
+    pub fn spend_clear(&mut self, seat: usize, talk: &Talk, news: &mut News) {
+        use ClearChoice::*;
+        match self.clear_choice {
+            Some(NextCall) if self.is_talking && self.progress.is_clear => {
+                self.clear_choice = Some(ThisCall(seat))
+            }
+            Some(ThisCall(ours)) if seat != ours => self.deselect_clear(news),
+            // VOX starts a call with no word to the station.
+            Some(ThisCall(_)) if !self.is_talking && talk.vox_db.is_some() => {
+                self.deselect_clear(news)
+            }
+            Some(ThisCall(_)) if !self.is_talking => self.clear_choice = Some(EndingCall),
+            Some(EndingCall) if self.is_talking || !self.progress.is_busy => {
+                self.deselect_clear(news)
+            }
+            _ => {}
+        }
+    }
+
+    pub fn is_clear_once(&self) -> bool {
+        self.clear_choice.is_some_and(|choice| choice != ClearChoice::UntilSecured)
     }
 
     /// What the lane said before it was last told to stop clear speech no longer counts.
@@ -80,7 +125,7 @@ impl Transmission {
 
     /// Whether clear speech is going out, or would.
     pub fn is_clear(&self) -> bool {
-        self.is_clear_selected || self.is_clear_on_air()
+        self.clear_choice.is_some() || self.is_clear_on_air()
     }
 
     /// Takes the transmitter's events, and gives those that are due to be told.
@@ -155,7 +200,7 @@ impl Transmission {
         Command {
             is_pressed,
             seat,
-            is_clear: self.is_clear_selected,
+            is_clear: self.clear_choice.is_some(),
             is_vox_deaf: now < self.vox_deaf_until,
             ..self.sequence.command()
         }
