@@ -23,11 +23,13 @@ mod search;
 mod signal;
 mod sounding;
 mod spectra;
+mod spotter;
 mod text;
 
 pub use hazard::Hazard;
 pub use report::Report;
 pub use signal::{SECONDS, make};
+pub use spotter::Spotter;
 
 use search::Arrival;
 use sounding::Sounding;
