@@ -11,6 +11,8 @@ use anyhow::{Context, Result};
 use ringbuf::traits::{Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use triple_buffer::{Input, Output, triple_buffer};
 use voxveil_engine::data::{Packet, ShortData};
@@ -103,6 +105,40 @@ pub struct Tuning {
 pub enum Order {
     Clip(Clip),
     Data(ShortData),
+}
+
+/// The station's end of a copy of some of a lane's audio.
+pub struct AudioTap {
+    pub rate_hz: u32,
+    pub samples: HeapCons<f32>,
+    is_open: Arc<AtomicBool>,
+}
+
+impl AudioTap {
+    pub fn set_open(&self, is_open: bool) {
+        self.is_open.store(is_open, Relaxed);
+    }
+}
+
+/// The lane's end.
+pub struct AudioCopier {
+    samples: HeapProd<f32>,
+    is_open: Arc<AtomicBool>,
+}
+
+impl AudioCopier {
+    pub fn copy(&mut self, audio: &[f32]) {
+        if self.is_open.load(Relaxed) {
+            self.samples.push_slice(audio);
+        }
+    }
+}
+
+/// It holds a second, for a station that is late.
+pub fn audio_tap(Timing { rate_hz, .. }: Timing) -> (AudioCopier, AudioTap) {
+    let ((copied, samples), is_open) = (HeapRb::new(rate_hz as usize).split(), Arc::default());
+    let copier = AudioCopier { samples: copied, is_open: Arc::clone(&is_open) };
+    (copier, AudioTap { rate_hz, samples, is_open })
 }
 
 /// The station's end of a sending lane.
@@ -213,4 +249,6 @@ pub struct ReceivingHandle {
     pub speakers: Lender<Patch<Inlet>>,
     /// The radio's audio, while [`Panel::is_tapped`](super::Panel::is_tapped).
     pub tap: HeapCons<f32>,
+    /// The same, less its silences and whatever the station is deaf to.
+    pub radio: AudioTap,
 }

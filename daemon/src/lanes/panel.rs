@@ -61,6 +61,8 @@ pub struct Panel {
     /// Set by the station: the radio's audio is copied to the tap.
     pub is_tapped: AtomicBool,
     pub hears_ctcss: AtomicBool,
+    /// What the receiver gives the speakers is not silence.
+    pub is_sounding: AtomicBool,
     /// The radio's own audio is being let through to the speaker, and is not silence.
     pub is_playing_clear: AtomicBool,
     /// Set by the station: a call is being played, though it may be silent just now.

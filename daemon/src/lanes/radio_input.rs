@@ -2,7 +2,9 @@
 
 use super::cord::Bank;
 use super::elastic::Inlet;
-use super::link::{Delivery, MOST_OPERATORS, ReceivingHandle, Tuning, event_queue};
+use super::link::{
+    AudioCopier, Delivery, MOST_OPERATORS, ReceivingHandle, Tuning, audio_tap, event_queue,
+};
 use super::panel::Panel;
 use crate::config::{ChannelConfig, Stale};
 use crate::port::{Block, MAX_FRAMES, Timing};
@@ -24,6 +26,8 @@ const MOST_WAITING: usize = 16;
 const MOST_WAITING_DELIVERIES: usize = 4;
 /// -40 dB.
 const AUDIBLE: f32 = 0.01;
+/// -60 dB.
+const SILENT: f32 = 0.001;
 
 pub struct RadioInput {
     panel: Arc<Panel>,
@@ -45,6 +49,7 @@ pub struct RadioInput {
     gate: Fade,
     /// What the receiver still holds of the last call.
     samples_until_shut: usize,
+    radio: AudioCopier,
     speakers: Bank<Inlet>,
 }
 
@@ -62,6 +67,7 @@ impl RadioInput {
         let ((played, told), (reminder, not_to_play)) =
             (HeapRb::new(MOST_WAITING).split(), shuttle());
         let (speakers, bank) = Bank::new(MOST_OPERATORS);
+        let (copier, radio) = audio_tap(timing);
         let input = Self {
             panel,
             ramp: Gain::new(timing.rate_hz),
@@ -79,6 +85,7 @@ impl RadioInput {
             not_to_play,
             gate: Fade::new(timing.samples_in(GATE_FADE), false),
             samples_until_shut: 0,
+            radio: copier,
             speakers: bank,
         };
         (
@@ -94,6 +101,7 @@ impl RadioInput {
                 frames: None,
                 speakers,
                 tap: tapped,
+                radio,
             },
         )
     }
@@ -115,6 +123,9 @@ impl RadioInput {
         }
         if panel.is_deaf.load(Relaxed) {
             samples.fill(0.0);
+        }
+        if level::peak(samples) > SILENT {
+            self.radio.copy(samples);
         }
         self.test_tone.listen(samples, &panel.test_tone);
         let has_tone = self.ctcss.as_mut().map(|detector| detector.listen(samples));
@@ -148,8 +159,8 @@ impl RadioInput {
             false => self.samples_until_shut.saturating_sub(samples.len()),
         };
         self.gate.apply(samples);
-        panel
-            .is_playing_clear
-            .store(self.receiver.is_passing_clear() && level::peak(samples) > AUDIBLE, Relaxed);
+        let is_sounding = level::peak(samples) > AUDIBLE;
+        panel.is_sounding.store(is_sounding, Relaxed);
+        panel.is_playing_clear.store(self.receiver.is_passing_clear() && is_sounding, Relaxed);
     }
 }

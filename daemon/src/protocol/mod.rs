@@ -2,10 +2,12 @@
 //!
 //! Programs rely on these names: fields and variants can be added, but never changed.
 
+mod calls;
 mod crew;
 mod role;
 mod status;
 
+pub use calls::*;
 pub use crew::{Caller, CrewEvent, Emergency, Text, Typed};
 pub use role::{Client, ClientId, FULL, Role};
 pub use status::*;
@@ -200,49 +202,6 @@ pub struct KeyLabel {
     pub cipher: String,
     pub key_id: u8,
     pub name: String,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct CallRecord {
-    /// Of its start.
-    pub unix_time: u64,
-    pub seconds: f64,
-    pub direction: Direction,
-    pub outcome: Outcome,
-    /// What it announced.
-    pub text: String,
-    pub source_id: Option<u16>,
-    pub source_name: Option<String>,
-    pub grade: Option<String>,
-    #[serde(default)]
-    pub emergency: bool,
-    /// Whether the path was too poor for its grade, for any of the time.
-    #[serde(default)]
-    pub poor_signal: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Direction {
-    Sent,
-    Received,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Outcome {
-    Private,
-    Clear,
-    /// Encrypted with the key that everyone has.
-    TestKey,
-    NoKey,
-    WrongKey,
-    Refused,
-    OtherUnit,
-    /// None of it could be played.
-    PoorSignal,
-    /// A `sealed` message that is not under the traffic key.
-    OpenData,
 }
 
 impl Reply {

@@ -3,15 +3,15 @@
 use super::Station;
 use super::amendment::Verb;
 use super::boundary::{Attachment, Output};
-use super::channel::{Channel, Commons, status};
+use super::channel::{Channel, Commons, Label, status};
 use super::fleet;
 use super::jobs::{Job, Page, Purpose, Ticket};
 use super::link_test::{self, LinkTest};
 use crate::port::Flow;
-use crate::protocol::{Client, Reply, Request, Role};
+use crate::protocol::{CallKind, Client, Reply, Request, Role};
 use crate::tones::test_tone;
 use anyhow::{Context, Result, ensure};
-use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, Passphrase, page};
+use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, KeyRef, Passphrase, page};
 use voxveil_front_end::fleet::{Units, change_for};
 
 const DEFAULT_PAGE_BIT_RATE: u32 = 1200;
@@ -26,6 +26,7 @@ pub fn obey(
     client.role.check_may(&request)?;
     let Station { channels, keyring, registry, memory, entropy, ports, now, .. } = station;
     let mut reply = Reply::DONE;
+    let label = |kind| Label { kind, key: None };
     match request {
         Request::Status {} => {
             reply.channels = Some(
@@ -44,7 +45,9 @@ pub fn obey(
         }
         Request::Tone { channel, seconds } => {
             ensure!((0.1..=30.0).contains(&seconds), "a test tone lasts from 0.1 to 30 seconds");
-            find(channels, channel)?.send_clip(|rate_hz| Ok(test_tone::make(seconds, rate_hz)))?;
+            find(channels, channel)?.send_clip(label(CallKind::Tone), |rate_hz| {
+                Ok(test_tone::make(seconds, rate_hz))
+            })?;
         }
         Request::Page { channel, capcode, bit_rate, key_id, text } => {
             let capcode = page::Capcode::new(capcode)?;
@@ -64,7 +67,9 @@ pub fn obey(
         }
         Request::Identify { channel } => find(channels, channel)?.identify()?,
         Request::LinktestMake { channel } => {
-            find(channels, channel)?.send_clip(|rate_hz| Ok(voxveil_linktest::make(rate_hz)))?;
+            find(channels, channel)?.send_clip(label(CallKind::LinkTest), |rate_hz| {
+                Ok(voxveil_linktest::make(rate_hz))
+            })?;
         }
         Request::LinktestRead { channel, seconds } => {
             return later(start_link_test(station, ticket, channel, seconds));
@@ -183,9 +188,12 @@ fn start_page(station: &mut Station, ticket: Ticket, page: Page) -> Result<()> {
 
 pub fn send_page(station: &mut Station, page: Page, nonce: Iv) -> Result<Reply> {
     let Page { channel, key, capcode, speed, text } = page;
-    let message = page::encrypt(&text, &key.for_sending(&station.keyring)?.key, nonce)?;
+    let entry = key.for_sending(&station.keyring)?;
+    let message = page::encrypt(&text, &entry.key, nonce)?;
+    let label =
+        Label { kind: CallKind::Page, key: Some(KeyRef { cipher: key.cipher, id: entry.id }) };
     find(&mut station.channels, channel)?
-        .send_clip(|rate_hz| Ok(page::modulate(&message, capcode, speed, rate_hz)))?;
+        .send_clip(label, |rate_hz| Ok(page::modulate(&message, capcode, speed, rate_hz)))?;
     Ok(Reply::DONE)
 }
 

@@ -100,7 +100,7 @@ fn a_press_in_the_tail_of_a_clear_call_is_never_logged_as_private() {
     world.wait(0.4);
     admin.ask("ptt on=true");
     world.wait(2.0);
-    let calls = admin.ask("calls").calls.unwrap().remove("desk").unwrap();
+    let calls = admin.calls("desk");
     assert_eq!((admin.count("transmit_clear"), world.rig().calls), (2, 1));
     assert!(calls.iter().all(|call| call.outcome == Outcome::Clear), "{calls:?}");
 }

@@ -71,7 +71,7 @@ fn slow_of_twelve_stations_one_is_stolen_three_are_off_and_two_double() {
     for &unit in &honest {
         let others = Vec::from_iter(honest.iter().copied().filter(|&other| other != unit));
         assert_eq!(ether.talk(unit), others, "unit {unit}");
-        let last = ether[others[0]].ask("calls").calls.unwrap().remove("desk").unwrap();
+        let last = ether[others[0]].calls("desk");
         assert!(last.iter().any(|call| call.source_name == Some(format!("Name {unit}"))));
     }
     ether.await_quiet(3.0);

@@ -160,7 +160,7 @@ fn the_test_key_never_passes_for_privacy() {
     assert!(status.test_key && status.key_id.is_none());
     admin.ask("ptt on=true");
     admin.await_event("sync");
-    let calls = admin.ask("calls").calls.unwrap().remove("desk").unwrap();
+    let calls = admin.calls("desk");
     assert!(!calls.is_empty() && calls.iter().all(|call| call.outcome == Outcome::TestKey));
 
     admin.ask("key key_id=63");

@@ -4,6 +4,7 @@
 // The cables are named as PulseAudio's devices are, which only Linux accepts.
 #![cfg(target_os = "linux")]
 
+mod call_log;
 mod clear_speech;
 mod devices;
 mod dispatch;

@@ -34,7 +34,7 @@ fn usrp_keys_both_ways_and_the_whole_call_is_scrambled() {
     admin.await_status(|status| status.busy);
     world.wait_until(|| world.network().is_released(SPEAKER));
     assert!(likeness(&said, &world.network().usrp_audio(SPEAKER), TELEPHONE_HZ) > 0.95);
-    let calls = admin.ask("calls").calls.unwrap().remove("desk").unwrap();
+    let calls = admin.calls("desk");
     assert_eq!(
         Vec::from_iter(calls.iter().map(|call| (call.direction, call.outcome, call.seconds > 7.0))),
         [Direction::Sent, Direction::Received].map(|way| (way, Outcome::Private, true))

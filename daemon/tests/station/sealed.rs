@@ -19,7 +19,7 @@ fn hang_up(world: &World, sender: &Client, listener: &Client) -> Vec<(Outcome, O
     sender.ask("let_go");
     assert!(world.await_rig(false) < 2.0);
     listener.await_status(|status| status.reception == ReceptionState::Standby);
-    let calls = listener.ask("calls").calls.unwrap().remove("far").unwrap();
+    let calls = listener.calls("far");
     calls.iter().map(|call| (call.outcome, call.source_id)).collect()
 }
 

@@ -1,40 +1,61 @@
-//! The last calls on a channel, each way.
+//! The last calls on a channel, each way: where one ends and the next begins.
 
-use super::hearing::Hearing;
-use super::transmission::Transmission;
-use crate::config::ChannelConfig;
-use crate::protocol::{CallRecord, Direction, Outcome};
+use super::going_on::GoingOn;
+use crate::protocol::{CallKind, CallRecord, Direction, Outcome};
 use std::collections::VecDeque;
 use std::time::Duration;
-use voxveil_engine::{Call, KeyRef, Setting};
-use voxveil_front_end::{Callers, Reception};
+use voxveil_engine::Call;
+use voxveil_front_end::Callers;
 
 const MOST_KEPT: usize = 50;
+/// What goes on for longer, such as an open squelch, is listed in parts.
+const LONGEST_SECONDS: f64 = 600.0;
+/// A link test passes for speech for no longer than this.
+const SPOTTING_SECONDS: f64 = 2.0;
 
+/// A call that is going on, or has just ended.
 #[derive(Clone)]
-struct Open {
-    record: CallRecord,
-    call: Option<Call>,
+pub struct LoggedCall {
+    pub record: CallRecord,
+    /// As it was last seen.
+    pub state: GoingOn,
     since: Duration,
+    /// The sum of the readings, and their number.
+    snr_db: (i64, i64),
 }
 
-impl Open {
+impl LoggedCall {
     /// Takes in what is going on now, and says whether it is still this call.
-    fn goes_on_as(&mut self, outcome: Outcome, call: Option<Call>) -> bool {
-        // One `sealed` call can follow another with no standby between.
-        if self.record.direction == Direction::Received
-            && self.record.grade.is_some()
-            && call != self.call
+    fn goes_on_as(&mut self, now: &GoingOn) -> bool {
+        let record = &mut self.record;
+        if now.serial != self.state.serial
+            || record.seconds >= LONGEST_SECONDS
+            || record.direction == Direction::Received && is_another(self.state.call, now.call)
         {
             return false;
         }
-        // A path that comes and goes must not fill the log.
-        match (self.record.outcome, outcome) {
-            (Outcome::PoorSignal, played) if is_played(played) => self.record.outcome = played,
-            (played, Outcome::PoorSignal) if is_played(played) => self.record.poor_signal = true,
-            (before, now) => return before == now,
+        if now.kind == CallKind::LinkTest && record.seconds < SPOTTING_SECONDS {
+            (record.kind, record.outcome, record.weak) = (now.kind, now.outcome, false);
         }
+        // A path that comes and goes must not fill the log.
+        match (record.outcome, now.outcome) {
+            (Outcome::PoorSignal, played) if is_played(played) => record.outcome = played,
+            (played, Outcome::PoorSignal) if is_played(played) => record.poor_signal = true,
+            (before, now) if before != now => return false,
+            _ => {}
+        }
+        self.state = now.clone();
         true
+    }
+
+    fn measure(&mut self, now: Duration) {
+        if self.state.is_sounding {
+            self.record.seconds = (now - self.since).as_millis() as f64 / 1000.0;
+        }
+        if let Some(db) = self.state.call.and_then(|call| call.snr_db) {
+            self.snr_db = (self.snr_db.0 + i64::from(db), self.snr_db.1 + 1);
+            self.record.snr_db = Some((self.snr_db.0 / self.snr_db.1) as i16);
+        }
     }
 }
 
@@ -42,63 +63,20 @@ fn is_played(outcome: Outcome) -> bool {
     matches!(outcome, Outcome::Private | Outcome::TestKey | Outcome::OpenData)
 }
 
-#[derive(Clone, Default)]
-pub struct CallLog {
-    /// Oldest first.
-    ended: VecDeque<CallRecord>,
-    /// By direction.
-    open: [Option<Open>; 2],
-}
-
-impl CallLog {
-    pub fn follow(
-        &mut self,
-        now: Duration,
-        unix_time: u64,
-        Calls([received, sent]): Calls,
-        callers: &Callers,
-    ) {
-        self.follow_one_way(now, unix_time, Direction::Received, received, callers);
-        self.follow_one_way(now, unix_time, Direction::Sent, sent, callers);
+/// One call can follow another with no standby between.
+fn is_another(before: Option<Call>, now: Option<Call>) -> bool {
+    fn differ<T: PartialEq>(one: Option<T>, other: Option<T>) -> bool {
+        one.zip(other).is_some_and(|(one, other)| one != other)
     }
-
-    fn follow_one_way(
-        &mut self,
-        now: Duration,
-        unix_time: u64,
-        direction: Direction,
-        going_on: Option<(Outcome, Option<Call>)>,
-        callers: &Callers,
-    ) {
-        let (outcome, call) = (going_on.map(|each| each.0), going_on.and_then(|each| each.1));
-        let (open, call) = (&mut self.open[direction as usize], call.map(unmeasured));
-        if let Some(Open { record, since, .. }) = open {
-            record.seconds = (now - *since).as_millis() as f64 / 1000.0;
+    match (before, now) {
+        (Some(sealed @ Call { grade: Some(_), .. }), _) => {
+            Some(unmeasured(sealed)) != now.map(unmeasured)
         }
-        let ended = open.take_if(|open| !outcome.is_some_and(|now| open.goes_on_as(now, call)));
-        self.ended.extend(ended.map(|open| open.record));
-        self.ended.drain(..self.ended.len().saturating_sub(MOST_KEPT));
-        if let (None, Some(outcome)) = (&open, outcome) {
-            let Call { source_id, grade, emergency, .. } = call.unwrap_or_default();
-            let record = CallRecord {
-                unix_time,
-                seconds: 0.0,
-                direction,
-                outcome,
-                text: call.map(|call| call.to_string()).unwrap_or_default(),
-                source_id,
-                source_name: call.and_then(|call| Some(callers.name_in(&call)?.into())),
-                grade: grade.map(|grade| grade.to_string()),
-                emergency: emergency == Some(true),
-                poor_signal: outcome == Outcome::PoorSignal,
-            };
-            *open = Some(Open { record, call, since: now });
+        (Some(before), Some(now)) => {
+            before.data == now.data
+                && (differ(before.key, now.key) || differ(before.source_id, now.source_id))
         }
-    }
-
-    pub fn records(&self) -> Vec<CallRecord> {
-        let open = self.open.iter().flatten().map(|open| &open.record);
-        self.ended.iter().chain(open).cloned().collect()
+        _ => false,
     }
 }
 
@@ -108,52 +86,64 @@ fn unmeasured(mut call: Call) -> Call {
     call
 }
 
-/// What is going on in each direction, if anything is.
-pub struct Calls([Option<(Outcome, Option<Call>)>; 2]);
+#[derive(Clone, Default)]
+pub struct CallLog {
+    /// Oldest first.
+    ended: VecDeque<CallRecord>,
+    /// By direction.
+    open: [Option<LoggedCall>; 2],
+}
 
-impl Calls {
-    /// `key` is the one that is sent with.
-    pub fn of(
-        config: &ChannelConfig,
-        key: Option<KeyRef>,
+impl CallLog {
+    /// Gives the call that has just ended in that direction, if one has.
+    pub fn follow(
+        &mut self,
+        (now, unix_time): (Duration, u64),
+        direction: Direction,
+        going_on: Option<GoingOn>,
         callers: &Callers,
-        hearing: &Hearing,
-        transmission: &Transmission,
-    ) -> Self {
-        let encrypted =
-            if config.settings.uses_test_key() { Outcome::TestKey } else { Outcome::Private };
-        let heard = match hearing.reception {
-            _ if hearing.is_call_clear() => Some(Outcome::Clear),
-            Reception::Locked(Call { key: None, .. }) => Some(Outcome::OpenData),
-            Reception::Locked(_) => Some(encrypted),
-            Reception::Foreign(Call { individual: Some(true), .. }) => Some(Outcome::OtherUnit),
-            Reception::PoorSignal(Call { grade: Some(_), .. }) => Some(Outcome::PoorSignal),
-            Reception::NoKey(_) => Some(Outcome::NoKey),
-            Reception::WrongKey(_) => Some(Outcome::WrongKey),
-            Reception::Refused(..) => Some(Outcome::Refused),
-            _ => None,
-        };
-        let sent = if transmission.is_clear_on_air() { Outcome::Clear } else { encrypted };
-        let ours =
-            key.filter(|_| sent == Outcome::Private).map(|key| own_call(config, key, callers));
-        Self([
-            heard.map(|outcome| (outcome, hearing.reception.call())),
-            transmission.is_in_call.then_some((sent, ours)),
-        ])
+    ) -> Option<LoggedCall> {
+        let open = &mut self.open[direction as usize];
+        open.iter_mut().for_each(|call| call.measure(now));
+        let ended = open.take_if(|call| !going_on.as_ref().is_some_and(|now| call.goes_on_as(now)));
+        // One that is still held for a slow radio goes out if another is to follow it.
+        let ended = ended.filter(|call| call.state.has_aired || going_on.is_some());
+        self.ended.extend(ended.iter().map(|call| call.record.clone()));
+        self.ended.drain(..self.ended.len().saturating_sub(MOST_KEPT));
+        if let Some(state) = going_on.filter(|state| open.is_none() && state.is_sounding) {
+            let record = begin(&state, direction, unix_time, callers);
+            *open = Some(LoggedCall { record, state, since: now, snr_db: (0, 0) });
+        }
+        ended
+    }
+
+    pub fn open(&self, direction: Direction) -> Option<&LoggedCall> {
+        self.open[direction as usize].as_ref()
+    }
+
+    pub fn records(&self) -> Vec<CallRecord> {
+        let open = [Direction::Sent, Direction::Received].map(|way| self.open(way));
+        let aired = open.into_iter().flatten().filter(|call| call.state.has_aired);
+        self.ended.iter().chain(aired.map(|call| &call.record)).cloned().collect()
     }
 }
 
-/// What our calls announce, as far as the settings say.
-fn own_call(config: &ChannelConfig, key: KeyRef, callers: &Callers) -> Call {
-    let (settings, mut call) = (&config.settings, Call::keyed(key));
-    if settings.effective_mode().has(Setting::Grade) {
-        call.source_id =
-            callers.unit_under(call.key).or(Some(settings.source_id.unwrap_or_default().get()));
-        call.destination_id = Some(settings.destination_id.unwrap_or_default().get());
-        (call.individual, call.emergency) = (settings.individual, settings.emergency);
-        call.grade = config.fixed_grade();
+fn begin(state: &GoingOn, direction: Direction, unix_time: u64, callers: &Callers) -> CallRecord {
+    let call = state.call.map(unmeasured);
+    let Call { key, source_id, destination_id, individual, grade, emergency, .. } =
+        call.unwrap_or_default();
+    CallRecord {
+        text: call.map(|call| call.to_string()).unwrap_or_default(),
+        source_id,
+        source_name: call.and_then(|call| Some(callers.name_in(&call)?.into())),
+        to: destination_id.filter(|_| individual == Some(true)),
+        key: key.map(|key| key.to_string()),
+        weak: state.is_weak,
+        grade: grade.map(|grade| grade.to_string()),
+        emergency: emergency == Some(true),
+        poor_signal: state.outcome == Outcome::PoorSignal,
+        ..CallRecord::new(unix_time, state.kind, direction, state.outcome)
     }
-    call
 }
 
 #[cfg(test)]
@@ -170,14 +160,18 @@ mod tests {
             let mut call = Call::default();
             (call.source_id, call.grade, call.snr_db) =
                 (Some(unit), Some(Grade::Best), Some(second));
-            let calls = Calls([Some((outcome, Some(call))), None]);
-            log.follow(Duration::from_secs(second as u64), 0, calls, &Callers::default());
+            let heard = GoingOn::new(CallKind::Voice, outcome, Some(call));
+            let time = (Duration::from_secs(second as u64), 0);
+            log.follow(time, Direction::Received, Some(heard), &Callers::default());
         }
-        let told =
-            log.records().into_iter().map(|call| (call.source_id, call.outcome, call.poor_signal));
+        let told = |call: CallRecord| (call.source_id, call.outcome, call.poor_signal, call.snr_db);
         assert_eq!(
-            Vec::from_iter(told),
-            [(Some(7), Private, true), (Some(8), Private, false), (Some(9), PoorSignal, true)]
+            Vec::from_iter(log.records().into_iter().map(told)),
+            [
+                (Some(7), Private, true, Some(1)),
+                (Some(8), Private, false, Some(3)),
+                (Some(9), PoorSignal, true, None)
+            ]
         );
     }
 }

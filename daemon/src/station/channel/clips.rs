@@ -4,10 +4,11 @@
 use super::news::News;
 use crate::config::{ChannelConfig, Ident};
 use crate::lanes::link::{Clip, Order, Progress, SendingHandle};
-use crate::protocol::StationEvent;
+use crate::protocol::{CallKind, StationEvent};
 use anyhow::Result;
 use std::sync::Arc;
 use std::time::Duration;
+use voxveil_engine::KeyRef;
 
 /// The call sign waits for a pause this long, so that it does not come between a question and its answer.
 const PAUSE_BEFORE_IDENT: Duration = Duration::from_secs(2);
@@ -26,6 +27,13 @@ pub enum ClipKind {
     Emergency,
 }
 
+/// What the log is to say of a clip that a client has asked for.
+#[derive(Clone, Default)]
+pub struct Label {
+    pub kind: CallKind,
+    pub key: Option<KeyRef>,
+}
+
 #[derive(Default)]
 pub struct Clips {
     /// Each is kept here until the lane has let go of it, so that it is never freed there.
@@ -35,6 +43,8 @@ pub struct Clips {
     /// Whether the last went out whole.
     pub was_played: bool,
     kind: ClipKind,
+    /// Of the last.
+    pub label: Option<Label>,
     /// Whether anything has been sent since the call sign was.
     owes_ident: bool,
     may_identify_at: Duration,
@@ -51,6 +61,12 @@ impl Clips {
     /// Whether the lane has let go of the last one.
     pub fn is_free(&self) -> bool {
         self.lent.iter().all(|samples| Arc::strong_count(samples) == 1)
+    }
+
+    /// The number and the label of one that is going out.
+    pub fn playing(&self, progress: Progress) -> Option<(u32, &Label)> {
+        let is_playing = self.is_due && progress.has_sounded && !progress.is_busy;
+        Some((self.number, self.label.as_ref().filter(|_| is_playing)?))
     }
 
     pub fn is_sending_emergency(&self) -> bool {
@@ -71,6 +87,7 @@ impl Clips {
         lane.order(Order::Clip(Clip { samples: samples.clone(), number, gives_way }))?;
         self.lent.retain(|samples| Arc::strong_count(samples) > 1);
         self.lent.push(samples);
+        self.label = None;
         (self.number, self.kind, self.is_due, self.was_played) = (number, kind, true, false);
         Ok(())
     }

@@ -1,13 +1,13 @@
 //! What can be asked of a channel between its ticks.
 
-use super::clips::ClipKind;
+use super::clips::{ClipKind, Label};
 use super::transmission::BUSY;
 use super::vocoder::FrameQueues;
 use super::{Channel, keys, status};
 use crate::lanes::link::{OWN_SEAT, Order};
 use crate::port::Endpoint;
 use crate::port::clearance::{Cleared, RadioOutput};
-use crate::protocol::{AudioPath, ClientId, Happening, StationEvent};
+use crate::protocol::{AudioPath, CallKind, ClientId, Happening, StationEvent};
 use crate::station::inhibit::{ChannelRecord, is_inhibited};
 use crate::tones::cues::Cue;
 use crate::tones::morse;
@@ -15,7 +15,7 @@ use anyhow::{Context, Result, ensure};
 use ringbuf::traits::Consumer;
 use std::sync::atomic::Ordering::Relaxed;
 use voxveil_engine::{
-    Address, Alarm, Cipher, Entropy, Event, GainDb, KeyId, Keyring, Setting, data,
+    Address, Alarm, Cipher, Entropy, Event, GainDb, KeyId, KeyRef, Keyring, Setting, data,
 };
 use voxveil_front_end::weakening;
 
@@ -83,8 +83,14 @@ impl Channel {
     }
 
     /// Keys the radio, sends the audio that `make` gives for its sample rate, and unkeys.
-    pub fn send_clip(&mut self, make: impl FnOnce(u32) -> Result<Vec<f32>>) -> Result<()> {
-        self.start_clip(ClipKind::Asked, make)
+    pub fn send_clip(
+        &mut self,
+        label: Label,
+        make: impl FnOnce(u32) -> Result<Vec<f32>>,
+    ) -> Result<()> {
+        self.start_clip(ClipKind::Asked, make)?;
+        self.clips.label = Some(label);
+        Ok(())
     }
 
     pub fn identify(&mut self) -> Result<()> {
@@ -111,7 +117,8 @@ impl Channel {
         }
         // A clip is flipped as it is sent.
         settings.flip = None;
-        self.send_clip(|rate_hz| {
+        let sent_under = KeyRef { cipher: key.key.cipher(), id: key.id };
+        self.send_clip(Label { kind: CallKind::Data, key: Some(sent_under) }, |rate_hz| {
             Ok(data::call_from(entropy, bytes, &settings, Some(key), rate_hz)?)
         })
     }

@@ -5,15 +5,20 @@ use crate::lanes::Panel;
 use crate::protocol::StationEvent;
 use crate::tones::cues::Cue;
 use std::mem::discriminant;
+use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use voxveil_engine::Event;
 use voxveil_front_end::{Callers, Reception};
+use voxveil_linktest::Spotter;
 
-/// A clear call is over once it has been silent for this long.
-const CLEAR_CALL_HANG: Duration = Duration::from_secs(2);
+/// A clear or an inverted call, which has no closing mark, is over once it has been silent for this long.
+const CALL_HANG: Duration = Duration::from_secs(2);
 /// The end of our own signal is still on its way back through the sound card.
 const DEAF_AFTER_PTT: Duration = Duration::from_millis(50);
+/// Between a link test's two soundings, with the time that it takes to notice the second.
+const LINK_TEST_GAP: Duration = Duration::from_millis(4800);
+const LINK_TEST_TAIL: Duration = Duration::from_millis(500);
 
 /// How the radio stands.
 #[derive(Clone, Copy)]
@@ -23,6 +28,18 @@ pub struct Conditions {
     pub hears_itself: bool,
     /// `None` if there is no way to tell.
     pub has_carrier: Option<bool>,
+    /// Its mode has no sync, so whatever is heard is a call.
+    pub inverts: bool,
+}
+
+/// Whether the receiver is giving the speakers anything.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Sound {
+    #[default]
+    None,
+    Now,
+    /// It last did at this time, and may again in the same call.
+    Paused(Duration),
 }
 
 #[derive(Default)]
@@ -30,9 +47,42 @@ pub struct Hearing {
     pub reception: Reception,
     clear_heard_at: Option<Duration>,
     deaf_until: Duration,
+    sound: Sound,
+    inverts: bool,
+    spotter: Spotter,
+    /// From when a link test's sounding was first heard, to when it last was.
+    link_test: Option<Range<Duration>>,
 }
 
 impl Hearing {
+    pub fn sound(&self) -> Sound {
+        self.sound
+    }
+
+    pub fn is_call_inverted(&self) -> bool {
+        self.inverts && self.sound != Sound::None
+    }
+
+    pub fn is_link_test(&self) -> bool {
+        self.link_test.is_some()
+    }
+
+    /// Takes the radio's own audio, since a squelch lets only parts of a link test through.
+    pub fn listen_for_link_test(&mut self, now: Duration, audio: &[f32]) {
+        if self.reception.call().is_some() {
+            self.link_test = None;
+        } else if !audio.is_empty() && self.spotter.hear(audio) {
+            self.link_test.get_or_insert(now..now).end = now;
+        }
+        let is_over = |heard: &mut Range<Duration>| {
+            let is_first_part = heard.end - heard.start < LINK_TEST_GAP;
+            now - heard.end > if is_first_part { LINK_TEST_GAP } else { LINK_TEST_TAIL }
+        };
+        if self.link_test.take_if(is_over).is_some() {
+            (self.spotter, self.sound, self.clear_heard_at) = Default::default();
+        }
+    }
+
     pub fn is_receiving_clear(&self) -> bool {
         self.clear_heard_at.is_some()
     }
@@ -40,6 +90,7 @@ impl Hearing {
     /// Whether the present call is clear. A private one may begin before a clear one is known to be over.
     pub fn is_call_clear(&self) -> bool {
         match self.reception {
+            _ if self.is_link_test() => false,
             locked @ Reception::Locked(_) => locked.is_unprotected(),
             other if other.call().is_some_and(|call| call.source_id.and(call.grade).is_some()) => {
                 false
@@ -86,9 +137,16 @@ impl Hearing {
         let has_speech = matches!(self.reception, Reception::Locked(call) if call.data.is_none());
         panel.is_playing_call.store(has_speech && !lacks_carrier, Relaxed);
 
+        self.inverts = radio.inverts;
+        self.sound = match self.sound {
+            _ if radio.can_receive && panel.is_sounding.load(Relaxed) => Sound::Now,
+            Sound::Now => Sound::Paused(now),
+            Sound::Paused(since) if now - since <= CALL_HANG => self.sound,
+            _ => Sound::None,
+        };
         let is_clear = radio.can_receive && panel.is_playing_clear.load(Relaxed)
             || self.reception.is_unprotected();
-        self.clear_heard_at.take_if(|heard_at| now - *heard_at > CLEAR_CALL_HANG);
+        self.clear_heard_at.take_if(|heard_at| now - *heard_at > CALL_HANG);
         if is_clear && self.clear_heard_at.replace(now).is_none() {
             news.cue(Cue::ClearComingIn);
             news.report(StationEvent::ClearReceived);

@@ -10,6 +10,7 @@ mod clips;
 mod commands;
 mod cords;
 mod courier;
+mod going_on;
 mod hearing;
 mod inbox;
 mod keys;
@@ -20,12 +21,14 @@ mod operators;
 mod replays;
 mod sequence;
 pub mod status;
+mod taps;
 mod transmission;
 mod trial;
 mod tuner;
 mod vocoder;
 mod wires;
 
+pub use clips::Label;
 pub use trial::Trial;
 pub use vocoder::FrameQueues;
 
@@ -36,7 +39,7 @@ use super::workshop::Workshop;
 use crate::config::ChannelConfig;
 use crate::lanes::link::OWN_SEAT;
 use crate::port::{Endpoint, Flow};
-use crate::protocol::{Happening, StationEvent};
+use crate::protocol::{Direction, Happening, StationEvent};
 use crate::tones::cues::Cue;
 use crate::wires::{Orders, Readings};
 use anyhow::{Context, Result, bail, ensure};
@@ -44,6 +47,7 @@ use audio::{Audio, Materials};
 use call_log::CallLog;
 use clips::Clips;
 use courier::{Courier, Outbox};
+use going_on::GoingOn;
 use hearing::{Conditions, Hearing};
 use inbox::Inbox;
 use keys::ChannelKeys;
@@ -55,6 +59,7 @@ use ringbuf::traits::Consumer;
 use sequence::Inputs;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
+use taps::Tap;
 use transmission::Transmission;
 use tuner::Tuner;
 use vocoder::OutsideVocoder;
@@ -101,6 +106,7 @@ pub struct Channel {
     clips: Clips,
     transmission: Transmission,
     hearing: Hearing,
+    radio_audio: Tap,
     inbox: Inbox,
     courier: Courier,
     outbox: Outbox,
@@ -132,6 +138,7 @@ impl Channel {
             clips: Clips::default(),
             transmission: Transmission::new(&config),
             hearing: Hearing::default(),
+            radio_audio: Tap::default(),
             inbox: Inbox::default(),
             courier: Courier::default(),
             outbox: Outbox::default(),
@@ -238,16 +245,26 @@ impl Channel {
         self.tune(around.keyring);
         self.transmit(around);
         self.wires.add_to(orders);
+        self.log_calls(around, &commons.registry.callers);
 
-        let (key, callers) = (self.keys.today(), &commons.registry.callers);
-        let calls =
-            call_log::Calls::of(&self.config, key, callers, &self.hearing, &self.transmission);
-        self.call_log.follow(around.now, around.unix_seconds, calls, callers);
         let News { events, cues } = std::mem::take(&mut self.news);
         let is_heard = |cue: &Cue| self.config.tones || *cue == Cue::Emergency;
         cues.into_iter().filter(is_heard).for_each(|cue| self.audio.play(cue));
         self.post_notice(&events);
         events
+    }
+
+    fn log_calls(&mut self, around: Surroundings, callers: &Callers) {
+        let lane = self.audio.receiver().map(|lane| &mut lane.radio);
+        let audio = self.radio_audio.take(lane, self.hearing.reception.call().is_none());
+        self.hearing.listen_for_link_test(around.now, &audio);
+
+        let (config, time) = (&self.config, (around.now, around.unix_seconds));
+        let ours = self.keys.today().map(|key| going_on::own_call(config, key, callers));
+        let sent = GoingOn::sent(config, ours, &self.transmission, &self.clips);
+        let received = GoingOn::received(config, &self.hearing);
+        self.call_log.follow(time, Direction::Received, received, callers);
+        self.call_log.follow(time, Direction::Sent, sent, callers);
     }
 
     fn refuses_replays(&self) -> bool {
@@ -313,6 +330,7 @@ impl Channel {
             can_receive: self.audio.can_receive,
             hears_itself: self.config.half_duplex && is_ptt_on,
             has_carrier: self.wires.has_carrier,
+            inverts: self.config.settings.effective_mode().ciphers().is_empty(),
         };
         self.hearing.follow(now, radio, &self.audio.panel, &mut self.news);
         let packets = self.audio.receiver().into_iter().flat_map(|lane| lane.packets.pop_iter());

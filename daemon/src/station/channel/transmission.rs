@@ -31,6 +31,14 @@ enum ClearChoice {
     EndingCall,
 }
 
+/// The last call that the engine has begun, which may not have left yet.
+#[derive(Clone, Copy)]
+pub struct Begun {
+    pub number: u32,
+    pub is_clear: bool,
+    pub has_ended: bool,
+}
+
 pub struct Transmission {
     pub sequence: Sequence,
     /// The lane's latest.
@@ -39,6 +47,9 @@ pub struct Transmission {
     pub is_talking: bool,
     /// Whether a call of ours is leaving, as opposed to a tone or a page.
     pub is_in_call: bool,
+    /// Until the radio is unkeyed.
+    pub begun: Option<Begun>,
+    calls_begun: u32,
     /// Why the last one was cut off or refused, until another starts.
     pub cut_off_by: Option<String>,
     clear_choice: Option<ClearChoice>,
@@ -56,6 +67,8 @@ impl Transmission {
             progress: Progress::default(),
             is_talking: false,
             is_in_call: false,
+            begun: None,
+            calls_begun: 0,
             cut_off_by: None,
             clear_choice: None,
             unsent: Vec::new(),
@@ -133,6 +146,15 @@ impl Transmission {
         let is_start = |event: &Event| matches!(event, Event::TransmitStart | Event::TransmitClear);
         let (held, mut due): (Vec<_>, Vec<_>) =
             events.partition(|event| is_start(event) || *event == Event::TransmitEnd);
+        for event in &held {
+            if is_start(event) {
+                self.calls_begun = self.calls_begun.wrapping_add(1);
+                let is_clear = *event == Event::TransmitClear;
+                self.begun = Some(Begun { number: self.calls_begun, is_clear, has_ended: false });
+            } else if let Some(call) = &mut self.begun {
+                call.has_ended = true;
+            }
+        }
         self.unsent.extend(held);
         if self.progress.has_sounded {
             due.append(&mut self.unsent);
@@ -159,7 +181,7 @@ impl Transmission {
             self.cut_off_by = None;
         } else if was_on || !self.progress.is_busy {
             self.unsent.clear();
-            self.is_in_call = false;
+            (self.is_in_call, self.begun) = (false, None);
         }
         let is_running_out = self.sequence.is_time_running_out(now);
         if !std::mem::replace(&mut self.is_time_running_out, is_running_out) && is_running_out {

@@ -5,7 +5,7 @@ use super::host::{Host, Vocoder};
 use super::{Contents, World};
 use serde_json::{Map, Value};
 use std::cell::RefMut;
-use voxveil_daemon::protocol::{self, AudioState, ChannelStatus, Reply, Request, Role};
+use voxveil_daemon::protocol::{self, AudioState, CallRecord, ChannelStatus, Reply, Request, Role};
 use voxveil_daemon::station::{Attachment, Input, Ticket};
 
 pub struct Client {
@@ -106,6 +106,11 @@ impl Client {
     /// Of the first channel.
     pub fn status(&self) -> ChannelStatus {
         self.statuses().swap_remove(0)
+    }
+
+    /// Of the channel of that name.
+    pub fn calls(&self, channel: &str) -> Vec<CallRecord> {
+        self.ask("calls").calls.unwrap().remove(channel).unwrap()
     }
 
     /// Gives how many seconds it took.

@@ -1,0 +1,105 @@
+//! What is being received or sent on a channel just now, in the terms of its log.
+
+use super::clips::Clips;
+use super::hearing::{Hearing, Sound};
+use super::transmission::Transmission;
+use crate::config::ChannelConfig;
+use crate::protocol::{CallKind, Outcome};
+use voxveil_engine::{Call, Cipher, KeyRef, Setting};
+use voxveil_front_end::{Callers, Reception};
+
+#[derive(Clone)]
+pub struct GoingOn {
+    pub kind: CallKind,
+    pub outcome: Outcome,
+    pub call: Option<Call>,
+    /// It is protected, but by something less than AES.
+    pub is_weak: bool,
+    /// Tells each of our own transmissions from the last.
+    pub serial: (CallKind, u32),
+    /// It is not in a pause that may turn out to have been its end.
+    pub is_sounding: bool,
+    /// Ours have not until the radio is ready.
+    pub has_aired: bool,
+}
+
+impl GoingOn {
+    pub fn new(kind: CallKind, outcome: Outcome, call: Option<Call>) -> Self {
+        let is_strong = call.and_then(|call| call.key).is_some_and(|key| is_secret(key.cipher));
+        let is_weak = outcome == Outcome::Private && !is_strong;
+        let serial = Default::default();
+        Self { kind, outcome, call, is_weak, serial, is_sounding: true, has_aired: true }
+    }
+
+    pub fn received(config: &ChannelConfig, hearing: &Hearing) -> Option<Self> {
+        let call = hearing.reception.call();
+        let outcome = match hearing.reception {
+            _ if hearing.is_link_test() => Outcome::NoSpeech,
+            _ if hearing.is_call_clear() => Outcome::Clear,
+            _ if hearing.is_call_inverted() => Outcome::Private,
+            Reception::Locked(Call { key: None, .. }) => Outcome::OpenData,
+            Reception::Locked(_) => protection(config),
+            Reception::Foreign(Call { individual: Some(true), .. }) => Outcome::OtherUnit,
+            Reception::PoorSignal(Call { grade: Some(_), .. }) => Outcome::PoorSignal,
+            Reception::NoKey(_) => Outcome::NoKey,
+            Reception::WrongKey(_) => Outcome::WrongKey,
+            Reception::Refused(..) => Outcome::Refused,
+            _ => return None,
+        };
+        let kind = match call {
+            _ if outcome == Outcome::NoSpeech => CallKind::LinkTest,
+            Some(Call { data: Some(_), .. }) => CallKind::Data,
+            _ => CallKind::Voice,
+        };
+        let is_sounding =
+            call.is_some() || kind == CallKind::LinkTest || hearing.sound() == Sound::Now;
+        Some(Self { is_sounding, ..Self::new(kind, outcome, call) })
+    }
+
+    /// `ours` is what a private call would announce, were it to start now.
+    pub fn sent(
+        config: &ChannelConfig,
+        ours: Option<Call>,
+        transmission: &Transmission,
+        clips: &Clips,
+    ) -> Option<Self> {
+        let progress = transmission.progress;
+        if let Some((number, label)) = clips.playing(progress) {
+            let outcome = if label.key.is_some() { Outcome::Private } else { Outcome::NoSpeech };
+            let clip = Self::new(label.kind, outcome, label.key.map(Call::keyed));
+            return Some(Self { serial: (label.kind, number), ..clip });
+        }
+        let begun = transmission.begun?;
+        let call = match begun.is_clear {
+            true => Self::new(CallKind::Voice, Outcome::Clear, None),
+            false => Self::new(CallKind::Voice, protection(config), ours),
+        };
+        Some(Self {
+            serial: (CallKind::Voice, begun.number),
+            is_sounding: !begun.has_ended,
+            has_aired: progress.has_sounded,
+            ..call
+        })
+    }
+}
+
+fn is_secret(cipher: Cipher) -> bool {
+    matches!(cipher, Cipher::Aes | Cipher::Noekeon)
+}
+
+fn protection(config: &ChannelConfig) -> Outcome {
+    if config.settings.uses_test_key() { Outcome::TestKey } else { Outcome::Private }
+}
+
+/// What our calls under `key` announce, as far as the settings say.
+pub fn own_call(config: &ChannelConfig, key: KeyRef, callers: &Callers) -> Call {
+    let (settings, mut call) = (&config.settings, Call::keyed(key));
+    if settings.effective_mode().has(Setting::Grade) {
+        call.source_id =
+            callers.unit_under(call.key).or(Some(settings.source_id.unwrap_or_default().get()));
+        call.destination_id = Some(settings.destination_id.unwrap_or_default().get());
+        (call.individual, call.emergency) = (settings.individual, settings.emergency);
+        call.grade = config.fixed_grade();
+    }
+    call
+}
