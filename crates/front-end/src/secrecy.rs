@@ -25,9 +25,16 @@ impl Secrecy {
         match settings.key_choice().map(|key| key.cipher) {
             _ if settings.uses_test_key() => Self::Published,
             _ if settings.effective_mode().ciphers().is_empty() => Self::Keyless,
-            Some(Cipher::Aes) => Self::Secret,
-            Some(Cipher::Des) => Self::Searchable,
-            Some(Cipher::Vsb) => Self::Analog,
+            cipher => cipher.map_or(Self::Guessable, Self::of_cipher),
+        }
+    }
+
+    /// Of speech under a keyring's key.
+    pub fn of_cipher(cipher: Cipher) -> Self {
+        match cipher {
+            Cipher::Aes => Self::Secret,
+            Cipher::Des => Self::Searchable,
+            Cipher::Vsb => Self::Analog,
             // A new cipher is not trusted until it is listed.
             _ => Self::Guessable,
         }

@@ -202,6 +202,11 @@ pub struct KeyLabel {
     pub cipher: String,
     pub key_id: u8,
     pub name: String,
+    /// Why it cannot be sent with today.
+    pub unusable: Option<String>,
+    /// Whether it protects speech less than the channel's present key does.
+    #[serde(default)]
+    pub weaker: bool,
 }
 
 impl Reply {

@@ -12,6 +12,8 @@ pub struct ChannelStatus {
     pub name: String,
     pub lamp: Lamp,
     pub lamp_text: String,
+    /// All that `lamp` could say, the most urgent first.
+    pub lamps: Vec<LitLamp>,
     pub mode: String,
     pub cipher: Option<String>,
     pub key_id: Option<u8>,
@@ -35,6 +37,8 @@ pub struct ChannelStatus {
     pub keyed: Option<bool>,
     pub keyed_outside: bool,
     pub ptt: bool,
+    /// Whether the time-out is about to end the transmission.
+    pub timeout_coming: bool,
     pub inhibited: bool,
     pub zeroized: bool,
     pub busy: bool,
@@ -80,6 +84,14 @@ pub enum Lamp {
     NoKey,
     #[default]
     Down,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct LitLamp {
+    pub lamp: Lamp,
+    pub text: String,
+    /// What to do about it; empty if there is nothing to do.
+    pub remedy: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -3,7 +3,8 @@
 use crate::ptt::{assert_unkeyed_for_good, talking};
 use crate::signals::{VOICE_HZ, hum, is_silent, scramble, share_at, speech};
 use crate::world::{RATE_HZ, Trouble, desk, start};
-use voxveil_daemon::protocol::AudioState;
+use voxveil_daemon::protocol::{AudioState, Lamp};
+use voxveil_engine::Cipher;
 
 #[test]
 fn losing_the_radio_or_the_microphone_unkeys_is_told_once_and_leaves_reception_running() {
@@ -103,4 +104,20 @@ fn cues_and_meters_work_though_the_radio_s_other_side_was_never_there() {
     let (_world, admin) = start_without("radio");
     assert_eq!(admin.status().levels.microphone.peak_db, -14.0);
     admin.is_refused("ptt on=true", "not running");
+}
+
+#[test]
+fn clear_hides_no_fault_and_a_fault_names_its_device_until_it_is_mended() {
+    let (world, admin) = start(&desk(""));
+    admin.ask("clear");
+    world.cable("mic").trouble = Some(Trouble::Unplugged);
+    admin.disk().edit_keyring(|keys| _ = keys.remove(Cipher::Vsb, 3.try_into().unwrap()));
+    admin.await_event("keyring_changed");
+    let lamps = admin.status().lamps;
+    let lit = Vec::from_iter(lamps.iter().map(|lit| lit.lamp));
+    assert_eq!(lit, [Lamp::Clear, Lamp::NoKey, Lamp::Down, Lamp::NoKey]);
+    assert!(lamps[1].remedy.contains("keys load") && lamps[2].text.contains("pulseaudio:mic"));
+    assert!(lamps[2].remedy.starts_with("Check the microphone."));
+    world.cable("mic").trouble = None;
+    admin.await_status(|status| status.lamps.iter().all(|lit| lit.lamp != Lamp::Down));
 }

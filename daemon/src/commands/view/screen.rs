@@ -135,6 +135,12 @@ fn lamps(channel: &ChannelStatus) -> Line<'_> {
         Lamp::Private if channel.caution.is_some() => badge("WEAK", Color::Yellow),
         Lamp::Private => badge("PRIVATE", Color::Green),
     };
+    let hidden = |lamp, word, colour| {
+        let is_hidden = channel.lamp != lamp && channel.lamps.iter().any(|lit| lit.lamp == lamp);
+        if is_hidden { badge(word, colour) } else { Span::default() }
+    };
+    let [down, no_key] =
+        [hidden(Lamp::Down, "DOWN", Color::Gray), hidden(Lamp::NoKey, "NO KEY", Color::Yellow)];
     let transmitter = match channel.keyed {
         Some(true) => badge("ON AIR", Color::Yellow),
         Some(false) if channel.inhibited => badge("INHIBITED", Color::Cyan),
@@ -154,7 +160,7 @@ fn lamps(channel: &ChannelStatus) -> Line<'_> {
     let unit = unit.unwrap_or_default();
     let grade = channel.grade.as_ref().map(|grade| format!(", grade {grade}")).unwrap_or_default();
     let settings = format!(" {}{key}{unit}{grade}  ", channel.mode).into();
-    Line::from_iter([privacy, " ".into(), transmitter, settings])
+    Line::from_iter([privacy, down, no_key, " ".into(), transmitter, settings])
 }
 
 fn meter(name: &str, Level { peak_db, clips, gain_db }: Level) -> Line<'static> {

@@ -2,15 +2,16 @@
 
 use super::Channel;
 use crate::config::ChannelConfig;
+use crate::port::Endpoint;
 use crate::protocol::{
-    AudioState, ChannelStatus, KeyLabel, Lamp, Level, Paths, ReceptionState, SiteStatus,
+    AudioState, ChannelStatus, KeyLabel, Lamp, Level, LitLamp, Paths, ReceptionState, SiteStatus,
 };
 use crate::station::ports::{Patching, Ports, WatchedPort, needs_of};
 use crate::tones::test_tone;
 use std::sync::atomic::Ordering::Relaxed;
 use voxveil_dsp::level;
 use voxveil_engine::{Address, Entry, Grade, Keyring, Setting};
-use voxveil_front_end::{Callers, Reception};
+use voxveil_front_end::{Callers, Reception, Secrecy};
 
 /// Under -60 dB, a steady tone is taken for crosstalk.
 const LEAST_TEST_TONE: f32 = 1e-3;
@@ -29,11 +30,14 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
     };
     let far_end = hearing.reception.call().filter(|_| reception != ReceptionState::Standby);
     let own_unit = callers.own_unit().filter(|_| channel.keys.is_in_fleet);
-    let (lamp, lamp_text) = lamp(channel);
+    let lamps = lamps(channel);
+    let private = || (Lamp::Private, config.caution().unwrap_or_default().into());
+    let (lamp, lamp_text) = lamps.first().map_or_else(private, |lit| (lit.lamp, lit.text.clone()));
     let [address, receive_address] = addresses(config);
     ChannelStatus {
         lamp,
         lamp_text,
+        lamps,
         paths: Paths {
             microphone: config.microphone.is_some(),
             radio_out: config.radio_out.is_some(),
@@ -68,6 +72,7 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         keyed: wires.is_on(),
         keyed_outside: wires.is_on_from_outside(),
         ptt: channel.operators.is_pressed(),
+        timeout_coming: transmission.sequence.is_time_running_out(channel.now),
         inhibited: channel.is_inhibited,
         zeroized: channel.keys.is_zeroized,
         busy: channel.is_busy(),
@@ -99,35 +104,67 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
     }
 }
 
-/// The channel's state in one word, with a sentence that says why. Clear speech going out outranks all else.
-fn lamp(channel: &Channel) -> (Lamp, String) {
+/// All that keeps the channel from being simply private. Clear speech going out outranks the rest.
+fn lamps(channel: &Channel) -> Vec<LitLamp> {
+    use Lamp::{Clear, Down, NoKey};
+    const MEND_WIRE: &str = "Check the key line's cable, or rigctld. It is tried again by itself";
+    const LOAD_KEYS: &str = "Load keys with `voxveil keys load`";
     let Channel { keys, audio, hearing, wires, .. } = channel;
-    let is_listening = !channel.is_transmitting();
+    let mut lamps = Vec::new();
+    let mut light = |lamp, text: &str, remedy: &str| {
+        lamps.push(LitLamp { lamp, text: text.into(), remedy: remedy.into() })
+    };
+    let (is_listening, may_be_keyed) = (!channel.is_transmitting(), wires.is_on().is_none());
     if channel.transmission.is_clear() {
-        (Lamp::Clear, "Anyone can hear what is sent".into())
-    } else if let Some(fault) = wires.fault().filter(|_| wires.is_on().is_none()) {
-        (Lamp::Down, fault.into())
-    } else if keys.is_zeroized {
-        (Lamp::NoKey, "The keys have been zeroized".into())
-    } else if let Some(Err(reason)) = &keys.sending {
-        (Lamp::NoKey, reason.clone())
-    } else if let Some(fault) = channel.alarm.as_deref().or(wires.fault()) {
-        (Lamp::Down, fault.into())
-    } else if audio.state == AudioState::Down {
-        (Lamp::Down, audio.trouble().unwrap_or("The audio is starting".into()))
-    } else if wires.is_on_from_outside() {
-        (Lamp::Clear, "Something else has keyed the radio".into())
-    } else if is_listening
-        && matches!(hearing.reception, Reception::NoKey(_) | Reception::WrongKey(_))
-    {
-        (Lamp::NoKey, "This call is under a key that we lack".into())
-    } else if is_listening && hearing.is_call_clear() {
-        (Lamp::Clear, "This call is coming in unprotected".into())
-    } else if keys.lacks_receiving_key {
-        (Lamp::NoKey, "The keyring has no key for this mode's calls".into())
-    } else {
-        (Lamp::Private, channel.config.caution().unwrap_or_default().into())
+        light(Clear, "Anyone can hear what is sent", "");
     }
+    if let Some(fault) = wires.fault().filter(|_| may_be_keyed) {
+        light(Down, fault, MEND_WIRE);
+    }
+    if keys.is_zeroized {
+        light(NoKey, "The keys have been zeroized", LOAD_KEYS);
+    } else if let Some(Err(reason)) = &keys.sending {
+        light(NoKey, reason, "Choose another key, or load one with `voxveil keys load`");
+    }
+    if let Some(alarm) = &channel.alarm {
+        light(Down, alarm, "Run `voxveild ctl reload`");
+    }
+    if let Some(fault) = wires.fault().filter(|_| !may_be_keyed) {
+        light(Down, fault, MEND_WIRE);
+    }
+    if audio.state == AudioState::Down {
+        let trouble = audio.trouble().unwrap_or("The audio is starting".into());
+        light(Down, &trouble, &what_to_check(channel));
+    }
+    if wires.is_on_from_outside() {
+        light(Clear, "Something else has keyed the radio", "Stop sending, and look at the radio");
+    }
+    if is_listening && matches!(hearing.reception, Reception::NoKey(_) | Reception::WrongKey(_)) {
+        light(NoKey, "This call is under a key that we lack", "Ask the caller for a fill file");
+    } else if is_listening && hearing.is_call_clear() {
+        light(Clear, "This call is coming in unprotected", "");
+    }
+    if keys.lacks_receiving_key && !keys.is_zeroized {
+        light(NoKey, "The keyring has no key for this mode's calls", LOAD_KEYS);
+    }
+    lamps
+}
+
+/// Names each lost device by its job.
+fn what_to_check(Channel { config, audio, .. }: &Channel) -> String {
+    let paths = [
+        ("the microphone", config.microphone.as_slice()),
+        ("the output to the radio", config.radio_out.as_slice()),
+        ("the input from the radio", config.radio_in.as_slice()),
+        ("the speaker", config.speaker.as_slice()),
+        ("the sites", &config.sites),
+    ];
+    let is_lost = |devices: &[Endpoint]| devices.iter().any(|one| audio.lost.contains_key(&one.id));
+    let lost = Vec::from_iter(paths.iter().filter(|path| is_lost(path.1)).map(|path| path.0));
+    if lost.is_empty() {
+        return String::new();
+    }
+    format!("Check {}. It is tried again by itself", lost.join(" and "))
 }
 
 fn sites(Channel { config, audio, .. }: &Channel) -> Vec<SiteStatus> {
@@ -161,6 +198,8 @@ pub fn key_labels(Channel { config, .. }: &Channel, keyring: &Keyring) -> Vec<Ke
         cipher: entry.key.cipher().to_string(),
         key_id: entry.id.get(),
         name: entry.name.clone(),
+        unusable: entry.key.terms().check_date(keyring.today()).err().map(|why| why.to_string()),
+        weaker: Secrecy::of_cipher(entry.key.cipher()) < Secrecy::of(&config.settings),
     };
     keyring.entries().filter(suits).map(label).collect()
 }
