@@ -57,6 +57,9 @@ pub enum Action {
         /// Stop after this long, instead of at Ctrl-C
         #[arg(long)]
         seconds: Option<f64>,
+        /// Call this unit alone, in sealed mode
+        #[arg(long, value_name = "UNIT")]
+        to: Option<u16>,
         #[command(flatten)]
         which: Which,
     },
@@ -212,10 +215,10 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
                 writeln!(std::io::stdout(), "{}", printable(client.next(None)?))?;
             }
         }
-        Action::Ptt { state: Switch::On, seconds, which } => {
-            return talk(client, which.channel, seconds);
+        Action::Ptt { state: Switch::On, seconds, to, which } => {
+            return talk(client, which.channel, to, seconds);
         }
-        Action::Ptt { which, .. } => Request::Ptt { channel: which.channel, on: false },
+        Action::Ptt { which, .. } => Request::Ptt { channel: which.channel, on: false, to: None },
         Action::Clear { once, which } => Request::Clear { channel: which.channel, once },
         Action::Secure(which) => Request::Secure { channel: which.channel },
         Action::Key { cipher, key_id, which } => {
@@ -300,14 +303,19 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
 }
 
 /// Closing the connection is what releases push-to-talk.
-fn talk(mut client: Client, channel: Option<String>, seconds: Option<f64>) -> Result<()> {
+fn talk(
+    mut client: Client,
+    channel: Option<String>,
+    to: Option<u16>,
+    seconds: Option<f64>,
+) -> Result<()> {
     let length = seconds
         .map(Duration::try_from_secs_f64)
         .transpose()
         .context("--seconds is not a length of time")?;
     let started = Instant::now();
     client.ask(&Request::Events {})?;
-    client.ask(&Request::Ptt { channel: channel.clone(), on: true })?;
+    client.ask(&Request::Ptt { channel: channel.clone(), on: true, to })?;
     eprintln!("Transmitting; Ctrl-C ends it.");
     let left = || length.map(|length| length.saturating_sub(started.elapsed()));
     while left() != Some(Duration::ZERO) {

@@ -125,6 +125,9 @@ pub struct ChannelConfig {
     pub frames: Option<Frames>,
     #[serde(skip)]
     pub line_number: usize,
+    /// Browsers can stand in for its microphone and its speaker.
+    #[serde(skip)]
+    pub has_console: bool,
     /// Known once it has been checked, as are the rest.
     #[serde(skip)]
     pub wiring: Wiring,
@@ -291,7 +294,11 @@ impl ChannelConfig {
             }
         } else {
             ensure!(sends || self.microphone.is_none(), "a `microphone` needs a `radio-out`");
-            ensure!(receives == self.speaker.is_some(), "`radio-in` and `speaker` go together");
+            ensure!(receives || self.speaker.is_none(), "a `speaker` needs a `radio-in`");
+            ensure!(
+                !receives || self.speaker.is_some() || self.has_console,
+                "`radio-in` needs a `speaker`, or a `console` for browsers to listen at"
+            );
         }
         Ok(())
     }
@@ -359,7 +366,7 @@ impl ChannelConfig {
         if !self.sites.is_empty() {
             Relay::new(settings, self.sites.len(), stream)?;
         }
-        match (&self.frames, &self.microphone) {
+        match (&self.frames, self.is_for_talking()) {
             (Some(_), _) if self.radio_out.is_some() => {
                 Transmitter::with_frames(settings, keyring, stream, entropy)?
                     .0
@@ -367,10 +374,10 @@ impl ChannelConfig {
                     .map(drop)?
             }
             (Some(_), _) => Receiver::with_frames(settings, keyring, stream).map(drop)?,
-            (None, Some(_)) => {
+            (None, true) => {
                 Transmitter::new(settings, keyring, stream, entropy)?.check_key().map(drop)?
             }
-            (None, None) => Receiver::new(settings, keyring, stream).map(drop)?,
+            (None, false) => Receiver::new(settings, keyring, stream).map(drop)?,
         }
         Ok(())
     }
@@ -389,7 +396,31 @@ impl ChannelConfig {
     }
 
     pub fn sends_speech(&self) -> bool {
-        self.radio_out.is_some() && (self.microphone.is_some() || self.frames.is_some())
+        self.is_for_talking() || self.check_takes_other_microphones().is_ok()
+    }
+
+    /// Whether it is of no use without a key to send with. One that has a speaker but no microphone,
+    /// or only a `radio-out`, may be there to send pages.
+    pub fn is_for_talking(&self) -> bool {
+        let is_for_browsers =
+            self.radio_in.is_some() && self.speaker.is_none() && self.sites.is_empty();
+        self.radio_out.is_some()
+            && (self.microphone.is_some() || self.frames.is_some() || is_for_browsers)
+    }
+
+    pub fn check_takes_other_microphones(&self) -> Result<(), Refusal> {
+        let could_have_one =
+            self.radio_out.is_some() && self.frames.is_none() && self.sites.is_empty();
+        if self.microphone.is_none() && !(self.has_console && could_have_one) {
+            return Err(Refusal::NoMicrophones);
+        }
+        // Tones in a microphone's audio could ask for clear speech.
+        let is_a_line = self.settings.tone_remote == Some(true) || self.talk.is_endless;
+        if is_a_line { Err(Refusal::IsLine) } else { Ok(()) }
+    }
+
+    pub fn plays_speech(&self) -> bool {
+        self.radio_in.is_some() && self.frames.is_none()
     }
 
     /// A relay holds no key, and a channel that only sends tones and pages may not need one.

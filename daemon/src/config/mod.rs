@@ -111,7 +111,11 @@ impl Config {
         let number = |channel: Spanned<ChannelConfig>| {
             let line_number =
                 1 + text.get(..channel.span().start).unwrap_or_default().matches('\n').count();
-            ChannelConfig { line_number, ..channel.into_inner() }
+            ChannelConfig {
+                line_number,
+                has_console: file.console.is_some(),
+                ..channel.into_inner()
+            }
         };
         let [keyring, passphrase_file] =
             [file.keyring, file.passphrase_file].map(|path| path.map(|path| folder.join(path)));

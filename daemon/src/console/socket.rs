@@ -1,7 +1,7 @@
 //! One page's WebSocket. Each message is one line of the control protocol.
 
 use crate::control::{LATECOMER_PATIENCE, MAX_LINE_BYTES, Message, Session};
-use crate::protocol::{Request, Role};
+use crate::protocol::{Origin, Request, Role};
 use anyhow::{Result, ensure};
 use std::collections::BTreeSet;
 use std::io::ErrorKind;
@@ -25,7 +25,7 @@ pub fn converse(stream: TcpStream, host: &SyncSender<Message>, role: Role) -> Re
         .max_message_size(Some(MAX_LINE_BYTES))
         .max_frame_size(Some(MAX_LINE_BYTES));
     let mut socket = WebSocket::from_raw_socket(stream, protocol::Role::Server, Some(limits));
-    let (session, outgoing) = Session::open(host, role);
+    let (session, outgoing) = Session::open(host, role, Origin::OwnPage);
     let opened_at = Instant::now();
     let (mut heard_at, mut held_channels, mut awaited) = (Instant::now(), BTreeSet::new(), None);
     loop {
@@ -36,8 +36,10 @@ pub fn converse(stream: TcpStream, host: &SyncSender<Message>, role: Role) -> Re
         match line.as_deref().and_then(Session::parse) {
             Some(Ok(request)) => {
                 match &request {
-                    Request::Ptt { channel, on: true } => _ = held_channels.insert(channel.clone()),
-                    Request::Ptt { channel, on: false } | Request::LetGo { channel } => {
+                    Request::Ptt { channel, on: true, .. } => {
+                        _ = held_channels.insert(channel.clone())
+                    }
+                    Request::Ptt { channel, on: false, .. } | Request::LetGo { channel } => {
                         _ = held_channels.remove(channel)
                     }
                     _ => {}

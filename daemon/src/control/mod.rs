@@ -1,6 +1,6 @@
 //! The control socket: one JSON object a line, each way.
 
-use crate::protocol::{Client, ClientId, FULL, Reply, Request, Role, to_line};
+use crate::protocol::{Client, ClientId, FULL, Origin, Reply, Request, Role, to_line};
 use crate::system::socket::{Listener, Stream, hang_up};
 use anyhow::{Context, Result, anyhow, bail};
 use serde::Serialize;
@@ -72,10 +72,14 @@ pub struct Session<'a> {
 
 impl<'a> Session<'a> {
     /// With the queue of what is to be sent to the client.
-    pub fn open(host: &'a SyncSender<Message>, role: Role) -> (Self, Receiver<Outgoing>) {
+    pub fn open(
+        host: &'a SyncSender<Message>,
+        role: Role,
+        origin: Origin,
+    ) -> (Self, Receiver<Outgoing>) {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         let (queue, outgoing) = mpsc::sync_channel(MOST_WAITING_LINES);
-        let client = Client { id: NEXT.fetch_add(1, Ordering::Relaxed), role };
+        let client = Client { id: NEXT.fetch_add(1, Ordering::Relaxed), role, origin };
         (Self { client, outbox: Outbox(queue), host }, outgoing)
     }
 
@@ -85,7 +89,7 @@ impl<'a> Session<'a> {
     }
 
     pub fn ask(&self, request: Request) -> Result<()> {
-        Ok(self.host.send(Message::Request(self.client, request, self.outbox.clone()))?)
+        Ok(self.host.send(Message::Request(self.client.clone(), request, self.outbox.clone()))?)
     }
 
     /// The host passes it on, so that it keeps its place among the replies.
@@ -143,7 +147,7 @@ pub fn serve(listener: Listener, host: SyncSender<Message>) {
 }
 
 fn converse(stream: Stream, host: &SyncSender<Message>, role: Role) -> Result<()> {
-    let (session, outgoing) = Session::open(host, role);
+    let (session, outgoing) = Session::open(host, role, Origin::Socket);
     let mut writer = stream.try_clone()?;
     writer.set_write_timeout(Some(WRITE_PATIENCE))?;
     let (client, on_hanging_up) = (session.client.id, host.clone());

@@ -53,6 +53,8 @@ pub struct Cord<End> {
     pub ptt: Arc<PeerPtt>,
     /// For a speaker.
     pub cues: Option<HeapProd<Cue>>,
+    /// With its gain: the channel's, or one of its own.
+    pub meters: Arc<Panel>,
 }
 
 /// What a cord is to join.
@@ -84,12 +86,13 @@ impl Span {
         let (mut inlet, outlet) =
             elastic::connect(self.port_timing, self.lane_timing, meters.sending.clone())?;
         let (mut ramp, shown) = (Gain::new(self.port_timing.rate_hz), ptt.clone());
+        let cord = Cord { end: Some(outlet.into()), ptt, cues: None, meters: meters.clone() };
         let plug = self.port.plug(input.side, move |block| {
             shown.show(block.ptt);
             meters.faders.of(path).pass(&mut ramp, block.samples);
             inlet.push(block.samples, block.at_seconds);
         });
-        Ok((Cord { end: Some(outlet.into()), ptt, cues: None }, vec![plug]))
+        Ok((cord, vec![plug]))
     }
 
     pub fn speaker(self, speaker: &Cleared) -> Result<(Cord<Inlet>, Vec<Plug>)> {
@@ -98,6 +101,8 @@ impl Span {
             elastic::connect(self.lane_timing, self.port_timing, meters.receiving.clone())?;
         let ((cues, mut player), mut ramp) = (CuePlayer::new(rate_hz), Gain::new(rate_hz));
         let (panel, mut sounded_at) = (self.panel, f64::NEG_INFINITY);
+        let (ptt, cues) = (Arc::default(), Some(cues));
+        let cord = Cord { end: Some(inlet.into()), ptt, cues, meters: meters.clone() };
         let plug = self.port.plug(speaker.endpoint().side, move |block| {
             outlet.pull(block.samples, block.at_seconds);
             player.mix_into(block.samples);
@@ -107,6 +112,6 @@ impl Span {
             block.ptt = Ptt::pressed_if(block.at_seconds - sounded_at < SPEAKER_HANG_SECONDS);
             meters.faders.speaker.pass(&mut ramp, block.samples);
         });
-        Ok((Cord { end: Some(inlet.into()), ptt: Arc::default(), cues: Some(cues) }, vec![plug]))
+        Ok((cord, vec![plug]))
     }
 }

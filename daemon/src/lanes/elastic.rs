@@ -96,6 +96,13 @@ impl Outlet {
         }
     }
 
+    /// In place of a pull whose audio is not wanted. It keeps as much in hand as if it had been.
+    pub fn idle(&mut self, frames: usize, now_seconds: f64) {
+        self.is_flowing = false;
+        self.steer(frames, now_seconds);
+        (self.is_flowing, self.unused) = (false, 0);
+    }
+
     fn steer(&mut self, frames: usize, now_seconds: f64) {
         // Counting what the input device has gathered since its last callback takes out the
         // sawtooth that two unrelated block sizes would make.

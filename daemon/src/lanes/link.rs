@@ -152,6 +152,7 @@ pub struct SendingHandle {
     pub frames: Option<FrameWriter>,
     pub microphones: Lender<Patch<Outlet>>,
     pub sites: Lender<Patch<Outlet>>,
+    pub intercom: Lender<Patch<Inlet>>,
 }
 
 impl SendingHandle {
@@ -184,6 +185,7 @@ pub fn connect_feed(
     timing: Timing,
     microphones: Lender<Patch<Outlet>>,
     sites: Lender<Patch<Outlet>>,
+    intercom: Lender<Patch<Inlet>>,
 ) -> (SendingHandle, FeedLink) {
     let (command_in, command_out) = triple_buffer(&Command::default());
     let (progress_in, progress_out) = triple_buffer(&Progress::default());
@@ -201,6 +203,7 @@ pub fn connect_feed(
             frames: None,
             microphones,
             sites,
+            intercom,
         },
         FeedLink {
             command: command_out,
@@ -247,6 +250,7 @@ pub struct ReceivingHandle {
     pub played: HeapCons<Played>,
     pub not_to_play: Lender<Vec<Played>>,
     pub speakers: Lender<Patch<Inlet>>,
+    pub intercom: Lender<Patch<Outlet>>,
     /// The radio's audio, while [`Panel::is_tapped`](super::Panel::is_tapped).
     pub tap: HeapCons<f32>,
     /// The same, less its silences and whatever the station is deaf to.

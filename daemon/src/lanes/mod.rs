@@ -24,6 +24,7 @@ mod resampler;
 mod steering;
 #[cfg(all(test, target_os = "linux"))]
 mod tests;
+pub mod tie;
 
 pub use elastic::{Inlet, Outlet};
 pub use panel::{Fader, Panel, PeerPtt};

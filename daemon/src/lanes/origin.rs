@@ -1,17 +1,26 @@
 //! Where a radio's signal comes from: its operators' voices, a repeater's sites, or both.
 
 use super::cord::Bank;
-use super::elastic::Outlet;
+use super::elastic::{Inlet, Outlet};
 use super::link::{Command, OWN_SEAT, PttState, Tuning};
+use super::panel::Panel;
 use super::repeater::Repeater;
+use crate::port::MAX_FRAMES;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use voxveil_engine::data::ShortData;
 use voxveil_engine::{Event, Transmitter};
 use voxveil_front_end::{Vox, VoxSettings};
+
+static SILENCE: [f32; MAX_FRAMES] = [0.0; MAX_FRAMES];
 
 /// The operators' microphones, and the one transmitter that they share.
 pub struct Voice {
     /// By seat.
     pub microphones: Bank<Outlet>,
+    /// To the receiving lane, so that the other operators hear whoever is talking.
+    pub intercom: Bank<Inlet>,
+    pub panel: Arc<Panel>,
     pub vox: Option<(Vox, VoxSettings)>,
     pub obeys_console: bool,
     /// A `loop` is always pressed, which must not count if a console is to key it.
@@ -36,11 +45,11 @@ pub struct Activity {
 }
 
 impl Voice {
-    /// Fills `speech` from one seat's microphone. The others are kept flowing, and thrown away.
+    /// Fills `speech` from one seat's microphone. What the others hear is thrown away.
     fn listen(&mut self, seat: usize, speech: &mut [f32], now_seconds: f64) {
         let microphones = self.microphones.ends();
         for (_, other) in microphones.iter_mut().enumerate().filter(|(place, _)| *place != seat) {
-            other.iter_mut().for_each(|other| other.pull(speech, now_seconds));
+            other.iter_mut().for_each(|other| other.idle(speech.len(), now_seconds));
         }
         match microphones.get_mut(seat).and_then(Option::as_mut) {
             Some(microphone) => microphone.pull(speech, now_seconds),
@@ -57,7 +66,7 @@ impl Voice {
         mut on_event: impl FnMut(Event),
     ) -> Activity {
         self.listen(command.seat, output, now_seconds);
-        let Self { vox, obeys_console, is_endless, transmitter, .. } = self;
+        let Self { vox, obeys_console, is_endless, transmitter, intercom, panel, .. } = self;
         // Another's voice must not leave the channel's own microphone open.
         let is_own = command.seat == OWN_SEAT;
         let is_voiced = vox.as_mut().is_some_and(|(vox, settings)| {
@@ -67,7 +76,16 @@ impl Voice {
         let is_wanted = is_pressed || is_voiced;
         transmitter.set_clear(command.is_clear);
         transmitter.set_clock(command.unix_seconds);
-        transmitter.set_transmit(is_wanted && may_start && command.ptt != PttState::Barred);
+        let is_sent = is_wanted && may_start && command.ptt != PttState::Barred;
+        transmitter.set_transmit(is_sent);
+        if is_sent {
+            panel.talking_seat.store(command.seat, Relaxed);
+        }
+        for others in intercom.ends().iter_mut().flatten() {
+            // A microphone that is not on the air is heard by nobody.
+            let overheard = if is_sent { &*output } else { &SILENCE[..output.len()] };
+            others.push(overheard, now_seconds);
+        }
         transmitter.process(output, |_, event| on_event(event));
         let is_on_air = transmitter.is_on_air();
         Activity {

@@ -5,7 +5,7 @@ use crate::port::Ptt;
 use crate::protocol::Paths;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicI16, AtomicU32};
+use std::sync::atomic::{AtomicBool, AtomicI16, AtomicU32, AtomicUsize};
 use voxveil_dsp::level::{self, Gain};
 use voxveil_engine::Relay;
 
@@ -73,6 +73,8 @@ pub struct Panel {
     pub is_repeater_off: AtomicBool,
     /// Set by the station: the time by which a call is stale.
     pub unix_seconds: AtomicU32,
+    /// Whose microphone was last sent.
+    pub talking_seat: AtomicUsize,
     pub radio_ptt: PeerPtt,
     pub sites: [SiteLamp; Relay::MAX_SITES],
 }

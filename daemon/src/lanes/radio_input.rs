@@ -1,7 +1,7 @@
 //! The callback that listens to a radio.
 
 use super::cord::Bank;
-use super::elastic::Inlet;
+use super::elastic::{Inlet, Outlet};
 use super::link::{
     AudioCopier, Delivery, MOST_OPERATORS, ReceivingHandle, Tuning, audio_tap, event_queue,
 };
@@ -51,6 +51,9 @@ pub struct RadioInput {
     samples_until_shut: usize,
     radio: AudioCopier,
     speakers: Bank<Inlet>,
+    intercom: Bank<Outlet>,
+    /// Room for a block with the talker mixed in.
+    with_talker: Vec<f32>,
 }
 
 impl RadioInput {
@@ -67,6 +70,7 @@ impl RadioInput {
         let ((played, told), (reminder, not_to_play)) =
             (HeapRb::new(MOST_WAITING).split(), shuttle());
         let (speakers, bank) = Bank::new(MOST_OPERATORS);
+        let (intercom, intercom_bank) = Bank::new(1);
         let (copier, radio) = audio_tap(timing);
         let input = Self {
             panel,
@@ -87,6 +91,8 @@ impl RadioInput {
             samples_until_shut: 0,
             radio: copier,
             speakers: bank,
+            intercom: intercom_bank,
+            with_talker: vec![0.0; MAX_FRAMES],
         };
         (
             input,
@@ -100,6 +106,7 @@ impl RadioInput {
                 not_to_play: reminder,
                 frames: None,
                 speakers,
+                intercom,
                 tap: tapped,
                 radio,
             },
@@ -110,8 +117,22 @@ impl RadioInput {
         self.panel.radio_ptt.show(block.ptt);
         self.panel.faders.radio_in.pass(&mut self.ramp, block.samples);
         self.receive(block.samples);
-        for speaker in self.speakers.ends().iter_mut().flatten() {
-            speaker.push(block.samples, block.at_seconds);
+        self.play(block.samples, block.at_seconds);
+    }
+
+    /// Every operator but the talker hears the talker too.
+    fn play(&mut self, received: &[f32], at_seconds: f64) {
+        let mut with_talker = received;
+        if let [Some(talker)] = self.intercom.ends() {
+            let mixed = &mut self.with_talker[..received.len()];
+            talker.pull(mixed, at_seconds);
+            mixed.iter_mut().zip(received).for_each(|(sum, sample)| *sum += sample);
+            with_talker = mixed;
+        }
+        let talking_seat = self.panel.talking_seat.load(Relaxed);
+        for (seat, speaker) in self.speakers.ends().iter_mut().enumerate() {
+            let audio = if seat == talking_seat { received } else { with_talker };
+            speaker.iter_mut().for_each(|speaker| speaker.push(audio, at_seconds));
         }
     }
 

@@ -48,13 +48,16 @@ pub fn sending(
 ) -> Result<(SendingHandle, Vec<Plug>)> {
     let (microphones, microphone_bank) = Bank::new(MOST_OPERATORS);
     let (sites, site_bank) = Bank::new(channel.sites.len());
-    let (mut handle, link) = connect_feed(timing, microphones, sites);
+    let (intercom, intercom_bank) = Bank::new(1);
+    let (mut handle, link) = connect_feed(timing, microphones, sites, intercom);
     let mut origin = Origin { voice: None, repeater: None };
     if channel.sites.is_empty() || channel.microphone.is_some() {
         let (transmitter, frames) = transmitter(channel, timing, keyring, tools)?;
         handle.frames = frames;
         origin.voice = Some(Box::new(Voice {
             microphones: microphone_bank,
+            intercom: intercom_bank,
+            panel: panel.clone(),
             vox: vox(channel, timing),
             obeys_console: channel.settings.tone_remote == Some(true),
             is_endless: channel.talk.is_endless,

@@ -2,6 +2,7 @@
 
 use super::cord::{Cord, Span};
 use super::link::*;
+use super::tie::{Socket, tie};
 use super::{Inlet, Panel, Tools, receiving, sending};
 use crate::config::{ChannelConfig, Config};
 use crate::port::{Connection, Flow, Needs, Opening, Plug, Port, PortId, Ptt, Timing};
@@ -93,6 +94,10 @@ impl Lanes {
             span(&self.outputs[0]).speaker(own.speaker.as_ref().unwrap()).unwrap();
         assert!(self.sender.microphones.lend(|| (OWN_SEAT, microphone.end.take())));
         assert!(self.receiver.speakers.lend(|| (OWN_SEAT, speaker.end.take())));
+        assert!(tie(
+            Socket { bank: &mut self.sender.intercom, place: 0, timing: TIMING },
+            Socket { bank: &mut self.receiver.intercom, place: 0, timing: TIMING },
+        ));
         self.speaker = Some(speaker);
         self.cord_plugs = plugs.into_iter().chain(more).collect();
     }
@@ -237,6 +242,7 @@ fn no_callback_allocates_whatever_it_is_told() {
         counts.cut_offs += u32::from(random.u8(..8) == 0);
         counts.clear_cut_offs += u32::from(random.u8(..8) == 0);
         lanes.panel.is_tapped.store(random.bool(), Relaxed);
+        lanes.receiver.radio.set_open(random.bool());
         lanes.panel.faders.speaker.set_gain_db(random.f32());
         lanes.speaker.as_mut().unwrap().cues.as_mut().unwrap().try_push(Cue::Alarm).ok();
         counts.seat = random.usize(..2);

@@ -64,6 +64,10 @@ pub enum Refusal {
     RadioOnNetwork,
     #[error("clear speech is forbidden on this channel, by `forbid-clear`")]
     Forbidden,
+    #[error("the channel sends no speech from a microphone")]
+    NoMicrophones,
+    #[error("a `tone-remote` channel or a `loop` takes no other microphone")]
+    IsLine,
     #[error(
         "`radio-out` is also another output, which could put clear speech on the air; use another \
          device, or on a stereo one add #left to one and #right to the other"
@@ -121,7 +125,7 @@ impl RadioOutput {
             return Err(Refusal::IsBesideRadio);
         }
         // That went by name, so it holds only for cards that stay where they are.
-        if speaker.network.is_none() { self.check_fixed() } else { Ok(()) }
+        if speaker.is_card() { self.check_fixed() } else { Ok(()) }
     }
 
     pub fn check_not_shared_with(&self, other: &Endpoint) -> Result<(), Refusal> {

@@ -2,9 +2,13 @@
 
 use super::alsa_name::AlsaName;
 use super::{Address, Flow, PortId, Protocol};
+use crate::protocol::ClientId;
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use std::str::FromStr;
+
+/// Starts the ID of a browser's port, which no configuration can name.
+const HEADSET: &str = "headset:";
 
 /// A device, and which of its channels. Written `ID`, `ID#left`, `ID#right` or `ID#3`.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -14,14 +18,14 @@ pub struct Endpoint {
     pub id: String,
     /// From 0. If it is not given, an input uses the first and an output all.
     pub side: Option<usize>,
-    /// `None` for a sound card.
+    /// `None` for a sound card or a browser.
     pub network: Option<Address>,
 }
 
 /// Where a port's audio can get to, as far as its ID shows.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reach {
-    /// One device or socket of this machine's.
+    /// One device or socket of this machine's; or a browser, which is reached only on loopback or by TLS.
     OnePlace,
     /// A sound server may move it to another of this machine's.
     AnyDevice,
@@ -57,6 +61,11 @@ pub fn is_fixed(id: &str) -> bool {
         Some(("pulseaudio" | "wasapi" | "coreaudio", _)) => true,
         _ => false,
     }
+}
+
+/// The client whose browser a device is.
+pub fn headset_owner(id: &str) -> Option<ClientId> {
+    id.strip_prefix(HEADSET)?.parse().ok()
 }
 
 /// `jack:input` and `jack:output` are the sound card's own ports, which cpal connects.
@@ -112,6 +121,15 @@ impl std::fmt::Display for Endpoint {
 }
 
 impl Endpoint {
+    /// A browser's microphone, or its speaker.
+    pub fn headset(client: ClientId) -> Self {
+        Self { id: format!("{HEADSET}{client}"), side: None, network: None }
+    }
+
+    pub fn is_card(&self) -> bool {
+        self.network.is_none() && headset_owner(&self.id).is_none()
+    }
+
     pub fn port(&self, flow: Flow) -> PortId {
         PortId { device: self.id.clone(), flow }
     }
@@ -119,7 +137,7 @@ impl Endpoint {
     pub fn reach(&self, flow: Flow) -> Reach {
         match &self.network {
             Some(address) if address.is_remote(flow) => Reach::AnotherMachine,
-            None if !is_fixed(&self.id) => Reach::AnyDevice,
+            None if self.is_card() && !is_fixed(&self.id) => Reach::AnyDevice,
             _ => Reach::OnePlace,
         }
     }

@@ -18,6 +18,8 @@ pub struct CallRecord {
     pub text: String,
     pub source_id: Option<u16>,
     pub source_name: Option<String>,
+    /// Who sent it from a browser.
+    pub operator: Option<String>,
     /// The one unit that it was for.
     pub to: Option<u16>,
     pub key: Option<String>,
@@ -45,6 +47,7 @@ impl CallRecord {
             text: String::new(),
             source_id: None,
             source_name: None,
+            operator: None,
             to: None,
             key: None,
             weak: false,

@@ -9,7 +9,7 @@ mod status;
 
 pub use calls::*;
 pub use crew::{Caller, CrewEvent, Emergency, Text, Typed};
-pub use role::{Client, ClientId, FULL, Role};
+pub use role::{Client, ClientId, FULL, Origin, Role};
 pub use status::*;
 
 use serde::{Deserialize, Serialize};
@@ -26,6 +26,16 @@ pub enum Request {
     Ptt {
         channel: Option<String>,
         on: bool,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        to: Option<u16>,
+    },
+    /// Only a browser has one.
+    Headset {
+        channel: Option<String>,
+        #[serde(default)]
+        microphone: bool,
+        /// With none, the channel is not played.
+        volume_db: Option<f32>,
     },
     LetGo {
         channel: Option<String>,

@@ -2,16 +2,39 @@
 
 use super::Request;
 use anyhow::{Result, ensure};
+use std::sync::Arc;
 
 pub const FULL: &str = "there are too many clients; until one goes, only zeroize, secure, inhibit, ptt off and emergency work";
 
 /// Tells one connection from the others.
 pub type ClientId = u64;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Client {
     pub id: ClientId,
     pub role: Role,
+    pub origin: Origin,
+}
+
+/// The way that a client has come in.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Origin {
+    Socket,
+    /// The console page, at the address that works only on the station's own computer.
+    OwnPage,
+    /// The console page, by an invitation in this name.
+    Invited(Arc<str>),
+}
+
+impl Client {
+    /// `None` for a program.
+    pub fn name(&self) -> Option<&str> {
+        match &self.origin {
+            Origin::Socket => None,
+            Origin::OwnPage => Some("the station's page"),
+            Origin::Invited(name) => Some(name),
+        }
+    }
 }
 
 /// From a listener on, each may do all that the one before may.
@@ -62,6 +85,8 @@ fn least_role_for(request: &Request) -> Role {
     use Request::*;
     match request {
         Status {} | Events {} | Calls {} | Keys { .. } | LetGo { .. } => Role::Listener,
+        Headset { microphone: false, .. } => Role::Listener,
+        Headset { microphone: true, .. } => Role::Operator,
         Ptt { .. } | Secure { .. } | Inhibit { .. } | Monitor { .. } | Gain { .. } => {
             Role::Operator
         }

@@ -37,6 +37,9 @@ pub struct ChannelStatus {
     pub keyed: Option<bool>,
     pub keyed_outside: bool,
     pub ptt: bool,
+    /// Who holds it, and the one unit that they are calling.
+    pub talker: Option<String>,
+    pub talking_to: Option<u16>,
     /// Whether the time-out is about to end the transmission.
     pub timeout_coming: bool,
     pub inhibited: bool,
@@ -67,6 +70,9 @@ pub struct ChannelStatus {
     pub realtime: bool,
     /// Which of them it has.
     pub paths: Paths<bool>,
+    /// Whether a browser could talk on it, and listen to it.
+    pub takes_microphones: bool,
+    pub plays_speech: bool,
     pub sites: Vec<SiteStatus>,
     pub repeating: bool,
     pub monitoring: bool,

@@ -45,6 +45,8 @@ pub struct Attachment {
     pub channel: Option<String>,
     pub microphone: Option<Endpoint>,
     pub speaker: Option<Endpoint>,
+    /// Of the speaker.
+    pub volume_db: f32,
 }
 
 pub enum Input {
@@ -53,6 +55,8 @@ pub enum Input {
     /// Each gets one reply, at once or later.
     Request(Ticket, Client, Request),
     Attach(Ticket, Client, Box<Attachment>),
+    /// A browser has fallen silent, or gone. Whatever it is sending is cut off.
+    ClientStalled(ClientId),
     /// Whatever it held is let go.
     ClientGone(ClientId),
     /// As the request, but with nobody to answer.

@@ -2,6 +2,7 @@
 //! on meanwhile: a radio's lease would run out if it waited.
 
 use super::amendment::{Amendment, Outcome};
+use super::channel::Label;
 use super::inhibit::ChannelRecord;
 use crate::config::{Config, KeySource, Keys};
 use crate::protocol::Reply;
@@ -59,6 +60,7 @@ pub struct Page {
     pub capcode: page::Capcode,
     pub speed: page::Speed,
     pub text: String,
+    pub label: Label,
 }
 
 /// Why a job was asked for.

@@ -129,6 +129,9 @@ impl Station {
                 let attached = requests::attach(self, client, *attachment);
                 self.jobs.reply(ticket, attached.map(|()| Reply::DONE));
             }
+            Input::ClientStalled(client) => {
+                self.channels.iter_mut().for_each(|each| each.cut_off_client(client))
+            }
             Input::ClientGone(client) => {
                 let channels = self.channels.iter_mut();
                 if channels.map(|channel| channel.forget_client(client)).fold(false, |a, b| a | b) {

@@ -3,12 +3,12 @@
 use super::Station;
 use super::amendment::Verb;
 use super::boundary::{Attachment, Output};
-use super::channel::{Channel, Commons, Label, status};
+use super::channel::{Channel, Commons, Guest, Label, status};
 use super::fleet;
 use super::jobs::{Job, Page, Purpose, Ticket};
 use super::link_test::{self, LinkTest};
-use crate::port::Flow;
-use crate::protocol::{CallKind, Client, Reply, Request, Role};
+use crate::port::{Endpoint, Flow};
+use crate::protocol::{CallKind, Client, Origin, Reply, Request, Role};
 use crate::tones::test_tone;
 use anyhow::{Context, Result, ensure};
 use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, KeyRef, Passphrase, page};
@@ -26,7 +26,7 @@ pub fn obey(
     client.role.check_may(&request)?;
     let Station { channels, keyring, registry, memory, entropy, ports, now, .. } = station;
     let mut reply = Reply::DONE;
-    let label = |kind| Label { kind, key: None };
+    let label = |kind| Label { kind, key: None, operator: client.name().map(String::from) };
     match request {
         Request::Status {} => {
             reply.channels = Some(
@@ -34,8 +34,15 @@ pub fn obey(
             );
         }
         Request::Events {} => station.outputs.push(Output::Subscribed(client.id)),
-        Request::Ptt { channel, on: true } => find(channels, channel)?.press(client.id)?,
-        Request::Ptt { channel, on: false } => for_each(channels, channel, Channel::release)?,
+        Request::Ptt { channel, on: true, to } => find(channels, channel)?.press(&client, to)?,
+        Request::Headset { channel, microphone, volume_db } => {
+            ensure!(client.origin != Origin::Socket, "only the console page has a headset");
+            let port = |is_wanted: bool| is_wanted.then(|| Endpoint::headset(client.id));
+            let (microphone, speaker) = (port(microphone), port(volume_db.is_some()));
+            let volume_db = GainDb::new(volume_db.unwrap_or_default())?.get();
+            attach(station, client, Attachment { channel, microphone, speaker, volume_db })?;
+        }
+        Request::Ptt { channel, on: false, .. } => for_each(channels, channel, Channel::release)?,
         Request::LetGo { channel } => for_each(channels, channel, |each| each.let_go(client.id))?,
         Request::Secure { channel } => for_each(channels, channel, Channel::go_secure)?,
         Request::Clear { channel, once } => find(channels, channel)?.go_clear(once)?,
@@ -54,7 +61,8 @@ pub fn obey(
             let speed = page::Speed::new(bit_rate.unwrap_or(DEFAULT_PAGE_BIT_RATE))?;
             let id = key_id.map(KeyId::try_from).transpose()?;
             let key = KeyChoice { cipher: Cipher::Noekeon, id };
-            return later(start_page(station, ticket, Page { channel, key, capcode, speed, text }));
+            let page = Page { channel, key, capcode, speed, text, label: label(CallKind::Page) };
+            return later(start_page(station, ticket, page));
         }
         Request::Inhibit { channel } => {
             return later(set_inhibited(station, ticket, channel, true));
@@ -81,7 +89,7 @@ pub fn obey(
             find(channels, channel)?.set_addresses(send, receive)?
         }
         Request::Data { channel, hex } => {
-            find(channels, channel)?.send_data(&hex.0, keyring, entropy)?
+            find(channels, channel)?.send_data(&hex.0, label(CallKind::Data), keyring, entropy)?
         }
         Request::Keys { channel } => {
             reply.keys = Some(status::key_labels(find(channels, channel)?, keyring));
@@ -153,13 +161,13 @@ fn later(started: Result<()>) -> Result<Option<Reply>> {
 }
 
 pub fn attach(station: &mut Station, client: Client, attachment: Attachment) -> Result<()> {
-    let Attachment { channel, microphone, speaker } = attachment;
+    let Attachment { channel, microphone, speaker, volume_db } = attachment;
     client.role.check_is(if microphone.is_some() { Role::Operator } else { Role::Listener })?;
     for (endpoint, flow) in [(&microphone, Flow::In), (&speaker, Flow::Out)] {
         endpoint.iter().try_for_each(|endpoint| station.ports.check_can_share(endpoint, flow))?;
     }
     let (channel, radios) = (find(&mut station.channels, channel)?, &station.config.radios);
-    channel.attach(client.id, microphone.as_ref(), speaker.as_ref(), radios)?;
+    channel.attach(Guest { client, volume_db }, [microphone.as_ref(), speaker.as_ref()], radios)?;
     station.provide_ports();
     Ok(())
 }
@@ -187,11 +195,10 @@ fn start_page(station: &mut Station, ticket: Ticket, page: Page) -> Result<()> {
 }
 
 pub fn send_page(station: &mut Station, page: Page, nonce: Iv) -> Result<Reply> {
-    let Page { channel, key, capcode, speed, text } = page;
+    let Page { channel, key, capcode, speed, text, label } = page;
     let entry = key.for_sending(&station.keyring)?;
     let message = page::encrypt(&text, &entry.key, nonce)?;
-    let label =
-        Label { kind: CallKind::Page, key: Some(KeyRef { cipher: key.cipher, id: entry.id }) };
+    let label = Label { key: Some(KeyRef { cipher: key.cipher, id: entry.id }), ..label };
     find(&mut station.channels, channel)?
         .send_clip(label, |rate_hz| Ok(page::modulate(&message, capcode, speed, rate_hz)))?;
     Ok(Reply::DONE)

@@ -11,6 +11,7 @@ mod dispatch;
 mod emergencies;
 mod ether;
 mod fleet;
+mod headsets;
 mod keys;
 mod network;
 mod operators;

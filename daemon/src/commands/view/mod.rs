@@ -87,10 +87,10 @@ impl View {
     fn follow_space_bar(&mut self) {
         let wants_to_talk = self.space_bar.wants_to_talk();
         if let Some(name) = self.talking_on.take_if(|_| !wants_to_talk) {
-            self.ask(&Request::Ptt { channel: Some(name), on: false });
+            self.ask(&Request::Ptt { channel: Some(name), on: false, to: None });
         } else if wants_to_talk && self.talking_on.is_none() {
             let channel = self.channels.get(self.selected).map(|status| status.name.clone());
-            if self.ask(&Request::Ptt { channel: channel.clone(), on: true }) {
+            if self.ask(&Request::Ptt { channel: channel.clone(), on: true, to: None }) {
                 self.talking_on = channel;
             } else {
                 self.space_bar.stop(self.began.elapsed());

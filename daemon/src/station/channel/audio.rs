@@ -6,6 +6,7 @@ use super::operators::Operators;
 use crate::config::ChannelConfig;
 use crate::lanes::cord::Span;
 use crate::lanes::link::{OWN_SEAT, ReceivingHandle, SendingHandle};
+use crate::lanes::tie::{Socket, tie};
 use crate::lanes::{self, Inlet, Outlet, Panel, PeerPtt, Tools};
 use crate::port::clearance::Cleared;
 use crate::port::{Endpoint, Flow, Plug, Port, Timing};
@@ -70,6 +71,7 @@ pub struct Audio {
     sites: Cords<Outlet>,
     receiving: Option<Mount<ReceivingHandle>>,
     speakers: Cords<Inlet>,
+    has_intercom: bool,
     /// Each device's ID, and why it is lost.
     pub lost: BTreeMap<String, String>,
     pub state: AudioState,
@@ -131,6 +133,10 @@ impl Audio {
             receiver: self.receiving.as_mut().is_some_and(Mount::poll),
         };
         self.patch_cords(materials);
+        self.has_intercom &= !built.sender && !built.receiver;
+        if !self.has_intercom && materials.operators.guests().next().is_some() {
+            self.has_intercom = self.tie_intercom() == Some(true);
+        }
         self.note_losses(config, ports, news);
         self.judge(config, ports, news);
         self.settled_at = (!self.is_building()).then_some(ports.version);
@@ -162,6 +168,20 @@ impl Audio {
             let wanted = operators.ports().filter_map(|(n, own)| Some((n, own.speaker.as_ref()?)));
             self.speakers.follow(SPEAKER, wanted, &mut lane.speakers, fitting(lane.timing));
         }
+        for (seat, guest, _) in operators.guests() {
+            self.speakers
+                .at(seat)
+                .inspect(|it| it.meters.faders.speaker.set_gain_db(guest.volume_db));
+        }
+    }
+
+    fn tie_intercom(&mut self) -> Option<bool> {
+        let from = self.sending.as_mut()?.handle_mut()?;
+        let to = self.receiving.as_mut()?.handle_mut()?;
+        Some(tie(
+            Socket { bank: &mut from.intercom, place: 0, timing: from.timing },
+            Socket { bank: &mut to.intercom, place: 0, timing: to.timing },
+        ))
     }
 
     fn is_building(&self) -> bool {

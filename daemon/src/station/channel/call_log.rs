@@ -136,6 +136,7 @@ fn begin(state: &GoingOn, direction: Direction, unix_time: u64, callers: &Caller
         text: call.map(|call| call.to_string()).unwrap_or_default(),
         source_id,
         source_name: call.and_then(|call| Some(callers.name_in(&call)?.into())),
+        operator: state.operator.clone(),
         to: destination_id.filter(|_| individual == Some(true)),
         key: key.map(|key| key.to_string()),
         weak: state.is_weak,

@@ -32,6 +32,7 @@ pub enum ClipKind {
 pub struct Label {
     pub kind: CallKind,
     pub key: Option<KeyRef>,
+    pub operator: Option<String>,
 }
 
 #[derive(Default)]

@@ -4,12 +4,10 @@ use super::clips::{ClipKind, Label};
 use super::transmission::BUSY;
 use super::vocoder::FrameQueues;
 use super::{Channel, keys, status};
-use crate::lanes::link::{OWN_SEAT, Order};
-use crate::port::Endpoint;
-use crate::port::clearance::{Cleared, RadioOutput};
-use crate::protocol::{AudioPath, CallKind, ClientId, Happening, StationEvent};
+use crate::lanes::link::Order;
+use crate::port::clearance::RadioOutput;
+use crate::protocol::{AudioPath, Happening, StationEvent};
 use crate::station::inhibit::{ChannelRecord, is_inhibited};
-use crate::tones::cues::Cue;
 use crate::tones::morse;
 use anyhow::{Context, Result, ensure};
 use ringbuf::traits::Consumer;
@@ -26,23 +24,6 @@ const REPEATER_OFF_HZ: u16 = 1450;
 
 /// Transmitting.
 impl Channel {
-    /// Holds push-to-talk for a client.
-    pub fn press(&mut self, client: ClientId) -> Result<()> {
-        let seat = self.operators.seat_of(client);
-        let mut press = || {
-            self.check_may_start()?;
-            self.keys.check_sending_key()?;
-            let has_microphone = seat == OWN_SEAT || self.audio.microphone_ptt(seat).is_some();
-            ensure!(has_microphone, "your microphone is not running");
-            self.operators.press(client)
-        };
-        press().inspect_err(|_| self.news.cue(Cue::Denied))
-    }
-
-    pub fn let_go(&mut self, client: ClientId) {
-        self.operators.let_go(client);
-    }
-
     /// Ends the transmission, whatever started it.
     pub fn release(&mut self) {
         // A repeater's sites and a console cannot be told to let go.
@@ -104,6 +85,7 @@ impl Channel {
     pub fn send_data(
         &mut self,
         bytes: &[u8],
+        label: Label,
         keyring: &Keyring,
         entropy: &mut Entropy,
     ) -> Result<()> {
@@ -118,7 +100,7 @@ impl Channel {
         // A clip is flipped as it is sent.
         settings.flip = None;
         let sent_under = KeyRef { cipher: key.key.cipher(), id: key.id };
-        self.send_clip(Label { kind: CallKind::Data, key: Some(sent_under) }, |rate_hz| {
+        self.send_clip(Label { key: Some(sent_under), ..label }, |rate_hz| {
             Ok(data::call_from(entropy, bytes, &settings, Some(key), rate_hz)?)
         })
     }
@@ -137,7 +119,7 @@ impl Channel {
         self.clips.start(&make(lane.timing.rate_hz)?, kind, &self.config, lane)
     }
 
-    fn check_may_start(&self) -> Result<()> {
+    pub(super) fn check_may_start(&self) -> Result<()> {
         self.check_able()?;
         ensure!(!self.is_locked_out(), BUSY);
         Ok(())
@@ -291,31 +273,8 @@ impl Channel {
     }
 }
 
-/// Clients' ports, reloads and restarts.
+/// Reloads and restarts.
 impl Channel {
-    pub fn attach(
-        &mut self,
-        client: ClientId,
-        microphone: Option<&Endpoint>,
-        speaker: Option<&Endpoint>,
-        radios: &[RadioOutput],
-    ) -> Result<()> {
-        let config = &self.config;
-        if microphone.is_some() {
-            ensure!(config.microphone.is_some(), "the channel has no `microphone` to sit beside");
-            // Tones in a microphone's audio could ask for clear speech.
-            let is_a_line = config.settings.tone_remote == Some(true) || config.talk.is_endless;
-            ensure!(!is_a_line, "a `tone-remote` channel or a `loop` takes no other microphone");
-        }
-        ensure!(speaker.is_none() || config.speaker.is_some(), "the channel plays no speech");
-        self.operators.attach(client, config.clear_operator(microphone, speaker, radios)?)
-    }
-
-    /// Says whether it had ports here.
-    pub fn forget_client(&mut self, client: ClientId) -> bool {
-        self.operators.forget(client)
-    }
-
     pub fn report(&mut self, event: impl Into<Happening>) {
         self.news.report(event);
     }
@@ -370,16 +329,6 @@ impl Channel {
                 before.any(|(was, lamp)| was == site && lamp.is_disabled.load(Relaxed));
             lamp.is_disabled.store(was_disabled, Relaxed);
         }
-        // The new file may have made a radio of a client's speaker, so each is judged afresh.
-        for (client, ports) in old.operators.attached() {
-            let [microphone, speaker] = [&ports.microphone, &ports.speaker]
-                .map(|port| port.as_ref().map(Cleared::endpoint));
-            if let Err(why) = self.attach(client, microphone, speaker, radios) {
-                tracing::warn!(
-                    "channel `{}` has dropped a client's ports: {why}",
-                    self.config.name
-                );
-            }
-        }
+        self.reseat_guests(old, radios);
     }
 }

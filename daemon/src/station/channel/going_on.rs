@@ -2,6 +2,7 @@
 
 use super::clips::Clips;
 use super::hearing::{Hearing, Sound};
+use super::operators::Operators;
 use super::transmission::Transmission;
 use crate::config::ChannelConfig;
 use crate::protocol::{CallKind, Outcome};
@@ -13,6 +14,7 @@ pub struct GoingOn {
     pub kind: CallKind,
     pub outcome: Outcome,
     pub call: Option<Call>,
+    pub operator: Option<String>,
     /// It is protected, but by something less than AES.
     pub is_weak: bool,
     /// Tells each of our own transmissions from the last.
@@ -28,7 +30,16 @@ impl GoingOn {
         let is_strong = call.and_then(|call| call.key).is_some_and(|key| is_secret(key.cipher));
         let is_weak = outcome == Outcome::Private && !is_strong;
         let serial = Default::default();
-        Self { kind, outcome, call, is_weak, serial, is_sounding: true, has_aired: true }
+        Self {
+            kind,
+            outcome,
+            call,
+            operator: None,
+            is_weak,
+            serial,
+            is_sounding: true,
+            has_aired: true,
+        }
     }
 
     pub fn received(config: &ChannelConfig, hearing: &Hearing) -> Option<Self> {
@@ -59,7 +70,8 @@ impl GoingOn {
     /// `ours` is what a private call would announce, were it to start now.
     pub fn sent(
         config: &ChannelConfig,
-        ours: Option<Call>,
+        mut ours: Option<Call>,
+        operators: &Operators,
         transmission: &Transmission,
         clips: &Clips,
     ) -> Option<Self> {
@@ -67,15 +79,23 @@ impl GoingOn {
         if let Some((number, label)) = clips.playing(progress) {
             let outcome = if label.key.is_some() { Outcome::Private } else { Outcome::NoSpeech };
             let clip = Self::new(label.kind, outcome, label.key.map(Call::keyed));
-            return Some(Self { serial: (label.kind, number), ..clip });
+            return Some(Self {
+                serial: (label.kind, number),
+                operator: label.operator.clone(),
+                ..clip
+            });
         }
         let begun = transmission.begun?;
+        if let Some((call, unit)) = ours.as_mut().zip(operators.called_unit()) {
+            (call.destination_id, call.individual) = (Some(unit), Some(true));
+        }
         let call = match begun.is_clear {
             true => Self::new(CallKind::Voice, Outcome::Clear, None),
             false => Self::new(CallKind::Voice, protection(config), ours),
         };
         Some(Self {
             serial: (CallKind::Voice, begun.number),
+            operator: operators.talker_name().map(String::from),
             is_sounding: !begun.has_ended,
             has_aired: progress.has_sounded,
             ..call

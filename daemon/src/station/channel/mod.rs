@@ -1,8 +1,8 @@
 //! One channel: who wants to talk, whether they may, and what is heard.
 //!
 //! Each part in this folder keeps its own state and knows nothing of [`Channel`], which only passes
-//! facts between them: here at each tick, in `commands.rs` when a client asks for something, and in
-//! `messages.rs` for the courier.
+//! facts between them: here at each tick, in `commands.rs` and `seating.rs` when a client asks for
+//! something, and in `messages.rs` for the courier.
 
 mod audio;
 mod call_log;
@@ -19,6 +19,7 @@ mod meters;
 mod news;
 mod operators;
 mod replays;
+mod seating;
 mod sequence;
 pub mod status;
 mod taps;
@@ -29,6 +30,7 @@ mod vocoder;
 mod wires;
 
 pub use clips::Label;
+pub use operators::Guest;
 pub use trial::Trial;
 pub use vocoder::FrameQueues;
 
@@ -154,7 +156,7 @@ impl Channel {
 
     /// Each port that it needs, and the period that it wants of it.
     pub fn port_uses(&self) -> impl Iterator<Item = (&Endpoint, Flow, Option<u8>)> {
-        let attached = self.operators.attached().flat_map(|(_, ports)| ports.endpoints());
+        let attached = self.operators.guests().flat_map(|(.., ports)| ports.endpoints());
         self.config.port_uses().chain(attached.map(|(endpoint, flow)| (endpoint, flow, None)))
     }
 
@@ -204,7 +206,7 @@ impl Channel {
             bail!("{reason}");
         }
         // A repeater goes on repeating without one.
-        if self.config.sites.is_empty() {
+        if self.config.sites.is_empty() && self.config.is_for_talking() {
             self.keys.check_sending_key()?;
         }
         if !self.audio.can_send {
@@ -261,7 +263,7 @@ impl Channel {
 
         let (config, time) = (&self.config, (around.now, around.unix_seconds));
         let ours = self.keys.today().map(|key| going_on::own_call(config, key, callers));
-        let sent = GoingOn::sent(config, ours, &self.transmission, &self.clips);
+        let sent = GoingOn::sent(config, ours, &self.operators, &self.transmission, &self.clips);
         let received = GoingOn::received(config, &self.hearing);
         self.call_log.follow(time, Direction::Received, received, callers);
         self.call_log.follow(time, Direction::Sent, sent, callers);
@@ -392,6 +394,7 @@ impl Channel {
     }
 
     fn tune(&mut self, keyring: &Keyring) {
+        self.tuner.call_unit(self.operators.called_unit());
         // The radio's tail time counts as between transmissions, since the next may start in it.
         let is_between_calls = !self.is_transmitting() || !self.transmission.progress.is_busy;
         let may_rekey_sender = is_between_calls || self.tuner.is_urgent();

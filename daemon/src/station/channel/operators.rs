@@ -1,19 +1,28 @@
 //! The operators who share a channel, and which of them is talking.
 //!
-//! Each has a seat. The first is the channel's own, from the configuration, and any client may press
-//! it. The others are attached by clients. Only one microphone is heard at a time: whoever presses
-//! first has the floor until they let go, and then it passes to anyone who is still pressing.
+//! Each has a seat. The first is the channel's own, from the configuration, and any client at the
+//! station may press it. The others are attached by clients. Only one microphone is heard at a time:
+//! whoever presses first has the floor until they let go, and then it passes to anyone who is still
+//! pressing.
 
 use crate::config::OperatorPorts;
 use crate::lanes::link::{MOST_OPERATORS, OWN_SEAT};
-use crate::protocol::ClientId;
+use crate::protocol::{Client, ClientId};
 use anyhow::{Context, Result, ensure};
 use std::collections::{BTreeMap, BTreeSet};
+
+/// A client's own place at a channel.
+#[derive(Clone)]
+pub struct Guest {
+    pub client: Client,
+    /// Of its speaker.
+    pub volume_db: f32,
+}
 
 #[derive(Default)]
 struct Seat {
     /// `None` for the channel's own.
-    client: Option<ClientId>,
+    guest: Option<Guest>,
     ports: OperatorPorts,
     /// The clients that are holding push-to-talk.
     holders: BTreeSet<ClientId>,
@@ -26,6 +35,10 @@ struct Seat {
 impl Seat {
     fn is_pressed(&self) -> bool {
         !self.holders.is_empty() || self.is_switch_on && !self.is_switch_overruled
+    }
+
+    fn belongs_to(&self, client: ClientId) -> bool {
+        self.guest.as_ref().is_some_and(|guest| guest.client.id == client)
     }
 }
 
@@ -42,54 +55,82 @@ pub struct Operators {
     floor: usize,
     /// That seat is asking to transmit.
     is_floor_held: bool,
+    /// The one unit that it is calling.
+    called_unit: Option<u16>,
 }
 
 impl Operators {
     pub fn new(own: OperatorPorts) -> Self {
         let seats = BTreeMap::from([(OWN_SEAT, Seat { ports: own, ..Seat::default() })]);
-        Self { seats, floor: OWN_SEAT, is_floor_held: false }
+        Self { seats, floor: OWN_SEAT, is_floor_held: false, called_unit: None }
     }
 
     pub fn ports(&self) -> impl Iterator<Item = (usize, &OperatorPorts)> {
         self.seats.iter().map(|(place, seat)| (*place, &seat.ports))
     }
 
-    pub fn attached(&self) -> impl Iterator<Item = (ClientId, &OperatorPorts)> {
-        self.seats.values().filter_map(|seat| Some((seat.client?, &seat.ports)))
+    pub fn guests(&self) -> impl Iterator<Item = (usize, &Guest, &OperatorPorts)> {
+        let guests = self.seats.iter();
+        guests.filter_map(|(place, seat)| Some((*place, seat.guest.as_ref()?, &seat.ports)))
     }
 
-    /// They take the place of any that the client had.
-    pub fn attach(&mut self, client: ClientId, ports: OperatorPorts) -> Result<()> {
-        self.forget(client);
-        let place = (0..MOST_OPERATORS).find(|place| !self.seats.contains_key(place));
-        let place =
-            place.with_context(|| format!("a channel has at most {MOST_OPERATORS} operators"))?;
-        self.seats.insert(place, Seat { client: Some(client), ports, ..Seat::default() });
+    /// They take the place of any that the client had. It goes on talking if its microphone is the same.
+    pub fn attach(&mut self, guest: Guest, ports: OperatorPorts) -> Result<()> {
+        let client = guest.client.id;
+        let stays = |seat: &&mut Seat| {
+            seat.belongs_to(client)
+                && seat.ports.microphone == ports.microphone
+                && ports != OperatorPorts::default()
+        };
+        if let Some(seat) = self.seats.values_mut().find(stays) {
+            (seat.guest, seat.ports) = (Some(guest), ports);
+            return Ok(());
+        }
+        if self.seat_of(client) != OWN_SEAT || ports.microphone.is_some() {
+            self.let_go(client);
+        }
+        self.seats.retain(|_, seat| !seat.belongs_to(client));
+        if ports != OperatorPorts::default() {
+            // Not that of a call which is still ending.
+            let is_free = |place: &usize| !self.seats.contains_key(place) && *place != self.floor;
+            let place = ((0..MOST_OPERATORS).find(is_free))
+                .with_context(|| format!("a channel has at most {MOST_OPERATORS} operators"))?;
+            self.seats.insert(place, Seat { guest: Some(guest), ports, ..Seat::default() });
+        }
         Ok(())
     }
 
     /// Says whether it had a seat.
     pub fn forget(&mut self, client: ClientId) -> bool {
         self.let_go(client);
-        self.seats.extract_if(.., |_, seat| seat.client == Some(client)).count() > 0
+        self.seats.extract_if(.., |_, seat| seat.belongs_to(client)).count() > 0
     }
 
     /// The seat that a client speaks from.
     pub fn seat_of(&self, client: ClientId) -> usize {
-        let is_its = |seat: &Seat| seat.client == Some(client) && seat.ports.microphone.is_some();
+        let is_its = |seat: &Seat| seat.belongs_to(client) && seat.ports.microphone.is_some();
         self.seats.iter().find(|(_, seat)| is_its(seat)).map_or(OWN_SEAT, |(place, _)| *place)
     }
 
-    pub fn press(&mut self, client: ClientId) -> Result<()> {
+    /// For a call to everyone, or `to` one unit.
+    pub fn press(&mut self, client: ClientId, to: Option<u16>, is_in_call: bool) -> Result<()> {
         let place = self.seat_of(client);
         ensure!(!self.is_floor_held || self.floor == place, "another operator is talking");
+        // The engine might take it for more of that call, which others can hear.
+        let could_join_another = to != self.called_unit && (is_in_call || self.is_floor_held);
+        ensure!(to.is_none() || !could_join_another, "the last call is still ending; try again");
         self.seats.entry(place).or_default().holders.insert(client);
-        (self.floor, self.is_floor_held) = (place, true);
+        (self.floor, self.is_floor_held, self.called_unit) = (place, true, to);
         Ok(())
     }
 
     pub fn let_go(&mut self, client: ClientId) {
         self.seats.values_mut().for_each(|seat| _ = seat.holders.remove(&client));
+    }
+
+    /// Whether the channel is transmitting for this client and no other.
+    pub fn is_held_only_by(&self, client: ClientId) -> bool {
+        self.seats.get(&self.floor).is_some_and(|seat| seat.holders.iter().eq([&client]))
     }
 
     /// Each client must ask again, so that a radio is never keyed anew by itself when a fault clears.
@@ -121,10 +162,26 @@ impl Operators {
         let asker = [self.floor].into_iter().chain(self.seats.keys().copied()).find(is_asking);
         self.is_floor_held = asker.is_some();
         self.floor = asker.unwrap_or(if is_in_call { self.floor } else { OWN_SEAT });
+        if !self.is_held_by_a_client() && (self.is_floor_held || !is_in_call) {
+            self.called_unit = None;
+        }
     }
 
     pub fn floor(&self) -> usize {
         self.floor
+    }
+
+    pub fn is_floor_held(&self) -> bool {
+        self.is_floor_held
+    }
+
+    /// Of whoever has the floor, if they have one.
+    pub fn talker_name(&self) -> Option<&str> {
+        self.seats.get(&self.floor)?.guest.as_ref()?.client.name()
+    }
+
+    pub fn called_unit(&self) -> Option<u16> {
+        self.called_unit
     }
 
     pub fn is_pressed(&self) -> bool {

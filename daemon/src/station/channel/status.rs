@@ -44,6 +44,8 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
             radio_in: config.radio_in.is_some() || !config.sites.is_empty(),
             speaker: config.speaker.is_some(),
         },
+        takes_microphones: config.check_takes_other_microphones().is_ok(),
+        plays_speech: config.plays_speech(),
         sites: sites(channel),
         repeating: !config.sites.is_empty() && !panel.is_repeater_off.load(Relaxed),
         monitoring: panel.is_monitoring.load(Relaxed),
@@ -72,6 +74,8 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         keyed: wires.is_on(),
         keyed_outside: wires.is_on_from_outside(),
         ptt: channel.operators.is_pressed(),
+        talker: channel.talker().map(String::from),
+        talking_to: channel.operators.called_unit(),
         timeout_coming: transmission.sequence.is_time_running_out(channel.now),
         inhibited: channel.is_inhibited,
         zeroized: channel.keys.is_zeroized,
@@ -123,7 +127,9 @@ fn lamps(channel: &Channel) -> Vec<LitLamp> {
     }
     if keys.is_zeroized {
         light(NoKey, "The keys have been zeroized", LOAD_KEYS);
-    } else if let Some(Err(reason)) = &keys.sending {
+    } else if let Some(Err(reason)) =
+        keys.sending.as_ref().filter(|_| channel.config.is_for_talking())
+    {
         light(NoKey, reason, "Choose another key, or load one with `voxveil keys load`");
     }
     if let Some(alarm) = &channel.alarm {

@@ -7,7 +7,7 @@ use crate::lanes::link::Tuning;
 use crate::protocol::StationEvent;
 use std::mem::discriminant;
 use std::sync::atomic::Ordering::Relaxed;
-use voxveil_engine::{FLEET_KEY_IDS, Keyring, Settings};
+use voxveil_engine::{FLEET_KEY_IDS, Keyring, Settings, UnitId};
 use voxveil_front_end::Lender;
 
 /// As a receive address, it hears everyone.
@@ -46,6 +46,7 @@ pub struct Tuner {
     is_urgent: bool,
     /// An emergency has been raised, so calls are marked as one.
     is_emergency: bool,
+    called_unit: Option<u16>,
     /// They wait for the engines.
     untold: Vec<StationEvent>,
 }
@@ -71,6 +72,11 @@ impl Tuner {
     pub fn mark_emergency(&mut self, is_emergency: bool) {
         self.sender.settings |=
             std::mem::replace(&mut self.is_emergency, is_emergency) != is_emergency;
+    }
+
+    /// The next call is for this unit alone.
+    pub fn call_unit(&mut self, unit: Option<u16>) {
+        self.sender.settings |= std::mem::replace(&mut self.called_unit, unit) != unit;
     }
 
     pub fn is_urgent(&self) -> bool {
@@ -106,6 +112,10 @@ impl Tuner {
         let for_sending = || {
             let mut settings = settings.clone();
             settings.emergency = self.is_emergency.then_some(true).or(settings.emergency);
+            if let Some(unit) = self.called_unit {
+                (settings.destination_id, settings.individual) =
+                    (UnitId::new(unit).ok(), Some(true));
+            }
             settings
         };
         let sender = audio.sender().map(|lane| &mut lane.tunings);

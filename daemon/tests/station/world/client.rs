@@ -5,7 +5,9 @@ use super::host::{Host, Vocoder};
 use super::{Contents, World};
 use serde_json::{Map, Value};
 use std::cell::RefMut;
-use voxveil_daemon::protocol::{self, AudioState, CallRecord, ChannelStatus, Reply, Request, Role};
+use voxveil_daemon::protocol::{
+    self, AudioState, CallRecord, ChannelStatus, Origin, Reply, Request, Role,
+};
 use voxveil_daemon::station::{Attachment, Input, Ticket};
 
 pub struct Client {
@@ -27,7 +29,11 @@ fn request(line: &str) -> Request {
 /// Asking.
 impl Client {
     pub(super) fn new(world: World, place: usize, role: Role) -> Self {
-        let mut client = Self { world, place, identity: protocol::Client { id: 0, role } };
+        let mut client = Self {
+            world,
+            place,
+            identity: protocol::Client { id: 0, role, origin: Origin::Socket },
+        };
         client.identity.id = client.next_number();
         client
     }
@@ -37,6 +43,22 @@ impl Client {
         Self::new(self.world.clone(), self.place, role)
     }
 
+    /// Someone who has been invited to the same station.
+    pub fn browser(&self, name: &str, role: Role) -> Self {
+        let mut client = self.another(role);
+        client.identity.origin = Origin::Invited(name.into());
+        client
+    }
+
+    /// The cables that stand for its browser's microphone and its speaker.
+    pub fn headset(&self) -> [String; 2] {
+        ["In", "Out"].map(|flow| format!("headset:{} {flow}", self.identity.id))
+    }
+
+    pub fn stall(&self) {
+        self.give(Input::ClientStalled(self.identity.id));
+    }
+
     /// Does not wait for the reply.
     pub fn send(&self, line: &str) -> Ticket {
         self.send_request(request(line))
@@ -44,7 +66,7 @@ impl Client {
 
     pub fn send_request(&self, request: Request) -> Ticket {
         let ticket = self.next_number();
-        self.give(Input::Request(ticket, self.identity, request));
+        self.give(Input::Request(ticket, self.identity.clone(), request));
         ticket
     }
 
@@ -53,8 +75,8 @@ impl Client {
         let [microphone, speaker] =
             [microphone, speaker].map(|id| id.map(|id| id.parse().unwrap()));
         let (ticket, ports) =
-            (self.next_number(), Attachment { channel: None, microphone, speaker });
-        self.give(Input::Attach(ticket, self.identity, ports.into()));
+            (self.next_number(), Attachment { channel: None, microphone, speaker, volume_db: 0.0 });
+        self.give(Input::Attach(ticket, self.identity.clone(), ports.into()));
         ticket
     }
 

@@ -13,7 +13,9 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::Duration;
 use voxveil_daemon::lanes::Tools;
 use voxveil_daemon::packets::{Reader, Writer};
-use voxveil_daemon::port::{Address, Connection, Flow, Opened, Opening, PortId, Timing};
+use voxveil_daemon::port::{
+    Address, Connection, Flow, Opened, Opening, PortId, Timing, headset_owner,
+};
 use voxveil_daemon::protocol::Reply;
 use voxveil_daemon::station::{
     DeviceOrder, FrameQueues, Input, JobOrder, Output, Start, Station, Ticket, Time,
@@ -43,6 +45,11 @@ struct Device {
     connection: Connection,
     timing: Timing,
     due_at: Duration,
+}
+
+/// What a browser is played does not come back from its microphone.
+fn cable_of(PortId { device, flow }: &PortId) -> String {
+    if headset_owner(device).is_some() { format!("{device} {flow:?}") } else { device.clone() }
 }
 
 impl Device {
@@ -90,7 +97,7 @@ impl Device {
         self.due_at = clock.get() + Duration::from_secs_f64(self.timing.period_seconds());
         let (connection, seconds) = (&mut self.connection, clock.get().as_secs_f64());
         match &mut self.medium {
-            Medium::Cable => match cables.named(&self.id.device) {
+            Medium::Cable => match cables.named(&cable_of(&self.id)) {
                 cable if cable.trouble.is_none() => {
                     cable.run(connection, self.id.flow, self.timing.period)
                 }

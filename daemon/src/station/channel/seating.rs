@@ -1,0 +1,83 @@
+//! Clients' own ports on a channel, and their presses.
+
+use super::Channel;
+use super::operators::Guest;
+use crate::lanes::link::OWN_SEAT;
+use crate::port::Endpoint;
+use crate::port::clearance::{Cleared, RadioOutput};
+use crate::protocol::{Client, ClientId, Origin, StationEvent};
+use crate::tones::cues::Cue;
+use anyhow::{Result, ensure};
+use voxveil_engine::UnitId;
+
+const STALLED: &str = "the talker's browser has stalled, or gone";
+
+impl Channel {
+    pub fn attach(
+        &mut self,
+        guest: Guest,
+        [microphone, speaker]: [Option<&Endpoint>; 2],
+        radios: &[RadioOutput],
+    ) -> Result<()> {
+        let config = &self.config;
+        microphone.map_or(Ok(()), |_| config.check_takes_other_microphones())?;
+        ensure!(speaker.is_none() || config.plays_speech(), "the channel plays no speech");
+        self.operators.attach(guest, config.clear_operator(microphone, speaker, radios)?)
+    }
+
+    /// After a reload. The new file may have made a radio of a client's speaker, so each is judged afresh.
+    pub(super) fn reseat_guests(&mut self, old: &Self, radios: &[RadioOutput]) {
+        for (_, guest, ports) in old.operators.guests() {
+            let ports = [&ports.microphone, &ports.speaker];
+            let ports = ports.map(|port| port.as_ref().map(Cleared::endpoint));
+            if let Err(why) = self.attach(guest.clone(), ports, radios) {
+                let name = &self.config.name;
+                tracing::warn!("channel `{name}` has dropped a client's ports: {why}");
+            }
+        }
+    }
+
+    /// Says whether it had ports here.
+    pub fn forget_client(&mut self, client: ClientId) -> bool {
+        self.operators.forget(client)
+    }
+
+    /// Holds push-to-talk for a client, for a call to everyone or `to` one unit.
+    pub fn press(&mut self, client: &Client, to: Option<u16>) -> Result<()> {
+        let seat = self.operators.seat_of(client.id);
+        let mut press = || {
+            self.check_may_start()?;
+            self.keys.check_sending_key()?;
+            ensure!(to.is_none() || self.config.is_sealed(), "only sealed mode can call one unit");
+            to.map(UnitId::new).transpose()?;
+            // Nobody may open a microphone in a room where they are not.
+            let has_microphone = match seat {
+                OWN_SEAT => !matches!(client.origin, Origin::Invited(_)),
+                seat => self.audio.microphone_ptt(seat).is_some(),
+            };
+            ensure!(has_microphone, "your microphone is not running");
+            self.operators.press(client.id, to, self.transmission.progress.is_busy)
+        };
+        press().inspect_err(|_| self.news.cue(Cue::Denied))
+    }
+
+    pub fn let_go(&mut self, client: ClientId) {
+        self.operators.let_go(client);
+    }
+
+    /// Its transmission is cut off, as to finish it could take over a second.
+    pub fn cut_off_client(&mut self, client: ClientId) {
+        if self.operators.is_held_only_by(client) {
+            self.transmission.sequence.bar();
+            self.transmission.cut_off_by = Some(STALLED.into());
+            self.report(StationEvent::PttRefused { reason: Some(STALLED.into()) });
+        }
+        self.operators.let_go(client);
+    }
+
+    /// Who is talking, for the others to see.
+    pub(super) fn talker(&self) -> Option<&str> {
+        let name = self.operators.talker_name().unwrap_or("the station");
+        self.operators.is_floor_held().then_some(name)
+    }
+}
