@@ -57,6 +57,9 @@ impl Client {
             // Anything else is an event.
             match serde_json::from_value(line.clone()) {
                 Ok(Reply { ok: true, .. }) => return Ok(line),
+                Ok(Reply { error: Some(why), needs_confirmation: true, .. }) => {
+                    bail!("{why}, with --confirm")
+                }
                 Ok(Reply { error, .. }) => bail!("{}", error.unwrap_or_default()),
                 Err(error) if line.get("ok").is_some() => bail!("cannot read the reply: {error}"),
                 Err(_) => {}

@@ -186,6 +186,16 @@ pub enum Action {
         #[command(flatten)]
         which: Which,
     },
+    /// Have each of two channels send what the other receives, until `part` or a reload
+    Patch {
+        channel: String,
+        with: String,
+        /// Even though one protects speech less than the other
+        #[arg(long)]
+        confirm: bool,
+    },
+    /// End a channel's patch, or every patch
+    Part(Which),
     /// Enrol units, lock one out, and change their key over the air
     #[command(subcommand)]
     Fleet(FleetAction),
@@ -266,6 +276,8 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
         Action::Acknowledge { unit, which } => {
             Request::Acknowledge { channel: which.channel, unit }
         }
+        Action::Patch { channel, with, confirm } => Request::Patch { channel, with, confirm },
+        Action::Part(which) => Request::Part { channel: which.channel },
         Action::Fleet(action) => return crew::run_fleet(client, action),
         Action::Calls => {
             return Ok(writeln!(

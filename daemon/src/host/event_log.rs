@@ -34,6 +34,7 @@ pub fn log(mut event: EventLine) {
             | PttLost { .. }
             | PttRefused { .. }
             | Timeout
+            | Parted { reason: Some(_), .. }
             | KeyringUnreadable { .. }
             | Inhibited
             | Zeroized

@@ -24,6 +24,9 @@ use voxveil_front_end::{Borrower, Lender, shuttle};
 pub const MOST_OPERATORS: usize = 32;
 /// The seat of the microphone and the speaker that the configuration names.
 pub const OWN_SEAT: usize = 0;
+/// The seat of another channel, to which this one is patched.
+pub const PATCH_SEAT: usize = MOST_OPERATORS;
+pub const SEATS: usize = PATCH_SEAT + 1;
 /// The longest that a radio may take to acknowledge being keyed. Its signal is held meanwhile.
 pub const MOST_ACKNOWLEDGING: Duration = Duration::from_secs(6);
 const MOST_WAITING_ORDERS: usize = 16;

@@ -2,7 +2,7 @@
 
 use super::cord::Bank;
 use super::elastic::{Inlet, Outlet};
-use super::link::{Command, OWN_SEAT, PttState, Tuning};
+use super::link::{Command, OWN_SEAT, PATCH_SEAT, PttState, Tuning};
 use super::panel::Panel;
 use super::repeater::Repeater;
 use crate::port::MAX_FRAMES;
@@ -82,8 +82,9 @@ impl Voice {
             panel.talking_seat.store(command.seat, Relaxed);
         }
         for others in intercom.ends().iter_mut().flatten() {
-            // A microphone that is not on the air is heard by nobody.
-            let overheard = if is_sent { &*output } else { &SILENCE[..output.len()] };
+            // Nobody hears a microphone that is off the air. A patch's speech has speakers of its own.
+            let is_overheard = is_sent && command.seat != PATCH_SEAT;
+            let overheard = if is_overheard { &*output } else { &SILENCE[..output.len()] };
             others.push(overheard, now_seconds);
         }
         transmitter.process(output, |_, event| on_event(event));

@@ -3,7 +3,7 @@
 use super::cord::Bank;
 use super::elastic::{Inlet, Outlet};
 use super::link::{
-    AudioCopier, Delivery, MOST_OPERATORS, ReceivingHandle, Tuning, audio_tap, event_queue,
+    AudioCopier, Delivery, PATCH_SEAT, ReceivingHandle, SEATS, Tuning, audio_tap, event_queue,
 };
 use super::panel::Panel;
 use crate::config::{ChannelConfig, Stale};
@@ -69,7 +69,7 @@ impl RadioInput {
         let (deliveries, messages) = HeapRb::new(MOST_WAITING_DELIVERIES).split();
         let ((played, told), (reminder, not_to_play)) =
             (HeapRb::new(MOST_WAITING).split(), shuttle());
-        let (speakers, bank) = Bank::new(MOST_OPERATORS);
+        let (speakers, bank) = Bank::new(SEATS);
         let (intercom, intercom_bank) = Bank::new(1);
         let (copier, radio) = audio_tap(timing);
         let input = Self {
@@ -120,7 +120,7 @@ impl RadioInput {
         self.play(block.samples, block.at_seconds);
     }
 
-    /// Every operator but the talker hears the talker too.
+    /// Every operator but the talker hears the talker too. A patch carries only what is received.
     fn play(&mut self, received: &[f32], at_seconds: f64) {
         let mut with_talker = received;
         if let [Some(talker)] = self.intercom.ends() {
@@ -131,7 +131,8 @@ impl RadioInput {
         }
         let talking_seat = self.panel.talking_seat.load(Relaxed);
         for (seat, speaker) in self.speakers.ends().iter_mut().enumerate() {
-            let audio = if seat == talking_seat { received } else { with_talker };
+            let audio =
+                if [talking_seat, PATCH_SEAT].contains(&seat) { received } else { with_talker };
             speaker.iter_mut().for_each(|speaker| speaker.push(audio, at_seconds));
         }
     }

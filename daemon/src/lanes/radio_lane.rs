@@ -1,7 +1,7 @@
 //! Building a channel's lanes, and plugging them into its radio's ports.
 
 use super::cord::Bank;
-use super::link::{MOST_OPERATORS, ReceivingHandle, SendingHandle, connect_feed};
+use super::link::{ReceivingHandle, SEATS, SendingHandle, connect_feed};
 use super::origin::{Origin, Voice};
 use super::panel::Panel;
 use super::radio_feed::RadioFeed;
@@ -46,7 +46,7 @@ pub fn sending(
     keyring: &Keyring,
     tools: &Tools,
 ) -> Result<(SendingHandle, Vec<Plug>)> {
-    let (microphones, microphone_bank) = Bank::new(MOST_OPERATORS);
+    let (microphones, microphone_bank) = Bank::new(SEATS);
     let (sites, site_bank) = Bank::new(channel.sites.len());
     let (intercom, intercom_bank) = Bank::new(1);
     let (mut handle, link) = connect_feed(timing, microphones, sites, intercom);

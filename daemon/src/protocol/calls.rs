@@ -18,7 +18,7 @@ pub struct CallRecord {
     pub text: String,
     pub source_id: Option<u16>,
     pub source_name: Option<String>,
-    /// Who sent it from a browser.
+    /// Who sent it from a browser, or the patch that did.
     pub operator: Option<String>,
     /// The one unit that it was for.
     pub to: Option<u16>,

@@ -123,6 +123,15 @@ pub enum Request {
         channel: Option<String>,
         unit: Option<u16>,
     },
+    Patch {
+        channel: String,
+        with: String,
+        #[serde(default)]
+        confirm: bool,
+    },
+    Part {
+        channel: Option<String>,
+    },
     FleetList {},
     FleetAdd {
         unit: u16,
@@ -159,6 +168,9 @@ pub struct Reply {
     pub ok: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
+    /// It was refused, but an admin may ask again with `confirm`.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub needs_confirmation: bool,
     /// What the operator should know of something that was done.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
@@ -223,6 +235,7 @@ impl Reply {
     pub const DONE: Self = Self {
         ok: true,
         error: None,
+        needs_confirmation: false,
         warnings: Vec::new(),
         channels: None,
         linktest: None,
@@ -272,6 +285,8 @@ pub enum StationEvent {
     MonitorChanged { on: bool },
     AddressChanged { send: Option<String>, receive: Option<String> },
     DataReceived { whole: bool, encrypted: bool, source_id: Option<u16>, summary: String, hex: Hex },
+    Patched { with: String },
+    Parted { with: String, reason: Option<String> },
     Identified,
     ClearReceived,
     ClearSelected,

@@ -94,6 +94,8 @@ fn least_role_for(request: &Request) -> Role {
         LinktestMake { .. } | LinktestRead { .. } => Role::Operator,
         Site { .. } | Repeat { .. } | Address { .. } => Role::Operator,
         Clear { .. } | Key { .. } | Permit { .. } | Reload {} | Zeroize {} => Role::Admin,
+        Patch { confirm: false, .. } | Part { .. } => Role::Operator,
+        Patch { confirm: true, .. } => Role::Admin,
         FleetList {} => Role::Listener,
         Text { .. } | Emergency { .. } | Acknowledge { .. } => Role::Operator,
         FleetAdd { .. } | FleetRemove { .. } | FleetRekey { .. } | FleetRepeat { .. } => {

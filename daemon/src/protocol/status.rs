@@ -40,6 +40,9 @@ pub struct ChannelStatus {
     /// Who holds it, and the one unit that they are calling.
     pub talker: Option<String>,
     pub talking_to: Option<u16>,
+    pub patched_to: Option<String>,
+    /// Why it would not send that channel's speech just now.
+    pub patch_held_back: Option<String>,
     /// Whether the time-out is about to end the transmission.
     pub timeout_coming: bool,
     pub inhibited: bool,

@@ -20,6 +20,7 @@ mod inhibit;
 mod jobs;
 mod link_test;
 mod memory;
+mod patches;
 mod ports;
 mod registry;
 mod requests;
@@ -43,6 +44,7 @@ use channel::{Channel, Commons, Surroundings};
 use jobs::{Jobs, Pending, Purpose};
 use link_test::LinkTest;
 use memory::Memory;
+use patches::Patches;
 use ports::Ports;
 use registry::{ROLLED_BACK, Registry};
 use std::collections::{BTreeMap, VecDeque};
@@ -70,6 +72,7 @@ pub struct Station {
     channels: Vec<Channel>,
     /// For each channel, those whose speakers its microphone can hear.
     neighbours: Vec<Vec<usize>>,
+    patches: Patches,
     ports: Ports,
     jobs: Jobs,
     workshop: Workshop,
@@ -100,6 +103,7 @@ impl Station {
             entropy,
             channels,
             neighbours: Vec::new(),
+            patches: Patches::default(),
             ports: Ports::default(),
             jobs: Jobs::default(),
             workshop,
@@ -167,6 +171,7 @@ impl Station {
         }
         fleet::tick(self);
         self.ports.tick(self.now.elapsed);
+        self.patches.tick(self.now.elapsed, &mut self.channels);
 
         let mut orders = Orders::default();
         let speaker_peaks: Vec<f32> = self.channels.iter().map(Channel::speaker_peak).collect();
@@ -306,6 +311,7 @@ impl Station {
             self.jobs.overtake(self.now.elapsed, Purpose::amends_keyring);
             self.registry = Registry::default();
         }
+        self.patches.part(&mut self.channels, None, Some("the configuration was reloaded"));
         let mut old = std::mem::take(&mut self.channels);
         self.channels =
             channels_of(&config, old.iter_mut().filter_map(Channel::take_frames).collect());
@@ -379,6 +385,7 @@ impl Station {
             matches!(purpose, Purpose::Watch | Purpose::Reload) || purpose.amends_keyring()
         };
         self.jobs.overtake(self.now.elapsed, reads_keys);
+        self.patches.part(&mut self.channels, None, Some("the keys were zeroized"));
         self.set_keyring(Keyring::default());
         self.channels.iter_mut().for_each(Channel::forget_keys);
         let purpose = Purpose::Zeroize { are_lanes_gone: self.workshop.mark(), stamp };

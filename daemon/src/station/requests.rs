@@ -108,6 +108,14 @@ pub fn obey(
             let commons = &mut Commons { registry, memory, entropy };
             reply.warnings = for_any(channels, channel, |each| each.acknowledge(unit, commons))?;
         }
+        Request::Patch { channel, with, confirm } => {
+            let places = [place_of(channels, Some(channel))?, place_of(channels, Some(with))?];
+            reply = station.patches.make(channels, places, confirm)?;
+        }
+        Request::Part { channel } => {
+            let place = channel.map(|name| place_of(channels, Some(name))).transpose()?;
+            station.patches.part(channels, place, None);
+        }
         Request::FleetList {} => reply.fleet = Some(registry.register()?.into()),
         Request::FleetAdd { unit, name, passphrase } => {
             let passphrase = Passphrase::new(&passphrase.0).context("the passphrase is empty")?;

@@ -15,6 +15,7 @@ mod headsets;
 mod keys;
 mod network;
 mod operators;
+mod patches;
 mod ptt;
 mod quality;
 mod replays;

@@ -72,6 +72,8 @@ pub struct Audio {
     receiving: Option<Mount<ReceivingHandle>>,
     speakers: Cords<Inlet>,
     has_intercom: bool,
+    /// It goes up whenever a lane is built, which is then tied to nothing.
+    pub lanes_version: u64,
     /// Each device's ID, and why it is lost.
     pub lost: BTreeMap<String, String>,
     pub state: AudioState,
@@ -108,7 +110,7 @@ impl Audio {
     /// again.
     pub fn restart(&mut self) {
         let (panel, lost) = (self.panel.clone(), std::mem::take(&mut self.lost));
-        *self = Self { panel, lost, ..Self::default() };
+        *self = Self { panel, lost, lanes_version: self.lanes_version + 1, ..Self::default() };
     }
 
     /// Builds again any lane that could not be built, as when it had no way to choose a key.
@@ -133,7 +135,9 @@ impl Audio {
             receiver: self.receiving.as_mut().is_some_and(Mount::poll),
         };
         self.patch_cords(materials);
-        self.has_intercom &= !built.sender && !built.receiver;
+        if built.sender || built.receiver {
+            (self.lanes_version, self.has_intercom) = (self.lanes_version + 1, false);
+        }
         if !self.has_intercom && materials.operators.guests().next().is_some() {
             self.has_intercom = self.tie_intercom() == Some(true);
         }

@@ -2,7 +2,6 @@
 
 use super::clips::Clips;
 use super::hearing::{Hearing, Sound};
-use super::operators::Operators;
 use super::transmission::Transmission;
 use crate::config::ChannelConfig;
 use crate::protocol::{CallKind, Outcome};
@@ -71,7 +70,7 @@ impl GoingOn {
     pub fn sent(
         config: &ChannelConfig,
         mut ours: Option<Call>,
-        operators: &Operators,
+        (operator, called_unit): (Option<String>, Option<u16>),
         transmission: &Transmission,
         clips: &Clips,
     ) -> Option<Self> {
@@ -86,7 +85,7 @@ impl GoingOn {
             });
         }
         let begun = transmission.begun?;
-        if let Some((call, unit)) = ours.as_mut().zip(operators.called_unit()) {
+        if let Some((call, unit)) = ours.as_mut().zip(called_unit) {
             (call.destination_id, call.individual) = (Some(unit), Some(true));
         }
         let call = match begun.is_clear {
@@ -95,7 +94,7 @@ impl GoingOn {
         };
         Some(Self {
             serial: (CallKind::Voice, begun.number),
-            operator: operators.talker_name().map(String::from),
+            operator,
             is_sounding: !begun.has_ended,
             has_aired: progress.has_sounded,
             ..call

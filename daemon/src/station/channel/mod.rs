@@ -18,6 +18,7 @@ mod messages;
 mod meters;
 mod news;
 mod operators;
+mod patching;
 mod replays;
 mod seating;
 mod sequence;
@@ -31,6 +32,7 @@ mod wires;
 
 pub use clips::Label;
 pub use operators::Guest;
+pub use patching::{PatchEnd, Protection, Speech};
 pub use trial::Trial;
 pub use vocoder::FrameQueues;
 
@@ -39,7 +41,7 @@ use super::ports::{Patching, Ports};
 use super::registry::Registry;
 use super::workshop::Workshop;
 use crate::config::ChannelConfig;
-use crate::lanes::link::OWN_SEAT;
+use crate::lanes::link::{OWN_SEAT, PATCH_SEAT};
 use crate::port::{Endpoint, Flow};
 use crate::protocol::{Direction, Happening, StationEvent};
 use crate::tones::cues::Cue;
@@ -104,6 +106,9 @@ pub struct Channel {
     audio: Audio,
     wires: Wires,
     operators: Operators,
+    patch: Option<PatchEnd>,
+    /// Since its last transmission began.
+    least_protection: Option<Protection>,
     vocoder: Option<OutsideVocoder>,
     clips: Clips,
     transmission: Transmission,
@@ -136,6 +141,8 @@ impl Channel {
             audio,
             wires: Wires::new(config.wiring.clone()),
             operators: Operators::new(config.own_operator.clone()),
+            patch: None,
+            least_protection: None,
             vocoder: frames.map(|queues| OutsideVocoder::new(queues, is_full_rate)),
             clips: Clips::default(),
             transmission: Transmission::new(&config),
@@ -169,7 +176,7 @@ impl Channel {
     }
 
     /// A `loop` never stops, and so does not count.
-    fn is_transmitting(&self) -> bool {
+    pub fn is_transmitting(&self) -> bool {
         self.transmission.sequence.is_ptt_on() && !self.config.talk.is_endless
     }
 
@@ -246,6 +253,7 @@ impl Channel {
         // Before the lane's command, so that no transmission starts ahead of a change.
         self.tune(around.keyring);
         self.transmit(around);
+        self.least_protection = Some(self.protection_on_air());
         self.wires.add_to(orders);
         self.log_calls(around, &commons.registry.callers);
 
@@ -263,7 +271,13 @@ impl Channel {
 
         let (config, time) = (&self.config, (around.now, around.unix_seconds));
         let ours = self.keys.today().map(|key| going_on::own_call(config, key, callers));
-        let sent = GoingOn::sent(config, ours, &self.operators, &self.transmission, &self.clips);
+        let sent = GoingOn::sent(
+            config,
+            ours,
+            (self.talker(), self.operators.called_unit()),
+            &self.transmission,
+            &self.clips,
+        );
         let received = GoingOn::received(config, &self.hearing);
         self.call_log.follow(time, Direction::Received, received, callers);
         self.call_log.follow(time, Direction::Sent, sent, callers);
@@ -375,7 +389,9 @@ impl Channel {
                 // The loss of the channel's own microphone stops the whole channel, and says why.
                 can_speak: seat == OWN_SEAT || ptt.is_some(),
                 is_switch_on: counts(seat) && is_port_pressed
-                    || seat == OWN_SEAT && self.wires.is_talk_switch_on,
+                    || seat == OWN_SEAT && self.wires.is_talk_switch_on
+                    || seat == PATCH_SEAT
+                        && self.patch.as_ref().is_some_and(|patch| patch.is_asking),
             }
         };
         let is_voiced = self.transmission.progress.wants_ptt && self.config.sites.is_empty();
@@ -451,6 +467,9 @@ impl Channel {
 
         self.transmission.mind_speakers(now, &self.config.talk, nearby_speaker_peak);
         let mut command = self.transmission.command(now, is_pressed, self.operators.floor());
+        // The lane is still hearing that seat for a moment after it has been released.
+        command.is_clear &=
+            command.seat != PATCH_SEAT || self.patch.as_ref().is_some_and(|patch| !patch.is_barred);
         command.unix_seconds = self.unix_seconds;
         if let Some(lane) = self.audio.sender() {
             lane.command.write(command);

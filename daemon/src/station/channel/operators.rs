@@ -3,10 +3,10 @@
 //! Each has a seat. The first is the channel's own, from the configuration, and any client at the
 //! station may press it. The others are attached by clients. Only one microphone is heard at a time:
 //! whoever presses first has the floor until they let go, and then it passes to anyone who is still
-//! pressing.
+//! pressing. A patch has a seat too, and gives way to any operator.
 
 use crate::config::OperatorPorts;
-use crate::lanes::link::{MOST_OPERATORS, OWN_SEAT};
+use crate::lanes::link::{MOST_OPERATORS, OWN_SEAT, PATCH_SEAT};
 use crate::protocol::{Client, ClientId};
 use anyhow::{Context, Result, ensure};
 use std::collections::{BTreeMap, BTreeSet};
@@ -61,7 +61,8 @@ pub struct Operators {
 
 impl Operators {
     pub fn new(own: OperatorPorts) -> Self {
-        let seats = BTreeMap::from([(OWN_SEAT, Seat { ports: own, ..Seat::default() })]);
+        let own = Seat { ports: own, ..Seat::default() };
+        let seats = BTreeMap::from([(OWN_SEAT, own), (PATCH_SEAT, Seat::default())]);
         Self { seats, floor: OWN_SEAT, is_floor_held: false, called_unit: None }
     }
 
@@ -115,7 +116,10 @@ impl Operators {
     /// For a call to everyone, or `to` one unit.
     pub fn press(&mut self, client: ClientId, to: Option<u16>, is_in_call: bool) -> Result<()> {
         let place = self.seat_of(client);
-        ensure!(!self.is_floor_held || self.floor == place, "another operator is talking");
+        ensure!(
+            !self.is_floor_held || [place, PATCH_SEAT].contains(&self.floor),
+            "another operator is talking"
+        );
         // The engine might take it for more of that call, which others can hear.
         let could_join_another = to != self.called_unit && (is_in_call || self.is_floor_held);
         ensure!(to.is_none() || !could_join_another, "the last call is still ending; try again");
@@ -159,7 +163,8 @@ impl Operators {
             self.seats.get(place).is_some_and(Seat::is_pressed)
                 || *place == OWN_SEAT && is_own_voiced
         };
-        let asker = [self.floor].into_iter().chain(self.seats.keys().copied()).find(is_asking);
+        let holder = Some(self.floor).filter(|floor| *floor != PATCH_SEAT);
+        let asker = holder.into_iter().chain(self.seats.keys().copied()).find(is_asking);
         self.is_floor_held = asker.is_some();
         self.floor = asker.unwrap_or(if is_in_call { self.floor } else { OWN_SEAT });
         if !self.is_held_by_a_client() && (self.is_floor_held || !is_in_call) {

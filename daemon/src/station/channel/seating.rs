@@ -2,7 +2,7 @@
 
 use super::Channel;
 use super::operators::Guest;
-use crate::lanes::link::OWN_SEAT;
+use crate::lanes::link::{OWN_SEAT, PATCH_SEAT};
 use crate::port::Endpoint;
 use crate::port::clearance::{Cleared, RadioOutput};
 use crate::protocol::{Client, ClientId, Origin, StationEvent};
@@ -75,9 +75,11 @@ impl Channel {
         self.operators.let_go(client);
     }
 
-    /// Who is talking, for the others to see.
-    pub(super) fn talker(&self) -> Option<&str> {
-        let name = self.operators.talker_name().unwrap_or("the station");
-        self.operators.is_floor_held().then_some(name)
+    /// Who has the floor, unless that is the channel's own microphone or a program's.
+    pub(super) fn talker(&self) -> Option<String> {
+        match self.patch.as_ref().filter(|_| self.operators.floor() == PATCH_SEAT) {
+            Some(patch) => Some(format!("the patch from {}", patch.with)),
+            None => self.operators.talker_name().map(String::from),
+        }
     }
 }

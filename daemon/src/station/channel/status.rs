@@ -74,7 +74,10 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         keyed: wires.is_on(),
         keyed_outside: wires.is_on_from_outside(),
         ptt: channel.operators.is_pressed(),
-        talker: channel.talker().map(String::from),
+        talker: (channel.operators.is_floor_held())
+            .then(|| channel.talker().unwrap_or("the station".into())),
+        patched_to: channel.patch.as_ref().map(|patch| patch.with.clone()),
+        patch_held_back: channel.patch.as_ref().and_then(|patch| patch.held_back.clone()),
         talking_to: channel.operators.called_unit(),
         timeout_coming: transmission.sequence.is_time_running_out(channel.now),
         inhibited: channel.is_inhibited,
