@@ -14,6 +14,7 @@ mod log;
 pub mod packets;
 pub mod port;
 pub mod protocol;
+pub mod record;
 mod stack;
 pub mod station;
 mod system;

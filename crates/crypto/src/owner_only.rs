@@ -1,7 +1,7 @@
 //! Files and folders that no other user can open.
 
 #[cfg(unix)]
-pub(crate) use unix::*;
+pub use unix::*;
 #[cfg(windows)]
 pub use windows::*;
 
@@ -12,12 +12,13 @@ mod unix {
     use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
     use std::path::Path;
 
+    /// Fails if there is one already.
     pub fn create_file(path: &Path) -> io::Result<File> {
         File::options().write(true).create_new(true).mode(0o600).open(path)
     }
 
     /// So that what root writes for a service can still be read by it.
-    pub fn give_to_owner_of(model: &Path, file: &File) -> io::Result<()> {
+    pub(crate) fn give_to_owner_of(model: &Path, file: &File) -> io::Result<()> {
         let Ok(model) = model.metadata() else { return Ok(()) };
         if model.uid() == file.metadata()?.uid() {
             return Ok(());
@@ -27,11 +28,12 @@ mod unix {
         })
     }
 
+    /// Any that are there already are left as they are.
     pub fn create_folders(path: &Path) -> io::Result<()> {
         DirBuilder::new().recursive(true).mode(0o700).create(path)
     }
 
-    pub fn allow_writing(path: &Path) -> io::Result<()> {
+    pub(crate) fn allow_writing(path: &Path) -> io::Result<()> {
         std::fs::set_permissions(path, PermissionsExt::from_mode(0o600))
     }
 }

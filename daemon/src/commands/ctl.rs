@@ -2,7 +2,7 @@
 
 use super::client::Client;
 use super::crew::{self, FleetAction};
-use super::data;
+use super::{data, export};
 use crate::protocol::{
     AudioPath, ChannelStatus, EventLine, Happening, Reply, Request, StationEvent,
 };
@@ -201,6 +201,8 @@ pub enum Action {
     Fleet(FleetAction),
     /// Print each channel's last calls, as JSON
     Calls,
+    /// Write the record as calls.csv and a WAV for each call, unencrypted
+    Export(export::Args),
     /// Print the address of the console page, with its secret
     Console,
     /// Read the configuration and the keyring again
@@ -286,6 +288,7 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
                 client.ask(&Request::Calls {})?["calls"]
             )?);
         }
+        Action::Export(args) => return export::run(client, args),
         Action::Console => {
             let address = client
                 .reply_to(&Request::Console {})?

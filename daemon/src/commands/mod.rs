@@ -5,6 +5,7 @@ mod client;
 mod crew;
 mod ctl;
 mod data;
+mod export;
 mod setup;
 mod unkey;
 mod view;

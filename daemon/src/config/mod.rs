@@ -2,6 +2,7 @@
 
 mod apart;
 mod channel;
+mod desk;
 mod keys;
 mod network;
 mod salvage;
@@ -13,6 +14,7 @@ pub use salvage::{Salvage, salvage};
 pub use wiring::{Carrier, EmergencySwitch, PttTable, Talk, Wiring};
 
 use crate::port::clearance::RadioOutput;
+use crate::record::RecordConfig;
 use anyhow::{Context, Result, anyhow, ensure};
 use apart::check_apart;
 use serde::Deserialize;
@@ -32,6 +34,9 @@ struct File {
     socket: Option<PathBuf>,
     socket_group: Option<String>,
     console: Option<String>,
+    record: Option<PathBuf>,
+    record_days: Option<u32>,
+    record_mb: Option<u32>,
     realtime: Option<bool>,
     keyring: Option<PathBuf>,
     passphrase_file: Option<PathBuf>,
@@ -47,6 +52,7 @@ pub struct Config {
     pub socket_group: Option<String>,
     /// Where the console page is served. It is a loopback address.
     pub console: Option<SocketAddr>,
+    pub record: Option<RecordConfig>,
     pub is_realtime: bool,
     pub keys: KeySource,
     pub channels: Vec<ChannelConfig>,
@@ -117,12 +123,13 @@ impl Config {
                 ..channel.into_inner()
             }
         };
-        let [keyring, passphrase_file] =
-            [file.keyring, file.passphrase_file].map(|path| path.map(|path| folder.join(path)));
+        let [keyring, passphrase_file, record] = [file.keyring, file.passphrase_file, file.record]
+            .map(|path| path.map(|path| folder.join(path)));
         Ok(Self {
             socket: file.socket.map(|path| place_socket(folder, &path)),
             socket_group: file.socket_group,
             console: file.console.as_deref().map(console_address).transpose()?,
+            record: desk::check_record(record, file.record_days, file.record_mb)?,
             is_realtime: file.realtime.unwrap_or(true),
             ..Self::checked(
                 file.channel.into_iter().map(number).collect(),
@@ -147,8 +154,8 @@ impl Config {
             Vec::from_iter(config.channels.iter().filter_map(|channel| channel.frames.clone()))
         };
         frames(self) == frames(other)
-            && (&self.socket, &self.socket_group, self.console)
-                == (&other.socket, &other.socket_group, other.console)
+            && (&self.socket, &self.socket_group, self.console, &self.record)
+                == (&other.socket, &other.socket_group, other.console, &other.record)
     }
 
     fn checked(
@@ -178,6 +185,7 @@ impl Config {
             socket: None,
             socket_group: None,
             console: None,
+            record: None,
             is_realtime: true,
             keys: KeySource { keyring, passphrase_file },
             channels,

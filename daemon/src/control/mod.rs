@@ -58,7 +58,7 @@ impl Outbox {
 
 pub enum Message {
     Request(Client, Request, Outbox),
-    Refusal(Reply, Outbox),
+    Refusal(Box<Reply>, Outbox),
     Gone(ClientId),
 }
 
@@ -95,7 +95,7 @@ impl<'a> Session<'a> {
     /// The host passes it on, so that it keeps its place among the replies.
     pub fn refuse(&self, error: &anyhow::Error) -> Result<()> {
         let refusal = Reply::refusal(format_args!("{error:#}"));
-        Ok(self.host.send(Message::Refusal(refusal, self.outbox.clone()))?)
+        Ok(self.host.send(Message::Refusal(refusal.into(), self.outbox.clone()))?)
     }
 }
 

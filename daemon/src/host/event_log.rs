@@ -34,6 +34,7 @@ pub fn log(mut event: EventLine) {
             | PttLost { .. }
             | PttRefused { .. }
             | Timeout
+            | RecordFailing { .. }
             | Parted { reason: Some(_), .. }
             | KeyringUnreadable { .. }
             | Inhibited

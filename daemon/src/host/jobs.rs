@@ -3,8 +3,10 @@
 use super::inhibits::Inhibits;
 use crate::config::{Config, KeySource};
 use crate::lanes::Tools;
+use crate::protocol::Reply;
+use crate::record::{Recorder, export};
 use crate::stack::without_traces;
-use crate::station::{Chore, Finding, Job, JobId};
+use crate::station::{Chore, Finding, Job, JobId, Service};
 use crate::system::{Priority, process};
 use anyhow::{Context, Result, anyhow};
 use std::collections::BTreeMap;
@@ -23,7 +25,26 @@ struct Running {
     keep_on: Option<Sender<()>>,
 }
 
+/// What answers a [`Service`]. The station asks only for what its configuration has.
+#[derive(Clone)]
+pub struct Services {
+    pub recorder: Option<Recorder>,
+}
+
+impl Services {
+    fn serve(&self, service: Service) -> Result<Reply> {
+        let recorder = || self.recorder.as_ref().context("no record is kept");
+        match service {
+            Service::Read(query, key) => recorder()?.answer(query, key.as_ref()),
+            Service::Export(filter, key) => {
+                export::as_zip(filter, |query| recorder()?.answer(query, key.as_ref()))
+            }
+        }
+    }
+}
+
 pub struct Workers {
+    services: Services,
     /// `None` for a `loop` with no socket, which nobody can inhibit.
     inhibits: Option<Inhibits>,
     running: BTreeMap<JobId, Running>,
@@ -32,10 +53,10 @@ pub struct Workers {
 }
 
 impl Workers {
-    pub fn start(inhibits: Option<Inhibits>) -> Self {
+    pub fn start(inhibits: Option<Inhibits>, services: Services) -> Self {
         let (chores, queue) = mpsc::channel();
         std::thread::spawn(move || queue.into_iter().for_each(do_chore));
-        Self { inhibits, running: BTreeMap::new(), chores }
+        Self { services, inhibits, running: BTreeMap::new(), chores }
     }
 
     pub fn add_chore(&self, chore: Chore, wants_realtime: bool) {
@@ -49,9 +70,10 @@ impl Workers {
             (Job::StoreInhibits(records), Some(inhibits)) => Some(inhibits.store(records.clone())),
             _ => None,
         };
+        let services = self.services.clone();
         let work = move || match storing {
             Some(stored) => await_disk(&stored),
-            None => perform(job, &cancelled),
+            None => perform(job, &services, &cancelled),
         };
         let thread = std::thread::spawn(move || without_traces(work));
         self.running.insert(id, Running { thread, keep_on: Some(keep_on) });
@@ -84,7 +106,7 @@ fn await_disk(stored: &Receiver<Result<()>>) -> Result<Finding> {
     Ok(Finding::Nothing)
 }
 
-fn perform(job: Job, cancelled: &Receiver<()>) -> Result<Finding> {
+fn perform(job: Job, services: &Services, cancelled: &Receiver<()>) -> Result<Finding> {
     Ok(match job {
         Job::ReadConfig(path) => {
             let config = Config::load(&path)?;
@@ -100,6 +122,7 @@ fn perform(job: Job, cancelled: &Receiver<()>) -> Result<Finding> {
             Finding::Amended(Box::new((keyring, outcome)))
         }
         Job::EraseKeyring(path) => erase(&path)?,
+        Job::Serve(service) => Finding::Reply(services.serve(service)?.into()),
         Job::StoreInhibits(_) => Finding::Nothing,
         Job::DrawNonce(keyring) => Finding::Nonce(Iv::next_for_keyring(&keyring)?),
         Job::FindLinkTest { audio, rate_hz } => {

@@ -19,6 +19,7 @@ use crate::control::{self, Message, Outbox};
 use crate::devices::{Devices, pump};
 use crate::keeper::link::{self, Link};
 use crate::protocol::{ClientId, Reply};
+use crate::record::Recorder;
 use crate::stack::without_traces;
 use crate::station::{DeviceOrder, Input, JobOrder, Output, Start, Station, Ticket, Time};
 use crate::system::socket::listen_privately;
@@ -27,7 +28,7 @@ use crate::wires::{Orders, PttOrder};
 use anyhow::{Context, Result};
 use heard::Heard;
 use inhibits::Inhibits;
-use jobs::Workers;
+use jobs::{Services, Workers};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -45,6 +46,7 @@ struct Host {
     workers: Workers,
     /// `None` for a `loop` with no socket.
     heard: Option<Heard>,
+    recorder: Option<Recorder>,
     subscribers: BTreeMap<ClientId, Outbox>,
     /// The places that are kept for replies that have had to wait.
     awaited: BTreeMap<Ticket, mpsc::Sender<Reply>>,
@@ -84,12 +86,15 @@ fn serve(config: Config, socket: Option<PathBuf>) -> Result<()> {
             let message = messages.recv_timeout(host.station.tick_length()).ok();
             without_traces(|| host.turn(message, wants_reload.swap(false, Ordering::SeqCst)));
         }
-        host.heard.take()
+        (host.heard.take(), host.recorder.take())
     });
     pump::stop();
     let released = link::release_all_ptt();
     // Only now, as a disk can hang.
-    let result = result.map(|heard| heard.into_iter().for_each(Heard::close));
+    let result = result.map(|(heard, recorder)| {
+        heard.into_iter().for_each(Heard::close);
+        recorder.into_iter().for_each(Recorder::close);
+    });
     if let Some(path) = socket {
         places::remove(&path);
     }
@@ -124,9 +129,12 @@ impl Host {
             let keys = config.read_keys()?;
             let vocoders = config.channels.iter().filter_map(|channel| channel.frames.as_ref());
             let frames = vocoders.map(|each| frames::open(each, config.socket_group.as_deref()));
-            anyhow::Ok((keys, Entropy::from_os()?, frames.collect::<Result<_>>()?))
+            let keeps_calls = config.record.is_some() || config.console.is_some();
+            let recorder =
+                keeps_calls.then(|| Recorder::start(config.record.as_ref())).transpose()?;
+            anyhow::Ok((keys, Entropy::from_os()?, frames.collect::<Result<_>>()?, recorder))
         };
-        let (keys, entropy, frames) =
+        let (keys, entropy, frames, recorder) =
             prepare().inspect_err(|_| release_ptt_without_blips(&config, &mut keeper))?;
         let (epoch, start) = (
             Instant::now(),
@@ -136,7 +144,8 @@ impl Host {
             station: Station::new(time_since(epoch), start),
             devices: Devices::start(),
             keeper,
-            workers: Workers::start(record),
+            workers: Workers::start(record, Services { recorder: recorder.clone() }),
+            recorder,
             heard,
             subscribers: BTreeMap::new(),
             awaited: BTreeMap::new(),
@@ -174,6 +183,9 @@ impl Host {
                 self.give(Input::Alarm(alarm), None);
             }
         }
+        if let Some(status) = self.recorder.as_ref().map(Recorder::status) {
+            self.give(Input::Recorded(status), None);
+        }
         self.give(Input::Tick(self.keeper.readings()), None);
     }
 
@@ -204,6 +216,7 @@ impl Host {
                 Output::Remember(number) => {
                     self.heard.iter_mut().for_each(|heard| heard.add(number))
                 }
+                Output::Note(note) => _ = self.recorder.as_ref().map(|it| it.add(note)),
                 Output::Chore(chore) => {
                     self.workers.add_chore(chore, self.station.wants_realtime())
                 }

@@ -156,6 +156,8 @@ pub struct SendingHandle {
     pub microphones: Lender<Patch<Outlet>>,
     pub sites: Lender<Patch<Outlet>>,
     pub intercom: Lender<Patch<Inlet>>,
+    /// What is said into the microphone that is on the air.
+    pub speech: AudioTap,
 }
 
 impl SendingHandle {
@@ -189,6 +191,7 @@ pub fn connect_feed(
     microphones: Lender<Patch<Outlet>>,
     sites: Lender<Patch<Outlet>>,
     intercom: Lender<Patch<Inlet>>,
+    speech: AudioTap,
 ) -> (SendingHandle, FeedLink) {
     let (command_in, command_out) = triple_buffer(&Command::default());
     let (progress_in, progress_out) = triple_buffer(&Progress::default());
@@ -207,6 +210,7 @@ pub fn connect_feed(
             microphones,
             sites,
             intercom,
+            speech,
         },
         FeedLink {
             command: command_out,
@@ -258,4 +262,6 @@ pub struct ReceivingHandle {
     pub tap: HeapCons<f32>,
     /// The same, less its silences and whatever the station is deaf to.
     pub radio: AudioTap,
+    /// What is for the speakers.
+    pub speech: AudioTap,
 }

@@ -2,7 +2,7 @@
 
 use super::cord::Bank;
 use super::elastic::{Inlet, Outlet};
-use super::link::{Command, OWN_SEAT, PATCH_SEAT, PttState, Tuning};
+use super::link::{AudioCopier, Command, OWN_SEAT, PATCH_SEAT, PttState, Tuning};
 use super::panel::Panel;
 use super::repeater::Repeater;
 use crate::port::MAX_FRAMES;
@@ -20,6 +20,7 @@ pub struct Voice {
     pub microphones: Bank<Outlet>,
     /// To the receiving lane, so that the other operators hear whoever is talking.
     pub intercom: Bank<Inlet>,
+    pub speech: AudioCopier,
     pub panel: Arc<Panel>,
     pub vox: Option<(Vox, VoxSettings)>,
     pub obeys_console: bool,
@@ -66,7 +67,8 @@ impl Voice {
         mut on_event: impl FnMut(Event),
     ) -> Activity {
         self.listen(command.seat, output, now_seconds);
-        let Self { vox, obeys_console, is_endless, transmitter, intercom, panel, .. } = self;
+        let Self { vox, obeys_console, is_endless, transmitter, intercom, speech, panel, .. } =
+            self;
         // Another's voice must not leave the channel's own microphone open.
         let is_own = command.seat == OWN_SEAT;
         let is_voiced = vox.as_mut().is_some_and(|(vox, settings)| {
@@ -80,6 +82,9 @@ impl Voice {
         transmitter.set_transmit(is_sent);
         if is_sent {
             panel.talking_seat.store(command.seat, Relaxed);
+        }
+        if is_sent || *obeys_console && transmitter.is_on_air() {
+            speech.copy(output);
         }
         for others in intercom.ends().iter_mut().flatten() {
             // Nobody hears a microphone that is off the air. A patch's speech has speakers of its own.

@@ -50,6 +50,7 @@ pub struct RadioInput {
     /// What the receiver still holds of the last call.
     samples_until_shut: usize,
     radio: AudioCopier,
+    speech: AudioCopier,
     speakers: Bank<Inlet>,
     intercom: Bank<Outlet>,
     /// Room for a block with the talker mixed in.
@@ -71,7 +72,8 @@ impl RadioInput {
             (HeapRb::new(MOST_WAITING).split(), shuttle());
         let (speakers, bank) = Bank::new(SEATS);
         let (intercom, intercom_bank) = Bank::new(1);
-        let (copier, radio) = audio_tap(timing);
+        let ((radio_copier, radio), (speech_copier, speech)) =
+            (audio_tap(timing), audio_tap(timing));
         let input = Self {
             panel,
             ramp: Gain::new(timing.rate_hz),
@@ -89,7 +91,8 @@ impl RadioInput {
             not_to_play,
             gate: Fade::new(timing.samples_in(GATE_FADE), false),
             samples_until_shut: 0,
-            radio: copier,
+            radio: radio_copier,
+            speech: speech_copier,
             speakers: bank,
             intercom: intercom_bank,
             with_talker: vec![0.0; MAX_FRAMES],
@@ -109,6 +112,7 @@ impl RadioInput {
                 intercom,
                 tap: tapped,
                 radio,
+                speech,
             },
         )
     }
@@ -117,6 +121,7 @@ impl RadioInput {
         self.panel.radio_ptt.show(block.ptt);
         self.panel.faders.radio_in.pass(&mut self.ramp, block.samples);
         self.receive(block.samples);
+        self.speech.copy(block.samples);
         self.play(block.samples, block.at_seconds);
     }
 

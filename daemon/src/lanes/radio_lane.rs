@@ -1,7 +1,7 @@
 //! Building a channel's lanes, and plugging them into its radio's ports.
 
 use super::cord::Bank;
-use super::link::{ReceivingHandle, SEATS, SendingHandle, connect_feed};
+use super::link::{ReceivingHandle, SEATS, SendingHandle, audio_tap, connect_feed};
 use super::origin::{Origin, Voice};
 use super::panel::Panel;
 use super::radio_feed::RadioFeed;
@@ -49,7 +49,8 @@ pub fn sending(
     let (microphones, microphone_bank) = Bank::new(SEATS);
     let (sites, site_bank) = Bank::new(channel.sites.len());
     let (intercom, intercom_bank) = Bank::new(1);
-    let (mut handle, link) = connect_feed(timing, microphones, sites, intercom);
+    let (speech_copier, speech) = audio_tap(timing);
+    let (mut handle, link) = connect_feed(timing, microphones, sites, intercom, speech);
     let mut origin = Origin { voice: None, repeater: None };
     if channel.sites.is_empty() || channel.microphone.is_some() {
         let (transmitter, frames) = transmitter(channel, timing, keyring, tools)?;
@@ -58,6 +59,7 @@ pub fn sending(
             microphones: microphone_bank,
             intercom: intercom_bank,
             panel: panel.clone(),
+            speech: speech_copier,
             vox: vox(channel, timing),
             obeys_console: channel.settings.tone_remote == Some(true),
             is_endless: channel.talk.is_endless,

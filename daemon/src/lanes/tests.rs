@@ -242,7 +242,9 @@ fn no_callback_allocates_whatever_it_is_told() {
         counts.cut_offs += u32::from(random.u8(..8) == 0);
         counts.clear_cut_offs += u32::from(random.u8(..8) == 0);
         lanes.panel.is_tapped.store(random.bool(), Relaxed);
-        lanes.receiver.radio.set_open(random.bool());
+        for tap in [&lanes.receiver.radio, &lanes.receiver.speech, &lanes.sender.speech] {
+            tap.set_open(random.bool());
+        }
         lanes.panel.faders.speaker.set_gain_db(random.f32());
         lanes.speaker.as_mut().unwrap().cues.as_mut().unwrap().try_push(Cue::Alarm).ok();
         counts.seat = random.usize(..2);

@@ -68,6 +68,12 @@ pub enum CallKind {
     Page,
     Tone,
     LinkTest,
+    /// The rest are only in the record.
+    Text,
+    Emergency,
+    Acknowledgement,
+    /// Someone's request.
+    Action,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -4,11 +4,13 @@
 
 mod calls;
 mod crew;
+mod record;
 mod role;
 mod status;
 
 pub use calls::*;
 pub use crew::{Caller, CrewEvent, Emergency, Text, Typed};
+pub use record::*;
 pub use role::{Client, ClientId, FULL, Origin, Role};
 pub use status::*;
 
@@ -156,6 +158,11 @@ pub enum Request {
         units: String,
     },
     Calls {},
+    Search(Filter),
+    Speech {
+        id: i64,
+    },
+    Export(Filter),
     Console {},
     Reload {},
     Zeroize {},
@@ -176,6 +183,14 @@ pub struct Reply {
     pub warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub channels: Option<Vec<ChannelStatus>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub station: Option<StationStatus>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub entries: Option<Vec<Entry>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wav: Option<Base64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub zip: Option<Base64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub linktest: Option<Box<voxveil_linktest::Report>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -238,6 +253,10 @@ impl Reply {
         needs_confirmation: false,
         warnings: Vec::new(),
         channels: None,
+        station: None,
+        entries: None,
+        wav: None,
+        zip: None,
         linktest: None,
         keys: None,
         calls: None,
@@ -296,6 +315,8 @@ pub enum StationEvent {
     KeyringUnreadable { reason: String },
     KeyExpiring { reason: String },
     WeakKeySelected { reason: String },
+    RecordFailing { reason: String },
+    RecordRestored,
     Reloaded,
     Weakened { reason: String },
     Zeroized,
@@ -348,6 +369,11 @@ pub struct EventLine {
 pub fn to_line(message: &impl Serialize) -> String {
     // Nothing here can fail to serialise.
     serde_json::to_string(message).unwrap_or_default()
+}
+
+/// A state as the socket spells it.
+pub fn word_for(state: &impl Serialize) -> String {
+    to_line(state).trim_matches('"').into()
 }
 
 #[cfg(test)]

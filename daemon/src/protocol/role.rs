@@ -2,6 +2,7 @@
 
 use super::Request;
 use anyhow::{Result, ensure};
+use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 pub const FULL: &str = "there are too many clients; until one goes, only zeroize, secure, inhibit, ptt off and emergency work";
@@ -38,7 +39,8 @@ impl Client {
 }
 
 /// From a listener on, each may do all that the one before may.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Role {
     /// An admin who came when every seat was taken, and may ask only for safety.
     Latecomer,
@@ -96,6 +98,8 @@ fn least_role_for(request: &Request) -> Role {
         Clear { .. } | Key { .. } | Permit { .. } | Reload {} | Zeroize {} => Role::Admin,
         Patch { confirm: false, .. } | Part { .. } => Role::Operator,
         Patch { confirm: true, .. } => Role::Admin,
+        Search(_) | Speech { .. } => Role::Listener,
+        Export(_) => Role::Operator,
         FleetList {} => Role::Listener,
         Text { .. } | Emergency { .. } | Acknowledge { .. } => Role::Operator,
         FleetAdd { .. } | FleetRemove { .. } | FleetRekey { .. } | FleetRepeat { .. } => {

@@ -1,10 +1,22 @@
 //! The reply to `status`.
 
-use super::{Emergency, Text};
+use super::{Emergency, RecordStatus, Role, Text};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use voxveil_engine::Call;
 use voxveil_front_end::Reception;
+
+/// What is true of the whole station, and of the client that has asked.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct StationStatus {
+    pub role: Role,
+    /// If it came by an invitation.
+    pub invited_as: Option<String>,
+    /// `None` with neither `record` nor `console`.
+    pub record: Option<RecordStatus>,
+    /// Why the keyring's file, as it now is, has not been taken up.
+    pub keyring_trouble: Option<String>,
+}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]

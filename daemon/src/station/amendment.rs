@@ -1,11 +1,11 @@
-//! Changes to the fleet's part of the keyring.
+//! Changes to the keyring: the fleet's part of it, and the record's key.
 //!
 //! The station never changes its own copy. It has the file locked, read, amended and replaced, and takes
 //! up what was saved. So it cannot undo another program's change, and after a crash or a full disk it
 //! has sent nothing that the disk does not know of.
 
-use anyhow::Result;
-use voxveil_engine::{Entropy, KeyId, Keyring, Passphrase};
+use anyhow::{Result, ensure};
+use voxveil_engine::{Entropy, KeyId, Keyring, Passphrase, RecordKey};
 use voxveil_fleet::{Change, Fleet, Rejection, Report};
 use voxveil_front_end::fleet::{self, Done};
 
@@ -42,6 +42,11 @@ pub enum Verb {
 pub enum Amendment {
     Lessons(Vec<Lesson>),
     Verb(Verb, Entropy),
+    RecordKey {
+        key: RecordKey,
+        /// The station has no keyring. If it had, one that is found empty has just been zeroized.
+        may_be_first: bool,
+    },
 }
 
 #[derive(Default)]
@@ -55,13 +60,20 @@ pub struct Outcome {
 impl Amendment {
     /// After an error, the keyring is as it was.
     pub fn apply(self, keyring: &mut Keyring) -> Result<Outcome> {
-        Fleet::change(keyring, |own| match self {
-            Self::Lessons(lessons) => {
+        match self {
+            Self::Lessons(lessons) => Fleet::change(keyring, |own| {
                 let rejections = lessons.iter().filter_map(|lesson| learn(own, lesson).err());
                 Ok(Outcome { rejections: rejections.collect(), ..Outcome::default() })
+            }),
+            Self::Verb(verb, mut entropy) => {
+                Fleet::change(keyring, |own| obey(own, verb, &mut entropy))
             }
-            Self::Verb(verb, mut entropy) => obey(own, verb, &mut entropy),
-        })
+            Self::RecordKey { key, may_be_first } => {
+                ensure!(may_be_first || !keyring.is_empty(), "it has been zeroized");
+                keyring.offer_record_key(key);
+                Ok(Outcome::default())
+            }
+        }
     }
 }
 

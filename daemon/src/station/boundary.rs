@@ -7,7 +7,8 @@ use super::ports::DeviceOrder;
 use super::workshop::Chore;
 use crate::config::{Config, Keys};
 use crate::port::{Endpoint, Opened};
-use crate::protocol::{Client, ClientId, EventLine, Request};
+use crate::protocol::{Client, ClientId, EventLine, RecordStatus, Request};
+use crate::record::Note;
 use crate::wires::{Orders, Readings};
 use anyhow::Result;
 use std::time::Duration;
@@ -64,6 +65,8 @@ pub enum Input {
     /// What came of the opening of this number.
     Opened(u64, Result<Opened>),
     JobDone(JobId, Result<Finding>),
+    /// How the record's store now stands.
+    Recorded(RecordStatus),
     /// The system's randomness has failed.
     Alarm(Alarm),
 }
@@ -78,6 +81,8 @@ pub enum Output {
     Job(JobOrder),
     /// To be stored, so that no call or message is taken again after a restart.
     Remember(u64),
+    /// For the record.
+    Note(Box<Note>),
     /// They are to be done one at a time, in order.
     Chore(Chore),
 }

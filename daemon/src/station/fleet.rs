@@ -49,12 +49,17 @@ fn start_command(station: &mut Station, ticket: Ticket, verb: Verb) -> Result<()
     Ok(())
 }
 
-fn amend(station: &mut Station, purpose: Purpose, ticket: Option<Ticket>, amendment: Amendment) {
+pub fn amend(
+    station: &mut Station,
+    purpose: Purpose,
+    ticket: Option<Ticket>,
+    amendment: Amendment,
+) {
     let source = station.config.keys.clone();
     station.jobs.start(purpose, ticket, Some(Job::AmendKeyring { source, amendment }));
 }
 
-fn take_up(station: &mut Station, found: Result<Finding>) -> Result<Outcome> {
+pub fn take_up(station: &mut Station, found: Result<Finding>) -> Result<Outcome> {
     let Finding::Amended(amended) = found? else { bail!("the keyring was not amended") };
     let (keyring, outcome) = *amended;
     ensure!(!station.registry.would_go_back_to(&keyring), ROLLED_BACK);

@@ -5,14 +5,15 @@ use super::amendment::{Amendment, Outcome};
 use super::channel::Label;
 use super::inhibit::ChannelRecord;
 use crate::config::{Config, KeySource, Keys};
-use crate::protocol::Reply;
+use crate::protocol::{ClientId, Filter, Reply};
+use crate::record::Query;
 use anyhow::Result;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
-use voxveil_engine::{Iv, KeyChoice, Keyring, page};
+use voxveil_engine::{Iv, KeyChoice, Keyring, RecordKey, page};
 use voxveil_front_end::Stamp;
 use voxveil_linktest::Report;
 
@@ -38,6 +39,14 @@ pub enum Job {
     DrawNonce(PathBuf),
     /// Gives [`Finding::LinkTest`].
     FindLinkTest { audio: Vec<f32>, rate_hz: u32 },
+    /// Gives [`Finding::Reply`].
+    Serve(Service),
+}
+
+/// A request that the host answers by itself, once the station has allowed it.
+pub enum Service {
+    Read(Query, Option<RecordKey>),
+    Export(Filter, Option<RecordKey>),
 }
 
 /// What comes of a job.
@@ -49,6 +58,7 @@ pub enum Finding {
     Amended(Box<(Keyring, Outcome)>),
     /// It was done, but not wholly.
     Warning(String),
+    Reply(Box<Reply>),
     Nonce(Iv),
     LinkTest(Option<Box<Report>>),
 }
@@ -78,14 +88,17 @@ pub enum Purpose {
     Manage {
         ordered: Option<u16>,
     },
-    Record,
+    StoreRecordKey,
+    StoreInhibits,
+    /// For this client, with the record's key.
+    ReadRecord(ClientId),
     Page(Page),
     LinkTest,
 }
 
 impl Purpose {
     pub fn amends_keyring(&self) -> bool {
-        matches!(self, Self::Learn | Self::Manage { .. })
+        matches!(self, Self::Learn | Self::Manage { .. } | Self::StoreRecordKey)
     }
 }
 

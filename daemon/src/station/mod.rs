@@ -15,6 +15,7 @@
 mod amendment;
 mod boundary;
 mod channel;
+mod deeds;
 mod fleet;
 mod inhibit;
 mod jobs;
@@ -22,15 +23,17 @@ mod link_test;
 mod memory;
 mod patches;
 mod ports;
+mod record;
 mod registry;
 mod requests;
+mod scribe;
 mod workshop;
 
 pub use amendment::Amendment;
 pub use boundary::{Attachment, Input, Output, Start, Time};
 pub use channel::{FrameQueues, Trial};
 pub use inhibit::{ChannelRecord, is_inhibited};
-pub use jobs::{Finding, Job, JobId, JobOrder, Ticket};
+pub use jobs::{Finding, Job, JobId, JobOrder, Service, Ticket};
 pub use ports::{DeviceOrder, needs_of};
 pub use workshop::Chore;
 
@@ -47,6 +50,7 @@ use memory::Memory;
 use patches::Patches;
 use ports::Ports;
 use registry::{ROLLED_BACK, Registry};
+use scribe::Scribe;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::mpsc::Receiver;
 use std::time::Duration;
@@ -67,6 +71,10 @@ pub struct Station {
     registry: Registry,
     /// The manager's, while they wait for the disk.
     commands: VecDeque<(Ticket, Verb)>,
+    /// Why its file, as it now is, has not been taken up.
+    keyring_trouble: Option<String>,
+    scribe: Scribe,
+    is_record_failing: bool,
     memory: Memory,
     entropy: Entropy,
     channels: Vec<Channel>,
@@ -86,7 +94,7 @@ pub struct Station {
 impl Station {
     pub fn new(
         now: Time,
-        Start { config, keys, entropy, inhibits, remembered, frames, console_address }: Start,
+        Start { config, keys, mut entropy, inhibits, remembered, frames, console_address }: Start,
     ) -> Self {
         let (workshop, chores) = Workshop::new();
         let mut channels = channels_of(&config, frames);
@@ -95,6 +103,9 @@ impl Station {
         }
         let mut station = Self {
             now,
+            scribe: Scribe::new(&config, &mut entropy),
+            is_record_failing: false,
+            keyring_trouble: None,
             config,
             keyring: Keyring::default(),
             registry: Registry::default(),
@@ -125,12 +136,10 @@ impl Station {
         match input {
             Input::Tick(readings) => self.tick(&readings),
             Input::Request(ticket, client, request) => {
-                if let Some(reply) = requests::obey(self, ticket, client, request).transpose() {
-                    self.jobs.reply(ticket, reply);
-                }
+                requests::answer(self, ticket, &client, request)
             }
             Input::Attach(ticket, client, attachment) => {
-                let attached = requests::attach(self, client, *attachment);
+                let attached = requests::attach(self, &client, *attachment);
                 self.jobs.reply(ticket, attached.map(|()| Reply::DONE));
             }
             Input::ClientStalled(client) => {
@@ -145,12 +154,14 @@ impl Station {
             Input::Reload => self.start_reload(None).unwrap_or_else(log_failed_reload),
             Input::Opened(number, opened) => self.ports.note_opened(number, opened),
             Input::JobDone(id, finding) => self.jobs.note_done(id, finding),
+            Input::Recorded(status) => self.scribe.store = status,
             Input::Alarm(alarm) => self.channels.iter_mut().for_each(|each| each.raise(alarm)),
         }
         let mut outputs = std::mem::take(&mut self.outputs);
         outputs.splice(..0, self.jobs.orders.drain(..).map(Output::Job));
         outputs.extend(self.ports.orders.drain(..).map(Output::Device));
         outputs.extend(self.memory.unsaved.drain(..).map(Output::Remember));
+        outputs.extend(self.scribe.notes.drain(..).map(|note| Output::Note(note.into())));
         outputs.extend(self.chores.try_iter().map(Output::Chore));
         outputs
     }
@@ -170,6 +181,7 @@ impl Station {
             self.finish_job(id, job, finding);
         }
         fleet::tick(self);
+        record::tick(self);
         self.ports.tick(self.now.elapsed);
         self.patches.tick(self.now.elapsed, &mut self.channels);
 
@@ -188,11 +200,13 @@ impl Station {
                     .map(|&n| speaker_peaks[n])
                     .fold(0.0, f32::max),
             };
-            let (registry, memory, entropy) =
-                (&mut self.registry, &mut self.memory, &mut self.entropy);
-            for event in
-                channel.tick(around, &mut Commons { registry, memory, entropy }, &mut orders)
-            {
+            let (registry, memory) = (&mut self.registry, &mut self.memory);
+            let (entropy, scribe) = (&mut self.entropy, &mut self.scribe);
+            for event in channel.tick(
+                around,
+                &mut Commons { registry, memory, entropy, scribe },
+                &mut orders,
+            ) {
                 let call = if let Happening::Engine(event) = &event { event.call() } else { None };
                 let caller_name =
                     call.and_then(|call| Some(self.registry.callers.name_in(&call)?.into()));
@@ -221,9 +235,11 @@ impl Station {
                 return self.take_up(read, stamp);
             }
             (Purpose::Zeroize { stamp, .. }, erased) => self.finish_zeroize(erased, stamp),
+            (Purpose::StoreRecordKey, found) => return record::finish_storing_key(self, found),
+            (_, Ok(Finding::Reply(reply))) => Ok(*reply),
             (Purpose::Learn, found) => return fleet::finish_learning(self, found),
             (Purpose::Manage { ordered }, found) => fleet::finish_managing(self, ordered, found),
-            (Purpose::Record, Err(why)) => {
+            (Purpose::StoreInhibits, Err(why)) => {
                 let warning = format!("a restart will undo this: {why:#}");
                 tracing::warn!("{warning}");
                 Ok(Reply::warning([warning]))
@@ -263,7 +279,7 @@ impl Station {
 
     fn store_inhibits(&mut self, ticket: Option<Ticket>) {
         let records = self.channels.iter().map(Channel::record).collect();
-        self.jobs.start(Purpose::Record, ticket, Some(Job::StoreInhibits(records)));
+        self.jobs.start(Purpose::StoreInhibits, ticket, Some(Job::StoreInhibits(records)));
     }
 
     /// For channels that have just been made.
@@ -302,7 +318,9 @@ impl Station {
     fn adopt(&mut self, config: Config, keys: Keys) -> Result<Reply> {
         self.check_reloadable()?;
         if !config.has_the_same_sockets_as(&self.config) {
-            bail!("a change of `socket`, `socket-group`, `console` or `frames` needs a restart");
+            bail!(
+                "a change of `socket`, `socket-group`, `console`, `record` or `frames` needs a restart"
+            );
         }
         for place in 0..self.channels.len() {
             self.end_link_test(place, Ok(Reply::refusal(link_test::ENDED)));
@@ -326,11 +344,13 @@ impl Station {
     /// Says whether the engines need it. A running station never goes back to before an update.
     fn set_keyring(&mut self, keyring: Keyring) -> bool {
         if self.registry.would_go_back_to(&keyring) {
-            self.report_to_all(StationEvent::KeyringUnreadable { reason: ROLLED_BACK.into() });
+            self.refuse_keyring(ROLLED_BACK.into());
             return false;
         }
         let old = std::mem::replace(&mut self.keyring, keyring);
         self.keyring.pretend_today_is(self.now.date);
+        self.keyring_trouble = None;
+        self.scribe.follow_keyring(&self.keyring);
         for event in self.registry.follow(self.now.elapsed, &self.keyring) {
             self.report_to_sealed(event);
         }
@@ -341,6 +361,11 @@ impl Station {
             || place(&old) != place(&self.keyring)
             || !old.entries().eq(self.keyring.entries())
             || !old.entries().map(terms).eq(self.keyring.entries().map(terms))
+    }
+
+    fn refuse_keyring(&mut self, reason: String) {
+        self.keyring_trouble = Some(reason.clone());
+        self.report_to_all(StationEvent::KeyringUnreadable { reason });
     }
 
     fn change_keyring(&mut self, keyring: Keyring) {
@@ -367,7 +392,7 @@ impl Station {
             Ok(keyring) => self.change_keyring(keyring),
             Err(error) if self.config.needs_keys() || zeroized > 0 => {
                 let reason = format!("the keys are still the old ones: {}", crate::explain(&error));
-                self.report_to_all(StationEvent::KeyringUnreadable { reason });
+                self.refuse_keyring(reason);
             }
             Err(_) => {}
         }
@@ -382,11 +407,13 @@ impl Station {
     /// Erases the keys in memory. Once any `erasing` has emptied the file, that is watched from `stamp`.
     fn start_zeroize(&mut self, ticket: Option<Ticket>, erasing: Option<Job>, stamp: Stamp) {
         let reads_keys = |purpose: &Purpose| {
-            matches!(purpose, Purpose::Watch | Purpose::Reload) || purpose.amends_keyring()
+            matches!(purpose, Purpose::Watch | Purpose::Reload | Purpose::ReadRecord(_))
+                || purpose.amends_keyring()
         };
         self.jobs.overtake(self.now.elapsed, reads_keys);
         self.patches.part(&mut self.channels, None, Some("the keys were zeroized"));
         self.set_keyring(Keyring::default());
+        self.scribe.forget_key();
         self.channels.iter_mut().for_each(Channel::forget_keys);
         let purpose = Purpose::Zeroize { are_lanes_gone: self.workshop.mark(), stamp };
         self.jobs.start(purpose, ticket, erasing);

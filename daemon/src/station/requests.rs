@@ -4,37 +4,55 @@ use super::Station;
 use super::amendment::Verb;
 use super::boundary::{Attachment, Output};
 use super::channel::{Channel, Commons, Guest, Label, status};
+use super::deeds::Deed;
 use super::fleet;
-use super::jobs::{Job, Page, Purpose, Ticket};
+use super::jobs::{Job, Page, Purpose, Service, Ticket};
 use super::link_test::{self, LinkTest};
 use crate::port::{Endpoint, Flow};
-use crate::protocol::{CallKind, Client, Origin, Reply, Request, Role};
+use crate::protocol::{
+    CallKind, CallRecord, ChannelStatus, Client, Origin, Reply, Request, Role, StationStatus,
+};
+use crate::record::Query;
 use crate::tones::test_tone;
 use anyhow::{Context, Result, ensure};
-use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, KeyRef, Passphrase, page};
+use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, KeyRef, Passphrase, RecordKey, page};
 use voxveil_front_end::fleet::{Units, change_for};
 
 const DEFAULT_PAGE_BIT_RATE: u32 = 1200;
 
+/// So that no client can keep the others from the record.
+const MOST_READINGS_EACH: usize = 4;
+
+pub fn answer(station: &mut Station, ticket: Ticket, client: &Client, request: Request) {
+    let deed = Deed::of(&request, client);
+    let reply = obey(station, ticket, client, request).transpose();
+    if let Some(deed) = deed {
+        let refusal = match &reply {
+            Some(Err(error)) => Some(error.to_string()),
+            Some(Ok(reply)) => reply.error.clone(),
+            None => None,
+        };
+        deed.tell(client, refusal.as_deref(), station.now.unix_seconds, &mut station.scribe);
+    }
+    reply.into_iter().for_each(|reply| station.jobs.reply(ticket, reply));
+}
+
 /// Gives `None` if the reply has to wait for a job.
-pub fn obey(
+fn obey(
     station: &mut Station,
     ticket: Ticket,
-    client: Client,
+    client: &Client,
     request: Request,
 ) -> Result<Option<Reply>> {
     client.role.check_may(&request)?;
-    let Station { channels, keyring, registry, memory, entropy, ports, now, .. } = station;
+    let Station { channels, keyring, registry, memory, entropy, scribe, now, .. } = station;
     let mut reply = Reply::DONE;
-    let label = |kind| Label { kind, key: None, operator: client.name().map(String::from) };
+    let label =
+        |kind| Label { kind, key: None, operator: client.name().map(String::from), words: None };
     match request {
-        Request::Status {} => {
-            reply.channels = Some(
-                channels.iter().map(|each| status::of(each, ports, &registry.callers)).collect(),
-            );
-        }
+        Request::Status {} => reply = describe(station, client),
         Request::Events {} => station.outputs.push(Output::Subscribed(client.id)),
-        Request::Ptt { channel, on: true, to } => find(channels, channel)?.press(&client, to)?,
+        Request::Ptt { channel, on: true, to } => find(channels, channel)?.press(client, to)?,
         Request::Headset { channel, microphone, volume_db } => {
             ensure!(client.origin != Origin::Socket, "only the console page has a headset");
             let port = |is_wanted: bool| is_wanted.then(|| Endpoint::headset(client.id));
@@ -95,17 +113,20 @@ pub fn obey(
             reply.keys = Some(status::key_labels(find(channels, channel)?, keyring));
         }
         Request::Text { channel, text, to } => {
-            reply.text_id = Some(find(channels, channel)?.send_text(text, to)?);
+            let (channel, operator) = (find(channels, channel)?, client.name().map(String::from));
+            let text_id = *reply.text_id.insert(channel.send_text(text.clone(), to)?);
+            let entry = CallRecord { operator, ..channel.text_entry(now.unix_seconds, to) };
+            scribe.add_own_text(&channel.config.name, text_id, entry, &text);
         }
         Request::Emergency { channel, on } => {
-            let commons = &mut Commons { registry, memory, entropy };
+            let commons = &mut Commons { registry, memory, entropy, scribe };
             reply.warnings = for_any(channels, channel, |each| match on {
                 Some(false) => each.call_off_emergency(commons),
                 _ => each.raise_emergency(commons),
             })?;
         }
         Request::Acknowledge { channel, unit } => {
-            let commons = &mut Commons { registry, memory, entropy };
+            let commons = &mut Commons { registry, memory, entropy, scribe };
             reply.warnings = for_any(channels, channel, |each| each.acknowledge(unit, commons))?;
         }
         Request::Patch { channel, with, confirm } => {
@@ -132,7 +153,7 @@ pub fn obey(
             ));
         }
         Request::FleetRepeat { channel } => {
-            let commons = &mut Commons { registry, memory, entropy };
+            let commons = &mut Commons { registry, memory, entropy, scribe };
             reply.warnings = for_any(channels, channel, |each| each.repeat_update(commons))?;
         }
         Request::FleetZeroize { unit } => {
@@ -146,6 +167,19 @@ pub fn obey(
         Request::Calls {} => {
             let log = |each: &Channel| (each.config.name.clone(), each.call_log.records());
             reply.calls = Some(channels.iter().map(log).collect());
+        }
+        Request::Search(filter) => {
+            return read_record(station, ticket, client, |key| {
+                Service::Read(Query::Search(filter), key)
+            });
+        }
+        Request::Speech { id } => {
+            return read_record(station, ticket, client, |key| {
+                Service::Read(Query::Speech(id), key)
+            });
+        }
+        Request::Export(filter) => {
+            return read_record(station, ticket, client, |key| Service::Export(filter, key));
         }
         Request::Console {} => {
             reply.console = Some(station.console_address.clone().context(
@@ -168,14 +202,51 @@ fn later(started: Result<()>) -> Result<Option<Reply>> {
     started.map(|()| None)
 }
 
-pub fn attach(station: &mut Station, client: Client, attachment: Attachment) -> Result<()> {
+fn describe(station: &Station, client: &Client) -> Reply {
+    let record = station.scribe.status();
+    let of_channel = |channel| {
+        let status = status::of(channel, &station.ports, &station.registry.callers);
+        ChannelStatus { notice: status.notice.or_else(|| station.scribe.trouble()), ..status }
+    };
+    let invited_as = client.name().filter(|_| client.origin != Origin::OwnPage).map(String::from);
+    let keyring_trouble = station.keyring_trouble.clone();
+    Reply {
+        channels: Some(station.channels.iter().map(of_channel).collect()),
+        station: Some(StationStatus { role: client.role, invited_as, record, keyring_trouble }),
+        ..Reply::DONE
+    }
+}
+
+fn read_record(
+    station: &mut Station,
+    ticket: Ticket,
+    client: &Client,
+    service: impl FnOnce(Option<RecordKey>) -> Service,
+) -> Result<Option<Reply>> {
+    ensure!(
+        station.scribe.is_keeping(),
+        "no record is kept; put record = \"DIR\" at the top of the configuration, and restart"
+    );
+    let is_theirs =
+        |purpose: &Purpose| matches!(purpose, Purpose::ReadRecord(id) if *id == client.id);
+    ensure!(station.jobs.count(is_theirs) < MOST_READINGS_EACH, "the record is busy; try again");
+    let job = Job::Serve(service(station.scribe.key().cloned()));
+    station.jobs.start(Purpose::ReadRecord(client.id), Some(ticket), Some(job));
+    Ok(None)
+}
+
+pub fn attach(station: &mut Station, client: &Client, attachment: Attachment) -> Result<()> {
     let Attachment { channel, microphone, speaker, volume_db } = attachment;
     client.role.check_is(if microphone.is_some() { Role::Operator } else { Role::Listener })?;
     for (endpoint, flow) in [(&microphone, Flow::In), (&speaker, Flow::Out)] {
         endpoint.iter().try_for_each(|endpoint| station.ports.check_can_share(endpoint, flow))?;
     }
     let (channel, radios) = (find(&mut station.channels, channel)?, &station.config.radios);
-    channel.attach(Guest { client, volume_db }, [microphone.as_ref(), speaker.as_ref()], radios)?;
+    channel.attach(
+        Guest { client: client.clone(), volume_db },
+        [microphone.as_ref(), speaker.as_ref()],
+        radios,
+    )?;
     station.provide_ports();
     Ok(())
 }
@@ -206,7 +277,11 @@ pub fn send_page(station: &mut Station, page: Page, nonce: Iv) -> Result<Reply> 
     let Page { channel, key, capcode, speed, text, label } = page;
     let entry = key.for_sending(&station.keyring)?;
     let message = page::encrypt(&text, &entry.key, nonce)?;
-    let label = Label { key: Some(KeyRef { cipher: key.cipher, id: entry.id }), ..label };
+    let label = Label {
+        key: Some(KeyRef { cipher: key.cipher, id: entry.id }),
+        words: Some(text),
+        ..label
+    };
     find(&mut station.channels, channel)?
         .send_clip(label, |rate_hz| Ok(page::modulate(&message, capcode, speed, rate_hz)))?;
     Ok(Reply::DONE)

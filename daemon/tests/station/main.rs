@@ -18,6 +18,7 @@ mod operators;
 mod patches;
 mod ptt;
 mod quality;
+mod record;
 mod replays;
 mod rigs;
 mod sealed;

@@ -1,6 +1,6 @@
 //! Drawing the view.
 
-use crate::protocol::{ChannelStatus, Emergency, Lamp, Level, ReceptionState, to_line};
+use crate::protocol::{ChannelStatus, Emergency, Lamp, Level, ReceptionState, word_for};
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout};
 use ratatui::style::{Color, Stylize};
@@ -58,18 +58,13 @@ pub fn draw(frame: &mut Frame, channels: &[ChannelStatus], selected: usize, comp
     frame.render_widget(Text::from_iter([HELP, SEALED_HELP]).dim(), help);
 }
 
-/// A state as the control socket spells it.
-fn word(state: &impl serde::Serialize) -> String {
-    to_line(state).trim_matches('"').into()
-}
-
 fn panel(channel: &ChannelStatus) -> Vec<Line<'_>> {
     let ChannelStatus { drift_ppm: [drift_out, drift_in], dropouts, xruns, .. } = channel;
     let far_end = channel.far_end_text.as_deref().unwrap_or_default();
     let reception = match channel.reception {
         ReceptionState::Standby if channel.receiving_clear => "CLEAR AUDIO".into(),
         ReceptionState::Standby if channel.busy => "BUSY".into(),
-        state => word(&state).to_uppercase(),
+        state => word_for(&state).to_uppercase(),
     };
     let mut lines = vec![
         lamps(channel),
@@ -84,7 +79,7 @@ fn panel(channel: &ChannelStatus) -> Vec<Line<'_>> {
     lines.extend(channel.levels.named().map(|(name, level)| meter(name, *level)));
     lines.push(Line::from(format!(
         "audio       {}; drift {drift_out} ppm out, {drift_in} in; {dropouts} dropouts, {xruns} xruns",
-        word(&channel.audio)
+        word_for(&channel.audio)
     )));
     let lost: Vec<_> = channel.lost_devices.keys().map(String::as_str).collect();
     if let Some(reason) =

@@ -33,6 +33,8 @@ pub struct Label {
     pub kind: CallKind,
     pub key: Option<KeyRef>,
     pub operator: Option<String>,
+    /// Of a page.
+    pub words: Option<String>,
 }
 
 #[derive(Default)]

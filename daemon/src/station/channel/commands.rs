@@ -1,6 +1,7 @@
 //! What can be asked of a channel between its ticks.
 
 use super::clips::{ClipKind, Label};
+use super::reel::Reel;
 use super::transmission::BUSY;
 use super::vocoder::FrameQueues;
 use super::{Channel, keys, status};
@@ -182,6 +183,7 @@ impl Channel {
     pub fn forget_keys(&mut self) {
         self.keys.forget(&mut self.config);
         (self.tuner, self.courier, self.outbox) = Default::default();
+        self.recording.reels.iter_mut().for_each(Reel::forget_speech);
         self.go_secure();
         self.audio.restart();
     }
@@ -317,6 +319,7 @@ impl Channel {
         self.wires.carry_over(&old.wires);
         self.clips.carry_over(&old.clips);
         self.call_log = old.call_log.clone();
+        self.recording.reels.clone_from(&old.recording.reels);
         if self.config.is_sealed() {
             (self.courier, self.outbox) = (old.courier.clone(), old.outbox.clone());
         }

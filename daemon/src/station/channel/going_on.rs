@@ -14,6 +14,8 @@ pub struct GoingOn {
     pub outcome: Outcome,
     pub call: Option<Call>,
     pub operator: Option<String>,
+    /// Of a page, for the record alone.
+    pub words: Option<String>,
     /// It is protected, but by something less than AES.
     pub is_weak: bool,
     /// Tells each of our own transmissions from the last.
@@ -34,6 +36,7 @@ impl GoingOn {
             outcome,
             call,
             operator: None,
+            words: None,
             is_weak,
             serial,
             is_sounding: true,
@@ -81,6 +84,7 @@ impl GoingOn {
             return Some(Self {
                 serial: (label.kind, number),
                 operator: label.operator.clone(),
+                words: label.words.clone(),
                 ..clip
             });
         }
@@ -106,7 +110,7 @@ fn is_secret(cipher: Cipher) -> bool {
     matches!(cipher, Cipher::Aes | Cipher::Noekeon)
 }
 
-fn protection(config: &ChannelConfig) -> Outcome {
+pub fn protection(config: &ChannelConfig) -> Outcome {
     if config.settings.uses_test_key() { Outcome::TestKey } else { Outcome::Private }
 }
 

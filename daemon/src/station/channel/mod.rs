@@ -2,7 +2,8 @@
 //!
 //! Each part in this folder keeps its own state and knows nothing of [`Channel`], which only passes
 //! facts between them: here at each tick, in `commands.rs` and `seating.rs` when a client asks for
-//! something, and in `messages.rs` for the courier.
+//! something, in `messages.rs` for the courier, in `patching.rs` for another channel, and in
+//! `logging.rs` for the record.
 
 mod audio;
 mod call_log;
@@ -14,11 +15,13 @@ mod going_on;
 mod hearing;
 mod inbox;
 mod keys;
+mod logging;
 mod messages;
 mod meters;
 mod news;
 mod operators;
 mod patching;
+mod reel;
 mod replays;
 mod seating;
 mod sequence;
@@ -39,11 +42,12 @@ pub use vocoder::FrameQueues;
 use super::memory::Memory;
 use super::ports::{Patching, Ports};
 use super::registry::Registry;
+use super::scribe::Scribe;
 use super::workshop::Workshop;
 use crate::config::ChannelConfig;
 use crate::lanes::link::{OWN_SEAT, PATCH_SEAT};
 use crate::port::{Endpoint, Flow};
-use crate::protocol::{Direction, Happening, StationEvent};
+use crate::protocol::{Happening, StationEvent};
 use crate::tones::cues::Cue;
 use crate::wires::{Orders, Readings};
 use anyhow::{Context, Result, bail, ensure};
@@ -51,10 +55,10 @@ use audio::{Audio, Materials};
 use call_log::CallLog;
 use clips::Clips;
 use courier::{Courier, Outbox};
-use going_on::GoingOn;
 use hearing::{Conditions, Hearing};
 use inbox::Inbox;
 use keys::ChannelKeys;
+use logging::Recording;
 use meters::Meters;
 use news::News;
 use operators::{Operators, Presence};
@@ -63,7 +67,6 @@ use ringbuf::traits::Consumer;
 use sequence::Inputs;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
-use taps::Tap;
 use transmission::Transmission;
 use tuner::Tuner;
 use vocoder::OutsideVocoder;
@@ -93,6 +96,7 @@ pub struct Commons<'a> {
     pub registry: &'a mut Registry,
     pub memory: &'a mut Memory,
     pub entropy: &'a mut Entropy,
+    pub scribe: &'a mut Scribe,
 }
 
 pub struct Channel {
@@ -113,7 +117,7 @@ pub struct Channel {
     clips: Clips,
     transmission: Transmission,
     hearing: Hearing,
-    radio_audio: Tap,
+    recording: Recording,
     inbox: Inbox,
     courier: Courier,
     outbox: Outbox,
@@ -147,7 +151,7 @@ impl Channel {
             clips: Clips::default(),
             transmission: Transmission::new(&config),
             hearing: Hearing::default(),
-            radio_audio: Tap::default(),
+            recording: Recording::default(),
             inbox: Inbox::default(),
             courier: Courier::default(),
             outbox: Outbox::default(),
@@ -255,32 +259,17 @@ impl Channel {
         self.transmit(around);
         self.least_protection = Some(self.protection_on_air());
         self.wires.add_to(orders);
-        self.log_calls(around, &commons.registry.callers);
+        self.log_calls(around, commons);
 
         let News { events, cues } = std::mem::take(&mut self.news);
         let is_heard = |cue: &Cue| self.config.tones || *cue == Cue::Emergency;
         cues.into_iter().filter(is_heard).for_each(|cue| self.audio.play(cue));
         self.post_notice(&events);
+        for event in &events {
+            let protection = going_on::protection(&self.config);
+            commons.scribe.hear(&self.config.name, event, around.unix_seconds, protection);
+        }
         events
-    }
-
-    fn log_calls(&mut self, around: Surroundings, callers: &Callers) {
-        let lane = self.audio.receiver().map(|lane| &mut lane.radio);
-        let audio = self.radio_audio.take(lane, self.hearing.reception.call().is_none());
-        self.hearing.listen_for_link_test(around.now, &audio);
-
-        let (config, time) = (&self.config, (around.now, around.unix_seconds));
-        let ours = self.keys.today().map(|key| going_on::own_call(config, key, callers));
-        let sent = GoingOn::sent(
-            config,
-            ours,
-            (self.talker(), self.operators.called_unit()),
-            &self.transmission,
-            &self.clips,
-        );
-        let received = GoingOn::received(config, &self.hearing);
-        self.call_log.follow(time, Direction::Received, received, callers);
-        self.call_log.follow(time, Direction::Sent, sent, callers);
     }
 
     fn refuses_replays(&self) -> bool {

@@ -1,11 +1,12 @@
 //! A station's files, in memory, and the jobs that are done on them.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 use voxveil_daemon::config::{Config, Keys};
-use voxveil_daemon::station::{ChannelRecord, Finding, Job, JobId};
+use voxveil_daemon::record::Store;
+use voxveil_daemon::station::{ChannelRecord, Finding, Job, JobId, Service};
 use voxveil_engine::{Cipher, Date, Entropy, Iv, Key, Keyring, Terms};
 use voxveil_front_end::{BETWEEN_LOOKS, FileWatch, Stamp};
 
@@ -28,6 +29,7 @@ pub struct Disk {
     pub config: String,
     pub(super) inhibits: Vec<ChannelRecord>,
     pub(super) remembered: Vec<u64>,
+    pub record: Store,
     /// The keyring cannot be replaced meanwhile.
     pub is_full: bool,
     /// No job is done meanwhile.
@@ -47,6 +49,7 @@ impl Disk {
             config: config.into(),
             inhibits: Vec::new(),
             remembered: Vec::new(),
+            record: Store::in_memory().unwrap(),
             is_full: false,
             is_stuck: false,
             keyring: Some(keyring),
@@ -150,6 +153,10 @@ impl Disk {
                 self.inhibits = records;
                 Finding::Nothing
             }
+            Job::Serve(Service::Read(query, key)) => {
+                Finding::Reply(self.record.answer(query, key.as_ref())?.into())
+            }
+            Job::Serve(_) => bail!("only a real host serves that"),
             Job::DrawNonce(_) => Finding::Nonce(Iv::random(&mut Entropy::from_seed(id))?),
             Job::FindLinkTest { audio, rate_hz } => {
                 Finding::LinkTest(voxveil_linktest::read(&audio, rate_hz).map(Box::new))

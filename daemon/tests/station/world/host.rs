@@ -220,6 +220,7 @@ impl Host {
                 Output::Job(JobOrder::Reply(ticket, reply)) => {
                     assert!(self.replies.insert(ticket, *reply).is_none(), "it has replied twice");
                 }
+                Output::Note(note) => self.disk.record.add(&[*note]).unwrap(),
                 Output::Remember(number) => self.disk.remembered.push(number),
                 Output::Chore(chore) => {
                     chore(&Tools { entropy: &|| Ok(around.entropy()), is_rendering: true });
