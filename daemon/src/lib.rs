@@ -16,12 +16,20 @@ pub mod port;
 pub mod protocol;
 pub mod record;
 mod stack;
+mod state_file;
 pub mod station;
 mod system;
 pub mod tones;
 pub mod wires;
 
 pub use commands::{Cli, run};
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// A panic ends the daemon, so no lock is ever found poisoned by a thread that goes on.
+fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// An error with its causes, and the command that mends it.
 fn explain(error: &anyhow::Error) -> String {

@@ -1,17 +1,20 @@
-//! The console page's HTTP requests, and the control requests that it and the socket carry.
+//! Who the console lets in, and the control requests that it and the socket carry.
 #![no_main]
 
-use voxveil_daemon::console::http::{self, Answer};
+use voxveil_daemon::console::access::{self, Door, Knock, Peer};
 use voxveil_daemon::control::{self, Session};
 use voxveil_daemon::protocol::to_line;
 
 const SECRET: &str = "secret";
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    if let Some(answer) = http::answer(bytes, SECRET) {
-        let has_secret = bytes.windows(SECRET.len()).any(|part| part == SECRET.as_bytes());
-        assert!(has_secret || matches!(answer, Answer::Refused(_)));
-        answer.to_response();
+    let text = String::from_utf8_lossy(bytes);
+    let mut words = text.split_whitespace();
+    if let Some((door, host)) = words.next().zip(words.next()) {
+        let peer = Peer { address: [127, 0, 0, 1].into(), has_tls: bytes.len() % 2 == 0 };
+        let verdict = access::judge(Knock { peer, host, origin: words.next(), door }, SECRET, true);
+        assert!(door == SECRET || verdict != Ok(Door::Own));
+        assert!(peer.has_tls || verdict != Ok(Door::Invited));
     }
     if let Ok(Some(line)) = control::read_line(&mut &bytes[..])
         && let Some(Ok(request)) = Session::parse(&line)

@@ -16,6 +16,7 @@ const PATIENCE: Duration = Duration::from_secs(5);
 pub fn run(config: &Config, looks_for_devices: bool) -> Result<()> {
     ensure!(!config.read_keys()?.is_zeroized, "{}: {ZEROIZED}", config.keys.keyring.display());
     if looks_for_devices {
+        config.console.iter().try_for_each(crate::console::check_certificate)?;
         config.socket_group.as_deref().map(socket::group_id).transpose()?;
         let faults = absentees(config);
         ensure!(

@@ -2,7 +2,7 @@
 
 use super::client::Client;
 use super::crew::{self, FleetAction};
-use super::{data, export};
+use super::{data, export, invite};
 use crate::protocol::{
     AudioPath, ChannelStatus, EventLine, Happening, Reply, Request, StationEvent,
 };
@@ -205,6 +205,12 @@ pub enum Action {
     Export(export::Args),
     /// Print the address of the console page, with its secret
     Console,
+    /// Print a link, and its QR code, that signs one browser in to the console
+    Invite(invite::Args),
+    /// Sign someone out of every browser at once, and void their invitations
+    Revoke { name: String },
+    /// List who is signed in to the console, or invited
+    People,
     /// Read the configuration and the keyring again
     Reload,
     /// Erase every key, in memory and in the keyring file
@@ -297,6 +303,9 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
             eprintln!("Whoever has this address can work the station:");
             return Ok(writeln!(std::io::stdout(), "{address}")?);
         }
+        Action::Invite(args) => return invite::run(client, args),
+        Action::Revoke { name } => Request::Revoke { name },
+        Action::People => return invite::list(client),
         Action::Reload => Request::Reload {},
         Action::Zeroize => Request::Zeroize {},
     };

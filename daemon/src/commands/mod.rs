@@ -6,6 +6,7 @@ mod crew;
 mod ctl;
 mod data;
 mod export;
+mod invite;
 mod setup;
 mod unkey;
 mod view;

@@ -9,6 +9,7 @@ mod salvage;
 mod wiring;
 
 pub use channel::{ChannelConfig, Frames, Ident, OperatorPorts, Stale};
+pub use desk::{Certificate, ConsoleConfig};
 pub use keys::{KeySource, Keys, ZEROIZED};
 pub use salvage::{Salvage, salvage};
 pub use wiring::{Carrier, EmergencySwitch, PttTable, Talk, Wiring};
@@ -18,7 +19,6 @@ use crate::record::RecordConfig;
 use anyhow::{Context, Result, anyhow, ensure};
 use apart::check_apart;
 use serde::Deserialize;
-use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use toml::Spanned;
 use voxveil_engine::{default_keyring_path, explain_toml, read_text};
@@ -34,6 +34,9 @@ struct File {
     socket: Option<PathBuf>,
     socket_group: Option<String>,
     console: Option<String>,
+    console_host: Option<String>,
+    console_certificate: Option<PathBuf>,
+    console_key: Option<PathBuf>,
     record: Option<PathBuf>,
     record_days: Option<u32>,
     record_mb: Option<u32>,
@@ -50,8 +53,7 @@ pub struct Config {
     pub socket: Option<PathBuf>,
     /// Its members may use the socket too.
     pub socket_group: Option<String>,
-    /// Where the console page is served. It is a loopback address.
-    pub console: Option<SocketAddr>,
+    pub console: Option<ConsoleConfig>,
     pub record: Option<RecordConfig>,
     pub is_realtime: bool,
     pub keys: KeySource,
@@ -73,16 +75,6 @@ fn place_socket(folder: &Path, path: &Path) -> PathBuf {
     } else {
         beside
     }
-}
-
-fn console_address(text: &str) -> Result<SocketAddr> {
-    let address: SocketAddr = (text.replacen("localhost:", "127.0.0.1:", 1).parse().ok())
-        .context("`console` is an address and a port, such as \"127.0.0.1:8750\"")?;
-    ensure!(
-        address.ip().is_loopback(),
-        "`console` must be on loopback, such as \"127.0.0.1:8750\"; reach it from elsewhere by an SSH tunnel"
-    );
-    Ok(address)
 }
 
 /// The socket that a file names, whatever else is wrong with it.
@@ -114,21 +106,24 @@ impl Config {
             "this Voxveil reads only `version = {VERSION}`"
         );
         ensure!(!file.channel.is_empty(), "there is no [[channel]]");
+        let has_console = file.console.is_some();
         let number = |channel: Spanned<ChannelConfig>| {
             let line_number =
                 1 + text.get(..channel.span().start).unwrap_or_default().matches('\n').count();
-            ChannelConfig {
-                line_number,
-                has_console: file.console.is_some(),
-                ..channel.into_inner()
-            }
+            ChannelConfig { line_number, has_console, ..channel.into_inner() }
         };
-        let [keyring, passphrase_file, record] = [file.keyring, file.passphrase_file, file.record]
-            .map(|path| path.map(|path| folder.join(path)));
+        let [keyring, passphrase_file, record, chain, key] = [
+            file.keyring,
+            file.passphrase_file,
+            file.record,
+            file.console_certificate,
+            file.console_key,
+        ]
+        .map(|path| path.map(|path| folder.join(path)));
         Ok(Self {
             socket: file.socket.map(|path| place_socket(folder, &path)),
             socket_group: file.socket_group,
-            console: file.console.as_deref().map(console_address).transpose()?,
+            console: desk::check_console(file.console, file.console_host, [chain, key])?,
             record: desk::check_record(record, file.record_days, file.record_mb)?,
             is_realtime: file.realtime.unwrap_or(true),
             ..Self::checked(
@@ -154,8 +149,8 @@ impl Config {
             Vec::from_iter(config.channels.iter().filter_map(|channel| channel.frames.clone()))
         };
         frames(self) == frames(other)
-            && (&self.socket, &self.socket_group, self.console, &self.record)
-                == (&other.socket, &other.socket_group, other.console, &other.record)
+            && (&self.socket, &self.socket_group, &self.console, &self.record)
+                == (&other.socket, &other.socket_group, &other.console, &other.record)
     }
 
     fn checked(

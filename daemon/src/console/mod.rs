@@ -1,117 +1,157 @@
-//! The console page: a few built-in files, and a WebSocket that carries the control socket's lines.
+//! The console: a few built-in files, and a WebSocket that carries the control socket's lines and a
+//! headset's audio.
 //!
-//! Every address begins with a secret that is made at each start. [`http`] decides who is let in.
+//! ```text
+//! connection → lobby → TLS, if it begins so → routes: access → a seat → socket
+//! ```
+//!
+//! There are two ways in. The station's own address has a secret in it that is made at each start, and
+//! works only on loopback. Everyone else is invited, and their browser then holds a pass.
 
-pub mod http;
+pub mod access;
+mod changes;
+mod files;
+mod guesses;
+mod lobby;
+mod people;
+mod routes;
+mod seats;
 mod socket;
+mod tls;
 
+use crate::config::ConsoleConfig;
 use crate::control::Message;
-use crate::protocol::Role;
-use anyhow::{Context, Result, ensure};
-use http::{Answer, MOST_HEAD_BYTES, Refusal};
-use std::io::{Read, Write};
-use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use crate::protocol::{Reply, Role};
+use crate::state_file;
+use access::INVITED_DOOR;
+use anyhow::{Context, Result};
+use guesses::Guesses;
+use people::People;
+use seats::Seats;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, UdpSocket};
+use std::path::Path;
+use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
-use std::sync::{Arc, Weak};
-use std::time::{Duration, Instant};
+use tls::Identity;
+
+pub use tls::check_certificate;
 
 const SECRET_BYTES: usize = 16;
-/// Two for each page that is open.
-const MOST_SOCKETS: usize = 16;
-/// With latecomers, each of which is gone in a moment.
-const MOST_SOCKETS_IN_ALL: usize = 2 * MOST_SOCKETS;
-/// Connections that have yet to show the secret. The oldest makes way, so none can keep an operator out.
-const MOST_UNKNOWN: usize = 32;
-const PATIENCE: Duration = Duration::from_secs(3);
 
+/// What every connection shares.
 pub struct Console {
-    listener: TcpListener,
-    address: SocketAddr,
     secret: String,
-}
-
-/// What each connection's thread has.
-struct Shared {
-    secret: String,
+    /// With the scheme: where the station's own computer reaches it.
+    own_origin: String,
+    config: ConsoleConfig,
+    identity: Option<Identity>,
+    people: People,
+    seats: Seats,
+    wrong_passes: Guesses,
+    wrong_invitations: Guesses,
     host: SyncSender<Message>,
-    /// Each open WebSocket holds a reference.
-    seats: Arc<()>,
 }
 
 impl Console {
-    pub fn open(address: SocketAddr) -> Result<Self> {
-        let listener = TcpListener::bind(address)
-            .with_context(|| format!("`console`: cannot listen at {address}"))?;
+    /// `station` is the path that the station is known by.
+    pub fn start(
+        config: &ConsoleConfig,
+        station: &Path,
+        host: SyncSender<Message>,
+    ) -> Result<Arc<Self>> {
+        let listen = |address| {
+            TcpListener::bind(address)
+                .with_context(|| format!("`console`: cannot listen at {address}"))
+        };
+        let mut listeners = vec![listen(config.address)?];
+        let config = ConsoleConfig { address: listeners[0].local_addr()?, ..config.clone() };
+        let own_address = SocketAddr::new(loopback_for(config.address.ip()), config.address.port());
+        if own_address != config.address && !config.address.ip().is_unspecified() {
+            listeners.push(listen(own_address)?);
+        }
+        let identity = Identity::of(&config, &state_file::path_for(station, "pem"))?;
+        if let Some(Identity { fingerprint, .. }) = &identity {
+            tracing::info!("the console's certificate has the SHA-256 fingerprint {fingerprint}");
+        }
         let mut secret = [0; SECRET_BYTES];
         getrandom::fill(&mut secret)?;
-        let secret = data_encoding::HEXLOWER.encode(&secret);
-        Ok(Self { address: listener.local_addr()?, listener, secret })
+        let console = Arc::new(Self {
+            secret: data_encoding::HEXLOWER.encode(&secret),
+            own_origin: format!("http://{own_address}"),
+            config,
+            identity,
+            people: People::recall(state_file::path_for(station, "people")),
+            seats: Seats::default(),
+            wrong_passes: Guesses::default(),
+            wrong_invitations: Guesses::default(),
+            host,
+        });
+        lobby::serve(listeners, console.clone())?;
+        Ok(console)
     }
 
-    /// Gives the page's address, with its secret.
-    pub fn serve(self, host: SyncSender<Message>) -> String {
-        let Self { listener, address, secret } = self;
-        let page = format!("http://{address}/{secret}/");
-        let shared = Arc::new(Shared { secret, host, seats: Arc::default() });
-        std::thread::spawn(move || accept(&listener, &shared));
-        page
+    /// With its secret.
+    pub fn own_address(&self) -> String {
+        format!("{}/{}/", self.own_origin, self.secret)
+    }
+
+    /// It waits for the disk, as does [`revoke`](Self::revoke).
+    pub fn invite(&self, name: &str, role: Role, minutes: f64) -> Result<Reply> {
+        let (token, mut warnings) = self.people.invite(name, role, minutes, now())?;
+        let origin = self.public_origin().unwrap_or_else(|| self.own_origin.clone());
+        if self.config.host.is_none() && reachable_at(self.config.address.ip()).is_loopback() {
+            warnings.push(
+                "the link opens only on this computer; see `console` and `console-host`".into(),
+            );
+        }
+        Ok(Reply {
+            // Browsers send no fragment, so a preview or a proxy's log never has the token.
+            invitation: Some(format!("{origin}/{INVITED_DOOR}/#invitation={token}")),
+            fingerprint: self.identity.as_ref().map(|identity| identity.fingerprint.clone()),
+            ..Reply::warning(warnings)
+        })
+    }
+
+    pub fn revoke(&self, name: &str) -> Result<Reply> {
+        self.people.revoke(name, |pass| self.seats.dismiss(pass)).map(Reply::warning)
+    }
+
+    pub fn list_people(&self) -> Reply {
+        Reply { people: Some(self.people.list(now())), ..Reply::DONE }
+    }
+
+    /// `None` if it has no TLS.
+    fn public_origin(&self) -> Option<String> {
+        self.identity.as_ref()?;
+        let (ip, port) = (self.config.address.ip(), self.config.address.port());
+        Some(match &self.config.host {
+            Some(host) if host.contains(':') => format!("https://[{host}]:{port}"),
+            Some(host) => format!("https://{host}:{port}"),
+            None => format!("https://{}", SocketAddr::new(reachable_at(ip), port)),
+        })
     }
 }
 
-fn accept(listener: &TcpListener, shared: &Arc<Shared>) {
-    let mut unknown: Vec<Weak<TcpStream>> = Vec::new();
-    for stream in listener.incoming() {
-        let Ok(stream) = stream.map(Arc::new) else {
-            std::thread::sleep(Duration::from_millis(100));
-            continue;
-        };
-        unknown.retain(|stream| stream.strong_count() > 0);
-        if unknown.len() == MOST_UNKNOWN {
-            unknown.remove(0).upgrade().map(|oldest| oldest.shutdown(Shutdown::Both));
-        }
-        unknown.push(Arc::downgrade(&stream));
-        let shared = shared.clone();
-        // If no thread can be had, the connection is dropped.
-        std::thread::Builder::new().spawn(move || attend(stream, &shared).ok()).ok();
+fn now() -> i64 {
+    jiff::Timestamp::now().as_second()
+}
+
+fn loopback_for(listening_at: IpAddr) -> IpAddr {
+    match listening_at {
+        own if own.is_loopback() => own,
+        IpAddr::V6(all) if all.is_unspecified() => Ipv6Addr::LOCALHOST.into(),
+        _ => Ipv4Addr::LOCALHOST.into(),
     }
 }
 
-fn attend(unknown: Arc<TcpStream>, shared: &Shared) -> Result<()> {
-    let mut stream = unknown.try_clone()?;
-    stream.set_write_timeout(Some(PATIENCE))?;
-    stream.set_nodelay(true)?;
-    let (deadline, mut head) = (Instant::now() + PATIENCE, Vec::new());
-    let mut answer = loop {
-        read_more(&mut stream, &mut head, deadline)?;
-        if let Some(answer) = http::answer(&head, &shared.secret) {
-            break answer;
-        }
+/// For a listener at every address: the one on the default route. Connecting a UDP socket sends nothing.
+fn reachable_at(listening_at: IpAddr) -> IpAddr {
+    let elsewhere: IpAddr = match listening_at {
+        one if !one.is_unspecified() => return one,
+        IpAddr::V4(_) => Ipv4Addr::new(192, 0, 2, 1).into(),
+        IpAddr::V6(_) => Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, 1).into(),
     };
-    let seat = matches!(answer, Answer::Socket { .. }).then(|| shared.seats.clone());
-    let sockets = Arc::strong_count(&shared.seats) - 1;
-    if seat.is_some() && sockets > MOST_SOCKETS_IN_ALL {
-        answer = Answer::Refused(Refusal::Full);
-    }
-    stream.write_all(answer.to_response().as_bytes())?;
-    if let Answer::Socket { .. } = answer {
-        drop(unknown);
-        let role = if sockets > MOST_SOCKETS { Role::Latecomer } else { Role::Admin };
-        return socket::converse(stream, &shared.host, role);
-    }
-    // Closing with some of the request unread would reset the connection, and lose the response.
-    stream.shutdown(Shutdown::Write)?;
-    drop(seat);
-    loop {
-        read_more(&mut stream, &mut Vec::new(), deadline)?;
-    }
-}
-
-fn read_more(stream: &mut TcpStream, bytes: &mut Vec<u8>, deadline: Instant) -> Result<()> {
-    // A time-out of zero is an error, which is what is wanted.
-    stream.set_read_timeout(Some(deadline.saturating_duration_since(Instant::now())))?;
-    let mut more = [0; MOST_HEAD_BYTES];
-    let count = stream.read(&mut more)?;
-    ensure!(count > 0, "the client has gone");
-    bytes.extend(&more[..count]);
-    Ok(())
+    let route = UdpSocket::bind((listening_at, 0))
+        .and_then(|socket| socket.connect((elsewhere, 9)).and_then(|()| socket.local_addr()));
+    route.map_or(loopback_for(listening_at), |own| own.ip())
 }

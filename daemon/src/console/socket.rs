@@ -1,86 +1,132 @@
-//! One page's WebSocket. Each message is one line of the control protocol.
+//! One page's WebSocket. A text message is a line of the control protocol, and a binary one is audio.
+//!
+//! Listening, speaking and watching run side by side, so a page that has stopped reading is still
+//! unkeyed in time.
 
-use crate::control::{LATECOMER_PATIENCE, MAX_LINE_BYTES, Message, Session};
+use super::changes::Changes;
+use super::seats::Seat;
+use crate::control::{self, LATECOMER_PATIENCE, Outgoing, Session};
+use crate::devices::headset::Headset;
 use crate::protocol::{Origin, Request, Role};
-use anyhow::{Result, ensure};
-use std::collections::BTreeSet;
-use std::io::ErrorKind;
-use std::net::TcpStream;
-use std::sync::mpsc::SyncSender;
+use anyhow::Result;
+use axum::extract::ws::{Message, WebSocket};
+use futures_util::stream::{SplitSink, SplitStream};
+use futures_util::{SinkExt, StreamExt};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender};
 use std::time::{Duration, Instant};
-use tungstenite::protocol::{self, WebSocketConfig};
-use tungstenite::{Error, WebSocket};
+use tokio::time::{sleep, timeout};
 
-/// A reply or an event waits for this long at most.
-const BETWEEN_LOOKS: Duration = Duration::from_millis(20);
-/// A tunnel can die with no word. So a page that is holding push-to-talk must be heard from this often.
-const TALKING_PATIENCE: Duration = Duration::from_millis(500);
+/// A reply, an event or a piece of audio waits for this long at most.
+const BETWEEN_LOOKS: Duration = Duration::from_millis(5);
+/// A network can die with no word. So a page that is holding push-to-talk must be heard from this often.
+const TALKING_PATIENCE: Duration = Duration::from_millis(400);
 /// A browser runs a hidden page's timers only once a minute.
 const IDLE_PATIENCE: Duration = Duration::from_secs(150);
+const SENDING_PATIENCE: Duration = Duration::from_secs(120);
+/// From a headset's port to its channel's transmitter.
+const THROUGH_THE_CORD: Duration = Duration::from_millis(50);
+/// After so many requests in such a time, a page waits for the rest of it.
+const PACE: (u32, Duration) = (50, Duration::from_millis(100));
 
-pub fn converse(stream: TcpStream, host: &SyncSender<Message>, role: Role) -> Result<()> {
-    stream.set_read_timeout(Some(BETWEEN_LOOKS))?;
-    let limits = WebSocketConfig::default()
-        .read_buffer_size(MAX_LINE_BYTES)
-        .max_message_size(Some(MAX_LINE_BYTES))
-        .max_frame_size(Some(MAX_LINE_BYTES));
-    let mut socket = WebSocket::from_raw_socket(stream, protocol::Role::Server, Some(limits));
-    let (session, outgoing) = Session::open(host, role, Origin::OwnPage);
-    let opened_at = Instant::now();
-    let (mut heard_at, mut held_channels, mut awaited) = (Instant::now(), BTreeSet::new(), None);
+pub struct Visitor {
+    pub seat: Arc<Seat>,
+    pub role: Role,
+    pub origin: Origin,
+    pub wants_changes: bool,
+}
+
+pub async fn converse(socket: WebSocket, visitor: Visitor, host: &SyncSender<control::Message>) {
+    let (session, outgoing) = Session::open(host, visitor.role, visitor.origin.clone());
+    let (headset, (sink, stream)) = (Headset::plug_in(session.id()), socket.split());
+    let changes = visitor.wants_changes.then(Changes::default);
+    tokio::select! {
+        biased;
+        () = await_dismissal(&visitor.seat) => {}
+        _ = listen(stream, &session, &headset) => {}
+        _ = speak(sink, outgoing, &headset, changes, visitor.role) => {}
+    }
+    session.report_stall();
+}
+
+async fn await_dismissal(seat: &Seat) {
+    while !seat.is_dismissed() {
+        sleep(BETWEEN_LOOKS).await;
+    }
+}
+
+async fn listen(
+    mut stream: SplitStream<WebSocket>,
+    session: &Session<'_>,
+    headset: &Headset,
+) -> Result<()> {
+    let (mut may_be_talking, mut requests, mut counted_since) = (false, 0, Instant::now());
     loop {
-        let line = read(&mut socket)?;
-        if line.is_some() {
-            heard_at = Instant::now();
-        }
-        match line.as_deref().and_then(Session::parse) {
+        let patience = if may_be_talking { TALKING_PATIENCE } else { IDLE_PATIENCE };
+        let line = match timeout(patience, stream.next()).await {
+            Err(_) if may_be_talking => {
+                may_be_talking = false;
+                session.report_stall();
+                continue;
+            }
+            Ok(Some(Ok(Message::Text(line)))) => line,
+            Ok(Some(Ok(Message::Binary(audio)))) => {
+                headset.say(&audio);
+                continue;
+            }
+            Ok(Some(Ok(Message::Ping(_) | Message::Pong(_)))) => continue,
+            _ => return Ok(()),
+        };
+        match Session::parse(&line) {
             Some(Ok(request)) => {
-                match &request {
-                    Request::Ptt { channel, on: true, .. } => {
-                        _ = held_channels.insert(channel.clone())
-                    }
-                    Request::Ptt { channel, on: false, .. } | Request::LetGo { channel } => {
-                        _ = held_channels.remove(channel)
-                    }
-                    _ => {}
+                may_be_talking |= matches!(request, Request::Ptt { on: true, .. });
+                if matches!(request, Request::LetGo { .. }) {
+                    await_last_words(headset).await;
                 }
                 session.ask(request)?;
             }
             Some(Err(error)) => session.refuse(&error)?,
             None => {}
         }
-        let patience = if held_channels.is_empty() { IDLE_PATIENCE } else { TALKING_PATIENCE };
-        ensure!(heard_at.elapsed() < patience, "the page has fallen silent");
-        let has_overstayed = role == Role::Latecomer && opened_at.elapsed() > LATECOMER_PATIENCE;
-        ensure!(!has_overstayed || awaited.is_some(), "there are too many pages");
+        requests += 1;
+        if requests == PACE.0 {
+            sleep(PACE.1.saturating_sub(counted_since.elapsed())).await;
+            (requests, counted_since) = (0, Instant::now());
+        }
+    }
+}
 
+/// A release must not overtake the speech that came before it.
+async fn await_last_words(headset: &Headset) {
+    if let Some(unsent) = headset.unsent() {
+        sleep((unsent + THROUGH_THE_CORD).min(TALKING_PATIENCE)).await;
+    }
+}
+
+async fn speak(
+    mut sink: SplitSink<WebSocket, Message>,
+    outgoing: Receiver<Outgoing>,
+    headset: &Headset,
+    mut changes: Option<Changes>,
+    role: Role,
+) -> Result<()> {
+    let (opened_at, mut awaited) = (Instant::now(), None);
+    while role != Role::Latecomer || opened_at.elapsed() < LATECOMER_PATIENCE || awaited.is_some() {
+        let mut messages = Vec::from_iter(headset.hear().map(Message::binary));
         while let Some(next) = awaited.take().or_else(|| outgoing.try_recv().ok()) {
-            match next.into_line(Duration::ZERO) {
-                Ok(line) => {
-                    // A page that has stopped reading must not hold the radio for longer either.
-                    socket
-                        .get_ref()
-                        .set_write_timeout(Some(patience.saturating_sub(heard_at.elapsed())))?;
-                    socket.send(line.into())?;
-                }
-                Err(unready) => {
+            match (next.into_line(Duration::ZERO), &mut changes) {
+                (Ok(line), Some(changes)) => messages.push(Message::text(changes.shorten(line))),
+                (Ok(line), None) => messages.push(Message::text(line)),
+                (Err(unready), _) => {
                     awaited = Some(unready);
                     break;
                 }
             }
         }
-    }
-}
-
-/// `None` if no text has come.
-fn read(socket: &mut WebSocket<TcpStream>) -> Result<Option<String>> {
-    use ErrorKind::{Interrupted, TimedOut, WouldBlock};
-    match socket.read() {
-        Ok(tungstenite::Message::Text(line)) => Ok(Some(line.as_str().into())),
-        Ok(_) => Ok(None),
-        Err(Error::Io(error)) if [WouldBlock, TimedOut, Interrupted].contains(&error.kind()) => {
-            Ok(None)
+        for message in messages {
+            timeout(SENDING_PATIENCE, sink.send(message)).await??;
         }
-        Err(error) => Err(error.into()),
+        sleep(BETWEEN_LOOKS).await;
     }
+    Ok(())
 }

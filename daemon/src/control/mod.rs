@@ -59,6 +59,7 @@ impl Outbox {
 pub enum Message {
     Request(Client, Request, Outbox),
     Refusal(Box<Reply>, Outbox),
+    Stalled(ClientId),
     Gone(ClientId),
 }
 
@@ -81,6 +82,15 @@ impl<'a> Session<'a> {
         let (queue, outgoing) = mpsc::sync_channel(MOST_WAITING_LINES);
         let client = Client { id: NEXT.fetch_add(1, Ordering::Relaxed), role, origin };
         (Self { client, outbox: Outbox(queue), host }, outgoing)
+    }
+
+    pub fn id(&self) -> ClientId {
+        self.client.id
+    }
+
+    /// Cuts off whatever the client is sending.
+    pub fn report_stall(&self) {
+        self.host.send(Message::Stalled(self.client.id)).ok();
     }
 
     /// `None` for a blank line, which gets no reply.

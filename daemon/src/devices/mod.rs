@@ -1,9 +1,10 @@
-//! The devices behind the ports: sound cards, and sockets for RTP and USRP.
+//! The devices behind the ports: sound cards, sockets for RTP and USRP, and browsers.
 //!
 //! Opening or closing a sound card can hang for good, so each attempt has a thread that nothing waits
-//! for. Sockets cost no thread of their own: one opens and closes them all, and the [pump] runs them.
+//! for. The others cost no thread of their own: one opens and closes them all, and a [pump] runs them.
 
 mod card;
+pub mod headset;
 #[cfg(target_os = "linux")]
 mod jack;
 mod listed;
@@ -19,9 +20,11 @@ pub use listed::Listed;
 pub use listing::list;
 pub use udp::release_peer;
 
-use crate::port::{Address, MAX_FRAMES, Needs, Opened, Opening, PortId};
+use crate::port::{Address, MAX_FRAMES, Needs, Opened, Opening, PortId, Timing, headset_owner};
 use crate::system::{Priority, process};
 use anyhow::Result;
+use headset::Jack;
+use pump::Medium;
 use std::collections::BTreeMap;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread::JoinHandle;
@@ -66,6 +69,17 @@ impl Devices {
     pub fn open(&mut self, opening: Opening, wants_realtime: bool) {
         let (id, report) = (opening.id.clone(), self.report.clone());
         let raise_priority = move || wants_realtime && process::raise_priority(Priority::Audio);
+        if let Some(client) = headset_owner(&id.device) {
+            let open = move || {
+                let (is_realtime, jack) = (raise_priority(), Jack::open(client, id.flow));
+                let opened = jack.map(|it| {
+                    add_to_pump(&opening, Medium::Browser(it), headset::TIMING, is_realtime)
+                });
+                report.send((opening.number, opened)).ok();
+            };
+            self.errands.send(Box::new(open)).ok();
+            return;
+        }
         let Ok(Some(address)) = Address::parse(&id.device) else {
             let (closer, closed) = mpsc::channel();
             self.closers.insert(opening.number, closer);
@@ -98,14 +112,18 @@ impl Devices {
 }
 
 fn open_socket(opening: &Opening, address: &Address, is_realtime: bool) -> Result<Opened> {
-    let timing = address.timing();
+    let socket = Socket::open(address, opening.id.flow)?;
+    Ok(add_to_pump(opening, Medium::Network(socket), address.timing(), is_realtime))
+}
+
+fn add_to_pump(opening: &Opening, medium: Medium, timing: Timing, is_realtime: bool) -> Opened {
     // A period of the sender's can be a sample longer than ours.
-    pump::add(Socket::open(address, opening.id.flow)?, opening.connect(1, 2 * timing.period));
+    pump::add(medium, opening.id.flow, opening.connect(1, 2 * timing.period));
     // It may have been given up while a name server was asked.
     if opening.health.has_failed.load(std::sync::atomic::Ordering::Relaxed) {
         pump::drop_failed();
     }
-    Ok(Opened { timing, channels: 1, is_realtime })
+    Opened { timing, channels: 1, is_realtime }
 }
 
 fn run_card(opening: &Opening, is_realtime: bool, report: &Sender<Report>, closed: &Receiver<()>) {

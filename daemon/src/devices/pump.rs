@@ -1,44 +1,58 @@
-//! The one audio thread that runs every network port, once a period.
+//! The audio threads of ports that have no clock of their own: one for the network's, one for browsers'.
 
+use super::headset::{self, Jack};
 use super::udp::{self, DATAGRAM_BYTES, Socket};
-use crate::port::{Connection, PACKET_PERIOD};
+use crate::lock;
+use crate::port::{Connection, Flow, PACKET_PERIOD};
 use crate::stack::without_traces;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Mutex, Once};
 use std::time::{Duration, Instant};
 
 /// Time that is lost beyond this is not made up.
 const MOST_BEHIND: Duration = Duration::from_millis(300);
 const PAUSE_FOR_LOCK: Duration = Duration::from_millis(1);
 
+pub enum Medium {
+    Network(Socket),
+    Browser(Jack),
+}
+
 struct Member {
-    socket: Socket,
+    medium: Medium,
     connection: Connection,
 }
 
-/// Inputs first, so that their audio goes out in the same period. The pump never waits on the lock.
-static MEMBERS: Mutex<Vec<Member>> = Mutex::new(Vec::new());
+struct Pump {
+    period: Duration,
+    /// Inputs first, so that their audio goes out in the same period. The pump never waits on the lock.
+    members: Mutex<Vec<Member>>,
+    started: Once,
+}
+
+static NETWORK: Pump = Pump::new(PACKET_PERIOD);
+static BROWSERS: Pump = Pump::new(headset::PERIOD);
 static IS_STOPPED: AtomicBool = AtomicBool::new(false);
 
-fn members() -> MutexGuard<'static, Vec<Member>> {
-    MEMBERS.lock().unwrap_or_else(PoisonError::into_inner)
+/// A pump takes its priority from the thread that first adds to it.
+pub fn add(medium: Medium, flow: Flow, connection: Connection) {
+    let pump = if matches!(medium, Medium::Network(_)) { &NETWORK } else { &BROWSERS };
+    pump.started.call_once(|| drop(std::thread::spawn(|| pump.run())));
+    let (connection, mut members) =
+        (connection.leaving_the_stack_to_its_thread(), lock(&pump.members));
+    let place = if flow == Flow::In { 0 } else { members.len() };
+    members.insert(place, Member { medium, connection });
 }
 
-/// The pump takes its priority from the thread that first calls this.
-pub fn add(socket: Socket, connection: Connection) {
-    static PUMP: Once = Once::new();
-    PUMP.call_once(|| drop(std::thread::spawn(pump)));
-    let (connection, mut members) = (connection.leaving_the_stack_to_its_thread(), members());
-    let place = if matches!(socket, Socket::Listening(..)) { 0 } else { members.len() };
-    members.insert(place, Member { socket, connection });
-}
-
-/// Closes the sockets of the connections that have been given up.
+/// Closes the connections that have been given up.
 pub fn drop_failed() {
-    members().retain(|member| !member.connection.health.has_failed.load(Ordering::Relaxed));
+    for pump in [&NETWORK, &BROWSERS] {
+        lock(&pump.members)
+            .retain(|member| !member.connection.health.has_failed.load(Ordering::Relaxed));
+    }
 }
 
-/// Stops for good, and tells every keyed peer to unkey. It works even if the pump has hung or panicked.
+/// Stops for good, and tells every keyed peer to unkey. It works even if a pump has hung or panicked.
 pub fn stop() {
     IS_STOPPED.store(true, Ordering::SeqCst);
     // For a period that is under way.
@@ -46,26 +60,35 @@ pub fn stop() {
     udp::release_every_peer();
 }
 
-fn pump() {
-    let (mut due, mut datagram) = (Instant::now(), vec![0; DATAGRAM_BYTES]);
-    loop {
-        std::thread::sleep(due.saturating_duration_since(Instant::now()));
-        if IS_STOPPED.load(Ordering::SeqCst) {
-            return;
-        }
-        let Ok(mut members) = MEMBERS.try_lock() else {
-            std::thread::sleep(PAUSE_FOR_LOCK);
-            continue;
-        };
-        without_traces(|| {
-            for Member { socket, connection } in members.iter_mut() {
-                socket.run(connection, &mut datagram);
+impl Pump {
+    const fn new(period: Duration) -> Self {
+        Self { period, members: Mutex::new(Vec::new()), started: Once::new() }
+    }
+
+    fn run(&self) {
+        let (mut due, mut datagram) = (Instant::now(), vec![0; DATAGRAM_BYTES]);
+        loop {
+            std::thread::sleep(due.saturating_duration_since(Instant::now()));
+            if IS_STOPPED.load(Ordering::SeqCst) {
+                return;
             }
-        });
-        members.iter().for_each(|member| member.connection.note_stack_wiped());
-        due += PACKET_PERIOD;
-        if due.elapsed() > MOST_BEHIND {
-            due = Instant::now() + PACKET_PERIOD;
+            let Ok(mut members) = self.members.try_lock() else {
+                std::thread::sleep(PAUSE_FOR_LOCK);
+                continue;
+            };
+            without_traces(|| {
+                for Member { medium, connection } in members.iter_mut() {
+                    match medium {
+                        Medium::Network(socket) => socket.run(connection, &mut datagram),
+                        Medium::Browser(jack) => jack.run(connection),
+                    }
+                }
+            });
+            members.iter().for_each(|member| member.connection.note_stack_wiped());
+            due += self.period;
+            if due.elapsed() > MOST_BEHIND {
+                due = Instant::now() + self.period;
+            }
         }
     }
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
 /// Unix cuts a datagram to fit, but Windows gives an error instead.
 pub const DATAGRAM_BYTES: usize = if cfg!(windows) { 1 << 16 } else { MOST_PACKET_BYTES + 1 };
@@ -39,7 +39,7 @@ impl Peer {
         let socket = UdpSocket::bind((own_address, 0))?;
         socket.set_nonblocking(true)?;
         let peer = Arc::new(Self { socket, destination, releases_owed: AtomicU8::new(0) });
-        let mut peers = PEERS.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut peers = crate::lock(&PEERS);
         peers.retain(|peer| peer.strong_count() > 0);
         peers.push(Arc::downgrade(&peer));
         Ok(peer)
@@ -51,7 +51,7 @@ impl Peer {
 }
 
 pub fn release_every_peer() {
-    let peers = PEERS.lock().unwrap_or_else(PoisonError::into_inner);
+    let peers = crate::lock(&PEERS);
     for peer in peers.iter().filter_map(Weak::upgrade) {
         release_usrp_peer(peer.releases_owed.load(Relaxed), |packet| peer.send(packet)).ok();
     }

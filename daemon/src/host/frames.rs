@@ -7,7 +7,7 @@ use crate::system::socket::{listen_privately, open_fifo};
 use anyhow::Result;
 use std::io::{BufReader, Read, Write};
 use std::sync::mpsc::{self, SyncSender};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use voxveil_engine::bits::Rate;
 
@@ -23,8 +23,7 @@ pub fn open(frames: &Frames, group: Option<&str>) -> Result<FrameQueues> {
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten() {
                 stream.set_write_timeout(Some(Duration::from_secs(1))).ok();
-                *peer.lock().unwrap_or_else(PoisonError::into_inner) =
-                    stream.try_clone().ok().map(|s| Box::new(s) as _);
+                *crate::lock(&peer) = stream.try_clone().ok().map(|s| Box::new(s) as _);
                 read_frames(stream, &arrivals);
             }
         });
@@ -36,11 +35,11 @@ pub fn open(frames: &Frames, group: Option<&str>) -> Result<FrameQueues> {
         });
     }
     if let Some(output) = frames.output.as_deref().map(open_fifo).transpose()? {
-        *peer.lock().unwrap_or_else(PoisonError::into_inner) = Some(Box::new(output));
+        *crate::lock(&peer) = Some(Box::new(output));
     }
     std::thread::spawn(move || {
         for (rate, frame) in departures {
-            let mut peer = peer.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut peer = crate::lock(&peer);
             peer.take_if(|peer| peer.write_all(to_line(rate, frame).as_bytes()).is_err());
         }
     });

@@ -1,7 +1,7 @@
 //! The calls and messages that a station has heard, on the disk, so that a restart lets in no replay.
 //! `docs/formats/files.md` gives the format.
 
-use super::state_file;
+use crate::state_file;
 use anyhow::{Context, Result};
 use std::fs::File;
 use std::io::{ErrorKind, Read, Write};

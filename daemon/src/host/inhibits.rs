@@ -3,8 +3,8 @@
 //! Each configuration file has a record in the user's state folder, for as long as any of its
 //! channels is inhibited. `docs/formats/files.md` gives the format.
 
-use super::state_file;
 use crate::config::read_file;
+use crate::state_file;
 use crate::station::ChannelRecord;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};

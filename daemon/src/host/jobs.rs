@@ -2,6 +2,7 @@
 
 use super::inhibits::Inhibits;
 use crate::config::{Config, KeySource};
+use crate::console::Console;
 use crate::lanes::Tools;
 use crate::protocol::Reply;
 use crate::record::{Recorder, export};
@@ -11,6 +12,7 @@ use crate::system::{Priority, process};
 use anyhow::{Context, Result, anyhow};
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -29,12 +31,17 @@ struct Running {
 #[derive(Clone)]
 pub struct Services {
     pub recorder: Option<Recorder>,
+    pub console: Option<Arc<Console>>,
 }
 
 impl Services {
     fn serve(&self, service: Service) -> Result<Reply> {
         let recorder = || self.recorder.as_ref().context("no record is kept");
+        let console = || self.console.as_ref().context("there is no console page");
         match service {
+            Service::Invite { name, role, minutes } => console()?.invite(&name, role, minutes),
+            Service::Revoke(name) => console()?.revoke(&name),
+            Service::ListPeople => Ok(console()?.list_people()),
             Service::Read(query, key) => recorder()?.answer(query, key.as_ref()),
             Service::Export(filter, key) => {
                 export::as_zip(filter, |query| recorder()?.answer(query, key.as_ref()))

@@ -9,7 +9,6 @@ mod frames;
 mod heard;
 mod inhibits;
 mod jobs;
-mod state_file;
 
 pub use inhibits::inhibitor_of;
 
@@ -63,7 +62,11 @@ fn serve(config: Config, socket: Option<PathBuf>) -> Result<()> {
     // First, so that a second daemon does not unkey the first one's radio.
     let group = config.socket_group.as_deref();
     let listener = socket.as_deref().map(|path| listen_privately(path, group)).transpose()?;
-    let console = config.console.map(Console::open).transpose()?;
+    let (sender, messages) = mpsc::sync_channel(MOST_WAITING_MESSAGES);
+    let known_by = config.path.clone().or(socket.clone());
+    let start_console = |(config, station)| Console::start(config, station, sender.clone());
+    let console =
+        config.console.as_ref().zip(known_by.as_deref()).map(start_console).transpose()?;
     if let Some(named) = config.socket.as_ref().filter(|_| config.socket == socket) {
         places::put_up_signpost(named);
     }
@@ -74,14 +77,11 @@ fn serve(config: Config, socket: Option<PathBuf>) -> Result<()> {
     }
     let wants_reload = Arc::new(AtomicBool::new(false));
     process::on_reload(wants_reload.clone())?;
-    let (sender, messages) = mpsc::sync_channel(MOST_WAITING_MESSAGES);
     if let Some(listener) = listener {
         control::serve(listener, sender.clone());
     }
-    let console_address = console.map(|console| console.serve(sender.clone()));
 
-    let known_by = config.path.clone().or(socket.clone());
-    let result = without_traces(|| Host::new(config, known_by, console_address)).map(|mut host| {
+    let result = without_traces(|| Host::new(config, known_by, console)).map(|mut host| {
         while !is_stopping.load(Ordering::SeqCst) {
             let message = messages.recv_timeout(host.station.tick_length()).ok();
             without_traces(|| host.turn(message, wants_reload.swap(false, Ordering::SeqCst)));
@@ -119,8 +119,9 @@ impl Host {
     fn new(
         config: Config,
         known_by: Option<PathBuf>,
-        console_address: Option<String>,
+        console: Option<Arc<Console>>,
     ) -> Result<Self> {
+        let console_address = console.as_ref().map(|console| console.own_address());
         let mut keeper = Link::start();
         let (record, heard) = known_by.map(|path| (Inhibits::of(&path), Heard::of(&path))).unzip();
         let remembered = heard.as_ref().map(|heard| heard.recalled.clone()).unwrap_or_default();
@@ -144,7 +145,7 @@ impl Host {
             station: Station::new(time_since(epoch), start),
             devices: Devices::start(),
             keeper,
-            workers: Workers::start(record, Services { recorder: recorder.clone() }),
+            workers: Workers::start(record, Services { recorder: recorder.clone(), console }),
             recorder,
             heard,
             subscribers: BTreeMap::new(),
@@ -162,6 +163,7 @@ impl Host {
                 self.give(Input::Request(self.last_ticket, client, request), Some(&outbox));
             }
             Some(Message::Refusal(refusal, outbox)) => _ = outbox.send(&refusal),
+            Some(Message::Stalled(client)) => self.give(Input::ClientStalled(client), None),
             Some(Message::Gone(client)) => {
                 self.subscribers.remove(&client);
                 self.give(Input::ClientGone(client), None);

@@ -11,7 +11,7 @@ mod status;
 pub use calls::*;
 pub use crew::{Caller, CrewEvent, Emergency, Text, Typed};
 pub use record::*;
-pub use role::{Client, ClientId, FULL, Origin, Role};
+pub use role::{Client, ClientId, FULL, Origin, Person, Role, USUAL_INVITATION_MINUTES};
 pub use status::*;
 
 use serde::{Deserialize, Serialize};
@@ -164,6 +164,15 @@ pub enum Request {
     },
     Export(Filter),
     Console {},
+    Invite {
+        name: String,
+        role: Role,
+        minutes: Option<f64>,
+    },
+    Revoke {
+        name: String,
+    },
+    People {},
     Reload {},
     Zeroize {},
     #[cfg(debug_assertions)]
@@ -200,6 +209,13 @@ pub struct Reply {
     pub calls: Option<BTreeMap<String, Vec<CallRecord>>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub console: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub invitation: Option<String>,
+    /// Of the console's certificate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fingerprint: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub people: Option<Vec<Person>>,
     /// What a manager's command has done, for a person.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub message: Option<String>,
@@ -261,6 +277,9 @@ impl Reply {
         keys: None,
         calls: None,
         console: None,
+        invitation: None,
+        fingerprint: None,
+        people: None,
         message: None,
         fleet: None,
         fill: None,

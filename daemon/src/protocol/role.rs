@@ -39,10 +39,11 @@ impl Client {
 }
 
 /// From a listener on, each may do all that the one before may.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
     /// An admin who came when every seat was taken, and may ask only for safety.
+    #[value(skip)]
     Latecomer,
     /// Watches and listens.
     Listener,
@@ -50,6 +51,16 @@ pub enum Role {
     Operator,
     /// Also touches keys, clear speech and the configuration.
     Admin,
+}
+
+pub const USUAL_INVITATION_MINUTES: f64 = 15.0;
+
+/// One browser, or one invitation.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Person {
+    pub name: String,
+    pub role: Role,
+    pub signed_in: bool,
 }
 
 impl Role {
@@ -106,6 +117,7 @@ fn least_role_for(request: &Request) -> Role {
             Role::Admin
         }
         FleetZeroize { .. } | FleetConfirm { .. } => Role::Admin,
+        Invite { .. } | Revoke { .. } | People {} => Role::Admin,
         // Its reply holds the page's secret.
         Console {} => Role::Admin,
         #[cfg(debug_assertions)]

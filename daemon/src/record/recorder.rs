@@ -3,13 +3,14 @@
 use super::note::Note;
 use super::query::Query;
 use super::store::{Limits, Store};
+use crate::lock;
 use crate::protocol::{RecordStatus, Reply};
 use anyhow::{Context, Result};
 use rusqlite::ErrorCode::{DatabaseCorrupt, DiskFull, NotADatabase, SystemIoFailure};
 use std::io::ErrorKind::{QuotaExceeded, StorageFull};
 use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use voxveil_engine::RecordKey;
 
@@ -35,10 +36,6 @@ struct Shared {
     /// `None` until it has been opened.
     store: Mutex<Option<Store>>,
     status: Mutex<RecordStatus>,
-}
-
-fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
-    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Shared {

@@ -25,7 +25,7 @@ impl Deed {
             Status {} | Events {} | Calls {} | Keys { .. } | FleetList {} | Search(_) => {
                 return None;
             }
-            Headset { .. } | LetGo { .. } => return None,
+            Headset { .. } | LetGo { .. } | People {} => return None,
             // An export asks for each call in turn.
             Speech { .. } if client.origin == Origin::Socket => return None,
             _ => {}

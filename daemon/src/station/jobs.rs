@@ -5,7 +5,7 @@ use super::amendment::{Amendment, Outcome};
 use super::channel::Label;
 use super::inhibit::ChannelRecord;
 use crate::config::{Config, KeySource, Keys};
-use crate::protocol::{ClientId, Filter, Reply};
+use crate::protocol::{ClientId, Filter, Reply, Role};
 use crate::record::Query;
 use anyhow::Result;
 use std::collections::BTreeMap;
@@ -47,6 +47,9 @@ pub enum Job {
 pub enum Service {
     Read(Query, Option<RecordKey>),
     Export(Filter, Option<RecordKey>),
+    Invite { name: String, role: Role, minutes: f64 },
+    Revoke(String),
+    ListPeople,
 }
 
 /// What comes of a job.
@@ -92,6 +95,8 @@ pub enum Purpose {
     StoreInhibits,
     /// For this client, with the record's key.
     ReadRecord(ClientId),
+    /// Who may use the console.
+    Admit,
     Page(Page),
     LinkTest,
 }

@@ -11,6 +11,7 @@ use super::link_test::{self, LinkTest};
 use crate::port::{Endpoint, Flow};
 use crate::protocol::{
     CallKind, CallRecord, ChannelStatus, Client, Origin, Reply, Request, Role, StationStatus,
+    USUAL_INVITATION_MINUTES,
 };
 use crate::record::Query;
 use crate::tones::test_tone;
@@ -20,6 +21,8 @@ use voxveil_front_end::fleet::{Units, change_for};
 
 const DEFAULT_PAGE_BIT_RATE: u32 = 1200;
 
+const NO_CONSOLE: &str = "there is no console page; put console = \"127.0.0.1:8750\" at the top of the \
+                          configuration, and restart";
 /// So that no client can keep the others from the record.
 const MOST_READINGS_EACH: usize = 4;
 
@@ -182,11 +185,19 @@ fn obey(
             return read_record(station, ticket, client, |key| Service::Export(filter, key));
         }
         Request::Console {} => {
-            reply.console = Some(station.console_address.clone().context(
-                "there is no console page; put console = \"127.0.0.1:8750\" at the top of the \
-                 configuration, and restart",
-            )?);
+            // It would outlast their being revoked.
+            ensure!(
+                !matches!(client.origin, Origin::Invited(_)),
+                "that is only for the station's own computer"
+            );
+            reply.console = Some(station.console_address.clone().context(NO_CONSOLE)?);
         }
+        Request::Invite { name, role, minutes } => {
+            let minutes = minutes.unwrap_or(USUAL_INVITATION_MINUTES);
+            return later(admit(station, ticket, Service::Invite { name, role, minutes }));
+        }
+        Request::Revoke { name } => return later(admit(station, ticket, Service::Revoke(name))),
+        Request::People {} => return later(admit(station, ticket, Service::ListPeople)),
         Request::Reload {} => return later(station.start_reload(Some(ticket))),
         Request::Zeroize {} => {
             station.erase_keyring(Some(ticket));
@@ -215,6 +226,12 @@ fn describe(station: &Station, client: &Client) -> Reply {
         station: Some(StationStatus { role: client.role, invited_as, record, keyring_trouble }),
         ..Reply::DONE
     }
+}
+
+fn admit(station: &mut Station, ticket: Ticket, service: Service) -> Result<()> {
+    station.console_address.as_ref().context(NO_CONSOLE)?;
+    station.jobs.start(Purpose::Admit, Some(ticket), Some(Job::Serve(service)));
+    Ok(())
 }
 
 fn read_record(
