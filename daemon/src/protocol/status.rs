@@ -61,6 +61,8 @@ pub struct ChannelStatus {
     pub zeroized: bool,
     pub busy: bool,
     pub receiving_clear: bool,
+    /// What is being heard that has no sync: `clear_speech`, `inverted_speech` or a `link_test`.
+    pub receiving: Option<String>,
     pub cannot_send: Option<String>,
     pub cut_off_by: Option<String>,
     pub reception: ReceptionState,

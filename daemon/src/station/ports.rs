@@ -6,7 +6,9 @@
 //!
 //! A port outlives the lanes that use it, and so a reload leaves its connections as they are.
 
-use crate::port::{Endpoint, Flow, Health, Needs, Opened, Opening, Port, PortId, Timing};
+use crate::port::{
+    Endpoint, Flow, Health, Needs, Opened, Opening, Port, PortId, Timing, headset_owner,
+};
 use crate::protocol::Traffic;
 use anyhow::{Result, bail, ensure};
 use std::collections::BTreeMap;
@@ -219,6 +221,7 @@ impl Ports {
                     self.orders.extend(unfit.close());
                     WatchedPort::new(needs, open_at, unfit.ever_connected)
                 }
+                None if headset_owner(&id.device).is_some() => WatchedPort::new(needs, now, 0),
                 None => WatchedPort::new(needs, open_at, 0),
             };
             self.all.insert(id, port);

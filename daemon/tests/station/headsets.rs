@@ -85,6 +85,17 @@ fn a_stall_unkeys_at_once_and_only_if_it_is_the_talker_s() {
 }
 
 #[test]
+fn a_press_that_comes_with_the_microphone_is_not_lost() {
+    let (world, admin) = start(&bare_desk("settings.carrier = 3300\nptt.lead-ms = 0"));
+    let ann = admin.browser("Ann", Role::Operator);
+    world.cable(&ann.headset()[0]).repeat(hum(VOICE_HZ));
+    ann.ask("headset microphone=true");
+    ann.ask("ptt on=true");
+    world.wait(0.7);
+    assert!(share_at(3300.0 - VOICE_HZ, &world.cable("radio").last(0.5)) > 0.95);
+}
+
+#[test]
 fn a_headset_outlasts_a_reload() {
     let config = bare_desk("settings.carrier = 3300");
     let (world, admin) = start(&config);

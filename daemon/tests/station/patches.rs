@@ -5,7 +5,7 @@ use crate::signals::{
     VOICE_HZ, descramble, hum, is_silent, likeness, preset, scramble, share_at, speech, tone,
 };
 use crate::world::{Client, RATE_HZ, World, start};
-use voxveil_daemon::protocol::Role;
+use voxveil_daemon::protocol::{Lamp, Role};
 
 const PATCH: &str = "patch channel=a with=b";
 const DIGITAL: &str = "settings.mode = 'digital'";
@@ -66,7 +66,7 @@ fn a_weaker_channel_takes_an_admin_s_confirmation_which_covers_nothing_weaker_st
     admin.ask(&format!("{PATCH} confirm=true"));
     call_a(&world);
     world.wait(2.0);
-    assert!(world.rig_at(1).is_on);
+    assert!(world.rig_at(1).is_on && admin.status().caution.unwrap().contains("weaker channel"));
     admin.ask("clear channel=b");
     world.wait(0.03);
     assert!(!world.rig_at(1).is_on && held_back(&admin).contains("become weaker"));
@@ -76,7 +76,7 @@ fn a_weaker_channel_takes_an_admin_s_confirmation_which_covers_nothing_weaker_st
     admin.ask(&format!("{PATCH} confirm=true"));
     call_a(&world);
     world.wait(3.0);
-    assert_eq!(admin.count("transmit_clear"), 1);
+    assert_eq!((admin.count("transmit_clear"), admin.status().lamp), (1, Lamp::Clear));
 }
 
 #[test]

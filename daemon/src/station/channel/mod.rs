@@ -65,6 +65,7 @@ use operators::{Operators, Presence};
 use replays::Replays;
 use ringbuf::traits::Consumer;
 use sequence::Inputs;
+use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use transmission::Transmission;
@@ -111,6 +112,8 @@ pub struct Channel {
     wires: Wires,
     operators: Operators,
     patch: Option<PatchEnd>,
+    /// What a patch leaves of its calls' protection, if that is less than its own.
+    pub patched_onto: Option<Protection>,
     /// Since its last transmission began.
     least_protection: Option<Protection>,
     vocoder: Option<OutsideVocoder>,
@@ -146,6 +149,7 @@ impl Channel {
             wires: Wires::new(config.wiring.clone()),
             operators: Operators::new(config.own_operator.clone()),
             patch: None,
+            patched_onto: None,
             least_protection: None,
             vocoder: frames.map(|queues| OutsideVocoder::new(queues, is_full_rate)),
             clips: Clips::default(),
@@ -375,8 +379,7 @@ impl Channel {
             let ptt = audio.microphone_ptt(seat);
             let is_port_pressed = audio.can_send && ptt.is_some_and(|ptt| ptt.is_pressed());
             Presence {
-                // The loss of the channel's own microphone stops the whole channel, and says why.
-                can_speak: seat == OWN_SEAT || ptt.is_some(),
+                can_speak: self.can_speak_from(seat),
                 is_switch_on: counts(seat) && is_port_pressed
                     || seat == OWN_SEAT && self.wires.is_talk_switch_on
                     || seat == PATCH_SEAT
@@ -385,7 +388,9 @@ impl Channel {
         };
         let is_voiced = self.transmission.progress.wants_ptt && self.config.sites.is_empty();
         let is_in_call = self.transmission.progress.is_busy;
-        self.operators.follow(presence_of, is_voiced, is_in_call);
+        let presences =
+            BTreeMap::from_iter(self.operators.ports().map(|(seat, _)| (seat, presence_of(seat))));
+        self.operators.follow(|seat| presences[&seat], is_voiced, is_in_call);
     }
 
     fn follow_clips(&mut self, now: Duration) {

@@ -7,7 +7,7 @@
 
 use crate::config::OperatorPorts;
 use crate::lanes::link::{MOST_OPERATORS, OWN_SEAT, PATCH_SEAT};
-use crate::protocol::{Client, ClientId};
+use crate::protocol::{Client, ClientId, Origin};
 use anyhow::{Context, Result, ensure};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -183,6 +183,11 @@ impl Operators {
     /// Of whoever has the floor, if they have one.
     pub fn talker_name(&self) -> Option<&str> {
         self.seats.get(&self.floor)?.guest.as_ref()?.client.name()
+    }
+
+    pub fn is_browser(&self, place: usize) -> bool {
+        let guest = self.seats.get(&place).and_then(|seat| seat.guest.as_ref());
+        guest.is_some_and(|guest| guest.client.origin != Origin::Socket)
     }
 
     pub fn called_unit(&self) -> Option<u16> {

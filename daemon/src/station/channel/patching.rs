@@ -104,6 +104,7 @@ impl Channel {
 
     pub fn leave_patch(&mut self, reason: Option<&str>) {
         self.cut_off_patch();
+        self.patched_onto = None;
         self.audio.receiver().map(|lane| lane.speakers.lend(|| (PATCH_SEAT, None)));
         self.audio.sender().map(|lane| lane.microphones.lend(|| (PATCH_SEAT, None)));
         if let Some(PatchEnd { with, .. }) = self.patch.take() {

@@ -53,12 +53,20 @@ impl Channel {
             // Nobody may open a microphone in a room where they are not.
             let has_microphone = match seat {
                 OWN_SEAT => !matches!(client.origin, Origin::Invited(_)),
-                seat => self.audio.microphone_ptt(seat).is_some(),
+                seat => self.can_speak_from(seat),
             };
             ensure!(has_microphone, "your microphone is not running");
             self.operators.press(client.id, to, self.transmission.progress.is_busy)
         };
         press().inspect_err(|_| self.news.cue(Cue::Denied))
+    }
+
+    /// The loss of the channel's own microphone stops the whole channel, and says why. A browser's port
+    /// may still be opening, but cannot be lost without its client.
+    pub(super) fn can_speak_from(&self, seat: usize) -> bool {
+        seat == OWN_SEAT
+            || self.operators.is_browser(seat)
+            || self.audio.microphone_ptt(seat).is_some()
     }
 
     pub fn let_go(&mut self, client: ClientId) {

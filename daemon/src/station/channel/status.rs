@@ -1,6 +1,6 @@
 //! What a channel says of itself.
 
-use super::Channel;
+use super::{Channel, Protection};
 use crate::config::ChannelConfig;
 use crate::port::Endpoint;
 use crate::protocol::{
@@ -31,7 +31,9 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
     let far_end = hearing.reception.call().filter(|_| reception != ReceptionState::Standby);
     let own_unit = callers.own_unit().filter(|_| channel.keys.is_in_fleet);
     let lamps = lamps(channel);
-    let private = || (Lamp::Private, config.caution().unwrap_or_default().into());
+    let weak_patch = channel.patched_onto.map(|_| "its calls are patched onto a weaker channel");
+    let caution = config.caution().or(weak_patch);
+    let private = || (Lamp::Private, caution.unwrap_or_default().into());
     let (lamp, lamp_text) = lamps.first().map_or_else(private, |lit| (lit.lamp, lit.text.clone()));
     let [address, receive_address] = addresses(config);
     ChannelStatus {
@@ -64,7 +66,7 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
             .then(|| config.fixed_grade().map_or("auto", Grade::name).into()),
         weak_code: settings.code.is_some(),
         test_key,
-        caution: config.caution().map(String::from),
+        caution: caution.map(String::from),
         audio: audio.state,
         lost_devices: audio.lost.clone(),
         nothing_connected: audio.patching != Patching::Connected,
@@ -84,6 +86,13 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         zeroized: channel.keys.is_zeroized,
         busy: channel.is_busy(),
         receiving_clear: hearing.is_receiving_clear(),
+        receiving: [
+            (hearing.is_link_test(), "link_test"),
+            (hearing.is_call_clear(), "clear_speech"),
+            (hearing.is_call_inverted(), "inverted_speech"),
+        ]
+        .into_iter()
+        .find_map(|(is_so, what)| is_so.then(|| what.into())),
         cannot_send: channel.check_able().err().map(|error| error.to_string()),
         cut_off_by: transmission.cut_off_by.clone(),
         reception,
@@ -152,6 +161,9 @@ fn lamps(channel: &Channel) -> Vec<LitLamp> {
         light(NoKey, "This call is under a key that we lack", "Ask the caller for a fill file");
     } else if is_listening && hearing.is_call_clear() {
         light(Clear, "This call is coming in unprotected", "");
+    }
+    if channel.patched_onto == Some(Protection::Clear) {
+        light(Clear, "A patch sends its calls on in the clear", "Part it to stop that");
     }
     if keys.lacks_receiving_key && !keys.is_zeroized {
         light(NoKey, "The keyring has no key for this mode's calls", LOAD_KEYS);
