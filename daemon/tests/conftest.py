@@ -1,9 +1,12 @@
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import pytest
+from playwright.sync_api import sync_playwright
 
+from browsers import Page, launch
 from rig import Pulse, Radio, Sandbox
 
 
@@ -24,3 +27,29 @@ def pulse(sandbox: Sandbox) -> Pulse:
 @pytest.fixture
 def radio(sandbox: Sandbox) -> Radio:
     return Radio(sandbox)
+
+
+@pytest.fixture(scope="session")
+def playwright() -> Iterator[Any]:
+    with sync_playwright() as playwright:
+        yield playwright
+
+
+@pytest.fixture(scope="module")
+def browser(playwright: Any) -> Iterator[Any]:
+    with launch(playwright) as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser: Any) -> Iterator[Callable[..., Page]]:
+    """Opens an address in a browser profile of its own."""
+    pages: list[Page] = []
+
+    def visit(address: str, **options: Any) -> Page:
+        pages.append(Page(browser, address, **options))
+        return pages[-1]
+
+    yield visit
+    for page in pages:
+        page.close()

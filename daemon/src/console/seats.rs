@@ -6,8 +6,8 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
-/// A page has one, and another for each slow request.
-const MOST_FOR_A_PASS: usize = 6;
+/// A page has one, and up to four more for slow requests.
+const MOST_FOR_A_PASS: usize = 8;
 const MOST_OWN: usize = 16;
 /// With latecomers, each of which is gone in a moment.
 const MOST_OWN_IN_ALL: usize = 2 * MOST_OWN;

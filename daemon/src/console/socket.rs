@@ -20,7 +20,7 @@ use tokio::time::{sleep, timeout};
 /// A reply, an event or a piece of audio waits for this long at most.
 const BETWEEN_LOOKS: Duration = Duration::from_millis(5);
 /// A network can die with no word. So a page that is holding push-to-talk must be heard from this often.
-const TALKING_PATIENCE: Duration = Duration::from_millis(400);
+const TALKING_PATIENCE: Duration = Duration::from_millis(350);
 /// A browser runs a hidden page's timers only once a minute.
 const IDLE_PATIENCE: Duration = Duration::from_secs(150);
 const SENDING_PATIENCE: Duration = Duration::from_secs(120);

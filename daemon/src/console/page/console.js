@@ -1,58 +1,91 @@
 // @ts-check
 // Keeps a connection to the daemon, and the page in step with its status.
 
-import { showCalls } from "./calls.js";
-import { Connection, askApart } from "./connection.js";
-import { askInTurn, find, say } from "./elements.js";
+import { announce, showAlarms } from "./alarms.js";
+import { Card } from "./card.js";
+import { Channel } from "./channel.js";
+import { Connection, NO_CONTACT, dropSidelines } from "./connection.js";
+import { find, settle, sleep } from "./elements.js";
+import { showFleet } from "./fleet.js";
+import { isInUse, showFrame } from "./frame.js";
+import { headset } from "./headset.js";
+import { closePanel, showPanel } from "./panel.js";
+import { forgetRecord, showRecord } from "./record.js";
+import { stopReplay } from "./replay.js";
+import { isInvited, isShutOut, signIn, signOut } from "./sign-in.js";
+import { recall, remember } from "./stored.js";
 import { release } from "./talk.js";
-import { Tile } from "./tile.js";
 
 /** @typedef {import("./connection.js").Line} Line */
 
 const REFRESH_MS = 100;
-const REFRESHES_A_LOG = 10;
 /** A lamp is never older than this. */
-const STATUS_PATIENCE_MS = 1500;
+const STATUS_PATIENCE_MS = 2500;
 const RETRY_MS = 1000;
-const ZEROIZE_PATIENCE_MS = 60_000;
 
-/** @type {Map<string, Tile>} By channel. */
-const tiles = new Map();
-/** Whether the channels or their keys may have changed. */
-let needsNewTiles = true;
+/** @type {Card[]} */
+let cards = [];
+/** @type {Line | null} */
+let station = null;
 
-/** @type {(ms: number) => Promise<void>} */
-const sleep = (ms) => new Promise((wake) => setTimeout(wake, ms));
-/** @type {(text: string) => void} */
-const announce = (text) => say(find(document, "#notice"), text);
+const channels = () => cards.map((card) => card.channel);
 
 /** @param {Line} line */
-function onEvent({ event, channel, reason }) {
-  if (event === "reloaded" || event === "zeroized") needsNewTiles = true;
-  if (event === "keyring_changed") tiles.get(channel)?.listKeys();
-  if (event === "weakened") announce(`After a reload, ${reason}.`);
-  if (event === "keyring_unreadable") announce(`The keyring has changed, but ${reason}`);
-  if (event === "timeout_coming") tiles.get(channel)?.complain("The time-out is about to end this transmission.");
-  if (event === "timeout") tiles.get(channel)?.complain("The time-out ended the transmission.");
-  if (event === "ptt_refused") tiles.get(channel)?.complain(reason ?? "The transmission was cut off.");
+function onEvent({ event, channel: name, reason }) {
+  const channel = channels().find((each) => each.name === name);
+  if (event === "timeout") channel?.noteCutOff("the time-out ended the transmission");
+  if (event === "ptt_refused") channel?.noteCutOff(reason ?? "the transmission was cut off");
+  if (event === "weakened") announce(`after a reload, ${reason}`);
+  if (event === "parted" && reason) announce(`a patch has been parted, as ${reason}`);
+  if (event === "reloaded") {
+    channel?.forgetSeat();
+    closePanel();
+  }
+  if (event === "zeroized") {
+    stopReplay();
+    forgetRecord();
+  }
 }
 
 /**
- * @param {Line[]} channels
+ * @param {Line[]} changes For each channel, all that differs from the last reply.
  * @param {Connection} connection
  */
-function show(channels, connection) {
-  if (needsNewTiles) {
-    needsNewTiles = false;
+function takeUp(changes, connection) {
+  if (changes.length !== cards.length || changes.some(({ name }, place) => name !== cards[place].channel.name)) {
     release();
-    tiles.clear();
-    for (const status of channels) tiles.set(status.name, new Tile(status, (request) => connection.ask(request)));
-    find(document, "#tiles").replaceChildren(...[...tiles.values()].map((tile) => tile.element));
+    closePanel();
+    const kept = (/** @type {Line} */ { name }) => cards.find(({ channel }) => channel.name === name);
+    cards = changes.map((status) => kept(status) ?? new Card(new Channel(status)));
+    find(document, "#cards").replaceChildren(...cards.map((card) => card.element));
+    settle();
   }
-  for (const status of channels) tiles.get(status.name)?.show(status);
-  find(document, "#no-contact").hidden = true;
-  const urgency = channels.some((status) => status.emergencies.length) ? "EMERGENCY: " : "";
-  document.title = `${urgency}${channels.some((status) => status.clear) ? "CLEAR: " : ""}Voxveil console`;
+  for (const [place, { channel }] of cards.entries()) channel.update(changes[place], connection);
+}
+
+/** @param {string} lostContact Why, if that is so. */
+function show(lostContact = "") {
+  showAlarms(channels(), station, lostContact);
+  if (!station) return;
+  const chosen = showFrame(channels(), station);
+  for (const card of cards) {
+    card.element.classList.toggle("chosen", card.channel === chosen);
+    card.show(station);
+  }
+  showPanel(channels());
+  if (lostContact) return;
+  for (const channel of channels()) channel.seat(isInUse(channel));
+  showRecord(channels(), station.record);
+  showFleet(channels());
+}
+
+/** At the station itself, its own microphone is used until this one is asked for. */
+async function offerMicrophone() {
+  const permission = await navigator.permissions?.query({ name: "microphone" }).catch(() => null);
+  const isWanted = recall("microphone") ?? (isInvited || permission?.state === "granted");
+  if (!isWanted || station?.role === "listener" || !channels().some(({ status }) => status.takes_microphones)) return;
+  remember("microphone", true);
+  headset.openMicrophone();
 }
 
 /**
@@ -60,40 +93,34 @@ function show(channels, connection) {
  * @param {Connection} connection
  */
 async function follow(connection) {
+  headset.onSpeech = (frame) => connection.send(frame);
   await connection.ask({ cmd: "events" });
-  needsNewTiles = true;
-  for (let refresh = 0; ; refresh++) {
-    show((await connection.ask({ cmd: "status" }, STATUS_PATIENCE_MS)).channels, connection);
-    if (refresh % REFRESHES_A_LOG === 0) showCalls((await connection.ask({ cmd: "calls" }, STATUS_PATIENCE_MS)).calls);
+  forgetRecord();
+  for (;;) {
+    const reply = await connection.ask({ cmd: "status" }, STATUS_PATIENCE_MS);
+    const isFirst = station === null;
+    station = reply.station;
+    takeUp(reply.channels, connection);
+    show();
+    if (isFirst) offerMicrophone();
     await sleep(REFRESH_MS);
   }
 }
 
-/**
- * @param {Line} request
- * @param {string} done
- */
-function orderAll(request, done) {
-  askApart(request, ZEROIZE_PATIENCE_MS).then(
-    ({ warnings = [] }) => announce([done, ...warnings].join(" ").trim()),
-    (error) => announce(error.message),
-  );
-}
-
-find(document, "#inhibit-all").onclick = () => orderAll({ cmd: "inhibit" }, "");
-find(document, "#zeroize").onclick = async () => {
-  const agreed = await askInTurn(
-    ["Erase every key, in memory and in the keyring file?", "Continue"],
-    ["This cannot be undone. No channel will work until new keys are loaded.", "Erase every key"],
-  );
-  if (agreed) orderAll({ cmd: "zeroize" }, "The keys have been erased.");
-};
-
+await signIn();
+find(document, "#console").hidden = false;
 for (;;) {
-  const connection = new Connection(onEvent);
-  await follow(connection).catch(() => connection.close());
+  const connection = new Connection(onEvent, (audio) => headset.play(audio));
+  const why = await follow(connection).catch((error) => error.message);
+  connection.close();
+  dropSidelines();
   release();
-  tiles.forEach((tile) => tile.showNoContact());
-  find(document, "#no-contact").hidden = false;
+  for (const channel of channels()) channel.connection = null;
+  show(`${why === NO_CONTACT ? why : `${NO_CONTACT}: ${why}`}. Trying again.`);
+  if (await isShutOut()) {
+    if (isInvited) signOut();
+    else show(`${NO_CONTACT}: it has been restarted, and \`voxveild ctl console\` prints its new address.`);
+    break;
+  }
   await sleep(RETRY_MS);
 }

@@ -1,8 +1,8 @@
 // @ts-check
 // The link test's buttons, and its report as a plot and advice.
 
-import { askApart } from "./connection.js";
-import { find, make } from "./elements.js";
+import { askAside } from "./connection.js";
+import { allow, find, make, settle } from "./elements.js";
 
 /** @typedef {import("./connection.js").Line} Line */
 
@@ -13,7 +13,8 @@ const [HIGHEST_HZ, HIGHEST_DB, LOWEST_DB] = [4000, 10, -40];
 /** @type {(hz: number) => number} */
 const x = (hz) => LEFT + ((RIGHT - LEFT) * hz) / HIGHEST_HZ;
 /** @type {(db: number) => number} */
-const y = (db) => Math.min(BOTTOM, Math.max(TOP, TOP + ((BOTTOM - TOP) * (HIGHEST_DB - db)) / (HIGHEST_DB - LOWEST_DB)));
+const y = (db) =>
+  Math.min(BOTTOM, Math.max(TOP, TOP + ((BOTTOM - TOP) * (HIGHEST_DB - db)) / (HIGHEST_DB - LOWEST_DB)));
 
 /**
  * @param {string} tag
@@ -60,28 +61,27 @@ function describe({ response, low_hz, high_hz, snr_db, lost_start_ms, offset_hz,
     `Passes ${low_hz} to ${high_hz} Hz, with noise ${snr_db} dB down. ` +
     `${lost_start_ms} ms of the start is lost, and the tuning is out by ${offset_hz} Hz.`;
   const carried = grade ? [`It carries sealed calls at grade ${grade}.`] : [];
-  const items = [...advice, ...carried, `Use the preset ${preset}.`].map((text) => make("li", text));
-  return [plot(response), make("p", summary), make("ul", ...items)];
+  const items = [...advice, ...carried, `Use the preset ${preset}.`].map((text) => make("li", {}, text));
+  return [plot(response), make("p", {}, summary), make("ul", {}, ...items)];
 }
 
 /**
  * @param {HTMLElement} panel
- * @param {Line} status
- * @param {(request: Line) => unknown} order
+ * @param {import("./channel.js").Channel} channel
  */
-export function offerLinkTest(panel, status, order) {
+export function offerLinkTest(panel, channel) {
   const [listen, send, report] = [".listen", ".send", ".report"].map((selector) => find(panel, selector));
-  listen.hidden = !status.paths.speaker;
-  send.hidden = !status.paths.radio_out;
-  send.onclick = () => order({ cmd: "linktest_make" });
+  listen.hidden = !channel.status.plays_speech;
+  send.hidden = !channel.status.paths.radio_out;
+  panel.ontoggle = () => settle(panel);
+  send.onclick = () => channel.order({ cmd: "linktest_make" });
   listen.onclick = async () => {
-    const request = { cmd: "linktest_read", channel: status.name, seconds: LISTENING_SECONDS };
-    listen.disabled = true;
+    allow(listen, false);
     report.replaceChildren(`Listening for up to ${LISTENING_SECONDS} s…`);
-    await askApart(request, 2000 * LISTENING_SECONDS).then(
+    await askAside({ cmd: "linktest_read", channel: channel.name, seconds: LISTENING_SECONDS }, "link test").then(
       ({ linktest }) => report.replaceChildren(...describe(linktest)),
       (error) => report.replaceChildren(error.message),
     );
-    listen.disabled = false;
+    allow(listen, true);
   };
 }

@@ -1,0 +1,182 @@
+// @ts-check
+// One channel as this page knows it: its status, what its user has chosen, and their requests.
+
+import { NO_CONTACT } from "./connection.js";
+import { allow, make, redraw, say } from "./elements.js";
+import { headset } from "./headset.js";
+import { isInvited } from "./sign-in.js";
+import { recall, remember } from "./stored.js";
+import { release } from "./talk.js";
+import { LAMPS, MAY_BE_KEYED, activityOf, lampsOf, notesOf, sentence } from "./words.js";
+
+/** @typedef {import("./connection.js").Line} Line */
+/** @typedef {import("./connection.js").Connection} Connection */
+
+/** The daemon cuts a call off after 350 ms with no message. */
+const HEARTBEAT_MS = 80;
+const COMPLAINT_MS = 8000;
+
+export class Channel {
+  /** @type {Connection | null} `null` while there is no contact, and the status is out of date. */
+  connection = null;
+  /** @type {HTMLElement | null} The talk button that is being held. */
+  #heldButton = null;
+  /** @type {{ text: string, until: number, about?: string } | null} */
+  #complaint = null;
+  /** What the daemon was last told of the headset. */
+  #seating = "";
+  /** @type {{ isOn: boolean, volumeDb: number }} */
+  hearing;
+
+  /** @param {Line} status */
+  constructor(status) {
+    this.status = status;
+    this.name = /** @type {string} */ (status.name);
+    // On the station's own computer, the default output may be a radio's sound card.
+    this.hearing = recall(`hearing ${this.name}`) ?? { isOn: isInvited, volumeDb: 0 };
+  }
+
+  /**
+   * @param {Line} changes
+   * @param {Connection} connection
+   */
+  update(changes, connection) {
+    if (connection !== this.connection) [this.connection, this.#seating] = [connection, ""];
+    const { cannot_send, lamps, talker, patched_to } = Object.assign(this.status, changes);
+    if (!this.#complaint) return;
+    // A refusal is shown only for as long as things are as they were.
+    const about = JSON.stringify([cannot_send, lamps, talker, patched_to]);
+    this.#complaint.about ??= about;
+    if (this.#complaint.about !== about || performance.now() > this.#complaint.until) this.#complaint = null;
+  }
+
+  /** @param {string} text */
+  complain(text) {
+    this.#complaint = { text: sentence(text), until: performance.now() + COMPLAINT_MS };
+  }
+
+  /** @param {string} why */
+  noteCutOff(why) {
+    this.complain(why);
+    if (this.#heldButton) release();
+  }
+
+  /**
+   * @param {Line} request
+   * @param {(request: Line) => Promise<Line>} [ask] If not on the main connection.
+   * @returns {Promise<Line | undefined>} Nothing if it is refused, which is then shown.
+   */
+  async order(request, ask = (line) => this.connection?.ask(line) ?? Promise.reject(new Error(NO_CONTACT))) {
+    try {
+      const reply = await ask({ ...request, channel: this.name });
+      if (reply.warnings) this.complain(reply.warnings.join(" "));
+      return reply;
+    } catch (error) {
+      this.complain(/** @type {Error} */ (error).message);
+      return undefined;
+    }
+  }
+
+  /** @param {Partial<Channel["hearing"]>} choice */
+  chooseHearing(choice) {
+    remember(`hearing ${this.name}`, Object.assign(this.hearing, choice));
+  }
+
+  /**
+   * Keeps the daemon's idea of our headset as ours is.
+   * @param {boolean} isInUse The handset uses one channel alone.
+   */
+  seat(isInUse) {
+    const microphone = isInUse && headset.hasMicrophone && this.status.takes_microphones;
+    const isHeard = isInUse && this.hearing.isOn && this.status.plays_speech;
+    const request = { cmd: "headset", microphone, volume_db: isHeard ? this.hearing.volumeDb : null };
+    if (this.#seating === JSON.stringify(request)) return;
+    if (isHeard) headset.start();
+    if (this.#seating || microphone || isHeard) this.order(request);
+    if (!microphone && this.#heldButton) release();
+    this.#seating = JSON.stringify(request);
+  }
+
+  /** A reload may have dropped it. */
+  forgetSeat() {
+    this.#seating = "unknown";
+  }
+
+  get #hasOwnMicrophone() {
+    return !isInvited && this.status.paths.microphone;
+  }
+
+  get canTalk() {
+    return this.status.takes_microphones || this.#hasOwnMicrophone;
+  }
+
+  /** @returns {"browser" | "station" | null} Whose would be sent. */
+  get #microphone() {
+    if (headset.hasMicrophone && this.status.takes_microphones) return "browser";
+    // Someone who has chosen their own must not open the room's instead.
+    const isOursWanted = recall("microphone") && this.status.takes_microphones;
+    return this.#hasOwnMicrophone && !isOursWanted ? "station" : null;
+  }
+
+  /**
+   * @param {HTMLElement} button
+   * @param {number} [to] One unit.
+   * @returns {(() => void) | undefined} What ends the call.
+   */
+  press(button, to) {
+    const connection = this.connection;
+    if (!this.#microphone) {
+      remember("microphone", true);
+      headset.openMicrophone();
+      return undefined;
+    }
+    [this.#heldButton, this.#complaint] = [button, null];
+    const heartbeat = setInterval(() => connection?.send(""), HEARTBEAT_MS);
+    let isHeld = true;
+    this.order({ cmd: "ptt", on: true, to }).then((reply) => !reply && isHeld && release());
+    headset.setTalking(true);
+    return () => {
+      [this.#heldButton, isHeld] = [null, false];
+      headset.setTalking(false);
+      clearInterval(heartbeat);
+      // Letting go, unlike Stop, leaves anyone else's transmission alone.
+      connection?.ask({ cmd: "let_go", channel: this.name }).catch(() => {});
+    };
+  }
+
+  /**
+   * @param {HTMLElement} button
+   * @param {string} verb
+   * @param {boolean} isPossible
+   */
+  showTalk(button, verb, isPossible) {
+    const { clear, keyed, ptt } = this.status;
+    const isHeld = this.#heldButton === button;
+    const idle = this.#microphone ? `Hold to ${clear ? "talk IN THE CLEAR" : verb}` : "Turn on microphone";
+    const held = keyed && ptt ? `On the air${clear ? ", CLEAR" : ""}` : ptt ? "Waiting…" : "Not sending";
+    say(button, isHeld ? held : idle);
+    button.title = this.#microphone === "station" ? "With the station’s own microphone" : "";
+    button.classList.toggle("held", isHeld);
+    button.classList.toggle("exposed", clear);
+    allow(button, isPossible && this.connection !== null);
+  }
+
+  /** @param {Element} element */
+  showLamps(element) {
+    const draw = (/** @type {string} */ lamp) => make("span", { className: `lamp ${lamp}` }, LAMPS[lamp]);
+    redraw(element, this.connection ? lampsOf(this.status) : ["down"], (lamps) => lamps.map(draw));
+  }
+
+  /** With no contact, nothing that was true before may still be shown as true. */
+  get activity() {
+    if (this.connection) return activityOf(this.status);
+    return this.status.keyed === false ? "" : MAY_BE_KEYED;
+  }
+
+  /** @returns {import("./words.js").Note[]} */
+  get notes() {
+    if (!this.connection) return [{ text: sentence(NO_CONTACT), isWarning: true }];
+    const complaint = this.#complaint ? [{ text: this.#complaint.text, isWarning: true }] : [];
+    return [...complaint, ...notesOf(this.status)];
+  }
+}
