@@ -3,8 +3,9 @@
 
 tools/headset.py chromium|firefox|webkit
 
-It needs that browser's WebDriver on the PATH, and for WebKit a display. The station inverts, which is
-the quickest mode. Both ends are on one private PulseAudio sink, so one recording has them on one clock.
+It needs that browser's WebDriver on the PATH, and for WebKit a display. The station inverts,
+which is the quickest mode. Both ends are on one private PulseAudio sink, so that one recording has
+them on one clock.
 """
 
 import os

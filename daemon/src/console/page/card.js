@@ -52,7 +52,7 @@ export class Card {
     channel.showTalk(this.#find(".talk"), "talk", true);
     say(this.#find(".activity"), activity);
     say(this.#find(".note"), notes[0].text);
-    this.#find(".note").classList.toggle("warning", notes[0].isWarning);
+    this.#find(".note").className = `note ${notes[0].level}`;
     this.element.classList.toggle("active", /^[▲▼]/.test(activity));
     this.element.classList.toggle("emergency", Boolean(connection && (status.emergency || status.emergencies.length)));
     say(this.#find(".replay"), isReplaying(this.#replayedId) ? "■ Replay" : "Replay");

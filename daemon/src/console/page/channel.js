@@ -175,8 +175,8 @@ export class Channel {
 
   /** @returns {import("./words.js").Note[]} */
   get notes() {
-    if (!this.connection) return [{ text: sentence(NO_CONTACT), isWarning: true }];
-    const complaint = this.#complaint ? [{ text: this.#complaint.text, isWarning: true }] : [];
-    return [...complaint, ...notesOf(this.status)];
+    if (!this.connection) return [{ text: sentence(NO_CONTACT), level: "warning" }];
+    const notes = notesOf(this.status);
+    return this.#complaint ? [{ text: this.#complaint.text, level: "warning" }, ...notes] : notes;
   }
 }

@@ -166,7 +166,7 @@ class Panel {
     channel.showTalk(this.#find(".talk"), "call this unit", channel.canTalk && this.#unit !== undefined);
     redraw(this.#find(".notes"), { activity, notes }, () => [
       make("p", {}, make("strong", {}, activity)),
-      ...notes.map(({ text, isWarning }) => make("p", { className: isWarning ? "warning" : "dim" }, text)),
+      ...notes.map(({ text, level }) => make("p", { className: level }, text)),
     ]);
     this.#gauges.show();
     this.#showKeys(status);

@@ -2,7 +2,7 @@
 // What the page says of a channel. All of it follows from the status, so nothing outlives its cause.
 
 /** @typedef {import("./connection.js").Line} Line */
-/** @typedef {{ text: string, isWarning: boolean }} Note */
+/** @typedef {{ text: string, level: "warning" | "message" | "dim" }} Note */
 
 /** @type {Record<string, string>} */
 export const LAMPS = { private: "✓ PRIVATE", weak: "≈ WEAK", clear: "⚠ CLEAR", no_key: "? NO KEY", down: "✕ DOWN" };
@@ -49,6 +49,7 @@ export function activityOf(status) {
     return `▼ Receiving${status.reception === "locked" ? "" : `, ${status.reception}`}: ${call}`;
   }
   if (status.receiving) return `▼ Receiving ${status.receiving.replace("_", " ")}`;
+  if (status.emergencies.length) return `EMERGENCY: ${status.emergencies.map(who).join("; ")}`;
   if (status.inhibited) return "■ Inhibited";
   if (status.sites.length && !status.repeating) return "■ Repeater off";
   return `${status.busy ? "Busy" : "Idle"}${status.patched_to ? `, patched to ${status.patched_to}` : ""}`;
@@ -91,13 +92,11 @@ export function notesOf(status) {
     status.notice && sentence(status.notice),
   ];
   const text = status.last_text;
-  const remarks = [
-    text && `Text from ${who(text)}: ${isolated(text.text)}`,
-    status.caution && sentence(status.caution),
-    settingsOf(status),
-  ];
+  /** @type {(level: Note["level"], texts: any[]) => Note[]} */
+  const at = (level, texts) => texts.filter(Boolean).map((text) => ({ text, level }));
   return [
-    ...warnings.filter(Boolean).map((text) => ({ text, isWarning: true })),
-    ...remarks.filter(Boolean).map((text) => ({ text, isWarning: false })),
+    ...at("warning", warnings),
+    ...at("message", [text && `Text from ${who(text)}: ${isolated(text.text)}`]),
+    ...at("dim", [status.caution && sentence(status.caution), settingsOf(status)]),
   ];
 }
