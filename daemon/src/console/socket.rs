@@ -66,15 +66,16 @@ async fn listen(
         let line = match timeout(patience, stream.next()).await {
             Err(_) if may_be_talking => {
                 may_be_talking = false;
+                headset.drop_unsent();
                 session.report_stall();
                 continue;
             }
             Ok(Some(Ok(Message::Text(line)))) => line,
-            Ok(Some(Ok(Message::Binary(audio)))) => {
+            Ok(Some(Ok(Message::Binary(audio)))) if may_be_talking => {
                 headset.say(&audio);
                 continue;
             }
-            Ok(Some(Ok(Message::Ping(_) | Message::Pong(_)))) => continue,
+            Ok(Some(Ok(Message::Binary(_) | Message::Ping(_) | Message::Pong(_)))) => continue,
             _ => return Ok(()),
         };
         match Session::parse(&line) {
@@ -99,7 +100,9 @@ async fn listen(
 /// A release must not overtake the speech that came before it.
 async fn await_last_words(headset: &Headset) {
     if let Some(unsent) = headset.unsent() {
-        sleep((unsent + THROUGH_THE_CORD).min(TALKING_PATIENCE)).await;
+        sleep(unsent.min(TALKING_PATIENCE - THROUGH_THE_CORD)).await;
+        headset.drop_unsent();
+        sleep(THROUGH_THE_CORD).await;
     }
 }
 

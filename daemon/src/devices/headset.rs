@@ -16,6 +16,8 @@ use anyhow::{Context, Result};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 use std::collections::BTreeMap;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 use voxveil_dsp::level;
@@ -30,6 +32,8 @@ const RING_SAMPLES: usize = 50 * TIMING.period;
 struct FarEnds {
     said: Mutex<HeapCons<i16>>,
     to_hear: Mutex<HeapProd<i16>>,
+    /// So many of the oldest samples that were said are not to be played.
+    unwanted: AtomicUsize,
 }
 
 static PLUGGED_IN: Mutex<BTreeMap<ClientId, Weak<FarEnds>>> = Mutex::new(BTreeMap::new());
@@ -38,17 +42,18 @@ static PLUGGED_IN: Mutex<BTreeMap<ClientId, Weak<FarEnds>>> = Mutex::new(BTreeMa
 pub struct Headset {
     said: Mutex<HeapProd<i16>>,
     to_hear: Mutex<HeapCons<i16>>,
-    _far_ends: Arc<FarEnds>,
+    far_ends: Arc<FarEnds>,
 }
 
 impl Headset {
     pub fn plug_in(client: ClientId) -> Self {
         let [(say, said), (play, hear)] = [(); 2].map(|()| HeapRb::new(RING_SAMPLES).split());
-        let far_ends = Arc::new(FarEnds { said: said.into(), to_hear: play.into() });
+        let far_ends =
+            Arc::new(FarEnds { said: said.into(), to_hear: play.into(), unwanted: 0.into() });
         let mut all = lock(&PLUGGED_IN);
         all.retain(|_, ends| ends.strong_count() > 0);
         all.insert(client, Arc::downgrade(&far_ends));
-        Self { said: say.into(), to_hear: hear.into(), _far_ends: far_ends }
+        Self { said: say.into(), to_hear: hear.into(), far_ends }
     }
 
     pub fn say(&self, audio: &[u8]) {
@@ -59,6 +64,11 @@ impl Headset {
     pub fn unsent(&self) -> Option<Duration> {
         let periods = lock(&self.said).occupied_len().div_ceil(TIMING.period) as u32;
         (periods > 0).then(|| PERIOD * periods.max(GATHERING_PERIODS))
+    }
+
+    /// What is left of one call must not open the next, which may be on another channel.
+    pub fn drop_unsent(&self) {
+        self.far_ends.unwanted.store(lock(&self.said).occupied_len(), Relaxed);
     }
 
     /// There is none between calls.
@@ -98,6 +108,7 @@ impl Jack {
 
     fn take_speech(&mut self, samples: &mut [i16]) {
         let Ok(mut ring) = self.ends.said.try_lock() else { return };
+        ring.skip(self.ends.unwanted.swap(0, Relaxed));
         self.periods_gathered = if ring.is_empty() { 0 } else { self.periods_gathered + 1 };
         if self.periods_gathered >= GATHERING_PERIODS {
             ring.pop_slice(samples);
@@ -132,6 +143,8 @@ mod tests {
             }
             Vec::from_iter(played.pop_iter().map(|sample| (sample + 50) / 100))
         };
+        headset.say(&[99; 9999]);
+        headset.drop_unsent();
         let after_a_stall = call(&|number| if (20..45).contains(&number) { 45 } else { number });
         assert!(after_a_stall.into_iter().filter(|number| *number > 0).eq(1..=50));
         let jittery = call(&|number| number + (number - 1) % 3);

@@ -5,7 +5,7 @@
 use super::elastic::{self, Inlet, Outlet};
 use super::panel::{Panel, PeerPtt};
 use crate::port::clearance::Cleared;
-use crate::port::{Endpoint, Plug, Port, Ptt, Timing};
+use crate::port::{Endpoint, Plug, Port, Ptt, Timing, headset_owner};
 use crate::protocol::AudioPath;
 use crate::tones::cues::{Cue, CuePlayer};
 use anyhow::Result;
@@ -83,8 +83,10 @@ impl Span {
 
     fn input(self, input: &Endpoint, path: AudioPath) -> Result<(Cord<Outlet>, Vec<Plug>)> {
         let (meters, ptt) = (self.meters(), Arc::new(PeerPtt::default()));
-        let (mut inlet, outlet) =
+        let (mut inlet, mut outlet) =
             elastic::connect(self.port_timing, self.lane_timing, meters.sending.clone())?;
+        // A browser says the same to every channel, and its last words may have been for another.
+        outlet.keeps_nothing_idle = headset_owner(&input.id).is_some();
         let (mut ramp, shown) = (Gain::new(self.port_timing.rate_hz), ptt.clone());
         let cord = Cord { end: Some(outlet.into()), ptt, cues: None, meters: meters.clone() };
         let plug = self.port.plug(input.side, move |block| {

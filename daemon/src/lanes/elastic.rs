@@ -53,6 +53,7 @@ pub struct Outlet {
     output_period_seconds: f64,
     margin_seconds: f64,
     is_flowing: bool,
+    pub keeps_nothing_idle: bool,
     steering: Steering,
     resampler: Resampler,
     made: [f32; CHUNK],
@@ -73,6 +74,7 @@ pub fn connect(input: Timing, output: Timing, gauges: Arc<Gauges>) -> Result<(In
         output_period_seconds: output.period_seconds(),
         margin_seconds: MARGIN_SECONDS.0,
         is_flowing: false,
+        keeps_nothing_idle: false,
         steering: Steering::default(),
         resampler: Resampler::new(input.rate_hz, output.rate_hz)?,
         made: [0.0; CHUNK],
@@ -96,8 +98,12 @@ impl Outlet {
         }
     }
 
-    /// In place of a pull whose audio is not wanted. It keeps as much in hand as if it had been.
+    /// In place of a pull whose audio is not wanted. It keeps as much in hand as if it had been,
+    /// for an input whose press comes with its first word.
     pub fn idle(&mut self, frames: usize, now_seconds: f64) {
+        if self.keeps_nothing_idle {
+            self.ring.clear();
+        }
         self.is_flowing = false;
         self.steer(frames, now_seconds);
         (self.is_flowing, self.unused) = (false, 0);
