@@ -66,7 +66,7 @@ pub struct Call {
     /// The group or unit that is called.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub destination_id: Option<u16>,
-    /// Whether a `sealed` call is to one unit, and not to a group.
+    /// Whether the call is to one unit, and not to a group.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub individual: Option<bool>,
     /// Whether its sender has marked it as an emergency.

@@ -123,12 +123,15 @@ fn a_call_under_a_better_key_than_either_channel_sends_with_is_not_carried() {
 
 #[test]
 fn a_call_to_this_unit_alone_is_not_carried() {
-    let (world, admin) = start(&two(["preset = 'sealed'\nsettings.source-id = 8"; 2]));
-    admin.ask(PATCH);
-    let private = format!("{}\ndestination-id = 8\nindividual = true", preset("sealed"));
-    world.cable("a-in").play(&scramble(&private, &hum(VOICE_HZ), RATE_HZ));
-    world.wait(4.0);
-    assert!(admin.count("sync") > 0 && world.rig_at(1).calls == 0);
+    for name in ["sealed", "nxdn48"] {
+        let ours = format!("preset = '{name}'\nsettings.source-id = 8");
+        let (world, admin) = start(&two([&ours; 2].map(String::as_str)));
+        admin.ask(PATCH);
+        let private = format!("{}\ndestination-id = 8\nindividual = true", preset(name));
+        world.cable("a-in").play(&scramble(&private, &hum(VOICE_HZ), RATE_HZ));
+        world.wait(4.0);
+        assert!(admin.count("sync") > 0 && world.rig_at(1).calls == 0, "{name}");
+    }
 }
 
 #[test]

@@ -58,6 +58,7 @@ impl Parties {
         call.bit_rate = Some(bit_rate.get());
         call.source_id = Some(self.source_id);
         call.destination_id = Some(self.destination_id);
+        call.individual = self.is_individual.then_some(true);
         call.full_rate = (self.voice == Some(Rate::Efr)).then_some(true);
         call.data = self.voice.is_none().then_some(true);
         call
