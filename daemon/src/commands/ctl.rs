@@ -284,7 +284,9 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
         Action::Acknowledge { unit, which } => {
             Request::Acknowledge { channel: which.channel, unit }
         }
-        Action::Patch { channel, with, confirm } => Request::Patch { channel, with, confirm },
+        Action::Patch { channel, with, confirm } => {
+            Request::Patch { channel, with, confirm, as_told: None }
+        }
         Action::Part(which) => Request::Part { channel: which.channel },
         Action::Fleet(action) => return crew::run_fleet(client, action),
         Action::Calls => {

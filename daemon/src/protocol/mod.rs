@@ -130,6 +130,8 @@ pub enum Request {
         with: String,
         #[serde(default)]
         confirm: bool,
+        /// The refusal that is being answered.
+        as_told: Option<String>,
     },
     Part {
         channel: Option<String>,

@@ -101,6 +101,8 @@ impl Way {
             && (from.forbids_clear() || to.forbids_clear())
         {
             Some(format!("`{ours}` is sending clear speech, which `{theirs}` forbids"))
+        } else if let Err(why) = to.check_sending_key() {
+            Some(why.to_string())
         } else if to.is_clear_once() {
             Some(format!("`{ours}` is keeping one clear call for an operator"))
         } else if to.protection_on_air() < self.confirmed.map_or(owed, |least| least.min(owed)) {
@@ -142,12 +144,14 @@ impl Patch {
 pub struct Patches(Vec<Patch>);
 
 impl Patches {
-    /// Unless it `is_confirmed`, the reply may be a refusal that asks for that.
+    /// Unless it `is_confirmed`, the reply may be a refusal that asks for that. If things are no
+    /// longer `as_told` in that refusal, it asks again.
     pub fn make(
         &mut self,
         channels: &mut [Channel],
         places: [usize; 2],
         is_confirmed: bool,
+        as_told: Option<&str>,
     ) -> Result<Reply> {
         let Ok([one, other]) = channels.get_disjoint_mut(places) else {
             bail!("a channel cannot be patched to itself");
@@ -167,10 +171,9 @@ impl Patches {
             }
         }
         ensure!(ways.iter().any(Option::is_some), "neither can send what the other receives");
-        if !is_confirmed && !losses.is_empty() {
-            let refusal =
-                Reply::refusal(format!("{}; an admin must confirm that", losses.join("; ")));
-            return Ok(Reply { needs_confirmation: true, ..refusal });
+        let question = format!("{}; an admin must confirm that", losses.join("; "));
+        if !losses.is_empty() && (!is_confirmed || as_told.is_some_and(|told| told != question)) {
+            return Ok(Reply { needs_confirmation: true, ..Reply::refusal(question) });
         }
         self.0.retain(|patch| !is_same(patch));
         self.0.push(Patch { places, ways, blips: Default::default() });

@@ -132,9 +132,9 @@ fn obey(
             let commons = &mut Commons { registry, memory, entropy, scribe };
             reply.warnings = for_any(channels, channel, |each| each.acknowledge(unit, commons))?;
         }
-        Request::Patch { channel, with, confirm } => {
+        Request::Patch { channel, with, confirm, as_told } => {
             let places = [place_of(channels, Some(channel))?, place_of(channels, Some(with))?];
-            reply = station.patches.make(channels, places, confirm)?;
+            reply = station.patches.make(channels, places, confirm, as_told.as_deref())?;
         }
         Request::Part { channel } => {
             let place = channel.map(|name| place_of(channels, Some(name))).transpose()?;

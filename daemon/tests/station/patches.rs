@@ -63,6 +63,7 @@ fn a_weaker_channel_takes_an_admin_s_confirmation_which_covers_nothing_weaker_st
     let refusal = admin.await_reply(admin.send(PATCH));
     assert!(refusal.needs_confirmation && refusal.error.unwrap().contains("WEAKER on `b`"));
     admin.another(Role::Operator).is_refused(&format!("{PATCH} confirm=true"), "only an admin");
+    admin.is_refused(&format!("{PATCH} confirm=true as_told=less"), "must confirm");
     admin.ask(&format!("{PATCH} confirm=true"));
     call_a(&world);
     world.wait(2.0);

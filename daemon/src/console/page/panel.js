@@ -134,7 +134,7 @@ class Panel {
     await channel.connection?.ask(request).catch(async ({ message, cause }) => {
       if (!cause?.needs_confirmation || document.body.dataset.role !== "admin") return channel.complain(message);
       const isConfirmed = await askInTurn({ text: sentence(message), yes: "Patch them anyway" });
-      if (isConfirmed) channel.order({ ...request, confirm: true });
+      if (isConfirmed) channel.order({ ...request, confirm: true, as_told: message });
     });
   }
 

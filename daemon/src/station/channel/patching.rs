@@ -59,6 +59,10 @@ impl Channel {
         self.config.settings.forbid_clear == Some(true)
     }
 
+    pub fn check_sending_key(&self) -> anyhow::Result<()> {
+        self.keys.check_sending_key()
+    }
+
     pub fn is_clear_once(&self) -> bool {
         self.transmission.is_clear_once()
     }

@@ -15,6 +15,7 @@ use voxveil_front_end::{Callers, Reception, Secrecy};
 
 /// Under -60 dB, a steady tone is taken for crosstalk.
 const LEAST_TEST_TONE: f32 = 1e-3;
+const CHOOSE_KEY: &str = "Choose another key, or load one with `voxveil keys load`";
 
 pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus {
     let Channel { config, audio, hearing, wires, transmission, .. } = channel;
@@ -30,11 +31,18 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
     };
     let far_end = hearing.reception.call().filter(|_| reception != ReceptionState::Standby);
     let own_unit = callers.own_unit().filter(|_| channel.keys.is_in_fleet);
-    let lamps = lamps(channel);
+    let mut lamps = lamps(channel);
     let weak_patch = channel.patched_onto.map(|_| "its calls are patched onto a weaker channel");
     let caution = config.caution().or(weak_patch);
     let private = || (Lamp::Private, caution.unwrap_or_default().into());
     let (lamp, lamp_text) = lamps.first().map_or_else(private, |lit| (lit.lamp, lit.text.clone()));
+    // Only a browser lacks it, so `lamp` is left to say how the channel's own ports stand.
+    if let Some(Err(reason)) = &channel.keys.sending
+        && !config.is_for_talking()
+        && config.radio_in.is_some()
+    {
+        lamps.push(LitLamp { lamp: Lamp::NoKey, text: reason.clone(), remedy: CHOOSE_KEY.into() });
+    }
     let [address, receive_address] = addresses(config);
     ChannelStatus {
         lamp,
@@ -142,7 +150,7 @@ fn lamps(channel: &Channel) -> Vec<LitLamp> {
     } else if let Some(Err(reason)) =
         keys.sending.as_ref().filter(|_| channel.config.is_for_talking())
     {
-        light(NoKey, reason, "Choose another key, or load one with `voxveil keys load`");
+        light(NoKey, reason, CHOOSE_KEY);
     }
     if let Some(alarm) = &channel.alarm {
         light(Down, alarm, "Run `voxveild ctl reload`");
