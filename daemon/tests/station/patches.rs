@@ -6,6 +6,7 @@ use crate::signals::{
 };
 use crate::world::{Client, RATE_HZ, World, start};
 use voxveil_daemon::protocol::{Lamp, Role};
+use voxveil_engine::Event;
 
 const PATCH: &str = "patch channel=a with=b";
 const DIGITAL: &str = "settings.mode = 'digital'";
@@ -170,6 +171,7 @@ fn an_operator_comes_before_a_patch_and_an_inhibit_a_reload_or_a_zeroize_stops_i
     admin.ask("ptt channel=b on=true");
     world.wait(0.1);
     assert_eq!(admin.statuses()[1].talker.as_deref(), Some("the station"));
+    assert_eq!(admin.calls("b").len(), 2);
     admin.ask("inhibit channel=b");
     world.wait(4.0);
     assert!(!world.rig_at(1).is_on && world.rig_at(1).calls == 1);
@@ -178,4 +180,35 @@ fn an_operator_comes_before_a_patch_and_an_inhibit_a_reload_or_a_zeroize_stops_i
     admin.ask("zeroize");
     world.step();
     assert_eq!(admin.count("parted"), 4);
+}
+
+#[test]
+fn a_patch_that_has_timed_out_keeps_no_operator_off_the_air() {
+    let (world, admin) = start(&two([INVERTING, "settings.carrier = 3300\nptt.timeout-s = 5"]));
+    admin.ask(PATCH);
+    world.cable("a-in").repeat(hum(VOICE_HZ));
+    admin.await_event("timeout");
+    world.wait(3.0);
+    assert!(!world.rig_at(1).is_on);
+    admin.ask("ptt channel=b on=true");
+    world.wait(0.2);
+    assert!(world.rig_at(1).is_on);
+}
+
+#[test]
+fn a_patch_that_was_waiting_does_not_go_on_with_a_call_to_one_unit() {
+    let (world, admin) = start(&two([DIGITAL, "preset = 'sealed'"]));
+    admin.ask(PATCH);
+    admin.ask("ptt channel=b on=true to=8");
+    call_a(&world);
+    world.wait(1.5);
+    admin.ask("let_go");
+    world.wait(6.0);
+    let (_, events) = descramble(preset("sealed"), &world.cable("b-out").all(), RATE_HZ);
+    assert!(
+        matches!(events[0], Event::Foreign(_))
+            && events.iter().any(|it| matches!(it, Event::Sync(_)))
+    );
+    let last = admin.calls("b").pop().unwrap();
+    assert_eq!((last.to, last.operator.as_deref()), (None, Some("the patch from a")));
 }

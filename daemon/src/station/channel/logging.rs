@@ -47,7 +47,11 @@ impl Channel {
         }
         let ours = self.keys.today().map(|key| going_on::own_call(config, key, callers));
         let who = (self.talker(), self.operators.called_unit());
-        GoingOn::sent(config, ours, who, &self.transmission, &self.clips)
+        let sent = GoingOn::sent(config, ours, who, &self.transmission, &self.clips)?;
+        // Each talker has an entry of their own, even in one call.
+        let (kind, number) = sent.serial;
+        let handovers = if kind == CallKind::Voice { self.operators.handovers } else { 0 };
+        Some(GoingOn { serial: (kind, number.wrapping_add(handovers)), ..sent })
     }
 
     /// For a text that is to be sent.

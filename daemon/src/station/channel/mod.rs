@@ -404,7 +404,12 @@ impl Channel {
     }
 
     fn tune(&mut self, keyring: &Keyring) {
-        self.tuner.call_unit(self.operators.called_unit());
+        if self.tuner.call_unit(self.operators.called_unit()).is_some() {
+            // Whoever talks next must not go on with a call that only one unit plays.
+            let period = self.audio.sender().map_or(0.0, |lane| lane.timing.period_seconds());
+            self.transmission
+                .end_call(self.now, Duration::from_secs_f64(PERIODS_IN_A_DEVICE * period));
+        }
         // The radio's tail time counts as between transmissions, since the next may start in it.
         let is_between_calls = !self.is_transmitting() || !self.transmission.progress.is_busy;
         let may_rekey_sender = is_between_calls || self.tuner.is_urgent();
@@ -449,6 +454,10 @@ impl Channel {
         if self.transmission.step(now, inputs, ability, &mut self.news) {
             self.operators.drop_holders();
             self.clips.is_due = false;
+        }
+        // Or its switch would keep the sequence barred, and so the operators out.
+        if self.transmission.sequence.is_barred() {
+            self.operators.overrule_patch();
         }
         let is_on = self.transmission.sequence.is_ptt_on();
         if is_on && !was_on && self.audio.patching != Patching::Connected && !is_endless {

@@ -57,13 +57,15 @@ pub struct Operators {
     is_floor_held: bool,
     /// The one unit that it is calling.
     called_unit: Option<u16>,
+    /// How often the floor has passed with no pause in which a call could end.
+    pub handovers: u32,
 }
 
 impl Operators {
     pub fn new(own: OperatorPorts) -> Self {
         let own = Seat { ports: own, ..Seat::default() };
         let seats = BTreeMap::from([(OWN_SEAT, own), (PATCH_SEAT, Seat::default())]);
-        Self { seats, floor: OWN_SEAT, is_floor_held: false, called_unit: None }
+        Self { seats, floor: OWN_SEAT, is_floor_held: false, called_unit: None, handovers: 0 }
     }
 
     pub fn ports(&self) -> impl Iterator<Item = (usize, &OperatorPorts)> {
@@ -124,8 +126,15 @@ impl Operators {
         let could_join_another = to != self.called_unit && (is_in_call || self.is_floor_held);
         ensure!(to.is_none() || !could_join_another, "the last call is still ending; try again");
         self.seats.entry(place).or_default().holders.insert(client);
-        (self.floor, self.is_floor_held, self.called_unit) = (place, true, to);
+        self.give_floor_to(place);
+        self.called_unit = to;
         Ok(())
+    }
+
+    fn give_floor_to(&mut self, place: usize) {
+        self.handovers =
+            self.handovers.wrapping_add((self.is_floor_held && self.floor != place).into());
+        (self.floor, self.is_floor_held) = (place, true);
     }
 
     pub fn let_go(&mut self, client: ClientId) {
@@ -144,6 +153,11 @@ impl Operators {
 
     pub fn overrule_switches(&mut self) {
         self.seats.values_mut().for_each(|seat| seat.is_switch_overruled = seat.is_switch_on);
+    }
+
+    /// For the rest of the call that it is carrying.
+    pub fn overrule_patch(&mut self) {
+        self.seats.entry(PATCH_SEAT).and_modify(|it| it.is_switch_overruled = it.is_switch_on);
     }
 
     /// Passes the floor on. VOX or a console may be speaking for the channel's own seat.
@@ -165,8 +179,11 @@ impl Operators {
         };
         let holder = Some(self.floor).filter(|floor| *floor != PATCH_SEAT);
         let asker = holder.into_iter().chain(self.seats.keys().copied()).find(is_asking);
-        self.is_floor_held = asker.is_some();
-        self.floor = asker.unwrap_or(if is_in_call { self.floor } else { OWN_SEAT });
+        match asker {
+            Some(place) => self.give_floor_to(place),
+            None if is_in_call => self.is_floor_held = false,
+            None => (self.floor, self.is_floor_held) = (OWN_SEAT, false),
+        }
         if !self.is_held_by_a_client() && (self.is_floor_held || !is_in_call) {
             self.called_unit = None;
         }

@@ -58,6 +58,7 @@ pub struct Transmission {
     is_time_running_out: bool,
     gave_up_at: Duration,
     vox_deaf_until: Duration,
+    released_until: Duration,
 }
 
 impl Transmission {
@@ -75,6 +76,7 @@ impl Transmission {
             is_time_running_out: false,
             gave_up_at: Duration::ZERO,
             vox_deaf_until: Duration::ZERO,
+            released_until: Duration::ZERO,
         }
     }
 
@@ -218,9 +220,16 @@ impl Transmission {
         }
     }
 
+    /// Has the engine see a release for a `moment`, though someone may be pressing.
+    pub fn end_call(&mut self, now: Duration, moment: Duration) {
+        if self.progress.is_busy {
+            self.released_until = now + moment;
+        }
+    }
+
     pub fn command(&self, now: Duration, is_pressed: bool, seat: usize) -> Command {
         Command {
-            is_pressed,
+            is_pressed: is_pressed && now >= self.released_until,
             seat,
             is_clear: self.clear_choice.is_some(),
             is_vox_deaf: now < self.vox_deaf_until,

@@ -74,9 +74,11 @@ impl Tuner {
             std::mem::replace(&mut self.is_emergency, is_emergency) != is_emergency;
     }
 
-    /// The next call is for this unit alone.
-    pub fn call_unit(&mut self, unit: Option<u16>) {
-        self.sender.settings |= std::mem::replace(&mut self.called_unit, unit) != unit;
+    /// The next call is for this unit alone. Gives the one that the last was for, if that differs.
+    pub fn call_unit(&mut self, unit: Option<u16>) -> Option<u16> {
+        let before = std::mem::replace(&mut self.called_unit, unit);
+        self.sender.settings |= before != unit;
+        before.filter(|_| before != unit)
     }
 
     pub fn is_urgent(&self) -> bool {
