@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from browsers import MARKUP, PHONE, Page, invite, radio_only
 from built import VOXVEIL, VOXVEILD
 from peers import frames_of, in_background, paced, rtp_packets, spare_port, usrp_call
-from rig import SPEECH, Daemon, Radio, Sandbox, Terminal, wait_for
+from rig import SPEECH, Daemon, Pulse, Radio, Sandbox, Terminal, channel, wait_for
 from test_fleet import station as fleet_station
 
 CONSOLE = 'console = "127.0.0.1:0"\nrecord = "calls"'
@@ -301,3 +301,17 @@ def test_a_desk_enrols_texts_and_answers_a_handset(sandbox: Sandbox, visit: Any)
     expect(fleet).to_contain_text("MAY STILL HOLD THE KEY")
     desk.picture("fleet")
     assert not desk.page.locator("img").count() + handset.page.locator("img").count()
+
+
+def test_beside_a_radio_s_sound_card_nothing_plays_unasked(
+    sandbox: Sandbox, pulse: Pulse, visit: Any
+) -> None:
+    daemon = Daemon(sandbox, f"{CONSOLE}\n{channel()}")
+    page = visit(invite(sandbox, daemon, "Lee", "listener"))
+    listen = page.card("desk").get_by_label("Listen")
+    for answer in ("Cancel", "It plays into headphones"):
+        expect(listen).not_to_be_checked()
+        listen.click()
+        page.picture("beside-radio")
+        page.click(answer)
+    expect(listen).to_be_checked()

@@ -17,6 +17,8 @@ pub const INVITED_DOOR: &str = "desk";
 #[derive(Clone, Copy, Debug)]
 pub struct Peer {
     pub address: IpAddr,
+    /// From this computer, by any of its addresses.
+    pub is_here: bool,
     pub has_tls: bool,
 }
 
@@ -106,7 +108,7 @@ mod tests {
             (away, true, true, "a:1", Some("http://a:1"), "desk", Err(Foreign)),
             (away, true, true, "a:1", Some("null"), "desk", Err(Foreign)),
         ] {
-            let peer = Peer { address: address.parse().unwrap(), has_tls };
+            let peer = Peer { address: address.parse().unwrap(), is_here: true, has_tls };
             let judged = judge(Knock { peer, host, origin, door }, "abc", offers_tls);
             assert_eq!(judged, verdict, "{address} {host} {origin:?} {door}");
         }

@@ -7,7 +7,7 @@ macro_rules! built_in {
 const FILES: &[(&str, &[u8])] = built_in!(
     "alarms.js" "app.webmanifest" "audio-thread.js" "card.js" "channel.css" "channel.js"
     "connection.js" "console.css" "console.js" "elements.js" "fleet.js" "frame.js" "gauges.js"
-    "headset.js" "icon-192.png" "icon-512.png" "index.html" "link-test.js" "panel.js" "playout.js"
+    "headset.js" "icon-192.png" "icon-512.png" "index.html" "link-test.js" "output.js" "panel.js" "playout.js"
     "question.js" "record.js" "replay.js" "resampler.js" "sign-in.js" "stored.js" "talk.js"
     "words.js"
 );

@@ -77,14 +77,15 @@ async fn attend(
     router: Router,
 ) -> Result<()> {
     stream.set_nodelay(true)?;
+    let is_here = address.is_loopback() || address == stream.local_addr()?.ip().to_canonical();
     let mut first = [0];
     tokio::time::timeout(HEAD_PATIENCE, stream.peek(&mut first)).await??;
     match console.identity.as_ref().filter(|_| first == [TLS_HANDSHAKE]) {
         Some(identity) => {
             let stream = identity.acceptor.accept(stream).await?;
-            speak_http(stream, Peer { address, has_tls: true }, router).await
+            speak_http(stream, Peer { address, is_here, has_tls: true }, router).await
         }
-        None => speak_http(stream, Peer { address, has_tls: false }, router).await,
+        None => speak_http(stream, Peer { address, is_here, has_tls: false }, router).await,
     }
 }
 

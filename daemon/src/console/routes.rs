@@ -173,8 +173,13 @@ async fn open_socket(
         };
         token.and_then(admit).ok_or_else(|| count_wrong(&console, peer, SIGNED_OUT))?
     };
-    let visitor =
-        Visitor { seat, role, origin, wants_changes: query.as_deref() == Some("changes") };
+    let visitor = Visitor {
+        seat,
+        role,
+        origin,
+        is_here: peer.is_here,
+        wants_changes: query.as_deref() == Some("changes"),
+    };
     let upgrade = (upgrade.protocols([PROTOCOL]).read_buffer_size(MAX_LINE_BYTES))
         .max_message_size(MAX_LINE_BYTES)
         .max_frame_size(MAX_LINE_BYTES);

@@ -33,11 +33,13 @@ pub struct Visitor {
     pub seat: Arc<Seat>,
     pub role: Role,
     pub origin: Origin,
+    pub is_here: bool,
     pub wants_changes: bool,
 }
 
 pub async fn converse(socket: WebSocket, visitor: Visitor, host: &SyncSender<control::Message>) {
-    let (session, outgoing) = Session::open(host, visitor.role, visitor.origin.clone());
+    let (session, outgoing) =
+        Session::open(host, visitor.role, visitor.origin.clone(), visitor.is_here);
     let (headset, (sink, stream)) = (Headset::plug_in(session.id()), socket.split());
     let changes = visitor.wants_changes.then(Changes::default);
     tokio::select! {

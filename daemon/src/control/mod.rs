@@ -77,10 +77,11 @@ impl<'a> Session<'a> {
         host: &'a SyncSender<Message>,
         role: Role,
         origin: Origin,
+        is_here: bool,
     ) -> (Self, Receiver<Outgoing>) {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         let (queue, outgoing) = mpsc::sync_channel(MOST_WAITING_LINES);
-        let client = Client { id: NEXT.fetch_add(1, Ordering::Relaxed), role, origin };
+        let client = Client { id: NEXT.fetch_add(1, Ordering::Relaxed), role, origin, is_here };
         (Self { client, outbox: Outbox(queue), host }, outgoing)
     }
 
@@ -157,7 +158,7 @@ pub fn serve(listener: Listener, host: SyncSender<Message>) {
 }
 
 fn converse(stream: Stream, host: &SyncSender<Message>, role: Role) -> Result<()> {
-    let (session, outgoing) = Session::open(host, role, Origin::Socket);
+    let (session, outgoing) = Session::open(host, role, Origin::Socket, true);
     let mut writer = stream.try_clone()?;
     writer.set_write_timeout(Some(WRITE_PATIENCE))?;
     let (client, on_hanging_up) = (session.client.id, host.clone());

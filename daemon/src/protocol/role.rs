@@ -15,6 +15,8 @@ pub struct Client {
     pub id: ClientId,
     pub role: Role,
     pub origin: Origin,
+    /// Whether it is on the station's own computer, and so has the same sound cards and the same room.
+    pub is_here: bool,
 }
 
 /// The way that a client has come in.

@@ -12,6 +12,8 @@ pub struct StationStatus {
     pub role: Role,
     /// If it came by an invitation.
     pub invited_as: Option<String>,
+    /// What its browser plays could reach a radio: by the radio's own sound card, or by VOX.
+    pub is_beside_radio: bool,
     /// `None` with neither `record` nor `console`.
     pub record: Option<RecordStatus>,
     /// Why the keyring's file, as it now is, has not been taken up.

@@ -187,6 +187,8 @@ impl Station {
 
         let mut orders = Orders::default();
         let speaker_peaks: Vec<f32> = self.channels.iter().map(Channel::speaker_peak).collect();
+        let browsers_peak =
+            self.channels.iter().map(Channel::take_browsers_peak).fold(0.0, f32::max);
         for (channel, neighbours) in self.channels.iter_mut().zip(&self.neighbours) {
             let around = Surroundings {
                 now: self.now.elapsed,
@@ -198,7 +200,7 @@ impl Station {
                 nearby_speaker_peak: neighbours
                     .iter()
                     .map(|&n| speaker_peaks[n])
-                    .fold(0.0, f32::max),
+                    .fold(browsers_peak, f32::max),
             };
             let (registry, memory) = (&mut self.registry, &mut self.memory);
             let (entropy, scribe) = (&mut self.entropy, &mut self.scribe);

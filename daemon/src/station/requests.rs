@@ -8,6 +8,7 @@ use super::deeds::Deed;
 use super::fleet;
 use super::jobs::{Job, Page, Purpose, Service, Ticket};
 use super::link_test::{self, LinkTest};
+use crate::config::ChannelConfig;
 use crate::port::{Endpoint, Flow};
 use crate::protocol::{
     CallKind, CallRecord, ChannelStatus, Client, Origin, Reply, Request, Role, StationStatus,
@@ -220,10 +221,20 @@ fn describe(station: &Station, client: &Client) -> Reply {
         ChannelStatus { notice: status.notice.or_else(|| station.scribe.trouble()), ..status }
     };
     let invited_as = client.name().filter(|_| client.origin != Origin::OwnPage).map(String::from);
+    let could_send = |channel: &ChannelConfig| {
+        channel.talk.vox_db.is_some() || channel.radio_out.iter().any(Endpoint::is_card)
+    };
+    let is_beside_radio = client.is_here && station.config.channels.iter().any(could_send);
     let keyring_trouble = station.keyring_trouble.clone();
     Reply {
         channels: Some(station.channels.iter().map(of_channel).collect()),
-        station: Some(StationStatus { role: client.role, invited_as, record, keyring_trouble }),
+        station: Some(StationStatus {
+            role: client.role,
+            invited_as,
+            is_beside_radio,
+            record,
+            keyring_trouble,
+        }),
         ..Reply::DONE
     }
 }

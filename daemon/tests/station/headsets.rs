@@ -140,3 +140,28 @@ fn a_channel_that_only_sends_tones_still_needs_no_key() {
     admin.browser("Ann", Role::Operator).is_refused("ptt on=true", "no vsb key 9");
     admin.ask("tone seconds=1");
 }
+
+#[test]
+fn what_a_browser_at_the_station_plays_does_not_trip_another_channel_s_vox() {
+    let (world, admin) =
+        start(&format!("{CONSOLE}{}\n{}", desk("talk.vox-db = -30"), listening_to("far", "")));
+    let page = admin.browser("Ann", Role::Listener);
+    assert!(page.ask("status").station.unwrap().is_beside_radio);
+    page.ask("headset channel=far volume_db=0");
+    world.cable("far").repeat(hum(VOICE_HZ));
+    world.wait(1.0);
+    world.cable("mic").repeat(hum(VOICE_HZ));
+    world.wait(2.0);
+    assert_eq!(world.rig().calls, 0);
+}
+
+#[test]
+fn listeners_leave_seats_for_those_who_talk() {
+    let (world, admin) = start(&bare_desk(""));
+    let join = |_: &usize| {
+        let listener = admin.browser("Lee", Role::Listener);
+        listener.await_reply(listener.send("headset volume_db=0")).ok
+    };
+    assert_eq!((0..40).filter(join).count(), 24);
+    seated(&world, &admin, "Ann").ask("ptt on=true");
+}

@@ -3,7 +3,6 @@
 
 import { find, make, redraw, settle } from "./elements.js";
 import { headset } from "./headset.js";
-import { isInvited } from "./sign-in.js";
 import { sentence, who } from "./words.js";
 
 /** @typedef {import("./connection.js").Line} Line */
@@ -75,16 +74,6 @@ function alarmsOf(channels, station) {
 
 /**
  * @param {Channel[]} channels
- * @returns {Alarm}
- */
-function calm(channels) {
-  const couldReachRadio = !isInvited && channels.some(({ hearing }) => hearing.isOn);
-  const text = couldReachRadio ? "No alarms. This computer’s default sound output must not be a radio’s." : "No alarms";
-  return { level: "calm", text };
-}
-
-/**
- * @param {Channel[]} channels
  * @param {Line | null} station
  * @param {string} lostContact Why, if that is so.
  */
@@ -95,7 +84,8 @@ export function showAlarms(channels, station, lostContact) {
     const onclick = () => channels.find(({ name }) => name === channel)?.order(request);
     return make("div", { className: level }, make("span", {}, text), button ? make("button", { onclick }, button) : "");
   };
-  if (redraw(strip, alarms.length ? alarms : [calm(channels)], (all) => all.map(draw))) settle(strip);
+  if (redraw(strip, alarms.length ? alarms : [{ level: "calm", text: "No alarms" }], (all) => all.map(draw)))
+    settle(strip);
   const urgent = alarms
     .find(({ level }) => level === "urgent")
     ?.text.match(/^(EMERGENCY|IN THE CLEAR|MAY STILL BE KEYED)/);

@@ -3,6 +3,7 @@
 
 import { askAside } from "./connection.js";
 import { allow, copyOf, find, say } from "./elements.js";
+import { askToPlay } from "./output.js";
 import { openPanel } from "./panel.js";
 import { isReplaying, toggleReplay } from "./replay.js";
 import { holdToTalk } from "./talk.js";
@@ -21,8 +22,9 @@ export class Card {
     say(this.#find("h2"), channel.name);
     const [talk, listen, volume] = [".talk", ".listen", ".volume"].map((selector) => this.#find(selector));
     holdToTalk(talk, () => channel.press(talk));
-    [listen.checked, volume.value] = [channel.hearing.isOn, channel.hearing.volumeDb];
-    listen.onchange = () => channel.chooseHearing({ isOn: listen.checked });
+    talk.onclick = () => channel.wantMicrophone();
+    volume.value = channel.hearing.volumeDb;
+    listen.onchange = async () => channel.chooseHearing({ isOn: listen.checked && (await askToPlay()) });
     volume.oninput = () => channel.chooseHearing({ volumeDb: volume.valueAsNumber });
     this.#find(".stop").onclick = () => channel.order({ cmd: "ptt", on: false });
     this.#find(".more").onclick = () => openPanel(channel);
@@ -50,6 +52,7 @@ export class Card {
     const mayTalk = station.role !== "listener";
     channel.showLamps(this.#find(".lamps"));
     channel.showTalk(this.#find(".talk"), "talk", true);
+    this.#find(".listen").checked = channel.isHeard;
     say(this.#find(".activity"), activity);
     say(this.#find(".note"), notes[0].text);
     this.#find(".note").className = `note ${notes[0].level}`;

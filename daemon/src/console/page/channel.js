@@ -4,6 +4,7 @@
 import { NO_CONTACT } from "./connection.js";
 import { allow, make, redraw, say } from "./elements.js";
 import { headset } from "./headset.js";
+import { mayPlay } from "./output.js";
 import { isInvited } from "./sign-in.js";
 import { recall, remember } from "./stored.js";
 import { release } from "./talk.js";
@@ -14,6 +15,7 @@ import { LAMPS, MAY_BE_KEYED, activityOf, lampsOf, notesOf, sentence } from "./w
 
 /** The daemon cuts a call off after 350 ms with no message. */
 const HEARTBEAT_MS = 80;
+const RESEATING_MS = 5000;
 const COMPLAINT_MS = 8000;
 
 export class Channel {
@@ -25,6 +27,8 @@ export class Channel {
   #complaint = null;
   /** What the daemon was last told of the headset. */
   #seating = "";
+  /** Whether the daemon has taken our microphone. Until then, a press would open the station's own. */
+  #isSeated = false;
   /** @type {{ isOn: boolean, volumeDb: number }} */
   hearing;
 
@@ -32,7 +36,7 @@ export class Channel {
   constructor(status) {
     this.status = status;
     this.name = /** @type {string} */ (status.name);
-    // On the station's own computer, the default output may be a radio's sound card.
+    // The station's own page is likely to be beside the station's own speaker.
     this.hearing = recall(`hearing ${this.name}`) ?? { isOn: isInvited, volumeDb: 0 };
   }
 
@@ -41,7 +45,7 @@ export class Channel {
    * @param {Connection} connection
    */
   update(changes, connection) {
-    if (connection !== this.connection) [this.connection, this.#seating] = [connection, ""];
+    if (connection !== this.connection) [this.connection, this.#seating, this.#isSeated] = [connection, "", false];
     const { cannot_send, lamps, talker, patched_to } = Object.assign(this.status, changes);
     if (!this.#complaint) return;
     // A refusal is shown only for as long as things are as they were.
@@ -88,13 +92,25 @@ export class Channel {
    */
   seat(isInUse) {
     const microphone = isInUse && headset.hasMicrophone && this.status.takes_microphones;
-    const isHeard = isInUse && this.hearing.isOn && this.status.plays_speech;
+    const isHeard = isInUse && this.isHeard && this.status.plays_speech;
     const request = { cmd: "headset", microphone, volume_db: isHeard ? this.hearing.volumeDb : null };
     if (this.#seating === JSON.stringify(request)) return;
     if (isHeard) headset.start();
-    if (this.#seating || microphone || isHeard) this.order(request);
+    if (this.#seating || microphone || isHeard) this.#askForSeat(request);
     if (!microphone && this.#heldButton) release();
     this.#seating = JSON.stringify(request);
+  }
+
+  get isHeard() {
+    return this.hearing.isOn && mayPlay();
+  }
+
+  /** @param {Line} request */
+  async #askForSeat(request) {
+    this.#isSeated &&= request.microphone;
+    const reply = await this.order(request);
+    this.#isSeated = Boolean(reply) && request.microphone;
+    if (!reply) setTimeout(() => this.forgetSeat(), RESEATING_MS);
   }
 
   /** A reload may have dropped it. */
@@ -118,6 +134,13 @@ export class Channel {
     return this.#hasOwnMicrophone && !isOursWanted ? "station" : null;
   }
 
+  /** @returns {undefined} */
+  wantMicrophone() {
+    if (this.#microphone) return;
+    remember("microphone", true);
+    headset.openMicrophone();
+  }
+
   /**
    * @param {HTMLElement} button
    * @param {number} [to] One unit.
@@ -125,9 +148,9 @@ export class Channel {
    */
   press(button, to) {
     const connection = this.connection;
-    if (!this.#microphone) {
-      remember("microphone", true);
-      headset.openMicrophone();
+    if (!this.#microphone) return this.wantMicrophone();
+    if (this.#microphone === "browser" && !isInvited && !this.#isSeated) {
+      this.complain("your microphone is not running");
       return undefined;
     }
     [this.#heldButton, this.#complaint] = [button, null];

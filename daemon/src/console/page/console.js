@@ -9,7 +9,8 @@ import { find, settle, sleep } from "./elements.js";
 import { showFleet } from "./fleet.js";
 import { isInUse, showFrame } from "./frame.js";
 import { headset } from "./headset.js";
-import { closePanel, showPanel } from "./panel.js";
+import { followStation } from "./output.js";
+import { closePanel, isInPanel, showPanel } from "./panel.js";
 import { forgetRecord, showRecord } from "./record.js";
 import { stopReplay } from "./replay.js";
 import { isInvited, isShutOut, signIn, signOut } from "./sign-in.js";
@@ -74,7 +75,7 @@ function show(lostContact = "") {
   }
   showPanel(channels());
   if (lostContact) return;
-  for (const channel of channels()) channel.seat(isInUse(channel));
+  for (const channel of channels()) channel.seat(isInUse(channel) || isInPanel(channel));
   showRecord(channels(), station.record);
   showFleet(channels());
 }
@@ -100,6 +101,7 @@ async function follow(connection) {
     const reply = await connection.ask({ cmd: "status" }, STATUS_PATIENCE_MS);
     const isFirst = station === null;
     station = reply.station;
+    followStation(reply.station);
     takeUp(reply.channels, connection);
     show();
     if (isFirst) offerMicrophone();

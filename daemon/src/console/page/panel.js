@@ -49,6 +49,9 @@ export function closePanel() {
   settle();
 }
 
+/** @type {(channel: Channel) => boolean} */
+export const isInPanel = (channel) => open?.isFor(channel) ?? false;
+
 /** @param {Channel[]} channels All of them. */
 export function showPanel(channels) {
   open?.show(channels);
@@ -90,6 +93,7 @@ class Panel {
     const [form, talk] = [this.#find(".crew"), this.#find(".talk")];
     form.unit.value = unit ?? "";
     holdToTalk(talk, () => (this.#unit ? channel.press(talk, this.#unit) : undefined));
+    talk.onclick = () => channel.wantMicrophone();
     form.onsubmit = async (/** @type {Event} */ event) => {
       event.preventDefault();
       const text = form.text.value;
@@ -97,6 +101,11 @@ class Panel {
       form.text.value = "";
       if (!(await channel.order({ cmd: "text", text, to: this.#unit }))) form.text.value ||= text;
     };
+  }
+
+  /** @param {Channel} channel */
+  isFor(channel) {
+    return channel === this.#channel;
   }
 
   /** @param {string} selector */

@@ -3,6 +3,7 @@
 
 import { askAside, fromBase64 } from "./connection.js";
 import { headset } from "./headset.js";
+import { askToPlay } from "./output.js";
 
 /** @type {{ id: number } | null} */
 let current = null;
@@ -21,6 +22,7 @@ export function stopReplay() {
  */
 export async function toggleReplay(id) {
   if (isReplaying(id)) return stopReplay();
+  if (!(await askToPlay())) return;
   const ours = { id };
   current = ours;
   try {

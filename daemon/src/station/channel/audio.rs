@@ -100,6 +100,11 @@ impl Audio {
         self.microphones.at(seat).map(|cord| &*cord.ptt)
     }
 
+    /// For a seat with meters of its own.
+    pub fn take_speaker_peak(&self, seat: usize) -> f32 {
+        self.speakers.at(seat).map_or(0.0, |cord| cord.meters.faders.speaker.take_peak())
+    }
+
     pub fn play(&mut self, cue: Cue) {
         for cues in self.speakers.all_mut().filter_map(|speaker| speaker.cues.as_mut()) {
             cues.try_push(cue).ok();

@@ -11,6 +11,9 @@ use crate::protocol::{Client, ClientId, Origin};
 use anyhow::{Context, Result, ensure};
 use std::collections::{BTreeMap, BTreeSet};
 
+/// The other seats are kept for those who talk.
+const MOST_LISTENERS: usize = 24;
+
 /// A client's own place at a channel.
 #[derive(Clone)]
 pub struct Guest {
@@ -94,6 +97,11 @@ impl Operators {
         }
         self.seats.retain(|_, seat| !seat.belongs_to(client));
         if ports != OperatorPorts::default() {
+            let listeners = self.guests().filter(|(.., ports)| ports.microphone.is_none()).count();
+            ensure!(
+                ports.microphone.is_some() || listeners < MOST_LISTENERS,
+                "a channel has at most {MOST_LISTENERS} who only listen"
+            );
             // Not that of a call which is still ending.
             let is_free = |place: &usize| !self.seats.contains_key(place) && *place != self.floor;
             let place = ((0..MOST_OPERATORS).find(is_free))

@@ -37,6 +37,15 @@ impl Channel {
         }
     }
 
+    /// Of what browsers on the station's own computer have been played, since this was last asked.
+    pub fn take_browsers_peak(&self) -> f32 {
+        let here = self
+            .operators
+            .guests()
+            .filter(|(seat, guest, _)| guest.client.is_here && self.operators.is_browser(*seat));
+        here.map(|(seat, ..)| self.audio.take_speaker_peak(seat)).fold(0.0, f32::max)
+    }
+
     /// Says whether it had ports here.
     pub fn forget_client(&mut self, client: ClientId) -> bool {
         self.operators.forget(client)

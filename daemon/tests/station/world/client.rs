@@ -32,7 +32,7 @@ impl Client {
         let mut client = Self {
             world,
             place,
-            identity: protocol::Client { id: 0, role, origin: Origin::Socket },
+            identity: protocol::Client { id: 0, role, origin: Origin::Socket, is_here: true },
         };
         client.identity.id = client.next_number();
         client
