@@ -123,6 +123,7 @@ def test_the_daemon_holds_each_to_their_role_and_logs_who_did_what(sandbox: Sand
         for link in (listener, operator):
             assert "only an admin" in ask(link, cmd, **fields)["error"]
     assert not ask(listener, "ptt", on=True)["ok"] and not ask(admin, "console")["ok"]
+    assert "own computer" in ask(admin, "invite", name="Eve", role="admin")["error"]
     assert ask(operator, "inhibit")["ok"] and ask(admin, "permit")["ok"]
     lines = ("Bob (operator): inhibit", "Ann (admin): permit", "Lee (listener): zeroize: refused")
     wait_for(lambda: all(line in station.log.read_text() for line in lines), "the log")

@@ -44,6 +44,7 @@ use crate::wires::{Orders, Readings};
 use amendment::Verb;
 use anyhow::{Context, Result, bail, ensure};
 use channel::{Channel, Commons, Surroundings};
+use deeds::Deeds;
 use jobs::{Jobs, Pending, Purpose};
 use link_test::LinkTest;
 use memory::Memory;
@@ -74,6 +75,7 @@ pub struct Station {
     /// Why its file, as it now is, has not been taken up.
     keyring_trouble: Option<String>,
     scribe: Scribe,
+    deeds: Deeds,
     is_record_failing: bool,
     memory: Memory,
     entropy: Entropy,
@@ -104,6 +106,7 @@ impl Station {
         let mut station = Self {
             now,
             scribe: Scribe::new(&config, &mut entropy),
+            deeds: Deeds::default(),
             is_record_failing: false,
             keyring_trouble: None,
             config,
@@ -156,6 +159,11 @@ impl Station {
             Input::JobDone(id, finding) => self.jobs.note_done(id, finding),
             Input::Recorded(status) => self.scribe.store = status,
             Input::Alarm(alarm) => self.channels.iter_mut().for_each(|each| each.raise(alarm)),
+        }
+        for order in &self.jobs.orders {
+            if let JobOrder::Reply(ticket, reply) = order {
+                self.deeds.note_reply(*ticket, reply, now.unix_seconds, &mut self.scribe);
+            }
         }
         let mut outputs = std::mem::take(&mut self.outputs);
         outputs.splice(..0, self.jobs.orders.drain(..).map(Output::Job));

@@ -4,7 +4,6 @@ use super::Station;
 use super::amendment::Verb;
 use super::boundary::{Attachment, Output};
 use super::channel::{Channel, Commons, Guest, Label, status};
-use super::deeds::Deed;
 use super::fleet;
 use super::jobs::{Job, Page, Purpose, Service, Ticket};
 use super::link_test::{self, LinkTest};
@@ -16,7 +15,7 @@ use crate::protocol::{
 };
 use crate::record::Query;
 use crate::tones::test_tone;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, KeyRef, Passphrase, RecordKey, page};
 use voxveil_front_end::fleet::{Units, change_for};
 
@@ -28,16 +27,8 @@ const NO_CONSOLE: &str = "there is no console page; put console = \"127.0.0.1:87
 const MOST_READINGS_EACH: usize = 4;
 
 pub fn answer(station: &mut Station, ticket: Ticket, client: &Client, request: Request) {
-    let deed = Deed::of(&request, client);
+    station.deeds.note_request(ticket, client, &request);
     let reply = obey(station, ticket, client, request).transpose();
-    if let Some(deed) = deed {
-        let refusal = match &reply {
-            Some(Err(error)) => Some(error.to_string()),
-            Some(Ok(reply)) => reply.error.clone(),
-            None => None,
-        };
-        deed.tell(client, refusal.as_deref(), station.now.unix_seconds, &mut station.scribe);
-    }
     reply.into_iter().for_each(|reply| station.jobs.reply(ticket, reply));
 }
 
@@ -185,12 +176,13 @@ fn obey(
         Request::Export(filter) => {
             return read_record(station, ticket, client, |key| Service::Export(filter, key));
         }
+        // What these give would outlast the asker's being revoked.
+        Request::Console {} | Request::Invite { .. }
+            if matches!(client.origin, Origin::Invited(_)) =>
+        {
+            bail!("that is only for the station's own computer")
+        }
         Request::Console {} => {
-            // It would outlast their being revoked.
-            ensure!(
-                !matches!(client.origin, Origin::Invited(_)),
-                "that is only for the station's own computer"
-            );
             reply.console = Some(station.console_address.clone().context(NO_CONSOLE)?);
         }
         Request::Invite { name, role, minutes } => {

@@ -185,3 +185,18 @@ fn with_no_record_a_console_has_a_log_with_no_speech_and_the_keyring_is_left_alo
     assert!(admin.disk().keyring().record_key().is_none());
     start(&desk("")).1.is_refused("search", "no record is kept");
 }
+
+#[test]
+fn only_what_was_done_is_recorded_and_a_listener_cannot_fill_it() {
+    let (world, admin) = recording("");
+    talk(&world, &admin, 1.0);
+    admin.disk().config = "nonsense".into();
+    admin.is_refused("reload", "line 1");
+    let listener = admin.browser("Lee", Role::Listener);
+    for _ in 0..20 {
+        listener.is_refused("speech id=0", "no longer");
+        listener.ask("speech id=1");
+    }
+    let deeds = entries(&admin, "kind=action").into_iter().map(|deed| deed.call.text);
+    assert_eq!(Vec::from_iter(deeds), ["speech id=1"]);
+}
