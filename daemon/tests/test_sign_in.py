@@ -161,9 +161,10 @@ def test_a_stranger_s_guesses_and_connections_shut_nobody_out(sandbox: Sandbox) 
         assert station.request("/desk/").status == 200
         assert ask(seated, "status")["ok"] and ask(station.open_socket(token), "status")["ok"]
 
-    more = [station.open_socket(token) for _ in range(8)]
+    more = [(station.open_socket(token), ask(seated, "status"))[0] for _ in range(8)]
     more[-1].send("x" * 5000)
-    for link in (seated, more[-1]):
+    assert ask(seated, "status")["ok"]
+    for link in (more[0], more[-1]):
         with pytest.raises((WebSocketConnectionClosedException, ConnectionError)):
             link.recv()
 

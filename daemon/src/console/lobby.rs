@@ -1,7 +1,8 @@
 //! Connections that have shown no pass: accepting them, and keeping their number down.
 //!
 //! A full lobby turns nobody away. It drops the oldest connection of whichever source has the most, so
-//! a stranger who fills it only displaces himself. A WebSocket leaves the lobby as it opens.
+//! a stranger who fills it only displaces himself. A source that has lately shown a pass is allowed
+//! enough to load the page. A WebSocket leaves the lobby as it opens.
 
 use super::access::Peer;
 use super::guesses::source_of;
@@ -10,15 +11,18 @@ use anyhow::Result;
 use axum::{Extension, Router};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::net::IpAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::AbortHandle;
 
 const MOST_WAITING: usize = 192;
+const MOST_REGULARS: usize = 128;
+/// A browser opens six at once.
+const A_REGULAR_S_SHARE: i32 = 12;
 const LONGEST_STAY: Duration = Duration::from_secs(60);
 const HEAD_PATIENCE: Duration = Duration::from_secs(10);
 /// Cookies ignore ports, so every other program's at this host come too.
@@ -49,7 +53,7 @@ async fn accept(listener: TcpListener, console: Arc<Console>) {
         };
         waiting.retain(|(_, task)| !task.is_finished());
         if waiting.len() >= MOST_WAITING {
-            let place = first_of_most(waiting.iter().map(|(source, _)| *source));
+            let place = first_of_most(waiting.iter().map(|(source, _)| *source), &console.regulars);
             waiting.remove(place).1.abort();
         }
         let address = address.ip().to_canonical();
@@ -60,11 +64,25 @@ async fn accept(listener: TcpListener, console: Arc<Console>) {
     }
 }
 
+/// The latest sources to have shown a pass.
+#[derive(Default)]
+pub struct Regulars(Mutex<VecDeque<IpAddr>>);
+
+impl Regulars {
+    pub fn note(&self, address: IpAddr) {
+        let (mut sources, source) = (crate::lock(&self.0), source_of(address));
+        sources.retain(|known| *known != source);
+        sources.push_front(source);
+        sources.truncate(MOST_REGULARS);
+    }
+}
+
 /// The place of the first of the commonest.
-fn first_of_most(sources: impl Iterator<Item = IpAddr>) -> usize {
-    let mut tally = HashMap::new();
+fn first_of_most(sources: impl Iterator<Item = IpAddr>, regulars: &Regulars) -> usize {
+    let (mut tally, regulars) = (HashMap::new(), crate::lock(&regulars.0));
     for (place, source) in sources.enumerate() {
-        tally.entry(source).or_insert((0, place)).0 += 1;
+        let start = || (if regulars.contains(&source) { -A_REGULAR_S_SHARE } else { 0 }, place);
+        tally.entry(source).or_insert_with(start).0 += 1;
     }
     tally.into_values().max_by_key(|&(count, place)| (count, !place)).map_or(0, |(_, place)| place)
 }
@@ -105,10 +123,14 @@ async fn speak_http(
 
 #[cfg(test)]
 mod tests {
+    use super::*;
+
     #[test]
-    fn the_source_with_the_most_loses_its_oldest() {
-        let first_of =
-            |sources: &[u8]| super::first_of_most(sources.iter().map(|&n| [n; 4].into()));
+    fn the_source_with_the_most_loses_its_oldest_and_a_regular_last() {
+        let regulars = Regulars::default();
+        regulars.note([9; 4].into());
+        let first_of = |all: &[u8]| first_of_most(all.iter().map(|&n| [n; 4].into()), &regulars);
         assert_eq!([first_of(&[1, 2, 3, 2, 1, 2]), first_of(&[3, 2, 1])], [1, 0]);
+        assert_eq!(first_of(&[9, 9, 9, 9, 9, 9, 1, 2]), 6);
     }
 }

@@ -173,6 +173,7 @@ async fn open_socket(
         };
         token.and_then(admit).ok_or_else(|| count_wrong(&console, peer, SIGNED_OUT))?
     };
+    console.regulars.note(peer.address);
     let visitor = Visitor {
         seat,
         role,

@@ -3,7 +3,7 @@
 use crate::lock;
 use crate::protocol::Role;
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
 /// A page has one, and up to four more for slow requests.
@@ -16,9 +16,16 @@ const MOST_OWN_IN_ALL: usize = 2 * MOST_OWN;
 #[derive(Default)]
 pub struct Seat {
     is_dismissed: AtomicBool,
+    /// The higher, the more lately its page has been heard from.
+    heard: AtomicU64,
 }
 
 impl Seat {
+    pub fn note_heard(&self) {
+        static COUNT: AtomicU64 = AtomicU64::new(0);
+        self.heard.store(COUNT.fetch_add(1, Ordering::Relaxed), Ordering::Relaxed);
+    }
+
     pub fn is_dismissed(&self) -> bool {
         self.is_dismissed.load(Ordering::SeqCst)
     }
@@ -37,9 +44,12 @@ impl Seats {
         })
     }
 
-    /// The oldest makes way, since a phone that changes networks leaves its sockets open.
+    /// The longest silent makes way, since a phone that changes networks leaves its sockets open.
     pub fn take(&self, pass: &str) -> Arc<Seat> {
         self.among(Some(pass), |taken| {
+            taken.sort_by_cached_key(|seat| {
+                seat.upgrade().map(|it| it.heard.load(Ordering::Relaxed))
+            });
             taken.drain(..(taken.len() + 1).saturating_sub(MOST_FOR_A_PASS)).for_each(dismiss);
             add(taken)
         })
@@ -58,7 +68,8 @@ impl Seats {
 }
 
 fn add(taken: &mut Vec<Weak<Seat>>) -> Arc<Seat> {
-    let seat = Arc::default();
+    let seat = Arc::<Seat>::default();
+    seat.note_heard();
     taken.push(Arc::downgrade(&seat));
     seat
 }

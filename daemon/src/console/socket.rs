@@ -45,7 +45,7 @@ pub async fn converse(socket: WebSocket, visitor: Visitor, host: &SyncSender<con
     tokio::select! {
         biased;
         () = await_dismissal(&visitor.seat) => {}
-        _ = listen(stream, &session, &headset) => {}
+        _ = listen(stream, &session, &headset, &visitor.seat) => {}
         _ = speak(sink, outgoing, &headset, changes, visitor.role) => {}
     }
     session.report_stall();
@@ -61,6 +61,7 @@ async fn listen(
     mut stream: SplitStream<WebSocket>,
     session: &Session<'_>,
     headset: &Headset,
+    seat: &Seat,
 ) -> Result<()> {
     let (mut may_be_talking, mut requests, mut counted_since) = (false, 0, Instant::now());
     loop {
@@ -80,6 +81,7 @@ async fn listen(
             Ok(Some(Ok(Message::Binary(_) | Message::Ping(_) | Message::Pong(_)))) => continue,
             _ => return Ok(()),
         };
+        seat.note_heard();
         match Session::parse(&line) {
             Some(Ok(request)) => {
                 may_be_talking |= matches!(request, Request::Ptt { on: true, .. });
