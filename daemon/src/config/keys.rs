@@ -77,7 +77,8 @@ impl Config {
         for channel in &self.channels {
             match channel.check_engine(&channel.settings, &keyring) {
                 Err(error)
-                    if is_zeroized && matches!(error.downcast_ref(), Some(Error::NoKey(_))) => {}
+                    if keyring.entries().len() == 0
+                        && matches!(error.downcast_ref(), Some(Error::NoKey(_))) => {}
                 checked => checked.with_context(|| channel.place())?,
             }
             if let Some(caution) = channel.caution() {

@@ -49,12 +49,17 @@ pub fn export(
         let Some(last) = entries.last() else { break };
         filter.before_id = Some(last.id);
         for entry in &entries {
-            let name = entry.has_speech.then(|| file_name(entry));
-            if let Some(name) = &name {
-                let reply = ask(Query::Speech(entry.id))?;
-                save(name, &reply.wav.context("the reply has no speech")?.0)?;
-                warnings.extend(reply.warnings);
-                wavs += 1;
+            let mut name = None;
+            // The limits may remove the oldest calls meanwhile.
+            match entry.has_speech.then(|| ask(Query::Speech(entry.id))) {
+                Some(Ok(reply)) => {
+                    let wav = reply.wav.context("the reply has no speech")?;
+                    save(name.insert(file_name(entry)), &wav.0)?;
+                    warnings.extend(reply.warnings);
+                    wavs += 1;
+                }
+                Some(Err(why)) => warnings.push(format!("call {} has no WAV: {why}", entry.id)),
+                None => {}
             }
             erased += usize::from(entry.erased);
             rows.push(row(entry, name));

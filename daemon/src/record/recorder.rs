@@ -114,6 +114,16 @@ fn is_the_disk_s_fault(error: &anyhow::Error) -> bool {
         || matches!(kind, Some(StorageFull | QuotaExceeded))
 }
 
+/// Without SQLite's own repetitions, and its code numbers.
+fn describe(error: &anyhow::Error) -> String {
+    let told = Vec::from_iter(error.chain().take(2).map(ToString::to_string)).join(": ");
+    match error.downcast_ref().and_then(rusqlite::Error::sqlite_error_code) {
+        Some(SystemIoFailure) => told + "; the disk may be full",
+        Some(DatabaseCorrupt | NotADatabase) => told + "; move it away, and restart",
+        _ => told,
+    }
+}
+
 fn write(shared: &Shared, limits: Limits, orders: &Receiver<Order>) {
     let (mut waiting, mut pause) = (Vec::new(), Duration::ZERO);
     loop {
@@ -137,7 +147,7 @@ fn write(shared: &Shared, limits: Limits, orders: &Receiver<Order>) {
         };
         let mut status = lock(&shared.status);
         status.revision += u64::from(has_news && waiting.is_empty() || matches!(written, Ok(true)));
-        status.trouble = written.err().map(|error| format!("{error}: {}", error.root_cause()));
+        status.trouble = written.err().map(|error| describe(&error));
         drop(status);
         if closer.is_some() {
             shared.with_store(|store| store.flush()).ok();
