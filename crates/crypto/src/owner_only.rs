@@ -52,7 +52,8 @@ mod windows {
         Ok(format!("D:P(A;;FA;;;{})", *utilities::current_process_sid()?))
     }
 
-    pub(crate) fn create_file(path: &Path) -> io::Result<File> {
+    /// Fails if there is one already.
+    pub fn create_file(path: &Path) -> io::Result<File> {
         // Unshared, so that nobody can open it before it has its own access list.
         let unshared = File::options().write(true).create_new(true).share_mode(0).open(path)?;
         let access: LocalBox<SecurityDescriptor> = rule()?.parse()?;
@@ -69,7 +70,7 @@ mod windows {
     }
 
     /// A folder's access list does not guard its files, so each file has its own.
-    pub(crate) fn create_folders(path: &Path) -> io::Result<()> {
+    pub fn create_folders(path: &Path) -> io::Result<()> {
         std::fs::create_dir_all(path)
     }
 

@@ -190,6 +190,7 @@ fn with_no_record_a_console_has_a_log_with_no_speech_and_the_keyring_is_left_alo
 fn only_what_was_done_is_recorded_and_a_listener_cannot_fill_it() {
     let (world, admin) = recording("");
     talk(&world, &admin, 1.0);
+    world.wait(1.0);
     admin.disk().config = "nonsense".into();
     admin.is_refused("reload", "line 1");
     let listener = admin.browser("Lee", Role::Listener);
