@@ -11,8 +11,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let text = String::from_utf8_lossy(bytes);
     let mut words = text.split_whitespace();
     if let Some((door, host)) = words.next().zip(words.next()) {
-        let peer =
-            Peer { address: [127, 0, 0, 1].into(), is_here: true, has_tls: bytes.len() % 2 == 0 };
+        let peer = Peer {
+            address: [127, 0, 0, 1].into(),
+            is_here: true,
+            has_tls: bytes.len().is_multiple_of(2),
+        };
         let verdict = access::judge(Knock { peer, host, origin: words.next(), door }, SECRET, true);
         assert!(door == SECRET || verdict != Ok(Door::Own));
         assert!(peer.has_tls || verdict != Ok(Door::Invited));
