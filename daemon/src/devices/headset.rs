@@ -147,7 +147,7 @@ mod tests {
         headset.drop_unsent();
         let after_a_stall = call(&|number| if (20..45).contains(&number) { 45 } else { number });
         assert!(after_a_stall.into_iter().filter(|number| *number > 0).eq(1..=50));
-        let jittery = call(&|number| number + (number - 1) % 3);
-        assert!(jittery[4..54].iter().copied().eq(1..=50), "{jittery:?}");
+        let jittery = call(&|number| (number + 2) / 3 * 3);
+        assert!(jittery[6..56].iter().copied().eq(1..=50), "{jittery:?}");
     }
 }
