@@ -37,10 +37,10 @@ function play(count, arrivesAt, isPause = () => false) {
   });
 }
 
-test("a jitter of 20 ms makes no gap, and the delay is under 50 ms", () => {
-  const played = play(300, (frame) => 3 * Math.ceil(frame / 3));
+test("a jitter of 30 ms makes no gap, and the delay is at most 50 ms", () => {
+  const played = play(300, (frame) => 4 * Math.ceil(frame / 4));
   const start = played.indexOf(1000);
-  assert(start <= 4 && played.slice(start, start + 300).every((sample, frame) => sample === 1000 + frame));
+  assert(start <= 5 && played.slice(start, start + 300).every((sample, frame) => sample === 1000 + frame));
 });
 
 test("a stall loses no word, and its delay is given back in the next pause", () => {

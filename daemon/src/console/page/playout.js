@@ -7,11 +7,12 @@
 export const RATE_HZ = 16_000;
 /** 10 ms, which is what the station sends and takes at a time. */
 export const FRAME_SAMPLES = 160;
-const [LEAST_GATHERED, MOST_GATHERED, MOST_HELD] = [4, 25, 100];
+const [LEAST_GATHERED, MOST_GATHERED, MOST_HELD] = [5, 25, 100];
 /** A gap that is shorter was the network's, and not the end of a call. */
 const LONGEST_GAP = 30;
 /** After so many with no gap, a frame less is gathered. */
 const FRAMES_TO_RECOVER = 200;
+const BACKLOGS_KEPT = 50;
 const QUIET = 300;
 
 export class Playout {
@@ -25,6 +26,7 @@ export class Playout {
   #gathered = 0;
   #dryFor = LONGEST_GAP;
   #sinceGap = 0;
+  #backlogs = new Int16Array(BACKLOGS_KEPT);
 
   /** @param {Int16Array} samples */
   add(samples) {
@@ -54,8 +56,17 @@ export class Playout {
     this.#dryFor = 0;
     if (++this.#gathered < this.#toGather && this.#frames.length <= this.#toGather) return undefined;
     this.#gathered = MOST_GATHERED;
-    const isLate = () => this.#frames.length > this.#toGather + 2;
-    while (isLate() && this.#frames[0].every((sample) => Math.abs(sample) < QUIET)) this.#frames.shift();
+    this.#catchUp();
     return this.#frames.shift();
+  }
+
+  /** Only by what has never been needed lately, since frames come and go in bursts. */
+  #catchUp() {
+    this.#backlogs[this.#sinceGap % BACKLOGS_KEPT] = this.#frames.length;
+    const isQuiet = () => this.#frames[0].every((sample) => Math.abs(sample) < QUIET);
+    while (Math.min(...this.#backlogs) > this.#toGather + 1 && isQuiet()) {
+      this.#frames.shift();
+      this.#backlogs = this.#backlogs.map((backlog) => backlog - 1);
+    }
   }
 }
