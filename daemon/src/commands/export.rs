@@ -1,7 +1,7 @@
 //! `voxveild ctl export`.
 
 use super::client::Client;
-use crate::protocol::{CallKind, Filter, Request};
+use crate::protocol::{CallKind, Filter, Reply, Request};
 use crate::record::Query;
 use crate::record::export::{TABLE_NAME, export};
 use anyhow::{Context, Result, ensure};
@@ -49,7 +49,7 @@ fn parse_time(text: &str, days_on: i8) -> Result<i64, &'static str> {
 
 pub fn run(mut client: Client, args: Args) -> Result<()> {
     let Args { folder, channel, unit, from, until, actions } = args;
-    let station = client.reply_to(&Request::Status {})?.station;
+    let Reply { station, channels, .. } = client.reply_to(&Request::Status {})?;
     ensure!(
         station.and_then(|station| station.record).is_some_and(|record| record.on_disk),
         "no record is kept; put record = \"DIR\" at the top of the configuration, and restart"
@@ -58,6 +58,12 @@ pub fn run(mut client: Client, args: Args) -> Result<()> {
         from.zip(until).is_none_or(|(from, until)| from < until),
         "--from must be before --until"
     );
+    // The record may still have one that has since been renamed.
+    if let Some(name) =
+        channel.as_ref().filter(|name| !channels.iter().flatten().any(|it| it.name == **name))
+    {
+        eprintln!("warning: the station now has no channel `{name}`");
+    }
     let table = folder.join(TABLE_NAME);
     ensure!(!table.exists(), "{} exists; choose another folder", table.display());
     let cannot_write = || format!("cannot write in {}", folder.display());
