@@ -1,6 +1,7 @@
 """The record on a real disk, read by other people's SQLite, cryptography, CSV and WAV code."""
 
 import csv
+import os
 import resource
 import shutil
 import sqlite3
@@ -16,6 +17,7 @@ from built import VOXVEIL, VOXVEILD
 from peers import frames_of, in_background, paced, rtp_packets, send_at, spare_port
 from quality import score
 from rig import SPEECH, Daemon, Sandbox, wait_for
+from test_secrets import pieces_of_key_in
 
 FIXTURES = Path(__file__).with_name("fixtures")
 HEAD = 'console = "127.0.0.1:0"\nrecord = "calls"'
@@ -73,7 +75,10 @@ def test_a_call_and_a_text_are_stored_encrypted_exported_and_lost_to_a_zeroize(
     stored = b"".join(path.read_bytes() for path in (sandbox.folder / "calls").iterdir())
     assert not any(secret in stored for secret in (key, b"at the gate", speech[40_000:40_032]))
     assert all(path.stat().st_mode & 0o077 == 0 for path in sandbox.folder.glob("calls/*"))
+    can_look = os.geteuid() == 0
+    assert not can_look or pieces_of_key_in(daemon.process.pid, key)
     daemon.ask("zeroize")
+    assert not can_look or not pieces_of_key_in(daemon.process.pid, key)
     assert key not in (sandbox.folder / "keyring").read_bytes()
     assert [(row["text"], row["file"]) for row in export(sandbox, daemon, "late")] == [("", "")] * 2
 
