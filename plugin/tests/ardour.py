@@ -7,6 +7,8 @@ import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
+import soundfile
+
 from built import BUNDLE
 from command_line import RATE_HZ, read
 
@@ -141,4 +143,5 @@ def export(
         exports = list(home.glob("session/export/*.wav"))
         assert len(exports) == 1, ending
         shutil.move(exports[0], to)
+        assert soundfile.info(to).frames, (os.path.getsize(to), ending)
         assert len(read(to)) == len(read(source)) - first_sample, ending
