@@ -7,8 +7,6 @@ import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
-import soundfile
-
 from built import BUNDLE
 from command_line import RATE_HZ, read
 
@@ -18,6 +16,8 @@ START_ENGINE = 'AudioEngine:set_backend("None (Dummy)", "", "")'
 PRESET_ID = "00000000-0000-4000-8000-000000000001"
 # Ardour's own "BWAV 32float Export", which neither normalises nor dithers.
 FLOAT_FORMAT_ID = "20b4ab09-6452-4cb3-bd66-b921cdbd2942"
+# Before 8.5, Ardour's AVX-512 mixing writes past its export buffers, and so aborts now and then.
+PLAIN_MIXING = {"ARDOUR_FPU_FLAGS": "0"}
 
 Insert = tuple[str, dict[str, float]]
 
@@ -123,25 +123,21 @@ def export(
             for name, value in os.environ.items()
             if not name.startswith(("XDG_", "DISPLAY"))
         }
-        environment = kept | {"HOME": folder, "LD_LIBRARY_PATH": str(libraries)}
+        environment = kept | PLAIN_MIXING | {"HOME": folder, "LD_LIBRARY_PATH": str(libraries)}
 
-        def run(*command: str | Path) -> tuple[int, str]:
+        def run(*command: str | Path) -> None:
             ran = subprocess.run(
                 command, env=environment, cwd=home, timeout=60, stderr=subprocess.PIPE, text=True
             )
-            assert "panicked" not in ran.stderr, ran.stderr
-            return ran.returncode, ran.stderr
+            assert ran.returncode == 0 and "panicked" not in ran.stderr, ran
 
         (home / "make.lua").write_text(session_script(home / "session", channels, inserts))
-        assert run(libraries / "ardour-vst3-scanner", "-f", bundle)[0] == 0
-        assert run(lua_shell(), "make.lua")[0] == 0
+        run(libraries / "ardour-vst3-scanner", "-f", bundle)
+        run(lua_shell(), "make.lua")
         add_region(home / "session", Path(source), channels, first_sample)
         add_float_preset(home)
         (home / "export.lua").write_text(export_script(home / "session"))
-        # Even with no plugin, Ardour 7 often aborts on its way out. So it is judged by its file.
-        ending = run(lua_shell(), "export.lua")
-        exports = list(home.glob("session/export/*.wav"))
-        assert len(exports) == 1, ending
-        shutil.move(exports[0], to)
-        assert soundfile.info(to).frames, (os.path.getsize(to), ending)
-        assert len(read(to)) == len(read(source)) - first_sample, ending
+        run(lua_shell(), "export.lua")
+        (exported,) = home.glob("session/export/*.wav")
+        shutil.move(exported, to)
+        assert len(read(to)) == len(read(source)) - first_sample
