@@ -73,8 +73,7 @@ impl Way {
         let is_barred = held_back.is_some()
             || self.tied.is_none()
             || self.load.is_some_and(|load| load.speech.is_for_us_alone);
-        let onward = to.protection_on_air();
-        from.patched_onto = (held_back.is_none() && onward < from.secrecy()).then_some(onward);
+        from.note_sent_on_with(held_back.is_none().then(|| to.protection_on_air()));
         to.follow_patch(PatchEnd {
             with: from.config.name.clone(),
             is_asking: self.load.is_some() && !is_barred,

@@ -45,7 +45,7 @@ use super::registry::Registry;
 use super::scribe::Scribe;
 use super::workshop::Workshop;
 use crate::config::ChannelConfig;
-use crate::lanes::link::{OWN_SEAT, PATCH_SEAT};
+use crate::lanes::link::OWN_SEAT;
 use crate::port::{Endpoint, Flow};
 use crate::protocol::{Happening, StationEvent};
 use crate::tones::cues::Cue;
@@ -62,6 +62,7 @@ use logging::Recording;
 use meters::Meters;
 use news::News;
 use operators::{Operators, Presence};
+use patching::PatchState;
 use replays::Replays;
 use ringbuf::traits::Consumer;
 use sequence::Inputs;
@@ -111,11 +112,7 @@ pub struct Channel {
     audio: Audio,
     wires: Wires,
     operators: Operators,
-    patch: Option<PatchEnd>,
-    /// What a patch leaves of its calls' protection, if that is less than its own.
-    pub patched_onto: Option<Protection>,
-    /// Since its last transmission began.
-    least_protection: Option<Protection>,
+    patch: PatchState,
     vocoder: Option<OutsideVocoder>,
     clips: Clips,
     transmission: Transmission,
@@ -148,9 +145,7 @@ impl Channel {
             audio,
             wires: Wires::new(config.wiring.clone()),
             operators: Operators::new(config.own_operator.clone()),
-            patch: None,
-            patched_onto: None,
-            least_protection: None,
+            patch: PatchState::default(),
             vocoder: frames.map(|queues| OutsideVocoder::new(queues, is_full_rate)),
             clips: Clips::default(),
             transmission: Transmission::new(&config),
@@ -261,7 +256,7 @@ impl Channel {
         // Before the lane's command, so that no transmission starts ahead of a change.
         self.tune(around.keyring);
         self.transmit(around);
-        self.least_protection = Some(self.protection_on_air());
+        self.note_protection_on_air();
         self.wires.add_to(orders);
         self.log_calls(around, commons);
 
@@ -382,8 +377,7 @@ impl Channel {
                 can_speak: self.can_speak_from(seat),
                 is_switch_on: counts(seat) && is_port_pressed
                     || seat == OWN_SEAT && self.wires.is_talk_switch_on
-                    || seat == PATCH_SEAT
-                        && self.patch.as_ref().is_some_and(|patch| patch.is_asking),
+                    || self.patch.is_asking_at(seat),
             }
         };
         let is_voiced = self.transmission.progress.wants_ptt && self.config.sites.is_empty();
@@ -470,9 +464,7 @@ impl Channel {
 
         self.transmission.mind_speakers(now, &self.config.talk, nearby_speaker_peak);
         let mut command = self.transmission.command(now, is_pressed, self.operators.floor());
-        // The lane is still hearing that seat for a moment after it has been released.
-        command.is_clear &=
-            command.seat != PATCH_SEAT || self.patch.as_ref().is_some_and(|patch| !patch.is_barred);
+        command.is_clear &= self.patch.allows_clear_from(command.seat);
         command.unix_seconds = self.unix_seconds;
         if let Some(lane) = self.audio.sender() {
             lane.command.write(command);

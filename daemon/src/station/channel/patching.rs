@@ -37,6 +37,26 @@ pub struct PatchEnd {
     pub held_back: Option<String>,
 }
 
+#[derive(Default)]
+pub struct PatchState {
+    pub end: Option<PatchEnd>,
+    /// What the patch leaves of this channel's calls' protection, if that is less than its own.
+    pub weakened_to: Option<Protection>,
+    /// Since its last transmission began. It is kept with no patch too, as one may be made in mid-call.
+    least_protection: Option<Protection>,
+}
+
+impl PatchState {
+    pub fn is_asking_at(&self, seat: usize) -> bool {
+        seat == PATCH_SEAT && self.end.as_ref().is_some_and(|end| end.is_asking)
+    }
+
+    /// The lane is still hearing the patch's seat for a moment after it has been released.
+    pub fn allows_clear_from(&self, seat: usize) -> bool {
+        seat != PATCH_SEAT || self.end.as_ref().is_some_and(|end| !end.is_barred)
+    }
+}
+
 impl Channel {
     /// Of its private calls.
     pub fn secrecy(&self) -> Protection {
@@ -51,8 +71,18 @@ impl Channel {
     /// The least that speech could have if it joined the transmission under way, which keeps the key
     /// that it began with.
     pub fn protection_on_air(&self) -> Protection {
-        let least_so_far = self.least_protection.filter(|_| self.transmission.progress.is_busy);
+        let least_so_far =
+            self.patch.least_protection.filter(|_| self.transmission.progress.is_busy);
         least_so_far.into_iter().fold(self.protection(), Ord::min)
+    }
+
+    pub(super) fn note_protection_on_air(&mut self) {
+        self.patch.least_protection = Some(self.protection_on_air());
+    }
+
+    /// Its calls are being sent on with this protection, or not at all.
+    pub fn note_sent_on_with(&mut self, onward: Option<Protection>) {
+        self.patch.weakened_to = onward.filter(|onward| *onward < self.secrecy());
     }
 
     pub fn forbids_clear(&self) -> bool {
@@ -103,15 +133,15 @@ impl Channel {
         if end.is_barred {
             self.cut_off_patch();
         }
-        self.patch = Some(end);
+        self.patch.end = Some(end);
     }
 
     pub fn leave_patch(&mut self, reason: Option<&str>) {
         self.cut_off_patch();
-        self.patched_onto = None;
+        self.patch.weakened_to = None;
         self.audio.receiver().map(|lane| lane.speakers.lend(|| (PATCH_SEAT, None)));
         self.audio.sender().map(|lane| lane.microphones.lend(|| (PATCH_SEAT, None)));
-        if let Some(PatchEnd { with, .. }) = self.patch.take() {
+        if let Some(PatchEnd { with, .. }) = self.patch.end.take() {
             self.report(StationEvent::Parted { with, reason: reason.map(String::from) });
         }
     }

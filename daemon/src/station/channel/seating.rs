@@ -94,7 +94,7 @@ impl Channel {
 
     /// Who has the floor, unless that is the channel's own microphone or a program's.
     pub(super) fn talker(&self) -> Option<String> {
-        match self.patch.as_ref().filter(|_| self.operators.floor() == PATCH_SEAT) {
+        match self.patch.end.as_ref().filter(|_| self.operators.floor() == PATCH_SEAT) {
             Some(patch) => Some(format!("the patch from {}", patch.with)),
             None => self.operators.talker_name().map(String::from),
         }

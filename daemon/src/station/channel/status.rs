@@ -32,7 +32,8 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
     let far_end = hearing.reception.call().filter(|_| reception != ReceptionState::Standby);
     let own_unit = callers.own_unit().filter(|_| channel.keys.is_in_fleet);
     let mut lamps = lamps(channel);
-    let weak_patch = channel.patched_onto.map(|_| "its calls are patched onto a weaker channel");
+    let weak_patch =
+        channel.patch.weakened_to.map(|_| "its calls are patched onto a weaker channel");
     let caution = config.caution().or(weak_patch);
     let private = || (Lamp::Private, caution.unwrap_or_default().into());
     let (lamp, lamp_text) = lamps.first().map_or_else(private, |lit| (lit.lamp, lit.text.clone()));
@@ -86,8 +87,8 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         ptt: channel.operators.is_pressed(),
         talker: (channel.operators.is_floor_held())
             .then(|| channel.talker().unwrap_or("the station".into())),
-        patched_to: channel.patch.as_ref().map(|patch| patch.with.clone()),
-        patch_held_back: channel.patch.as_ref().and_then(|patch| patch.held_back.clone()),
+        patched_to: channel.patch.end.as_ref().map(|patch| patch.with.clone()),
+        patch_held_back: channel.patch.end.as_ref().and_then(|patch| patch.held_back.clone()),
         talking_to: channel.operators.called_unit(),
         timeout_coming: transmission.sequence.is_time_running_out(channel.now),
         inhibited: channel.is_inhibited,
@@ -170,7 +171,7 @@ fn lamps(channel: &Channel) -> Vec<LitLamp> {
     } else if is_listening && hearing.is_call_clear() {
         light(Clear, "This call is coming in unprotected", "");
     }
-    if channel.patched_onto == Some(Protection::Clear) {
+    if channel.patch.weakened_to == Some(Protection::Clear) {
         light(Clear, "A patch sends its calls on in the clear", "Part it to stop that");
     }
     if keys.lacks_receiving_key && !keys.is_zeroized {
