@@ -18,6 +18,7 @@ use anyhow::Result;
 use ringbuf::traits::Producer;
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 use voxveil_engine::Keyring;
 
 const MICROPHONE: Kind<Cleared, Outlet> = Kind {
@@ -35,6 +36,8 @@ const SPEAKER: Kind<Cleared, Inlet> = Kind {
     is_metered: |seat| seat == OWN_SEAT,
 };
 
+/// A sound server holds about this many periods.
+const PERIODS_IN_A_DEVICE: f64 = 4.0;
 /// The run and the timing of a lane whose radio is absent. Its cords still carry cues, and feed meters.
 const STAND_IN: (u64, Timing) = (0, Timing { rate_hz: 48_000, period: 480 });
 
@@ -93,6 +96,12 @@ impl Audio {
 
     pub fn receiver(&mut self) -> Option<&mut ReceivingHandle> {
         self.receiving.as_mut()?.handle_mut()
+    }
+
+    /// From the sending lane to the radio.
+    pub fn device_delay(&mut self) -> Duration {
+        let period_seconds = self.sender().map_or(0.0, |lane| lane.timing.period_seconds());
+        Duration::from_secs_f64(PERIODS_IN_A_DEVICE * period_seconds)
     }
 
     /// The push-to-talk of a seat's microphone, while that runs.

@@ -45,7 +45,6 @@ use super::registry::Registry;
 use super::scribe::Scribe;
 use super::workshop::Workshop;
 use crate::config::ChannelConfig;
-use crate::lanes::link::OWN_SEAT;
 use crate::port::{Endpoint, Flow};
 use crate::protocol::{Happening, StationEvent};
 use crate::tones::cues::Cue;
@@ -61,12 +60,11 @@ use keys::ChannelKeys;
 use logging::Recording;
 use meters::Meters;
 use news::News;
-use operators::{Operators, Presence};
+use operators::Operators;
 use patching::PatchState;
 use replays::Replays;
 use ringbuf::traits::Consumer;
 use sequence::Inputs;
-use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use transmission::Transmission;
@@ -76,8 +74,6 @@ use voxveil_engine::{Entropy, Event, Keyring};
 use voxveil_front_end::Callers;
 use wires::Wires;
 
-/// A sound server holds about this many periods.
-const PERIODS_IN_A_DEVICE: f64 = 4.0;
 const NOTICE_LIFE: Duration = Duration::from_secs(60);
 
 /// What the station knows that a channel needs.
@@ -358,35 +354,6 @@ impl Channel {
         is_news
     }
 
-    fn follow_operators(&mut self) {
-        let (audio, floor) = (&self.audio, self.operators.floor());
-        let counts = |seat| seat != OWN_SEAT || self.config.talk.packets == Some(true);
-        for (seat, _) in self.operators.ports() {
-            if audio.microphone_ptt(seat).is_some_and(|ptt| ptt.take_vanishing()) {
-                self.news.report(StationEvent::PeerVanished);
-                // Its transmission is cut off, as to finish it could take over a second.
-                if seat == floor && counts(seat) && !self.operators.is_held_by_a_client() {
-                    self.transmission.sequence.bar();
-                }
-            }
-        }
-        let presence_of = |seat| {
-            let ptt = audio.microphone_ptt(seat);
-            let is_port_pressed = audio.can_send && ptt.is_some_and(|ptt| ptt.is_pressed());
-            Presence {
-                can_speak: self.can_speak_from(seat),
-                is_switch_on: counts(seat) && is_port_pressed
-                    || seat == OWN_SEAT && self.wires.is_talk_switch_on
-                    || self.patch.is_asking_at(seat),
-            }
-        };
-        let is_voiced = self.transmission.progress.wants_ptt && self.config.sites.is_empty();
-        let is_in_call = self.transmission.progress.is_busy;
-        let presences =
-            BTreeMap::from_iter(self.operators.ports().map(|(seat, _)| (seat, presence_of(seat))));
-        self.operators.follow(|seat| presences[&seat], is_voiced, is_in_call);
-    }
-
     fn follow_clips(&mut self, now: Duration) {
         let is_quiet = !self.transmission.sequence.is_ptt_on() && !self.is_busy();
         let (progress, ident) = (self.transmission.progress, self.config.ident.as_ref());
@@ -400,9 +367,7 @@ impl Channel {
     fn tune(&mut self, keyring: &Keyring) {
         if self.tuner.call_unit(self.operators.called_unit()).is_some() {
             // Whoever talks next must not go on with a call that only one unit plays.
-            let period = self.audio.sender().map_or(0.0, |lane| lane.timing.period_seconds());
-            self.transmission
-                .end_call(self.now, Duration::from_secs_f64(PERIODS_IN_A_DEVICE * period));
+            self.transmission.end_call(self.now, self.audio.device_delay());
         }
         // The radio's tail time counts as between transmissions, since the next may start in it.
         let is_between_calls = !self.is_transmitting() || !self.transmission.progress.is_busy;
@@ -436,14 +401,13 @@ impl Channel {
         }
         self.transmission.spend_clear(self.operators.floor(), &self.config.talk, &mut self.news);
 
-        let period_seconds = self.audio.sender().map_or(0.0, |lane| lane.timing.period_seconds());
         let inputs = Inputs {
             is_wanted: is_pressed || self.clips.is_due,
             is_able,
             is_locked_out: self.is_locked_out(),
             is_acknowledged: self.wires.has_acknowledged(),
             audio: progress,
-            device_delay: Duration::from_secs_f64(PERIODS_IN_A_DEVICE * period_seconds),
+            device_delay: self.audio.device_delay(),
         };
         if self.transmission.step(now, inputs, ability, &mut self.news) {
             self.operators.drop_holders();

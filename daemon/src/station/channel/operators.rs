@@ -40,6 +40,11 @@ impl Seat {
         !self.holders.is_empty() || self.is_switch_on && !self.is_switch_overruled
     }
 
+    /// A browser's port may still be opening, but cannot be lost without its client.
+    fn is_browser(&self) -> bool {
+        self.guest.as_ref().is_some_and(|guest| guest.client.origin != Origin::Socket)
+    }
+
     fn belongs_to(&self, client: ClientId) -> bool {
         self.guest.as_ref().is_some_and(|guest| guest.client.id == client)
     }
@@ -48,7 +53,7 @@ impl Seat {
 /// What a seat's microphone and switch are doing.
 #[derive(Clone, Copy)]
 pub struct Presence {
-    pub can_speak: bool,
+    pub has_microphone: bool,
     pub is_switch_on: bool,
 }
 
@@ -179,7 +184,10 @@ impl Operators {
             let presence = presence_of(*place);
             seat.is_switch_on = presence.is_switch_on;
             seat.is_switch_overruled &= seat.is_switch_on;
-            seat.holders.retain(|_| presence.can_speak);
+            // The loss of the channel's own microphone stops the whole channel, and says why.
+            if !(presence.has_microphone || *place == OWN_SEAT || seat.is_browser()) {
+                seat.holders.clear();
+            }
         }
         let is_asking = |place: &usize| {
             self.seats.get(place).is_some_and(Seat::is_pressed)
@@ -211,8 +219,7 @@ impl Operators {
     }
 
     pub fn is_browser(&self, place: usize) -> bool {
-        let guest = self.seats.get(&place).and_then(|seat| seat.guest.as_ref());
-        guest.is_some_and(|guest| guest.client.origin != Origin::Socket)
+        self.seats.get(&place).is_some_and(Seat::is_browser)
     }
 
     pub fn called_unit(&self) -> Option<u16> {

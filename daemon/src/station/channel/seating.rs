@@ -1,7 +1,7 @@
 //! Clients' own ports on a channel, and their presses.
 
 use super::Channel;
-use super::operators::Guest;
+use super::operators::{Guest, Presence};
 use crate::lanes::link::{OWN_SEAT, PATCH_SEAT};
 use crate::port::Endpoint;
 use crate::port::clearance::{Cleared, RadioOutput};
@@ -62,7 +62,9 @@ impl Channel {
             // Nobody may open a microphone in a room where they are not.
             let has_microphone = match seat {
                 OWN_SEAT => !matches!(client.origin, Origin::Invited(_)),
-                seat => self.can_speak_from(seat),
+                seat => {
+                    self.operators.is_browser(seat) || self.audio.microphone_ptt(seat).is_some()
+                }
             };
             ensure!(has_microphone, "your microphone is not running");
             self.operators.press(client.id, to, self.transmission.progress.is_busy)
@@ -70,12 +72,31 @@ impl Channel {
         press().inspect_err(|_| self.news.cue(Cue::Denied))
     }
 
-    /// The loss of the channel's own microphone stops the whole channel, and says why. A browser's port
-    /// may still be opening, but cannot be lost without its client.
-    pub(super) fn can_speak_from(&self, seat: usize) -> bool {
-        seat == OWN_SEAT
-            || self.operators.is_browser(seat)
-            || self.audio.microphone_ptt(seat).is_some()
+    pub(super) fn follow_operators(&mut self) {
+        let (audio, floor) = (&self.audio, self.operators.floor());
+        let counts = |seat| seat != OWN_SEAT || self.config.talk.packets == Some(true);
+        for (seat, _) in self.operators.ports() {
+            if audio.microphone_ptt(seat).is_some_and(|ptt| ptt.take_vanishing()) {
+                self.news.report(StationEvent::PeerVanished);
+                // Its transmission is cut off, as to finish it could take over a second.
+                if seat == floor && counts(seat) && !self.operators.is_held_by_a_client() {
+                    self.transmission.sequence.bar();
+                }
+            }
+        }
+        let presence_of = |seat| {
+            let ptt = audio.microphone_ptt(seat);
+            let is_port_pressed = audio.can_send && ptt.is_some_and(|ptt| ptt.is_pressed());
+            Presence {
+                has_microphone: ptt.is_some(),
+                is_switch_on: counts(seat) && is_port_pressed
+                    || seat == OWN_SEAT && self.wires.is_talk_switch_on
+                    || self.patch.is_asking_at(seat),
+            }
+        };
+        let is_voiced = self.transmission.progress.wants_ptt && self.config.sites.is_empty();
+        let is_in_call = self.transmission.progress.is_busy;
+        self.operators.follow(presence_of, is_voiced, is_in_call);
     }
 
     pub fn let_go(&mut self, client: ClientId) {
