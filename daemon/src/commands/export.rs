@@ -2,8 +2,8 @@
 
 use super::client::Client;
 use crate::protocol::{CallKind, Filter, Reply, Request};
-use crate::record::Query;
 use crate::record::export::{TABLE_NAME, export};
+use crate::record::{NOT_KEPT, Query};
 use anyhow::{Context, Result, ensure};
 use jiff::civil::{Date, DateTime};
 use jiff::tz::TimeZone;
@@ -52,7 +52,7 @@ pub fn run(mut client: Client, args: Args) -> Result<()> {
     let Reply { station, channels, .. } = client.reply_to(&Request::Status {})?;
     ensure!(
         station.and_then(|station| station.record).is_some_and(|record| record.on_disk),
-        "no record is kept; put record = \"DIR\" at the top of the configuration, and restart"
+        NOT_KEPT
     );
     ensure!(
         from.zip(until).is_none_or(|(from, until)| from < until),

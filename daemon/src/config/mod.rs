@@ -143,6 +143,11 @@ impl Config {
         Self::checked(vec![channel], Path::new(""), keyring, passphrase_file)
     }
 
+    /// The console page needs a log of calls even if no `record` is set.
+    pub fn keeps_calls(&self) -> bool {
+        self.record.is_some() || self.console.is_some()
+    }
+
     /// Those are opened once, at the start.
     pub fn has_the_same_sockets_as(&self, other: &Self) -> bool {
         let frames = |config: &Self| {

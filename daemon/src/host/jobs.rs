@@ -5,7 +5,7 @@ use crate::config::{Config, KeySource};
 use crate::console::Console;
 use crate::lanes::Tools;
 use crate::protocol::Reply;
-use crate::record::{Recorder, export};
+use crate::record::{NOT_KEPT, Recorder, export};
 use crate::stack::without_traces;
 use crate::station::{Chore, Finding, Job, JobId, Service};
 use crate::system::{Priority, process};
@@ -36,7 +36,7 @@ pub struct Services {
 
 impl Services {
     fn serve(&self, service: Service) -> Result<Reply> {
-        let recorder = || self.recorder.as_ref().context("no record is kept");
+        let recorder = || self.recorder.as_ref().context(NOT_KEPT);
         let console = || self.console.as_ref().context("there is no console page");
         match service {
             Service::Invite { name, role, minutes } => console()?.invite(&name, role, minutes),

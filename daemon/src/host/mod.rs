@@ -130,9 +130,10 @@ impl Host {
             let keys = config.read_keys()?;
             let vocoders = config.channels.iter().filter_map(|channel| channel.frames.as_ref());
             let frames = vocoders.map(|each| frames::open(each, config.socket_group.as_deref()));
-            let keeps_calls = config.record.is_some() || config.console.is_some();
-            let recorder =
-                keeps_calls.then(|| Recorder::start(config.record.as_ref())).transpose()?;
+            let recorder = config
+                .keeps_calls()
+                .then(|| Recorder::start(config.record.as_ref()))
+                .transpose()?;
             anyhow::Ok((keys, Entropy::from_os()?, frames.collect::<Result<_>>()?, recorder))
         };
         let (keys, entropy, frames, recorder) =

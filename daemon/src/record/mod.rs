@@ -18,3 +18,6 @@ pub use note::{Note, Part, Sealed};
 pub use query::Query;
 pub use recorder::{RecordConfig, Recorder};
 pub use store::{Limits, Store};
+
+pub const NOT_KEPT: &str =
+    "no record is kept; put record = \"DIR\" at the top of the configuration, and restart";

@@ -13,7 +13,7 @@ use crate::protocol::{
     CallKind, CallRecord, ChannelStatus, Client, Origin, Reply, Request, Role, StationStatus,
     USUAL_INVITATION_MINUTES,
 };
-use crate::record::Query;
+use crate::record::{NOT_KEPT, Query};
 use crate::tones::test_tone;
 use anyhow::{Context, Result, bail, ensure};
 use voxveil_engine::{Cipher, GainDb, Iv, KeyChoice, KeyId, KeyRef, Passphrase, RecordKey, page};
@@ -243,10 +243,7 @@ fn read_record(
     client: &Client,
     service: impl FnOnce(Option<RecordKey>) -> Service,
 ) -> Result<Option<Reply>> {
-    ensure!(
-        station.scribe.is_keeping(),
-        "no record is kept; put record = \"DIR\" at the top of the configuration, and restart"
-    );
+    ensure!(station.scribe.is_keeping(), NOT_KEPT);
     let is_theirs =
         |purpose: &Purpose| matches!(purpose, Purpose::ReadRecord(id) if *id == client.id);
     ensure!(station.jobs.count(is_theirs) < MOST_READINGS_EACH, "the record is busy; try again");

@@ -45,10 +45,10 @@ pub struct Scribe {
 
 impl Scribe {
     pub fn new(config: &Config, entropy: &mut Entropy) -> Self {
-        let keeping = match (&config.record, &config.console) {
-            (Some(_), _) => Keeping::LogAndSpeech,
-            (None, Some(_)) => Keeping::Log,
-            (None, None) => Keeping::Nothing,
+        let keeping = match config.record {
+            Some(_) => Keeping::LogAndSpeech,
+            None if config.keeps_calls() => Keeping::Log,
+            None => Keeping::Nothing,
         };
         let mut scribe = Self {
             keeping,
