@@ -122,3 +122,22 @@ fn no_name_becomes_a_formula_or_a_path() {
     assert!(files.keys().eq(rows.iter().map(|row| &row[19])));
     assert_eq!(&rows[0][19], "19700101T000000Z-____c-1.wav");
 }
+
+#[test]
+fn an_export_that_the_limits_overtake_keeps_what_it_can() {
+    let mut store = Store::in_memory().unwrap();
+    let spoken = |day| saying(call(day * DAY, "a", 1), Part::Speech(0), &[9; 80]);
+    store.add(&[0, 9].map(spoken)).unwrap();
+    let ask = |query| {
+        let reply = store.answer(query, Some(&key()));
+        store.prune(Limits { days: 1, megabytes: 99 }, 9 * DAY as i64).unwrap();
+        reply
+    };
+    let mut names = Vec::new();
+    let reply = export(Filter::default(), ask, |name, _| {
+        names.push(name.to_owned());
+        Ok(())
+    });
+    assert!(reply.unwrap().warnings[0].starts_with("call 1 has no WAV"));
+    assert_eq!(names, ["19700110T000000Z-a-2.wav", "calls.csv"]);
+}

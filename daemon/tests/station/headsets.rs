@@ -96,6 +96,16 @@ fn a_press_that_comes_with_the_microphone_is_not_lost() {
 }
 
 #[test]
+fn what_a_browser_said_before_its_press_is_not_sent() {
+    let (world, admin) = start(&bare_desk("settings.carrier = 3300\nptt.lead-ms = 0"));
+    let ann = seated(&world, &admin, "Ann");
+    world.cable(&ann.headset()[0]).hush();
+    ann.ask("ptt on=true");
+    world.wait(1.0);
+    assert!(world.rig().is_on && is_silent(&world.cable("radio").all()));
+}
+
+#[test]
 fn a_headset_outlasts_a_reload() {
     let config = bare_desk("settings.carrier = 3300");
     let (world, admin) = start(&config);

@@ -6,7 +6,7 @@ use crate::signals::{
 };
 use crate::world::{Client, RATE_HZ, World, start};
 use voxveil_daemon::protocol::{Lamp, Role};
-use voxveil_engine::Event;
+use voxveil_engine::{Cipher, Event};
 
 const PATCH: &str = "patch channel=a with=b";
 const DIGITAL: &str = "settings.mode = 'digital'";
@@ -111,6 +111,18 @@ fn whenever_the_other_channel_is_weakened_none_of_a_call_is_sent_weakly() {
             assert_eq!(admin.count("transmit_clear"), 0);
         }
     }
+}
+
+#[test]
+fn a_channel_with_no_key_to_send_with_holds_a_patch_back() {
+    let (world, admin) = start(&two([INVERTING, DIGITAL]));
+    admin.ask(&format!("{PATCH} confirm=true"));
+    admin.disk().edit_keyring(|keys| _ = keys.remove(Cipher::Aes, 63.try_into().unwrap()));
+    admin.await_event("keyring_changed");
+    world.cable("a-in").repeat(hum(VOICE_HZ));
+    world.wait(3.0);
+    assert_eq!(world.rig_at(1).calls, 0);
+    assert!(held_back(&admin).contains("no aes key"), "{}", held_back(&admin));
 }
 
 #[test]
