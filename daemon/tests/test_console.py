@@ -80,6 +80,7 @@ def test_a_call_is_shown_replayed_and_exported_and_a_site_taken_out(desk: Desk, 
     readings = page.panel.locator(".sites .reading")
     expect(readings).to_contain_text([" dB", " dB"])
     expect(page.card("Yard").locator(".activity")).to_contain_text("vsb key 3")
+    expect(page.panel.locator(".key-choice")).to_be_hidden()
     page.picture("voter")
     page.panel.get_by_label("Site 1").click()
     expect(readings.first).to_have_text("off")

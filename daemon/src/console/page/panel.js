@@ -201,6 +201,8 @@ class Panel {
   /** @param {Line} status */
   #showKeys(status) {
     const list = this.#find(".key-choice select");
+    // It keeps its room, as the keys come late and no control may move.
+    this.#find(".key-choice").classList.toggle("absent", !this.#keys.length);
     const inUse = status.weak_code || status.test_key ? "" : nameOf(status);
     const isRedrawn = redraw(list, this.#keys, (keys) => keys.map(drawKey));
     // Otherwise it is left alone, as its user may be choosing.
