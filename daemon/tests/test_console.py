@@ -14,6 +14,7 @@ from rig import SPEECH, Daemon, Pulse, Radio, Sandbox, Terminal, channel, wait_f
 from test_fleet import station as fleet_station
 
 CONSOLE = 'console = "127.0.0.1:0"\nrecord = "calls"'
+SEALED = 'preset = "sealed"\nsettings.forbid-clear = false'
 WIDE = "codec=l16&rate=24000&buffer-ms=400"
 
 
@@ -228,7 +229,7 @@ def test_the_link_test_is_plotted(desk: Desk, visit: Any) -> None:
 
 def test_twelve_channels_fit_a_laptop_and_two_can_be_patched(sandbox: Sandbox, visit: Any) -> None:
     names = "Dispatch Gates Medical Parking Stage Stewards Catering Transport".split()
-    channels = [radio_only(name, 'preset = "sealed"') for name in names]
+    channels = [radio_only(name, SEALED) for name in names]
     channels += [radio_only(name, 'preset = "radio-digital"') for name in ("Power", "Water")]
     channels += [radio_only(name, 'preset = "radio"') for name in ("Yard", "Camp site " * 9)]
     daemon = Daemon(sandbox, CONSOLE + "".join(channels))
@@ -262,6 +263,25 @@ def test_twelve_channels_fit_a_laptop_and_two_can_be_patched(sandbox: Sandbox, v
     phone.page.locator(".card").last.scroll_into_view_if_needed()
     expect(phone.alarms.get_by_text("Inhibited: Yard")).to_be_in_viewport()
     phone.picture("phone-channels")
+
+
+def test_no_alarm_hides_behind_another(sandbox: Sandbox, visit: Any) -> None:
+    names = ["Gates", "Medical"]
+    daemon = Daemon(sandbox, CONSOLE + "".join(radio_only(each, SEALED) for each in names))
+    phone = visit(invite(sandbox, daemon, "Bob", "operator"), **PHONE)
+    daemon.ask("clear", channel="Gates")
+    for name in names:
+        daemon.ask("emergency", channel=name)
+    expect(phone.button("3 alarms…")).to_be_in_viewport(ratio=1)
+    phone.picture("phone-alarms")
+    phone.click("3 alarms…")
+    listed = phone.page.locator("#alarm-list .urgent")
+    expect(listed).to_contain_text(["on Gates", "on Medical", "IN THE CLEAR"])
+    expect(listed.last).to_be_in_viewport(ratio=1)
+    phone.picture("phone-alarm-list")
+    listed.nth(1).get_by_role("button").click()
+    expect(listed).to_have_count(2)
+    assert [bool(each["emergencies"]) for each in daemon.ask("status")["channels"]] == [True, False]
 
 
 def test_a_desk_enrols_texts_and_answers_a_handset(sandbox: Sandbox, visit: Any) -> None:

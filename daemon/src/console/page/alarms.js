@@ -1,7 +1,7 @@
 // @ts-check
-// The strip that is always in view.
+// The strip that is always in view, and the list of all its alarms, as it may have room for only one.
 
-import { find, make, redraw, settle } from "./elements.js";
+import { find, make, redraw, say, settle } from "./elements.js";
 import { headset } from "./headset.js";
 import { sentence, who } from "./words.js";
 
@@ -10,9 +10,14 @@ import { sentence, who } from "./words.js";
 /** @typedef {{ level: string, text: string, button?: string, channel?: string, request?: Line }} Alarm */
 
 const NEWS_MS = 15_000;
-const strip = find(document, "#alarms");
+const [strip, opener, list] = ["#alarms", "#all-alarms", "#alarm-list"].map((selector) => find(document, selector));
 /** What has happened, and has no state to show it. */
 let news = { text: "", until: 0 };
+
+opener.onclick = () => {
+  list.showModal();
+  settle(list);
+};
 
 /** @param {string} text */
 export function announce(text) {
@@ -84,8 +89,11 @@ export function showAlarms(channels, station, lostContact) {
     const onclick = () => channels.find(({ name }) => name === channel)?.order(request);
     return make("div", { className: level }, make("span", {}, text), button ? make("button", { onclick }, button) : "");
   };
-  if (redraw(strip, alarms.length ? alarms : [{ level: "calm", text: "No alarms" }], (all) => all.map(draw)))
-    settle(strip);
+  const shown = alarms.length ? alarms : [{ level: "calm", text: "No alarms" }];
+  for (const place of [strip, find(list, ".alarms")]) if (redraw(place, shown, (all) => all.map(draw))) settle(place);
+  // The most pressing come first, so the second is the worst that could be out of sight.
+  [opener.hidden, opener.className] = [alarms.length < 2, alarms[1]?.level ?? ""];
+  say(opener, `${alarms.length} alarms…`);
   const urgent = alarms
     .find(({ level }) => level === "urgent")
     ?.text.match(/^(EMERGENCY|IN THE CLEAR|MAY STILL BE KEYED)/);
