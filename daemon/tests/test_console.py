@@ -265,6 +265,18 @@ def test_twelve_channels_fit_a_laptop_and_two_can_be_patched(sandbox: Sandbox, v
     phone.picture("phone-channels")
 
 
+def test_the_handset_fits_any_phone_either_way_up(sandbox: Sandbox, visit: Any) -> None:
+    daemon = Daemon(sandbox, CONSOLE + radio_only("Gates", SEALED))
+    phone = visit(invite(sandbox, daemon, "Bob", "operator"), **PHONE)
+    for width, height in [(320, 530), (375, 553), (375, 630), (412, 800), (667, 335), (844, 390)]:
+        phone.page.set_viewport_size({"width": width, "height": height})
+        phone.picture(f"handset-{width}x{height}")
+        for name in ("Hold to talk", "Replay", "Stop sending", "More…", "Emergency…"):
+            expect(phone.button(name)).to_be_in_viewport(ratio=1)
+            # It fails if another control lies over this one.
+            phone.button(name).hover()
+
+
 def test_no_alarm_hides_behind_another(sandbox: Sandbox, visit: Any) -> None:
     names = ["Gates", "Medical"]
     daemon = Daemon(sandbox, CONSOLE + "".join(radio_only(each, SEALED) for each in names))
