@@ -1,6 +1,7 @@
 """What the console page shows, and what its buttons do."""
 
 import signal
+import time
 import zipfile
 from typing import Any
 
@@ -103,6 +104,10 @@ def test_a_call_is_shown_replayed_and_exported_and_a_site_taken_out(desk: Desk, 
     assert names[-1] == "calls.csv" and "-Yard-" in names[0]
     search.get_by_label("Until").fill("2001-01-01T00:00")
     expect(search).to_contain_text("Nothing found")
+    began = desk.daemon.ask("search", channel="Yard")["entries"][0]["unix_time"]
+    for label in ("From", "Until"):
+        search.get_by_label(label).fill(time.strftime("%Y-%m-%dT%H:%M", time.localtime(began)))
+    expect(page.calls).to_contain_text("Yard")
 
 
 def test_no_second_click_or_arrow_key_transmits_or_weakens(sandbox: Sandbox, visit: Any) -> None:

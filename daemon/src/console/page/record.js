@@ -38,15 +38,16 @@ const tell = (text) => say(find(section, ".outcome"), sentence(text));
 
 /** @returns {Line} */
 function readForm() {
-  /** @type {(field: HTMLInputElement) => number | null} */
-  const seconds = ({ value }) => (value ? new Date(value).getTime() / 1000 : null);
+  /** @type {(field: HTMLInputElement, laterSeconds?: number) => number | null} */
+  const seconds = ({ value }, laterSeconds = 0) => (value ? new Date(value).getTime() / 1000 + laterSeconds : null);
   const [channel, kind] = [form.channel.value || null, form.kind.value || null];
   return {
     channel,
     kind,
     unit: form.unit.value ? form.unit.valueAsNumber : null,
     from: seconds(form.from),
-    until: seconds(form.until),
+    // To the end of that minute.
+    until: seconds(form.until, 60),
   };
 }
 
@@ -60,7 +61,10 @@ form.onsubmit = (/** @type {Event} */ event) => {
   event.preventDefault();
   search(readForm());
 };
-form.onchange = () => form.checkValidity() && search(readForm());
+form.onchange = () => {
+  form.until.min = form.from.value;
+  if (form.checkValidity()) search(readForm());
+};
 find(section, ".newest").onclick = () => search({ ...filter, before_id: null });
 find(section, ".older").onclick = () => search({ ...filter, before_id: entries.at(-1)?.id });
 find(section, ".export").onclick = async () => {
