@@ -143,6 +143,7 @@ def test_a_record_that_cannot_be_made_is_an_error_and_a_damaged_one_is_not(
     (sandbox.folder / "b.toml").write_text(HEAD + radio_only("Site", SEALED))
     refused = sandbox.run(VOXVEILD, "run", "b.toml")
     assert refused.returncode == 1 and "the record in" in refused.stderr
+    assert "where a folder should be" in refused.stderr
     (sandbox.folder / "calls").unlink()
     (sandbox.folder / "calls").mkdir()
     (sandbox.folder / "calls/record.sqlite").write_text("not a database " * 99)

@@ -5,6 +5,19 @@ pub use unix::*;
 #[cfg(windows)]
 pub use windows::*;
 
+use std::io;
+use std::path::Path;
+
+/// Any that are there already are left as they are.
+pub fn create_folders(path: &Path) -> io::Result<()> {
+    create_missing_folders(path).map_err(|error| match error.kind() {
+        io::ErrorKind::AlreadyExists | io::ErrorKind::NotADirectory => {
+            io::Error::new(error.kind(), "a file is where a folder should be; choose another name")
+        }
+        _ => error,
+    })
+}
+
 #[cfg(unix)]
 mod unix {
     use std::fs::{DirBuilder, File};
@@ -28,8 +41,7 @@ mod unix {
         })
     }
 
-    /// Any that are there already are left as they are.
-    pub fn create_folders(path: &Path) -> io::Result<()> {
+    pub(super) fn create_missing_folders(path: &Path) -> io::Result<()> {
         DirBuilder::new().recursive(true).mode(0o700).create(path)
     }
 
@@ -70,7 +82,7 @@ mod windows {
     }
 
     /// A folder's access list does not guard its files, so each file has its own.
-    pub fn create_folders(path: &Path) -> io::Result<()> {
+    pub(super) fn create_missing_folders(path: &Path) -> io::Result<()> {
         std::fs::create_dir_all(path)
     }
 

@@ -3,7 +3,7 @@
 use crate::record::{Limits, RecordConfig};
 use anyhow::{Context, Result, ensure};
 use std::net::{Ipv6Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 const USUAL_LIMITS: Limits = Limits { days: 90, megabytes: 4000 };
 
@@ -54,7 +54,9 @@ pub(super) fn check_console(
     Ok(Some(ConsoleConfig { address, host, certificate }))
 }
 
+/// A relative `folder` starts from `base`.
 pub(super) fn check_record(
+    base: &Path,
     folder: Option<PathBuf>,
     days: Option<u32>,
     megabytes: Option<u32>,
@@ -63,10 +65,14 @@ pub(super) fn check_record(
         folder.is_some() || days.or(megabytes).is_none(),
         "`record-days` and `record-mb` need `record`, which names a folder"
     );
+    ensure!(
+        folder.as_ref().is_none_or(|path| !path.as_os_str().is_empty() && !path.starts_with("~")),
+        "`record` names a folder, such as \"calls\" beside this file; write out a `~` in full"
+    );
     ensure!(![days, megabytes].contains(&Some(0)), "`record-days` and `record-mb` are at least 1");
     let limits = Limits {
         days: days.unwrap_or(USUAL_LIMITS.days),
         megabytes: megabytes.unwrap_or(USUAL_LIMITS.megabytes),
     };
-    Ok(folder.map(|folder| RecordConfig { folder, limits }))
+    Ok(folder.map(|folder| RecordConfig { folder: base.join(folder), limits }))
 }

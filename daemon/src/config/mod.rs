@@ -112,19 +112,14 @@ impl Config {
                 1 + text.get(..channel.span().start).unwrap_or_default().matches('\n').count();
             ChannelConfig { line_number, has_console, ..channel.into_inner() }
         };
-        let [keyring, passphrase_file, record, chain, key] = [
-            file.keyring,
-            file.passphrase_file,
-            file.record,
-            file.console_certificate,
-            file.console_key,
-        ]
-        .map(|path| path.map(|path| folder.join(path)));
+        let [keyring, passphrase_file, chain, key] =
+            [file.keyring, file.passphrase_file, file.console_certificate, file.console_key]
+                .map(|path| path.map(|path| folder.join(path)));
         Ok(Self {
             socket: file.socket.map(|path| place_socket(folder, &path)),
             socket_group: file.socket_group,
             console: desk::check_console(file.console, file.console_host, [chain, key])?,
-            record: desk::check_record(record, file.record_days, file.record_mb)?,
+            record: desk::check_record(folder, file.record, file.record_days, file.record_mb)?,
             is_realtime: file.realtime.unwrap_or(true),
             ..Self::checked(
                 file.channel.into_iter().map(number).collect(),
@@ -263,6 +258,18 @@ mod tests {
             let error = format!("{:#}", Config::parse(&text, Path::new("")).err().unwrap());
             assert!(error.starts_with("line 5, channel `a`") && error.contains(words), "{error}");
         }
+    }
+
+    #[test]
+    fn a_record_s_folder_is_neither_blank_nor_under_a_tilde() {
+        let folder_of = |path: &str| {
+            let config = Config::parse(&format!("record = '{path}'{GOOD}"), Path::new("/etc"));
+            Some(config.ok()?.record?.folder)
+        };
+        assert_eq!(
+            ["", "~/calls", "calls"].map(folder_of),
+            [None, None, Some("/etc/calls".into())]
+        );
     }
 
     #[test]
