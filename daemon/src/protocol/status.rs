@@ -78,6 +78,8 @@ pub struct ChannelStatus {
     /// Those that nobody has acknowledged.
     pub emergencies: Vec<Emergency>,
     pub last_text: Option<Text>,
+    /// When that came.
+    pub last_text_unix_time: Option<u32>,
     /// The latest warning about the fleet or a message, for a minute.
     pub notice: Option<String>,
     pub levels: Paths<Level>,

@@ -4,7 +4,7 @@
 import { askAside, fromBase64 } from "./connection.js";
 import { allow, download, find, make, redraw, say } from "./elements.js";
 import { isReplaying, toggleReplay } from "./replay.js";
-import { isolated, sentence, who } from "./words.js";
+import { isolated, sentence, timeOf, who } from "./words.js";
 
 /** @typedef {import("./connection.js").Line} Line */
 
@@ -104,13 +104,10 @@ function what({ kind, direction, outcome, weak, text, words, erased, emergency, 
  */
 function cellsOf(entry) {
   const { unix_time, channel, operator, source_id, key, grade, snr_db, poor_signal, seconds } = entry;
-  const when = new Date(1000 * unix_time);
-  const isToday = when.toDateString() === new Date().toDateString();
-  const time = `${isToday ? "" : `${when.toLocaleDateString()} `}${when.toLocaleTimeString([], { hourCycle: "h23" })}`;
   const quality = [key, grade && `grade ${grade}`, snr_db !== null && `${snr_db} dB`, poor_signal && "poor path"];
   const caller = operator ?? (source_id === null ? "" : who(entry));
   const texts = [
-    time,
+    timeOf(unix_time),
     channel,
     caller,
     what(entry),

@@ -18,6 +18,16 @@ export const isolated = (text) => `\u2068${text.replace(/[\u202A-\u202E\u2066-\u
 export const sentence = (text) => text && `${text[0].toUpperCase()}${text.slice(1)}${text.endsWith(".") ? "" : "."}`;
 
 /**
+ * @param {number} unixTime
+ * @returns {string} With its date, unless that is today.
+ */
+export function timeOf(unixTime) {
+  const when = new Date(1000 * unixTime);
+  const isToday = when.toDateString() === new Date().toDateString();
+  return `${isToday ? "" : `${when.toLocaleDateString()} `}${when.toLocaleTimeString([], { hourCycle: "h23" })}`;
+}
+
+/**
  * @param {Line} caller An emergency, a text, an entry, or our own status.
  * @returns {string}
  */
@@ -96,7 +106,7 @@ export function notesOf(status) {
   const at = (level, texts) => texts.filter(Boolean).map((text) => ({ text, level }));
   return [
     ...at("warning", warnings),
-    ...at("message", [text && `Text from ${who(text)}: ${isolated(text.text)}`]),
+    ...at("message", [text && `${timeOf(status.last_text_unix_time)}, text from ${who(text)}: ${isolated(text.text)}`]),
     ...at("dim", [status.caution && sentence(status.caution), settingsOf(status)]),
   ];
 }

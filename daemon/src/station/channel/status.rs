@@ -111,6 +111,7 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         emergency: far_end.is_some_and(|call| call.emergency == Some(true)),
         emergencies: channel.courier.emergencies.open().cloned().collect(),
         last_text: channel.courier.texts.last_received.clone(),
+        last_text_unix_time: channel.courier.texts.last_received_unix_time,
         notice: channel.notice.as_ref().map(|(notice, _)| notice.clone()),
         levels: channel.meters.shown.combine(&panel.faders, |&peak, fader| Level {
             gain_db: fader.gain_db(),

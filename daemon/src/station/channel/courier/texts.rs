@@ -32,6 +32,7 @@ struct Outgoing {
 #[derive(Clone, Default)]
 pub struct Texts {
     pub last_received: Option<Text>,
+    pub last_received_unix_time: Option<u32>,
     waiting: VecDeque<(u32, Option<u16>, String)>,
     outgoing: Option<Outgoing>,
     last_id: u32,
@@ -128,6 +129,7 @@ impl Texts {
                 proved: *is_proved,
                 stale: *is_stale,
             };
+            self.last_received_unix_time = Some(desk.clock.unix_seconds);
             desk.tell(CrewEvent::TextReceived(self.last_received.insert(text).clone()));
             desk.news.cue(Cue::Text);
         }
