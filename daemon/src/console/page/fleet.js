@@ -141,6 +141,7 @@ export function showFleet(channels) {
     },
     (error) => {
       say(find(section, ".summary"), sentence(error.message));
+      say(find(section, ".outcome"), "");
       find(section, ".managing").hidden = true;
       redraw(rows, null, () => []);
     },

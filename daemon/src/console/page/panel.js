@@ -142,7 +142,8 @@ class Panel {
     if (!(await askInTurn({ text, yes: "Patch them" }))) return;
     await channel.connection?.ask(request).catch(async ({ message, cause }) => {
       if (!cause?.needs_confirmation || document.body.dataset.role !== "admin") return channel.complain(message);
-      const isConfirmed = await askInTurn({ text: sentence(message), yes: "Patch them anyway" });
+      const loss = sentence(message.replace(/; an admin must confirm that$/, ""));
+      const isConfirmed = await askInTurn({ text: loss, yes: "Patch them anyway" });
       if (isConfirmed) channel.order({ ...request, confirm: true, as_told: message });
     });
   }

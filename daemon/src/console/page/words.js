@@ -15,7 +15,7 @@ export const MAY_BE_KEYED = "⚠ May still be keyed: check the radio";
 export const isolated = (text) => `\u2068${text.replace(/[\u202A-\u202E\u2066-\u2069]/g, "")}\u2069`;
 
 /** @type {(text: string) => string} */
-export const sentence = (text) => text && `${text[0].toUpperCase()}${text.slice(1)}${text.endsWith(".") ? "" : "."}`;
+export const sentence = (text) => text && `${text[0].toUpperCase()}${text.slice(1)}${/[.?]$/.test(text) ? "" : "."}`;
 
 /**
  * @param {number} unixTime

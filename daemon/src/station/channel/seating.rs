@@ -10,7 +10,7 @@ use crate::tones::cues::Cue;
 use anyhow::{Result, ensure};
 use voxveil_engine::UnitId;
 
-const STALLED: &str = "the talker's browser has stalled, or gone";
+const STALLED: &str = "the talker's browser has stalled, gone or been signed out";
 
 impl Channel {
     pub fn attach(
