@@ -41,6 +41,10 @@ impl Seat {
     }
 
     /// A browser's port may still be opening, but cannot be lost without its client.
+    fn can_speak(&self, has_microphone: bool) -> bool {
+        has_microphone || self.is_browser()
+    }
+
     fn is_browser(&self) -> bool {
         self.guest.as_ref().is_some_and(|guest| guest.client.origin != Origin::Socket)
     }
@@ -185,7 +189,7 @@ impl Operators {
             seat.is_switch_on = presence.is_switch_on;
             seat.is_switch_overruled &= seat.is_switch_on;
             // The loss of the channel's own microphone stops the whole channel, and says why.
-            if !(presence.has_microphone || *place == OWN_SEAT || seat.is_browser()) {
+            if *place != OWN_SEAT && !seat.can_speak(presence.has_microphone) {
                 seat.holders.clear();
             }
         }
@@ -216,6 +220,10 @@ impl Operators {
     /// Of whoever has the floor, if they have one.
     pub fn talker_name(&self) -> Option<&str> {
         self.seats.get(&self.floor)?.guest.as_ref()?.client.name()
+    }
+
+    pub fn can_speak(&self, place: usize, has_microphone: bool) -> bool {
+        self.seats.get(&place).is_some_and(|seat| seat.can_speak(has_microphone))
     }
 
     pub fn is_browser(&self, place: usize) -> bool {

@@ -62,9 +62,7 @@ impl Channel {
             // Nobody may open a microphone in a room where they are not.
             let has_microphone = match seat {
                 OWN_SEAT => !matches!(client.origin, Origin::Invited(_)),
-                seat => {
-                    self.operators.is_browser(seat) || self.audio.microphone_ptt(seat).is_some()
-                }
+                seat => self.operators.can_speak(seat, self.audio.microphone_ptt(seat).is_some()),
             };
             ensure!(has_microphone, "your microphone is not running");
             self.operators.press(client.id, to, self.transmission.progress.is_busy)
