@@ -31,6 +31,7 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
     };
     let far_end = hearing.reception.call().filter(|_| reception != ReceptionState::Standby);
     let own_unit = callers.own_unit().filter(|_| channel.keys.is_in_fleet);
+    let (last_text, last_text_unix_time) = channel.courier.texts.last_received.clone().unzip();
     let mut lamps = lamps(channel);
     let weak_patch =
         channel.patch.weakened_to.map(|_| "its calls are patched onto a weaker channel");
@@ -110,8 +111,8 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         caller_text: hearing.reception.headline(callers),
         emergency: far_end.is_some_and(|call| call.emergency == Some(true)),
         emergencies: channel.courier.emergencies.open().cloned().collect(),
-        last_text: channel.courier.texts.last_received.clone(),
-        last_text_unix_time: channel.courier.texts.last_received_unix_time,
+        last_text,
+        last_text_unix_time,
         notice: channel.notice.as_ref().map(|(notice, _)| notice.clone()),
         levels: channel.meters.shown.combine(&panel.faders, |&peak, fader| Level {
             gain_db: fader.gain_db(),

@@ -31,8 +31,8 @@ struct Outgoing {
 
 #[derive(Clone, Default)]
 pub struct Texts {
-    pub last_received: Option<Text>,
-    pub last_received_unix_time: Option<u32>,
+    /// With the Unix time at which it came.
+    pub last_received: Option<(Text, u32)>,
     waiting: VecDeque<(u32, Option<u16>, String)>,
     outgoing: Option<Outgoing>,
     last_id: u32,
@@ -129,8 +129,8 @@ impl Texts {
                 proved: *is_proved,
                 stale: *is_stale,
             };
-            self.last_received_unix_time = Some(desk.clock.unix_seconds);
-            desk.tell(CrewEvent::TextReceived(self.last_received.insert(text).clone()));
+            self.last_received = Some((text.clone(), desk.clock.unix_seconds));
+            desk.tell(CrewEvent::TextReceived(text));
             desk.news.cue(Cue::Text);
         }
     }
