@@ -15,7 +15,7 @@ from rig import SPEECH, Daemon, Pulse, Radio, Sandbox, Terminal, channel, wait_f
 from test_fleet import station as fleet_station
 
 CONSOLE = 'console = "127.0.0.1:0"\nrecord = "calls"'
-SEALED = 'preset = "sealed"\nsettings.forbid-clear = false'
+SEALED = 'preset = "sealed"'
 WIDE = "codec=l16&rate=24000&buffer-ms=400"
 
 
@@ -284,7 +284,8 @@ def test_the_handset_fits_any_phone_either_way_up(sandbox: Sandbox, visit: Any) 
 
 def test_no_alarm_hides_behind_another(sandbox: Sandbox, visit: Any) -> None:
     names = ["Gates", "Medical"]
-    daemon = Daemon(sandbox, CONSOLE + "".join(radio_only(each, SEALED) for each in names))
+    may_be_clear = f"{SEALED}\nsettings.forbid-clear = false"
+    daemon = Daemon(sandbox, CONSOLE + "".join(radio_only(each, may_be_clear) for each in names))
     phone = visit(invite(sandbox, daemon, "Bob", "operator"), **PHONE)
     daemon.ask("clear", channel="Gates")
     for name in names:
