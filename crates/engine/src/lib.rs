@@ -35,6 +35,7 @@ mod setting_lists;
 mod setting_values;
 mod settings;
 mod signal_finder;
+mod speech_hold;
 mod squelch;
 mod stream;
 mod text;

@@ -1,15 +1,14 @@
 //! What is done to speech before a mode is given it: it is held, levelled and gated.
 
 use crate::bridge::FADE_SECONDS;
+use crate::speech_hold::SpeechHold;
+use voxveil_dsp::Leveller;
 use voxveil_dsp::level::Fade;
-use voxveil_dsp::{Leveller, Tape};
-use voxveil_mode_core::MAX_BLOCK;
 
 pub(crate) struct Microphone {
     pub uses_leveller: bool,
     /// Speech waits here while a console's tones are sent again.
-    held: Tape,
-    pub held_samples: i64,
+    pub hold: SpeechHold,
     /// It remembers the talker from one transmission to the next.
     leveller: Leveller,
     /// Shut between transmissions, and during clear ones.
@@ -22,8 +21,7 @@ impl Microphone {
         let fade_samples = (FADE_SECONDS * f64::from(speech_rate_hz)) as usize;
         Self {
             uses_leveller: false,
-            held: Tape::new(held_samples + MAX_BLOCK),
-            held_samples: held_samples as i64,
+            hold: SpeechHold::new(held_samples),
             leveller: Leveller::new(speech_rate_hz),
             gate: Fade::new(fade_samples, false),
             fade_samples: fade_samples as i64,
@@ -40,11 +38,7 @@ impl Microphone {
     }
 
     pub fn process(&mut self, speech: &mut [f32]) {
-        if self.held_samples > 0 {
-            let first = self.held.end() - self.held_samples;
-            self.held.push(speech);
-            speech.copy_from_slice(self.held.read(first, speech.len()));
-        }
+        self.hold.process(speech);
         if self.uses_leveller && !self.gate.is_shut() {
             self.leveller.process(speech);
         }

@@ -12,9 +12,10 @@ use crate::microphone::Microphone;
 use crate::mode::SendingEnd;
 use crate::push_to_talk::PushToTalk;
 use crate::sending_keys::SendingKeys;
+use crate::speech_hold::SpeechHold;
 use crate::tone_remote::channel_of;
 use crate::{Alarm, Event, Key, KeyChoice, Keyring};
-use voxveil_mode_core::{Report, Reports};
+use voxveil_mode_core::{MAX_LEAD_IN, Report, Reports};
 
 /// A finishing sender is asked this often, in speech samples, whether it has done.
 const POLL_SAMPLES: i64 = 8;
@@ -33,6 +34,7 @@ enum Phase {
     ClearCall,
     /// The speech up to the moment of release is on its way through the rate converter.
     Releasing,
+    /// The last of the speech is on its way through the hold.
     FadingOut,
     /// The sender is giving out what it holds, and its closing mark.
     Finishing,
@@ -55,6 +57,8 @@ const NEVER: i64 = i64::MAX;
 pub(crate) struct Sequencer {
     pub push_to_talk: PushToTalk,
     pub microphone: Microphone,
+    /// So that none of the speech falls in the lead-in.
+    hold: SpeechHold,
     pub keys: SendingKeys,
     pub sender: Box<dyn SendingEnd>,
     /// From the host's input to the sender's, in speech samples.
@@ -82,6 +86,7 @@ impl Sequencer {
         Self {
             push_to_talk: PushToTalk::new(rate_hz),
             microphone: Microphone::new(rate_hz, held_samples),
+            hold: SpeechHold::new(MAX_LEAD_IN),
             keys,
             sender,
             inbound_delay: converter_delay + held_samples as i64,
@@ -107,6 +112,7 @@ impl Sequencer {
             self.enter(Phase::Idle);
             self.push_to_talk.forget_console();
             self.microphone.cut_off();
+            self.hold.start(0);
             self.sender.discard_queued();
         }
     }
@@ -158,6 +164,7 @@ impl Sequencer {
             reports.event(self.now + speech.len() as i64 - 1, Event::RemoteFunction { hz });
         }
         self.microphone.process(speech);
+        self.hold.process(speech);
         if self.alarm().is_none()
             && let Err(alarm) = self.sender.process(speech, air)
         {
@@ -202,8 +209,8 @@ impl Sequencer {
             Starting if is_over => self.start_privately(reports),
             Clear if !is_pressed || !self.push_to_talk.wants_clear() => {
                 reports.push(self.now, Report::PassClear(false));
-                let Microphone { held_samples, fade_samples, .. } = self.microphone;
-                let latency = self.sender.timing().latency_samples as i64 + held_samples;
+                let Microphone { hold, fade_samples, .. } = &self.microphone;
+                let latency = self.sender.timing().latency_samples as i64 + hold.samples;
                 self.enter_for(Flushing, fade_samples + latency + FLUSH_SAMPLES);
             }
             // To finish it would send an outside vocoder's newer frames unencrypted too.
@@ -227,7 +234,7 @@ impl Sequencer {
             }
             Releasing if is_over => {
                 self.microphone.set_open(false);
-                self.enter_for(FadingOut, self.microphone.fade_samples);
+                self.enter_for(FadingOut, self.microphone.fade_samples + self.hold.samples);
             }
             FadingOut if is_over => {
                 self.sender.stop();
@@ -267,6 +274,7 @@ impl Sequencer {
         } else {
             Asker::Operator
         };
+        self.hold.start(0);
         self.unencrypted_for = self.sender.start_unencrypted().then_some(asker);
         if self.unencrypted_for.is_some() {
             self.microphone.set_open(true);
@@ -285,6 +293,7 @@ impl Sequencer {
         if self.push_to_talk.is_clear_asked_for() {
             reports.event(self.now, Event::ClearRefused);
         }
+        self.hold.start(self.sender.lead_in());
         let started = self
             .keys
             .begin()

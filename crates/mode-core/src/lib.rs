@@ -30,7 +30,7 @@ pub const MAX_BLOCK: usize = 1024;
 /// slip is a stretch of time that a jitter buffer or a sound card has dropped or put in.
 pub const MAX_SLIP: usize = 500;
 
-/// The longest that a sender holds speech for a lead-in, in speech samples: half a second.
+/// The longest lead-in, in speech samples: half a second.
 pub const MAX_LEAD_IN: usize = 4000;
 
 /// How far a listener on a file goes back for the start of a call, in speech samples: one period
@@ -71,6 +71,12 @@ pub trait Sender: Send {
     /// Begins a transmission at the next sample. Any earlier one is cut off.
     /// A keyed mode that is given no key stays silent.
     fn start(&mut self, call_key: Option<CallKey>) -> Result<(), Alarm>;
+
+    /// For how many samples the next transmission sends only its lead-in. It must be given silence
+    /// meanwhile, and must not be stopped.
+    fn lead_in(&self) -> usize {
+        0
+    }
 
     /// Begins a call that is **not encrypted**, if the mode has such calls, and says whether it has.
     fn start_unencrypted(&mut self) -> bool {

@@ -45,7 +45,7 @@ pub struct VsbSettings {
     pub system: u8,
     /// Whether version 1 is to stay under 3000 Hz. Version 2 always does.
     pub narrow: bool,
-    /// How many samples version 2 holds the speech, and repeats its burst, before the first period.
+    /// For how many samples version 2 repeats its burst before the first period.
     pub lead_in: usize,
 }
 
@@ -55,6 +55,8 @@ struct Transmission {
     schedule: Schedule,
     /// The air sample at which the first period starts.
     origin: i64,
+    /// The samples that it has been given, those of the lead-in among them.
+    now: i64,
     period: i64,
     period_energy: f32,
     burst_amplitude: f32,
@@ -64,7 +66,8 @@ struct Transmission {
     end: Option<i64>,
 }
 
-/// Scrambles speech. Every tape counts from the start of the transmission.
+/// Scrambles speech. The air's tape counts from the start of the transmission, and the others from
+/// the end of its lead-in.
 pub struct VsbSender {
     /// The hop rate takes effect at the next burst, and the rest at the next transmission.
     pub settings: VsbSettings,
@@ -88,7 +91,7 @@ impl VsbSender {
             settings,
             tone_filter: Cascade::new(iir::ctcss_stop(RATE_HZ)),
             compressor: Compressor::new(),
-            speech: tape(MAX_LEAD_IN),
+            speech: tape(0),
             interpolator: Interpolator::default(),
             squeezed: tape(0),
             inverter: LappedInverter::new(Job::Scramble),
@@ -191,12 +194,11 @@ impl Sender for VsbSender {
     fn start(&mut self, call_key: Option<CallKey>) -> Result<(), Alarm> {
         self.transmission = None;
         let Some(CallKey { key, id, nonce, .. }) = call_key else { return Ok(()) };
-        let VsbSettings { version, hopping, system, narrow, lead_in } = self.settings;
-        let (stage, narrow, origin, burst_amplitude) = match version {
-            Version::One => (Stage::Later, narrow, 0, FIRST_BURST_AMPLITUDE),
-            Version::Two => {
-                (Stage::Opening(0), false, lead_in as i64, SQRT_2 * compander::BURST_RMS)
-            }
+        let VsbSettings { version, hopping, system, narrow, .. } = self.settings;
+        let origin = self.lead_in() as i64;
+        let (stage, narrow, burst_amplitude) = match version {
+            Version::One => (Stage::Later, narrow, FIRST_BURST_AMPLITUDE),
+            Version::Two => (Stage::Opening(0), false, SQRT_2 * compander::BURST_RMS),
         };
         let header =
             Header { version, stage, narrow, hopping: Some(hopping), system, key_id: id, time: 0 };
@@ -212,6 +214,7 @@ impl Sender for VsbSender {
             cipher: version.cipher(key)?,
             schedule: Schedule::new(header),
             origin,
+            now: 0,
             period: 0,
             period_energy: 0.0,
             burst_amplitude,
@@ -225,6 +228,10 @@ impl Sender for VsbSender {
         self.begin_period(&mut call, header)?;
         self.transmission = Some(call);
         Ok(())
+    }
+
+    fn lead_in(&self) -> usize {
+        if self.settings.version == Version::Two { self.settings.lead_in } else { 0 }
     }
 
     fn stop(&mut self) {
@@ -243,13 +250,16 @@ impl Sender for VsbSender {
             air.fill(0.0);
             return Ok(());
         };
+        let lead_in_left = (call.origin - call.now).max(0) as usize;
+        call.now += speech.len() as i64;
+        let speech = speech.get(lead_in_left..).unwrap_or_default();
         let filtered = self.speech.grow(speech.len());
         self.tone_filter.filter(speech, filtered);
         if call.version == Version::Two {
             self.compressor.process(filtered);
         }
 
-        let end = self.speech.end() - LATENCY as i64;
+        let end = call.now - LATENCY as i64;
         self.render(&mut call, end)?;
         air.copy_from_slice(self.air.read(end - air.len() as i64, air.len()));
         if call.version == Version::Two {

@@ -7,8 +7,7 @@ use super::header::{Header, Masks};
 use super::{SLOT_SYMBOLS, SLOTS, SUPERFRAME, SUPERFRAME_SYMBOLS, TRAINING, slot};
 use crate::vocoder::Talker;
 use voxveil_crypto::{Alarm, Iv, Key};
-use voxveil_dsp::Tape;
-use voxveil_mode_core::{CallKey, KeyRef, MAX_BLOCK, MAX_LEAD_IN, SPEECH_RATE_HZ, Sender, Timing};
+use voxveil_mode_core::{CallKey, KeyRef, MAX_BLOCK, SPEECH_RATE_HZ, Sender, Timing};
 use voxveil_modem::bits::pn9;
 use voxveil_modem::qpsk::{Modulator, SAMPLES_PER_SYMBOL, symbols_of};
 
@@ -22,7 +21,7 @@ const CLOSING_MARKS: usize = 2;
 pub struct ModemSettings {
     /// Whether to send half the speech bits, with error correction.
     pub is_robust: bool,
-    /// How many samples the speech is held while the far radio opens.
+    /// How many samples come before the speech, while the far radio opens.
     pub lead_in: usize,
 }
 
@@ -31,11 +30,9 @@ struct Transmission {
     header: Header,
     /// The superframe's keystream and its next slot; `None` if an opening is due.
     superframe: Option<(Masks, usize)>,
-    lead_in: i64,
     /// The part of the lead-in that comes before the first opening.
     filler: i64,
-    /// The sample at which the held speech runs out.
-    speech_end: Option<i64>,
+    now: i64,
     closing_marks_left: usize,
 }
 
@@ -43,8 +40,6 @@ struct Transmission {
 pub struct ModemSender {
     /// They take effect at the next transmission.
     pub settings: ModemSettings,
-    /// It counts from the start of the transmission.
-    held: Tape,
     talker: Talker,
     modulator: Modulator,
     transmission: Option<Transmission>,
@@ -55,7 +50,6 @@ impl ModemSender {
     pub fn new(settings: ModemSettings, talker: Talker) -> Self {
         Self {
             settings,
-            held: Tape::new(MAX_LEAD_IN + MAX_BLOCK),
             talker,
             modulator: Modulator::new(AMPLITUDE, MAX_BLOCK + SUPERFRAME),
             transmission: None,
@@ -65,20 +59,6 @@ impl ModemSender {
     /// The last slot of a superframe must be spoken before it starts to go out.
     fn latency(&self) -> usize {
         SLOT_SYMBOLS * SAMPLES_PER_SYMBOL + self.talker.slack()
-    }
-
-    /// Passes the held speech to the vocoder, up to the present.
-    fn release(&mut self, call: &mut Transmission, mut from: i64) {
-        let now = self.held.end();
-        from = from.max(call.filler).min(now);
-        let stop = call.speech_end.take_if(|end| *end <= now).map(|end| end.max(from));
-        let held = |from: i64, to: i64| self.held.read(from - call.lead_in, (to - from) as usize);
-        if let Some(stop) = stop {
-            self.talker.push(held(from, stop));
-            self.talker.stop();
-            from = stop;
-        }
-        self.talker.push(held(from, now));
     }
 
     /// Adds the opening of a superframe if one is due, or else a slot.
@@ -117,7 +97,6 @@ impl Sender for ModemSender {
         let Some(CallKey { key, id, nonce, .. }) = call_key else { return Ok(()) };
         let ModemSettings { is_robust, lead_in } = self.settings;
         let header = Header { is_robust, key: KeyRef { cipher: key.cipher(), id }, iv: Iv(nonce) };
-        self.held.restart(0);
         self.talker.start(header.codec());
 
         let filler_symbols = lead_in % SUPERFRAME / SAMPLES_PER_SYMBOL;
@@ -129,18 +108,19 @@ impl Sender for ModemSender {
             key: key.clone(),
             header,
             superframe: None,
-            lead_in: lead_in as i64,
             filler: (filler_symbols * SAMPLES_PER_SYMBOL) as i64,
-            speech_end: None,
+            now: 0,
             closing_marks_left: CLOSING_MARKS,
         });
         Ok(())
     }
 
+    fn lead_in(&self) -> usize {
+        self.settings.lead_in
+    }
+
     fn stop(&mut self) {
-        if let Some(call) = &mut self.transmission {
-            call.speech_end = Some(self.held.end() + call.lead_in);
-        }
+        self.talker.stop();
     }
 
     fn is_busy(&self) -> bool {
@@ -156,10 +136,10 @@ impl Sender for ModemSender {
             air.fill(0.0);
             return Ok(());
         };
-        let before = self.held.end();
-        self.held.push(speech);
-        self.release(&mut call, before);
-        let end = self.held.end() - self.latency() as i64;
+        let filler_left = (call.filler - call.now).max(0) as usize;
+        self.talker.push(speech.get(filler_left..).unwrap_or_default());
+        call.now += speech.len() as i64;
+        let end = call.now - self.latency() as i64;
         while call.closing_marks_left > 0 && self.modulator.shaper.ready_until() < end {
             self.send_next(&mut call)?;
         }

@@ -25,7 +25,7 @@ const MOST_SLOTS: i64 = (MOST_CYCLES as i64 - 1000) * CYCLE_SLOTS as i64;
 pub struct SealedSettings {
     /// The rate.
     pub grade: Grade,
-    /// How many samples the speech is held while the far radio opens.
+    /// How many samples of openings are added, while the far radio opens.
     pub lead_in: usize,
     /// Its time is filled in for each call.
     pub identity: Identity,
@@ -37,6 +37,8 @@ struct Transmission {
     seal: Seal,
     /// The symbols that are still to come before slot 0.
     opening_symbols: usize,
+    /// The sample at which the lead-in is over.
+    speech_from: i64,
     /// The number of the slot that is going out; then it and the next two, with what frames have put in them.
     slot: i64,
     slots: [Slot; 3],
@@ -135,7 +137,7 @@ impl Sender for SealedSender {
     fn start(&mut self, call_key: Option<CallKey>) -> Result<(), Alarm> {
         self.transmission = None;
         let Some(CallKey { key, id, nonce, unix_seconds, unit }) = call_key else { return Ok(()) };
-        let SealedSettings { grade, lead_in, identity } = self.settings;
+        let SealedSettings { grade, identity, .. } = self.settings;
         self.parcel.clear();
         std::mem::swap(&mut self.parcel, &mut self.queued);
         let kind = match self.parcel.message() {
@@ -152,11 +154,14 @@ impl Sender for SealedSender {
             label.begin(key, Identity { source_id, unix_seconds, ..identity }, nonce)?
         };
         self.modulator.restart();
+        self.voice.start(grade);
+        let first_frame_at = self.lead_in() + self.voice.first_frame_wait(grade);
         self.transmission = Some(Transmission {
             label,
             body,
             seal,
-            opening_symbols: qam::symbols_in(self.voice.start(grade, lead_in) + qam::SLOT / 2),
+            opening_symbols: qam::symbols_in(first_frame_at + qam::SLOT / 2),
+            speech_from: self.lead_in() as i64,
             slot: -1,
             slots: [-1, 0, 1].map(|number| Header::slot(body, number)),
             is_second_half: true,
@@ -164,6 +169,12 @@ impl Sender for SealedSender {
             now: 0,
         });
         Ok(())
+    }
+
+    /// The time that `weak` takes over its longer frames serves as lead-in too.
+    fn lead_in(&self) -> usize {
+        let SealedSettings { grade, lead_in, .. } = self.settings;
+        lead_in.saturating_sub(self.voice.first_frame_wait(grade) - qam::SLOT)
     }
 
     fn discard_queued(&mut self) {
@@ -194,7 +205,8 @@ impl Sender for SealedSender {
             return Ok(());
         };
         if call.label.kind == Kind::Speech {
-            self.voice.push(speech);
+            let lead_in_left = (call.speech_from - call.now).max(0) as usize;
+            self.voice.push(speech.get(lead_in_left..).unwrap_or_default());
         }
         let end = call.now + air.len() as i64;
         while call.last_slot.is_none_or(|last| call.slot <= last)

@@ -6,14 +6,14 @@ use std::collections::VecDeque;
 use voxveil_crypto::TAG_BYTES;
 use voxveil_dsp::Tape;
 use voxveil_dsp::dtmf::Detector;
-use voxveil_mode_core::{Grade, MAX_BLOCK, MAX_LEAD_IN};
+use voxveil_mode_core::{Grade, MAX_BLOCK};
 use voxveil_modem::qam::SLOT;
 
 /// Each of `weak`'s frames has three of Codec2's slots.
 pub const CODEC2_SLOT_BYTES: usize = 16;
 
 pub struct Voice {
-    /// It counts from the start of the transmission.
+    /// It counts from the end of the lead-in.
     held: Tape,
     detector: Detector,
     silk: Box<silk::Encoder>,
@@ -21,7 +21,6 @@ pub struct Voice {
     /// The text that is ready. Codec2's part of it is with the talker.
     ready: VecDeque<u8>,
     grade: Grade,
-    held_samples: usize,
     stretches_coded: i64,
     /// The sample by which the last of the speech is through the vocoder.
     end: Option<i64>,
@@ -31,13 +30,12 @@ impl Voice {
     pub fn new(talker: Talker) -> Self {
         let most_waiting = (talker.slack() + MAX_BLOCK) / SLOT + 4;
         Self {
-            held: Tape::new(MAX_LEAD_IN + SLOT + MAX_BLOCK),
+            held: Tape::new(SLOT + MAX_BLOCK),
             detector: Detector::default(),
             silk: Box::default(),
             talker,
             ready: VecDeque::with_capacity(most_waiting * MOST_FRAME_BYTES),
             grade: Grade::Normal,
-            held_samples: 0,
             stretches_coded: 0,
             end: None,
         }
@@ -47,8 +45,13 @@ impl Voice {
         self.talker.set_rendering(is_rendering);
     }
 
-    /// Forgets any earlier speech, and gives the samples until the first frame is ready.
-    pub fn start(&mut self, grade: Grade, lead_in: usize) -> usize {
+    /// The samples of speech that it takes before a frame is ready.
+    pub fn first_frame_wait(&self, grade: Grade) -> usize {
+        if grade == Grade::Weak { 2 * SLOT + self.talker.slack() } else { SLOT }
+    }
+
+    /// Forgets any earlier speech.
+    pub fn start(&mut self, grade: Grade) {
         self.held.restart(0);
         self.detector.reset();
         *self.silk = silk::Encoder::default();
@@ -56,10 +59,6 @@ impl Voice {
         self.ready.clear();
         self.grade = grade;
         (self.stretches_coded, self.end) = (0, None);
-        // The time that `weak` takes over its longer frames serves as lead-in too.
-        let longer = if grade == Grade::Weak { SLOT + self.talker.slack() } else { 0 };
-        self.held_samples = lead_in.saturating_sub(longer);
-        self.held_samples + longer + SLOT
     }
 
     pub fn stop(&mut self) {
@@ -68,8 +67,7 @@ impl Voice {
 
     pub fn push(&mut self, speech: &[f32]) {
         self.held.push(speech);
-        let wait = (self.held_samples + SLOT) as i64;
-        while self.held.end() >= self.stretches_coded * SLOT as i64 + wait
+        while self.held.end() >= (self.stretches_coded + 1) * SLOT as i64
             && self.has_frame(self.stretches_coded as u64 / rate_of(self.grade).slots() as u64)
         {
             self.code_stretch(self.stretches_coded * SLOT as i64);
