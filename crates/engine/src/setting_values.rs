@@ -70,8 +70,8 @@ bounded!(
     AirVersion(u8), 1..=2, "version 1 or 2", default 1
 );
 bounded!(
-    /// How long speech is held at the start of a transmission, 0 to 500 ms.
-    LeadInMs(u16), 0..=500, "a lead-in from 0 to 500 ms", default 0
+    /// How long speech is held at the start of a transmission, 0 to 1500 ms.
+    LeadInMs(u16), 0..=1500, "a lead-in from 0 to 1500 ms", default 0
 );
 bounded!(
     /// A gain, -40 to 40 dB.

@@ -157,7 +157,7 @@ settings! {
     Grade => grade: GradeChoice, "grade", "GRADE";
     /// Half the speech bits, with error correction, for weak signals
     Robust => robust: bool, "robust", switch;
-    /// Hold the speech this long while the far radio's squelch opens, 0 to 500 (default 0)
+    /// Hold the speech this long while the far radio's squelch opens, 0 to 1500, or to 500 in vsb (default 0)
     LeadInMs => lead_in_ms: LeadInMs, "lead-in-ms", "MS";
     /// NXDN's speed: 4800 (the default) or 9600
     BitRate => bit_rate: BitRate, "bit-rate", "BPS";

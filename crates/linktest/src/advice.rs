@@ -4,7 +4,7 @@ use crate::hazard::Hazard;
 use crate::report::Report;
 
 pub(crate) const ANALOG_PRESET: &str = "radio";
-/// The longest that there can be, and what the `radio` presets have.
+/// The longest that every mode takes, and what the `radio` presets have.
 const MOST_LEAD_IN_MS: f64 = 500.0;
 const PRESETS_LEAD_IN_MS: f64 = 480.0;
 /// A lead-in must cover the lost start, and the daemon's usual lead time, and leave a whole burst.
@@ -76,8 +76,9 @@ impl Report {
                 .into(),
             Hazard::LostStart if self.lost_start_ms + LEAD_IN_MARGIN_MS > MOST_LEAD_IN_MS => {
                 format!(
-                    "A late squelch loses more of the start than a lead-in can cover. Turn tone squelch \
-                 off, or in the sender's [channel.ptt] set lead-ms = {:.0}.",
+                    "A late squelch loses more of the start than the lead-in below can cover. Turn tone \
+                 squelch off, or use `sealed`, whose stations lengthen it to 1500 ms by themselves, or in \
+                 the sender's [channel.ptt] set lead-ms = {:.0}.",
                     self.lost_start_ms + LEAD_IN_MARGIN_MS + MOST_LEAD_IN_MS
                 )
             }

@@ -30,8 +30,8 @@ pub const MAX_BLOCK: usize = 1024;
 /// slip is a stretch of time that a jitter buffer or a sound card has dropped or put in.
 pub const MAX_SLIP: usize = 500;
 
-/// The longest lead-in, in speech samples: half a second.
-pub const MAX_LEAD_IN: usize = 4000;
+/// The longest lead-in, in speech samples: 1.5 s.
+pub const MAX_LEAD_IN: usize = 12_000;
 
 /// How far a listener on a file goes back for the start of a call, in speech samples: one period
 /// of rolling code, and time to make sense of it.

@@ -25,6 +25,8 @@ const NO_TIME_OUT: i32 = 0;
 pub const NO_TONE_DECIHERTZ: i32 = decihertz(*CtcssHz::RANGE.start()) - 1;
 /// A new plugin scrambles at once, with no keyring.
 const FIRST_CODE: i32 = 1;
+/// Less than the setting takes. A host's automation is a share of the range, so that cannot change.
+const MOST_LEAD_IN_MS: i32 = 500;
 
 pub const fn decihertz(hz: f32) -> i32 {
     (10.0 * hz).round() as i32
@@ -254,7 +256,7 @@ impl Parameters {
             receive_address: address("Listen for"),
             tone_remote: switch(Setting::ToneRemote, "Tone remote"),
             air_version: number_of!(AirVersion, Setting::AirVersion, "Air version"),
-            lead_in: number_of!(LeadInMs, Setting::LeadInMs, "Lead-in").with_unit(" ms"),
+            lead_in: number(Setting::LeadInMs, "Lead-in", 0, 0, MOST_LEAD_IN_MS).with_unit(" ms"),
             auto_level: switch_at(Setting::AutoLevel, "Auto level", is_sealed),
             squelch: switch_at(Setting::Squelch, "Squelch", is_sealed),
             // A policy that a lane of automation could lift would be none.

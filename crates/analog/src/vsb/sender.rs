@@ -24,7 +24,7 @@ use voxveil_dsp::fir::dot;
 use voxveil_dsp::iir::{self, Cascade};
 use voxveil_dsp::level::Fade;
 use voxveil_dsp::{Clock, Interpolator, Tape};
-use voxveil_mode_core::{CallKey, MAX_BLOCK, MAX_LEAD_IN, SPEECH_RATE_HZ, Sender, Timing};
+use voxveil_mode_core::{CallKey, MAX_BLOCK, SPEECH_RATE_HZ, Sender, Timing};
 
 const LATENCY: usize = LOOKAHEAD + Interpolator::REACH + 2;
 /// Version 1 uses this until the speech level is known.
@@ -47,6 +47,11 @@ pub struct VsbSettings {
     pub narrow: bool,
     /// For how many samples version 2 repeats its burst before the first period.
     pub lead_in: usize,
+}
+
+impl VsbSettings {
+    /// Half a second. A header has too few bits to count the bursts of much more.
+    pub const MOST_LEAD_IN: usize = 4000;
 }
 
 struct Transmission {
@@ -97,7 +102,7 @@ impl VsbSender {
             inverter: LappedInverter::new(Job::Scramble),
             bursts: BurstMaker::new(),
             pilot: PilotSender::new(),
-            air: tape(MAX_LEAD_IN + burst::MOST_SAMPLES),
+            air: tape(VsbSettings::MOST_LEAD_IN + burst::MOST_SAMPLES),
             transmission: None,
         }
     }

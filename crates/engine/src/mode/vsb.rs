@@ -68,6 +68,11 @@ fn resolve_to_send(settings: &Settings) -> Result<VsbSettings, Error> {
 fn resolve(settings: &Settings) -> Result<VsbSettings, Error> {
     let lead_in = settings.lead_in_ms.unwrap_or_default().speech_samples();
     let version = match settings.air_version.unwrap_or_default().get() {
+        2 if lead_in > VsbSettings::MOST_LEAD_IN => {
+            return Err(Error::Settings(
+                "lead-in-ms is at most 500 in vsb mode; sealed and digital take up to 1500",
+            ));
+        }
         2 => Version::Two,
         _ if lead_in == 0 => Version::One,
         _ => {

@@ -2,7 +2,7 @@
 
 use crate::link::*;
 use voxveil_dsp::level::peak;
-use voxveil_engine::{Event, Settings};
+use voxveil_engine::{Event, Keyring, Receiver, Settings, Stream};
 use voxveil_lab::{Scene, Spectrum, best_delay, envelope_match};
 
 const PRESETS: [&str; 3] = ["radio", "radio-digital", "radio-robust"];
@@ -39,6 +39,19 @@ fn a_short_call_arrives_from_its_first_word_in_every_scene() {
             }
         }
     }
+}
+
+#[test]
+fn a_long_lead_in_wakes_a_receiver_that_sleeps_but_rolling_code_refuses_one() {
+    let speech = &speech()[at(0.3)..at(2.5)];
+    for mode in ["mode = 'sealed'", "mode = 'digital'"] {
+        let link = Link::new(&format!("{mode}; lead-in-ms = 1500"));
+        let heard = link.receive(&through(Scene::Saver, &link.send(speech))).0;
+        assert!(match_at(&speech[..at(0.6)], &heard, Scene::IDLE_SECONDS + 1.5) > 0.75, "{mode}");
+    }
+    let settings = Settings::from_toml("code = 1\nair-version = 2\nlead-in-ms = 510").unwrap();
+    let built = Receiver::new(&settings, &Keyring::default(), Stream::offline(RATE_HZ));
+    assert!(built.unwrap_err().to_string().contains("at most 500"));
 }
 
 #[test]

@@ -146,7 +146,7 @@ fn the_first_and_last_syllables_are_kept_and_the_modem_is_never_heard() {
 fn a_call_of_any_length_and_lead_in_closes_cleanly() {
     let mut random = fastrand::Rng::with_seed(1);
     for (grade, ..) in GRADES.into_iter().cycle().take(48) {
-        let link = Link::new(&format!("grade = '{grade}'; lead-in-ms = {}", random.u16(..=500)));
+        let link = Link::new(&format!("grade = '{grade}'; lead-in-ms = {}", random.u16(..=1500)));
         let air = link.send(&vec![0.0; random.usize(1..at(0.9))]);
         let (heard, events) = sealed().receive(&[air, vec![0.0; at(2.0)]].concat());
         assert_eq!(story(&events), "S.", "{:?}", link.settings);
