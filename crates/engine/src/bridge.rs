@@ -60,6 +60,11 @@ impl Bridge {
         host_samples as f64 / self.host_to_speech.step()
     }
 
+    /// As many as last for so many speech samples, or just longer.
+    pub fn host_samples_in(&self, speech_samples: i64) -> usize {
+        (speech_samples as f64 * self.host_to_speech.step()).ceil() as usize
+    }
+
     /// The host sample with which a speech sample falls due.
     pub fn host_sample(&self, speech_sample: i64) -> i64 {
         self.host_to_speech.input_for(speech_sample)

@@ -15,6 +15,7 @@ use crate::sending_keys::SendingKeys;
 use crate::speech_hold::SpeechHold;
 use crate::tone_remote::channel_of;
 use crate::{Alarm, Event, Key, KeyChoice, Keyring};
+use std::ops::Range;
 use voxveil_mode_core::{MAX_LEAD_IN, Report, Reports};
 
 /// A finishing sender is asked this often, in speech samples, whether it has done.
@@ -59,6 +60,10 @@ pub(crate) struct Sequencer {
     pub microphone: Microphone,
     /// So that none of the speech falls in the lead-in.
     hold: SpeechHold,
+    /// Whether the caller keeps its speech back instead, and gives silence for the lead-in.
+    pub is_held_by_caller: bool,
+    /// The speech samples of the last transmission's lead-in.
+    pub lead_in: Range<i64>,
     pub keys: SendingKeys,
     pub sender: Box<dyn SendingEnd>,
     /// From the host's input to the sender's, in speech samples.
@@ -87,6 +92,8 @@ impl Sequencer {
             push_to_talk: PushToTalk::new(rate_hz),
             microphone: Microphone::new(rate_hz, held_samples),
             hold: SpeechHold::new(MAX_LEAD_IN),
+            is_held_by_caller: false,
+            lead_in: 0..0,
             keys,
             sender,
             inbound_delay: converter_delay + held_samples as i64,
@@ -136,6 +143,19 @@ impl Sequencer {
 
     pub fn is_on_air(&self) -> bool {
         !matches!(self.phase, Phase::Idle | Phase::Refused | Phase::Alarmed(_))
+    }
+
+    /// How many speech samples of silence are still to be put in, by a caller that holds its speech.
+    pub fn lead_in_left(&self) -> i64 {
+        let end = match self.phase {
+            _ if !self.is_held_by_caller => return 0,
+            Phase::Starting if !self.push_to_talk.wants_clear() => {
+                self.phase_end + self.sender.lead_in() as i64
+            }
+            Phase::Private => self.lead_in.end,
+            _ => return 0,
+        };
+        (end - self.now - self.inbound_delay).max(0)
     }
 
     /// Gives the start of `buffer`, filled with the signal for `speech`.
@@ -267,6 +287,11 @@ impl Sequencer {
         }
     }
 
+    fn begin_lead_in(&mut self, samples: usize) {
+        self.lead_in = self.now..self.now + samples as i64;
+        self.hold.start(if self.is_held_by_caller { 0 } else { samples });
+    }
+
     fn start_in_the_clear(&mut self, reports: &mut Reports) {
         self.is_outdated = false;
         let asker = if self.push_to_talk.console_request().is_some() {
@@ -274,7 +299,7 @@ impl Sequencer {
         } else {
             Asker::Operator
         };
-        self.hold.start(0);
+        self.begin_lead_in(0);
         self.unencrypted_for = self.sender.start_unencrypted().then_some(asker);
         if self.unencrypted_for.is_some() {
             self.microphone.set_open(true);
@@ -293,7 +318,7 @@ impl Sequencer {
         if self.push_to_talk.is_clear_asked_for() {
             reports.event(self.now, Event::ClearRefused);
         }
-        self.hold.start(self.sender.lead_in());
+        self.begin_lead_in(self.sender.lead_in());
         let started = self
             .keys
             .begin()

@@ -197,6 +197,25 @@ impl Transmitter {
         self.sequencer.set_pressed(is_pressed);
     }
 
+    /// Stops it holding speech for a lead-in, which delays a whole transmission. The caller must then
+    /// put [`lead_in_left`](Self::lead_in_left) samples of silence ahead of each block.
+    #[doc(hidden)]
+    pub fn leave_lead_in_to_caller(&mut self) {
+        self.sequencer.is_held_by_caller = true;
+    }
+
+    /// How much of the next input would fall in a lead-in, and be lost.
+    #[doc(hidden)]
+    pub fn lead_in_left(&self) -> usize {
+        self.bridge.host_samples_in(self.sequencer.lead_in_left())
+    }
+
+    /// How much of the last transmission's start is lead-in.
+    #[doc(hidden)]
+    pub fn lead_in_samples(&self) -> usize {
+        self.bridge.host_samples_in(self.sequencer.lead_in.end - self.sequencer.lead_in.start)
+    }
+
     /// Closes any private transmission. If push-to-talk is still pressed, another follows it, under the
     /// key and the address that are then chosen.
     #[doc(hidden)]

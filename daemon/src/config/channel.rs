@@ -118,6 +118,8 @@ pub struct ChannelConfig {
     pub outputs_are_fixed: bool,
     pub half_duplex: bool,
     pub busy_lockout: bool,
+    /// Whether pauses are shortened, to win back the wait at a call's start. They are by default.
+    pub catch_up: Option<bool>,
     pub gain: Gains,
     /// Whether the speaker gives cues.
     pub tones: bool,
@@ -344,6 +346,16 @@ impl ChannelConfig {
         Ok(())
     }
 
+    /// A console's tones must not be cut, a `loop` keeps time, and frames have no pauses to find.
+    pub fn catches_up(&self) -> bool {
+        self.catch_up != Some(false) && !self.is_line() && self.frames.is_none()
+    }
+
+    /// Whether its microphone is a line that is never free for another.
+    fn is_line(&self) -> bool {
+        self.settings.tone_remote == Some(true) || self.talk.is_endless
+    }
+
     pub fn is_sealed(&self) -> bool {
         self.settings.effective_mode() == Mode::Sealed
     }
@@ -415,8 +427,7 @@ impl ChannelConfig {
             return Err(Refusal::NoMicrophones);
         }
         // Tones in a microphone's audio could ask for clear speech.
-        let is_a_line = self.settings.tone_remote == Some(true) || self.talk.is_endless;
-        if is_a_line { Err(Refusal::IsLine) } else { Ok(()) }
+        if self.is_line() { Err(Refusal::IsLine) } else { Ok(()) }
     }
 
     pub fn plays_speech(&self) -> bool {

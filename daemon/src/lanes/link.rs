@@ -16,7 +16,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use triple_buffer::{Input, Output, triple_buffer};
 use voxveil_engine::data::{Packet, ShortData};
-use voxveil_engine::{Call, Event, FrameReader, FrameWriter, Keyring, Message, Played, Settings};
+use voxveil_engine::{
+    Call, Event, FrameReader, FrameWriter, Keyring, LeadInMs, Message, Played, Settings,
+};
 use voxveil_fleet::{MOST_PACKET_BYTES, Rejection};
 use voxveil_front_end::{Borrower, Lender, shuttle};
 
@@ -29,6 +31,8 @@ pub const PATCH_SEAT: usize = MOST_OPERATORS;
 pub const SEATS: usize = PATCH_SEAT + 1;
 /// The longest that a radio may take to acknowledge being keyed. Its signal is held meanwhile.
 pub const MOST_ACKNOWLEDGING: Duration = Duration::from_secs(6);
+/// With a little for rounding.
+pub const MOST_LEAD_IN: Duration = Duration::from_millis(*LeadInMs::RANGE.end() as u64 + 10);
 const MOST_WAITING_ORDERS: usize = 16;
 const MOST_WAITING_EVENTS: usize = 64;
 

@@ -1,7 +1,7 @@
 //! What runs in the ports' callbacks: a channel's two lanes, and the cords that join other ports to them.
 //!
 //! ```text
-//! sending     microphones, sites ═cords═→ transmitter, voter → held for the radio → radio out
+//! sending     microphones, sites ═cords═→ catching up, transmitter, voter → held for the radio → radio out
 //! receiving   radio in → receiver → carrier gate ═cords═→ + cues → speakers
 //! ```
 //!
@@ -11,11 +11,13 @@
 //! Building may allocate and wait. Running may not: the station reaches a lane only through a
 //! wait-free [`link`] and the [`Panel`].
 
+mod catch_up;
 pub mod cord;
 mod elastic;
 pub mod link;
 mod origin;
 mod panel;
+mod pause_detector;
 mod radio_feed;
 mod radio_input;
 mod radio_lane;

@@ -1,18 +1,20 @@
 //! The callback that feeds a radio.
 //!
 //! A transmission starts the moment that it is asked for, and its signal is held here until the radio
-//! has acknowledged and its lead time has passed. So no word is lost, however slow the rig, and the
-//! radio stays keyed for that much longer at the end.
+//! has acknowledged and its lead time has passed. So no word is lost, however slow the rig. What is
+//! held is how far the call runs behind its talker, until that is [caught up](super::catch_up).
 
-use super::link::{Clip, Command, FeedLink, MOST_ACKNOWLEDGING, Order, Progress, PttState};
-use super::origin::{Activity, Origin};
+use super::link::{
+    Clip, Command, FeedLink, MOST_ACKNOWLEDGING, MOST_LEAD_IN, Order, Progress, PttState,
+};
+use super::origin::{Activity, Origin, Turn};
 use crate::config::ChannelConfig;
 use crate::port::{MAX_FRAMES, Ptt, Timing};
 use ringbuf::traits::{Consumer, Producer};
 use std::collections::VecDeque;
 use std::time::Duration;
+use voxveil_engine::Event;
 use voxveil_engine::data::ShortData;
-use voxveil_engine::{Event, Setting};
 
 /// A station that is silent for this long has hung. A radio that keys itself has no other guard.
 const LEASE: Duration = Duration::from_millis(1500);
@@ -29,9 +31,8 @@ pub struct RadioFeed {
     origin: Origin,
     link: FeedLink,
     held: VecDeque<f32>,
-    /// The lead time in samples; and what is left of it once a private call's lead-in has filled some.
+    /// In samples, as is the next.
     lead: usize,
-    private_lead: usize,
     lease: usize,
     /// The last command that was read, and the samples since its heartbeat came.
     obeyed: Command,
@@ -54,17 +55,15 @@ impl RadioFeed {
     pub fn new(origin: Origin, channel: &ChannelConfig, timing: Timing, link: FeedLink) -> Self {
         let samples_in = |ms: u16| timing.samples_in(Duration::from_millis(ms.into()));
         let lead = if channel.talk.is_endless { 0 } else { samples_in(channel.ptt.lead_ms) };
-        let has_lead_in =
-            channel.sites.is_empty() && channel.settings.effective_mode().has(Setting::LeadInMs);
-        let lead_in_ms = channel.settings.lead_in_ms.filter(|_| has_lead_in).unwrap_or_default();
         // With no key line there is only the station to wait for.
         let waiting = if channel.wiring.ptt_line.is_some() { MOST_ACKNOWLEDGING } else { LEASE };
         Self {
             origin,
             link,
-            held: VecDeque::with_capacity(timing.samples_in(waiting) + lead + 2 * MAX_FRAMES),
+            held: VecDeque::with_capacity(
+                timing.samples_in(waiting + MOST_LEAD_IN) + lead + 2 * MAX_FRAMES,
+            ),
             lead,
-            private_lead: lead.saturating_sub(samples_in(lead_in_ms.get())),
             lease: timing.samples_in(LEASE),
             obeyed: Command::default(),
             samples_since_heartbeat: 0,
@@ -80,9 +79,21 @@ impl RadioFeed {
 
     pub fn fill(&mut self, output: &mut [f32], now_seconds: f64) -> Ptt {
         let command = self.take_command(output.len());
-        let (activity, has_clear) = self.make_signal(output, command, now_seconds);
+        let is_radio_ready = self.is_radio_ready(command);
+        let turn = Turn {
+            command,
+            may_start: self.clip.as_ref().is_none_or(|(clip, _)| clip.gives_way),
+            spare_samples: match self.privacy {
+                // A call takes its key, its address and its privacy when it is pressed for.
+                Privacy::Undecided => 0,
+                _ if is_radio_ready => self.held.len(),
+                _ => output.len(),
+            },
+            now_seconds,
+        };
+        let (activity, has_clear) = self.make_signal(output, turn);
         self.clip.take_if(|(clip, _)| clip.gives_way && activity.is_wanted);
-        self.hold(output, activity.is_on_air, command);
+        self.hold(output.len(), activity.is_on_air, command);
         if has_clear {
             self.clear_samples_held = self.held.len();
         }
@@ -97,12 +108,10 @@ impl RadioFeed {
         }
 
         output.fill(0.0);
+        if is_radio_ready {
+            self.play(output, activity.is_on_air);
+        }
         if command.ptt == PttState::On {
-            let has_lead_in = !self.held.is_empty() && !self.holds_clear();
-            let lead = if has_lead_in { self.private_lead } else { self.lead };
-            if self.ptt_on_for >= lead || self.progress.has_sounded {
-                self.play(output, activity.is_on_air);
-            }
             self.ptt_on_for += output.len();
         } else {
             self.ptt_on_for = 0;
@@ -118,6 +127,14 @@ impl RadioFeed {
             ..self.progress
         });
         Ptt::pressed_if(matches!(command.ptt, PttState::Asked | PttState::On))
+    }
+
+    /// A private call's lead-in can go out in the lead time.
+    fn is_radio_ready(&self, command: Command) -> bool {
+        let has_lead_in = !self.held.is_empty() && !self.holds_clear();
+        let lead_in = if has_lead_in { self.origin.lead_in_samples() } else { 0 };
+        command.ptt == PttState::On
+            && (self.progress.has_sounded || self.ptt_on_for + lead_in >= self.lead)
     }
 
     /// Whether clear speech is being made, or has yet to leave.
@@ -186,15 +203,9 @@ impl RadioFeed {
     }
 
     /// Also says whether any of the block may be clear speech.
-    fn make_signal(
-        &mut self,
-        output: &mut [f32],
-        command: Command,
-        now_seconds: f64,
-    ) -> (Activity, bool) {
-        let may_start = self.clip.as_ref().is_none_or(|(clip, _)| clip.gives_way);
+    fn make_signal(&mut self, room: &mut [f32], turn: Turn) -> (Activity, bool) {
         let mut has_clear = self.privacy == Privacy::Clear;
-        let activity = self.origin.make(output, command, may_start, now_seconds, |event| {
+        let activity = self.origin.make(room, turn, |event| {
             self.privacy = match event {
                 Event::TransmitStart => Privacy::Private,
                 Event::TransmitClear => Privacy::Clear,
@@ -207,14 +218,17 @@ impl RadioFeed {
         (activity, has_clear)
     }
 
-    fn hold(&mut self, signal: &[f32], is_on_air: bool, command: Command) {
+    fn hold(&mut self, block_samples: usize, is_on_air: bool, command: Command) {
         // The block in which a transmission ends still has its last samples.
         let has_signal = std::mem::replace(&mut self.was_on_air, is_on_air) || is_on_air;
-        // Holding an engine's opening silence would only add to the delay.
-        let is_early_silence =
-            !self.progress.has_sounded && self.held.is_empty() && signal.iter().all(|x| *x == 0.0);
-        if !has_signal || is_early_silence || command.ptt == PttState::Barred {
+        if !has_signal || command.ptt == PttState::Barred {
             return;
+        }
+        let mut signal = self.origin.signal();
+        // Holding an engine's opening silence would only add to the delay.
+        if !self.progress.has_sounded && self.held.is_empty() {
+            let Some(first_sound) = signal.iter().position(|x| *x != 0.0) else { return };
+            signal = &signal[first_sound.min(signal.len().saturating_sub(block_samples))..];
         }
         if self.held.len() + signal.len() <= self.held.capacity() {
             self.held.extend(signal);

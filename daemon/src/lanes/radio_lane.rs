@@ -1,7 +1,8 @@
 //! Building a channel's lanes, and plugging them into its radio's ports.
 
+use super::catch_up::CatchUp;
 use super::cord::Bank;
-use super::link::{ReceivingHandle, SEATS, SendingHandle, audio_tap, connect_feed};
+use super::link::{OWN_SEAT, ReceivingHandle, SEATS, SendingHandle, audio_tap, connect_feed};
 use super::origin::{Origin, Voice};
 use super::panel::Panel;
 use super::radio_feed::RadioFeed;
@@ -51,11 +52,11 @@ pub fn sending(
     let (intercom, intercom_bank) = Bank::new(1);
     let (speech_copier, speech) = audio_tap(timing);
     let (mut handle, link) = connect_feed(timing, microphones, sites, intercom, speech);
-    let mut origin = Origin { voice: None, repeater: None };
+    let (mut voice, mut repeater) = (None, None);
     if channel.sites.is_empty() || channel.microphone.is_some() {
         let (transmitter, frames) = transmitter(channel, timing, keyring, tools)?;
         handle.frames = frames;
-        origin.voice = Some(Box::new(Voice {
+        voice = Some(Box::new(Voice {
             microphones: microphone_bank,
             intercom: intercom_bank,
             panel: panel.clone(),
@@ -63,14 +64,17 @@ pub fn sending(
             vox: vox(channel, timing),
             obeys_console: channel.settings.tone_remote == Some(true),
             is_endless: channel.talk.is_endless,
+            catch_up: channel.catches_up().then(|| CatchUp::new(timing.rate_hz)),
+            seat: OWN_SEAT,
             transmitter,
         }));
     }
     if !channel.sites.is_empty() {
         let relay = Relay::new(&channel.settings, channel.sites.len(), stream_for(timing))?;
-        origin.repeater = Some(Box::new(Repeater::new(relay, site_bank, panel.clone())));
+        repeater = Some(Box::new(Repeater::new(relay, site_bank, panel.clone())));
     }
 
+    let origin = Origin::new(voice, repeater, timing);
     let is_ptt_on = Arc::new(AtomicBool::new(false));
     let (mut feed, mut ramp) =
         (RadioFeed::new(origin, channel, timing, link), Gain::new(timing.rate_hz));
@@ -105,6 +109,9 @@ fn transmitter(
         None => (Transmitter::new(settings, keyring, stream, entropy)?, None),
     };
     transmitter.set_rendering(tools.is_rendering);
+    if channel.catches_up() {
+        transmitter.leave_lead_in_to_caller();
+    }
     Ok((transmitter, frames))
 }
 

@@ -5,6 +5,7 @@
 #![cfg(target_os = "linux")]
 
 mod call_log;
+mod catching_up;
 mod clear_speech;
 mod devices;
 mod dispatch;

@@ -15,6 +15,7 @@ fn usrp_keys_both_ways_and_the_whole_call_is_scrambled() {
         "[[channel]]
         name = 'desk'
         preset = 'radio'
+        catch-up = false
         microphone = 'usrp:127.0.0.1:{MICROPHONE}'
         radio-out = 'usrp:127.0.0.1:{GATEWAY}'
         radio-in = 'usrp:127.0.0.1:{AIR}'

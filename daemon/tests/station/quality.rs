@@ -33,7 +33,8 @@ fn compare(name: &str, heard: &[f32], reference: &[f32], rate_hz: u32, most_loss
 }
 
 fn compare_with_files(name: &str, scene: Option<Scene>) {
-    let (world, sender) = start(&desk(&format!("preset = '{name}'")));
+    // The two are compared at one delay.
+    let (world, sender) = start(&desk(&format!("preset = '{name}'\ncatch-up = false")));
     let air = scene.map_or("radio", |_| "far");
     scene.inspect(|scene| world.join("radio", *scene, air));
     let listener = world.station(&listening_to(air, &format!("preset = '{name}'")));
