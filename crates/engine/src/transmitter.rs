@@ -197,11 +197,12 @@ impl Transmitter {
         self.sequencer.set_pressed(is_pressed);
     }
 
-    /// Stops it holding speech for a lead-in, which delays a whole transmission. The caller must then
-    /// put [`lead_in_left`](Self::lead_in_left) samples of silence ahead of each block.
+    /// For conversation: it closes each transmission as soon as it can, and holds no speech for a
+    /// lead-in. So put [`lead_in_left`](Self::lead_in_left) samples of silence ahead of each block.
     #[doc(hidden)]
-    pub fn leave_lead_in_to_caller(&mut self) {
+    pub fn make_prompt(&mut self) {
         self.sequencer.is_held_by_caller = true;
+        self.sequencer.sender.close_promptly();
     }
 
     /// How much of the next input would fall in a lead-in, and be lost.

@@ -89,6 +89,9 @@ pub trait Sender: Send {
     /// Says that the speech has ended. The sender finishes in its own time.
     fn stop(&mut self);
 
+    /// Has it finish as soon as a live listener allows, from now on.
+    fn close_promptly(&mut self) {}
+
     /// Whether any of a transmission is still to come out.
     fn is_busy(&self) -> bool;
 

@@ -65,7 +65,7 @@ impl Default for PttTable {
             tone: None,
             tone_hz: 1000,
             lead_ms: 150,
-            tail_ms: 50,
+            tail_ms: 20,
             timeout_s: 120,
         }
     }

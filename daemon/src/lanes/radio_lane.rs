@@ -110,7 +110,7 @@ fn transmitter(
     };
     transmitter.set_rendering(tools.is_rendering);
     if channel.catches_up() {
-        transmitter.leave_lead_in_to_caller();
+        transmitter.make_prompt();
     }
     Ok((transmitter, frames))
 }

@@ -20,13 +20,14 @@ const MODES: [&str; 4] = [
 struct Over {
     /// When each word was heard, in seconds from when it began to be said.
     words: Vec<Range<f64>>,
+    unkeying_seconds: f64,
 }
 
 impl Over {
     /// Each word has a pause of so many seconds before it, and the last ends with the release.
     fn of(mode: &str, more: &str, pauses: &[f64], rig_delay_ms: u64) -> Self {
         let (world, sender) = start(&desk(&format!("{mode}\n{more}")));
-        let _listener = world.station(&listening_to("radio", mode));
+        let listener = world.station(&listening_to("radio", mode));
         world.rig().delay = Duration::from_millis(rig_delay_ms);
         let (mut said, mut starts) = (Vec::new(), Vec::new());
         for pause in pauses {
@@ -39,7 +40,7 @@ impl Over {
         world.cable("mic").play(&said);
         world.wait(seconds_of(&said));
         sender.ask("let_go");
-        world.await_rig(false);
+        let unkeying_seconds = world.await_rig(false);
         world.wait(1.0);
 
         let heard = world.cable("far-speaker").since(pressed_at);
@@ -52,7 +53,12 @@ impl Over {
             frames += run.len();
         }
         assert_eq!(words.len(), pauses.len(), "{mode}, {more}: {words:?}");
-        Self { words }
+        assert!(listener.events("standby").iter().all(|event| event["reason"] == "closed"));
+        assert_eq!(
+            listener.count("standby"),
+            sender.count("transmit_end") * usize::from(listener.count("sync") > 0)
+        );
+        Self { words, unkeying_seconds }
     }
 
     fn last_delay(&self) -> f64 {
@@ -100,4 +106,15 @@ fn the_wait_for_a_slow_rig_is_won_back_in_any_mode() {
 fn without_catching_up_the_delay_is_constant() {
     let over = Over::of(SEALED, "catch-up = false", &[0.0, 1.0, 1.0], 0);
     assert!(over.last_delay() > 0.7 && (over.last_delay() - over.words[0].start).abs() < 0.015);
+}
+
+#[test]
+fn wherever_a_call_ends_its_last_word_is_whole_and_the_radio_soon_unkeyed() {
+    for mode in &MODES[..3] {
+        // Through a whole period of rolling code.
+        for step in 0..40 {
+            let over = Over::of(mode, "", &[0.0, 0.8 + 0.083 * f64::from(step)], 0);
+            assert!(over.has_whole_words() && over.unkeying_seconds < 0.45, "{mode}: {over:?}");
+        }
+    }
 }

@@ -15,7 +15,7 @@ use super::burst::{self, BurstMaker};
 use super::compander::{self, Compressor};
 use super::header::{Header, Hopping, Stage};
 use super::hops::{self, Schedule};
-use super::lapped::{Job, LOOKAHEAD, LappedInverter};
+use super::lapped::{Job, LOOKAHEAD, LappedInverter, OVERLAP};
 use super::pilot::PilotSender;
 use super::{PERIOD, QUIET_BEFORE_CLOSING, RATE_HZ, Version};
 use std::f32::consts::SQRT_2;
@@ -85,6 +85,7 @@ pub struct VsbSender {
     bursts: BurstMaker,
     pilot: PilotSender,
     air: Tape,
+    may_close_in_mid_hop: bool,
     transmission: Option<Transmission>,
 }
 
@@ -103,6 +104,7 @@ impl VsbSender {
             bursts: BurstMaker::new(),
             pilot: PilotSender::new(),
             air: tape(VsbSettings::MOST_LEAD_IN + burst::MOST_SAMPLES),
+            may_close_in_mid_hop: false,
             transmission: None,
         }
     }
@@ -114,7 +116,8 @@ impl VsbSender {
                 self.next_hop(call)?;
                 continue;
             }
-            let count = self.inverter.share_of(end);
+            let last_edge = self.edge_in_mid_hop(call).filter(|edge| end > edge - OVERLAP as i64);
+            let count = self.inverter.share_of(last_edge.unwrap_or(end));
             if count == 0 {
                 break;
             }
@@ -123,6 +126,9 @@ impl VsbSender {
             let clock = Clock { anchor: 0, position: 0.0, step: call.version.squeeze() };
             self.interpolator.read(&self.speech, clock, first, fresh);
             self.inverter.advance(count, &self.squeezed, &mut self.air, false);
+            if let Some(edge) = last_edge {
+                self.close(call, edge)?;
+            }
             if !self.inverter.is_finished() {
                 break;
             }
@@ -136,11 +142,7 @@ impl VsbSender {
     fn next_hop(&mut self, call: &mut Transmission) -> Result<(), Alarm> {
         let (header, version) = (call.schedule.header, call.version);
         if call.quiet_by.is_some_and(|quiet_by| self.inverter.input_end() >= quiet_by) {
-            let edge = self.inverter.output_end();
-            self.pilot.end_at(edge);
-            let start = edge + version.closing_lead();
-            call.end = Some(start + version.burst_len() as i64);
-            return self.add_burst(call, Header { hopping: None, ..header.moved(0) }, start);
+            return self.close(call, self.inverter.output_end());
         }
         if !self.begin_hop(call)? {
             if version == Version::One {
@@ -156,6 +158,22 @@ impl VsbSender {
             )?;
         }
         Ok(())
+    }
+
+    /// Where the speech is over, if the rest of this hop need not be waited for. Version 1's
+    /// listeners look for a closing burst only at a hop's edge.
+    fn edge_in_mid_hop(&self, call: &Transmission) -> Option<i64> {
+        let rest = self.inverter.input_end() - call.quiet_by?;
+        (self.may_close_in_mid_hop && call.version == Version::Two && rest > LOOKAHEAD as i64)
+            .then(|| self.inverter.output_end() - rest)
+    }
+
+    /// `edge` is the air sample at which the last hop ends.
+    fn close(&mut self, call: &mut Transmission, edge: i64) -> Result<(), Alarm> {
+        self.pilot.end_at(edge);
+        let start = edge + call.version.closing_lead();
+        call.end = Some(start + call.version.burst_len() as i64);
+        self.add_burst(call, Header { hopping: None, ..call.schedule.header.moved(0) }, start)
     }
 
     /// Says whether the period had another hop.
@@ -244,6 +262,10 @@ impl Sender for VsbSender {
             let speech_end = (self.speech.end() as f64 / call.version.squeeze()) as i64;
             call.quiet_by.get_or_insert(speech_end + QUIET_BEFORE_CLOSING as i64);
         }
+    }
+
+    fn close_promptly(&mut self) {
+        self.may_close_in_mid_hop = true;
     }
 
     fn is_busy(&self) -> bool {
