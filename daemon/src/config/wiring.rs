@@ -13,6 +13,7 @@ use voxveil_engine::CtcssHz;
 
 /// The pin that nearly every radio interface uses.
 const USUAL_CM108_PIN: u8 = 3;
+const SHORTEST_WORD_MS: u16 = 250;
 /// A Raspberry Pi's header.
 const USUAL_GPIO_CHIP: &str = "/dev/gpiochip0";
 
@@ -46,6 +47,7 @@ pub struct PttTable {
     pub tone_hz: u16,
     pub lead_ms: u16,
     pub tail_ms: u16,
+    pub tap_ms: Option<u16>,
     pub timeout_s: u16,
 }
 
@@ -66,6 +68,7 @@ impl Default for PttTable {
             tone_hz: 1000,
             lead_ms: 150,
             tail_ms: 20,
+            tap_ms: None,
             timeout_s: 120,
         }
     }
@@ -126,14 +129,20 @@ impl PttTable {
         );
         ensure!((100..=20_000).contains(&self.tone_hz), "`tone-hz` is from 100 to 20000");
         ensure!(
-            self.lead_ms <= 2000 && self.tail_ms <= 2000,
-            "`lead-ms` and `tail-ms` are at most 2000"
+            [self.lead_ms, self.tail_ms, self.tap_ms()].iter().all(|ms| *ms <= 2000),
+            "`lead-ms`, `tail-ms` and `tap-ms` are at most 2000"
         );
         ensure!(
             (1..=3600).contains(&self.timeout_s),
             "`timeout-s` is from 1 to 3600; the time-out cannot be switched off"
         );
         Ok(())
+    }
+
+    /// A press that is shorter than this sends nothing. Unless it is set, that costs no more time than the
+    /// radio takes anyway.
+    pub fn tap_ms(&self) -> u16 {
+        self.tap_ms.unwrap_or(self.lead_ms.min(SHORTEST_WORD_MS))
     }
 
     pub(super) fn when_on(&self) -> Levels {

@@ -53,6 +53,8 @@ pub enum PttState {
 pub struct Command {
     pub ptt: PttState,
     pub is_pressed: bool,
+    /// The press is still so short that it may come to nothing, so nothing is sent yet.
+    pub may_be_tap: bool,
     /// Whose microphone is heard.
     pub seat: usize,
     /// An operator has selected clear speech.

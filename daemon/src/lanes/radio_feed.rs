@@ -34,6 +34,8 @@ pub struct RadioFeed {
     /// In samples, as is the next.
     lead: usize,
     lease: usize,
+    /// The radio is keyed by something other than its signal.
+    has_keying: bool,
     /// The last command that was read, and the samples since its heartbeat came.
     obeyed: Command,
     samples_since_heartbeat: usize,
@@ -61,10 +63,14 @@ impl RadioFeed {
             origin,
             link,
             held: VecDeque::with_capacity(
-                timing.samples_in(waiting + MOST_LEAD_IN) + lead + 2 * MAX_FRAMES,
+                timing.samples_in(waiting + MOST_LEAD_IN)
+                    + lead
+                    + samples_in(channel.ptt.tap_ms())
+                    + 2 * MAX_FRAMES,
             ),
             lead,
             lease: timing.samples_in(LEASE),
+            has_keying: channel.wiring.ptt_line.is_some() || channel.ptt_tone.is_some(),
             obeyed: Command::default(),
             samples_since_heartbeat: 0,
             ptt_on_for: 0,
@@ -79,7 +85,7 @@ impl RadioFeed {
 
     pub fn fill(&mut self, output: &mut [f32], now_seconds: f64) -> Ptt {
         let command = self.take_command(output.len());
-        let is_radio_ready = self.is_radio_ready(command);
+        let is_radio_ready = self.await_radio(command);
         let turn = Turn {
             command,
             may_start: self.clip.as_ref().is_none_or(|(clip, _)| clip.gives_way),
@@ -129,12 +135,21 @@ impl RadioFeed {
         Ptt::pressed_if(matches!(command.ptt, PttState::Asked | PttState::On))
     }
 
-    /// A private call's lead-in can go out in the lead time.
-    fn is_radio_ready(&self, command: Command) -> bool {
+    /// Says whether the radio is to be fed. A private call's lead-in can go out in the lead time.
+    fn await_radio(&mut self, command: Command) -> bool {
+        if command.ptt != PttState::On || self.progress.has_sounded {
+            return command.ptt == PttState::On;
+        }
         let has_lead_in = !self.held.is_empty() && !self.holds_clear();
         let lead_in = if has_lead_in { self.origin.lead_in_samples() } else { 0 };
-        command.ptt == PttState::On
-            && (self.progress.has_sounded || self.ptt_on_for + lead_in >= self.lead)
+        let Some(overdue) = self.ptt_on_for.checked_sub(self.lead.saturating_sub(lead_in)) else {
+            return false;
+        };
+        // While the press might have been a tap, the bare carrier has done the lead-in's work.
+        if self.has_keying && !command.may_be_tap {
+            self.held.drain(..overdue.min(lead_in).min(self.held.len()));
+        }
+        !command.may_be_tap
     }
 
     /// Whether clear speech is being made, or has yet to leave.

@@ -1,6 +1,8 @@
 //! Every way that a station unkeys a radio that works, and what is sent meanwhile.
 
-use crate::signals::{VOICE_HZ, descramble, hum, is_silent, share_at, speech, tone};
+use crate::signals::{
+    VOICE_HZ, descramble, hum, is_silent, preset, scramble, share_at, speech, tone,
+};
 use crate::world::{Client, RATE_HZ, World, desk, fixture_keyring, new_key, start};
 use std::time::Duration;
 use voxveil_daemon::protocol::Role;
@@ -63,6 +65,62 @@ fn a_tap_shorter_than_the_lead_time_sends_nothing() {
     admin.ask("ptt on=false");
     assert_unkeyed_for_good(&world, 0.02);
     assert!(admin.count("transmit_start") == 0 && is_silent(&world.cable("radio").all()));
+}
+
+#[test]
+fn nor_does_it_send_a_lead_in_whatever_keys_the_radio() {
+    for preset in ["radio", "radio-digital", "sealed"] {
+        let keyed = desk(&format!("preset = '{preset}'"));
+        for config in [keyed.replace("ptt.rigctld = 'rig:0'", ""), keyed] {
+            let (world, admin) = start(&config);
+            for (seconds, calls) in [(0.06, 0), (0.14, 0), (0.16, 1)] {
+                assert!(is_silent(&world.cable("radio").all()));
+                admin.ask("ptt on=true");
+                world.wait(seconds);
+                admin.ask("let_go");
+                world.wait(2.0);
+                assert_eq!(admin.count("transmit_start"), calls, "{config}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_tap_can_be_set_to_be_long_and_then_keys_nothing_but_holds_up_no_tone() {
+    let (world, admin) = start(&desk("settings.carrier = 3300\nptt.tap-ms = 600"));
+    world.cable("mic").repeat(hum(VOICE_HZ));
+    for (seconds, calls) in [(0.55, 0), (0.65, 1)] {
+        admin.ask("ptt on=true");
+        world.wait(seconds);
+        admin.ask("let_go");
+        world.wait(2.0);
+        assert_eq!(admin.count("transmit_end"), calls as usize);
+        assert_eq!(world.rig().calls, calls);
+    }
+    let sounding = world.cable("radio").all().iter().filter(|x| x.abs() > 1e-4).count();
+    assert!(sounding as f64 > 0.62 * f64::from(RATE_HZ));
+    admin.ask("tone seconds=0.1");
+    assert!(world.await_rig(true) < 0.05);
+}
+
+#[test]
+fn a_repeater_ignores_a_call_that_is_only_a_tap() {
+    let (world, _admin) = start(
+        "[[channel]]
+        name = 'hill'
+        preset = 'guard'
+        sites = ['pulseaudio:site']
+        radio-out = 'pulseaudio:radio'
+        ptt = { rigctld = 'rig:0', tap-ms = 900 }",
+    );
+    for (seconds, calls) in [(0.2, 0), (1.5, 1)] {
+        let call = scramble(preset("guard"), &tone(VOICE_HZ, 0.2, seconds, RATE_HZ), RATE_HZ);
+        world.cable("site").play(&call);
+        world.wait(5.0);
+        assert!(world.rig().calls == calls && !world.rig().is_on);
+    }
+    let events = descramble(preset("guard"), &world.cable("radio").all(), RATE_HZ).1;
+    assert!(matches!(events[..], [Event::Sync(_), .., Event::Standby(StandbyReason::Closed)]));
 }
 
 #[test]

@@ -176,7 +176,7 @@ impl Channel {
 
     /// A `loop` never stops, and so does not count.
     pub fn is_transmitting(&self) -> bool {
-        self.transmission.sequence.is_ptt_on() && !self.config.talk.is_endless
+        self.transmission.sequence.is_under_way() && !self.config.talk.is_endless
     }
 
     /// Whether it is transmitting, or has promised a client to.
@@ -403,6 +403,7 @@ impl Channel {
 
         let inputs = Inputs {
             is_wanted: is_pressed || self.clips.is_due,
+            has_clip: self.clips.is_due,
             is_able,
             is_locked_out: self.is_locked_out(),
             is_acknowledged: self.wires.has_acknowledged(),

@@ -9,7 +9,9 @@
 //!  └─released─ Barred ←─a fault, a busy channel, an order, or the time-out─ any
 //! ```
 //!
-//! The radio is keyed in every stage but `Idle` and `Barred`, and each of those stages ends by the
+//! If a tap can outlast the lead time, `Doubting` comes before `Asked`, and waits to see that it is none.
+//!
+//! The radio is keyed in `Asked`, `OnAir` and `Tail`, and each of those stages ends by the
 //! time-out at the latest. The lead time is kept by the audio, which holds its signal meanwhile.
 
 use crate::config::PttTable;
@@ -18,14 +20,13 @@ use std::time::Duration;
 
 /// Longer than any mode takes to finish.
 const MOST_FINISHING: Duration = Duration::from_secs(3);
-/// A press that is shorter than this, and than the lead time, holds no word.
-const LONGEST_TAP: Duration = Duration::from_millis(250);
 const TIME_OUT_WARNING: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Inputs {
     /// Someone is holding push-to-talk, or a clip is to be sent.
     pub is_wanted: bool,
+    pub has_clip: bool,
     /// The audio, the key and the key line are all in order, and nothing inhibits the channel.
     pub is_able: bool,
     /// Someone else is using the frequency, so no transmission may start.
@@ -40,6 +41,7 @@ pub struct Inputs {
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Stage {
     Idle,
+    Doubting,
     Asked,
     OnAir,
     Tail {
@@ -62,28 +64,33 @@ pub enum Outcome {
 pub struct Sequence {
     lead: Duration,
     tail: Duration,
+    tap: Duration,
     timeout: Duration,
     stage: Stage,
+    pressed_at: Duration,
     ptt_on_at: Duration,
     /// How long the radio took to acknowledge.
     acknowledging_took: Duration,
     needed_at: Duration,
-    /// Only its counts are kept here.
+    /// Only its counts are kept here, and whether the press may be a tap.
     counts: Command,
 }
 
 impl Sequence {
     pub fn new(ptt: &PttTable, has_timeout: bool) -> Self {
-        let [lead, tail] = [ptt.lead_ms, ptt.tail_ms].map(|ms| Duration::from_millis(ms.into()));
+        let [lead, tail, tap] =
+            [ptt.lead_ms, ptt.tail_ms, ptt.tap_ms()].map(|ms| Duration::from_millis(ms.into()));
         Self {
             lead,
             tail,
+            tap,
             timeout: if has_timeout {
                 Duration::from_secs(ptt.timeout_s.into())
             } else {
                 Duration::MAX
             },
             stage: Stage::Idle,
+            pressed_at: Duration::ZERO,
             ptt_on_at: Duration::ZERO,
             acknowledging_took: Duration::ZERO,
             needed_at: Duration::ZERO,
@@ -92,6 +99,11 @@ impl Sequence {
     }
 
     pub fn is_ptt_on(&self) -> bool {
+        self.is_under_way() && self.stage != Stage::Doubting
+    }
+
+    /// Whether the radio is keyed, or is about to be.
+    pub fn is_under_way(&self) -> bool {
         !matches!(self.stage, Stage::Idle | Stage::Barred)
     }
 
@@ -108,7 +120,7 @@ impl Sequence {
     pub fn command(&self) -> Command {
         let ptt = match self.stage {
             Stage::Barred => PttState::Barred,
-            Stage::Idle => PttState::Off,
+            Stage::Idle | Stage::Doubting => PttState::Off,
             Stage::Asked => PttState::Asked,
             Stage::OnAir | Stage::Tail { .. } => PttState::On,
         };
@@ -139,6 +151,11 @@ impl Sequence {
         if inputs.is_wanted || inputs.audio.wants_ptt {
             self.needed_at = now;
         }
+        if self.stage == Stage::Idle {
+            self.pressed_at = now;
+        }
+        self.counts.may_be_tap =
+            now - self.pressed_at < self.tap && !inputs.has_clip && !inputs.audio.has_sounded;
         let stage = match self.next_stage(now, inputs) {
             Ok(stage) => stage,
             Err(outcome) => {
@@ -147,9 +164,9 @@ impl Sequence {
             }
         };
         match (std::mem::replace(&mut self.stage, stage), stage) {
-            (Stage::Idle, Stage::Asked) => self.ptt_on_at = now,
+            (Stage::Idle | Stage::Doubting, Stage::Asked) => self.ptt_on_at = now,
             (Stage::Asked, Stage::OnAir) => self.acknowledging_took = now - self.ptt_on_at,
-            (Stage::Asked | Stage::OnAir, Stage::Idle) => self.cut_off(),
+            (Stage::Doubting | Stage::Asked | Stage::OnAir, Stage::Idle) => self.cut_off(),
             _ => {}
         }
         None
@@ -157,20 +174,22 @@ impl Sequence {
 
     fn next_stage(&self, now: Duration, inputs: Inputs) -> Result<Stage, Outcome> {
         use Stage::*;
-        let Inputs { is_wanted, is_able, is_locked_out, is_acknowledged, audio, device_delay } =
-            inputs;
+        let Inputs {
+            is_wanted, is_able, is_locked_out, is_acknowledged, audio, device_delay, ..
+        } = inputs;
         let is_needed = is_wanted || audio.wants_ptt;
         let ptt_on_for = now - self.ptt_on_at;
-        let is_tap = !is_needed && !audio.has_sounded && ptt_on_for < self.lead.min(LONGEST_TAP);
-        let most_draining = self.acknowledging_took + self.lead + MOST_FINISHING;
+        let may_be_tap = self.counts.may_be_tap;
+        let most_draining = self.acknowledging_took + self.lead + self.tap + MOST_FINISHING;
         Ok(match self.stage {
-            Idle | Barred if !is_needed => Idle,
+            Idle | Doubting | Barred if !is_needed => Idle,
             Barred => Barred,
             _ if !is_able => return Err(Outcome::Unable),
-            Idle if is_locked_out => return Err(Outcome::LockedOut),
-            Idle => Asked,
+            Idle | Doubting if is_locked_out => return Err(Outcome::LockedOut),
+            Idle | Doubting if may_be_tap && self.tap > self.lead => Doubting,
+            Idle | Doubting => Asked,
             _ if ptt_on_for >= self.timeout => return Err(Outcome::TimedOut),
-            Asked | OnAir if is_tap => Idle,
+            Asked | OnAir if may_be_tap && !is_needed => Idle,
             Asked if is_acknowledged => OnAir,
             Asked if ptt_on_for >= MOST_ACKNOWLEDGING => return Err(Outcome::Unacknowledged),
             Asked => Asked,
@@ -191,8 +210,13 @@ mod tests {
 
     #[test]
     fn whatever_the_order_of_events_the_radio_ends_up_unkeyed() {
-        let mut random = fastrand::Rng::with_seed(1);
-        let mut sequence = Sequence::new(&PttTable { timeout_s: 15, ..PttTable::default() }, true);
+        for tap_ms in [None, Some(200)] {
+            shake(&PttTable { timeout_s: 15, tap_ms, ..PttTable::default() });
+        }
+    }
+
+    fn shake(ptt: &PttTable) {
+        let (mut random, mut sequence) = (fastrand::Rng::with_seed(1), Sequence::new(ptt, true));
         let (mut inputs, mut on_ms, mut unwanted_ms) = (Inputs::default(), 0, 0);
         let mut outcomes = Vec::new();
         for tick in 0..500_000 {
@@ -213,7 +237,7 @@ mod tests {
                 (sequence.is_ptt_on(), inputs.is_wanted || inputs.audio.wants_ptt);
             on_ms = if is_on { on_ms + 10 } else { 0 };
             unwanted_ms = if is_needed || !is_on { 0 } else { unwanted_ms + 10 };
-            assert!(on_ms <= 15_000 && unwanted_ms < 9300 && (inputs.is_able || !is_on));
+            assert!(on_ms <= 15_000 && unwanted_ms < 9500 && (inputs.is_able || !is_on));
             assert!(was_on || !is_on || is_needed && !inputs.is_locked_out);
         }
         use Outcome::*;

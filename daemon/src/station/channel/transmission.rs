@@ -173,15 +173,15 @@ impl Transmission {
         ability: Result<()>,
         news: &mut News,
     ) -> bool {
-        let was_on = self.sequence.is_ptt_on();
+        let was_under_way = self.sequence.is_under_way();
         let outcome = self.sequence.step(now, inputs);
         if let Some(outcome) = outcome {
             self.gave_up_at = now;
             self.give_up(outcome, ability, news);
         }
-        if self.sequence.is_ptt_on() {
+        if self.sequence.is_under_way() {
             self.cut_off_by = None;
-        } else if was_on || !self.progress.is_busy {
+        } else if was_under_way || !self.progress.is_busy {
             self.unsent.clear();
             (self.is_in_call, self.begun) = (false, None);
         }
