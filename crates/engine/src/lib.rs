@@ -76,7 +76,9 @@ pub use voxveil_crypto::{
 #[doc(hidden)]
 pub use voxveil_crypto::{FLEET_KEY_IDS, Fault, FaultSwitch, RecordKey, memory};
 #[doc(hidden)]
-pub use voxveil_digital::sealed::{Constellation, MOST_MESSAGE_BYTES, Message};
+pub use voxveil_digital::sealed::{
+    Constellation, HeardCall, MOST_MESSAGE_BYTES, Message, SignalReport,
+};
 pub use voxveil_mode_core::{Call, Event, Grade, KeyRef, Refusal, StandbyReason};
 #[doc(hidden)]
 pub use voxveil_mode_core::{Clock, MOST_REMEMBERED, Played};

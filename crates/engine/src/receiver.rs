@@ -221,6 +221,12 @@ impl Receiver {
         sealed::take_message(self.listener.as_mut())
     }
 
+    /// How the last `sealed` call was heard, once it has ended. Ask after each block.
+    #[doc(hidden)]
+    pub fn take_heard_call(&mut self) -> Option<crate::HeardCall> {
+        sealed::take_heard_call(self.listener.as_mut())
+    }
+
     /// Has it mark or refuse `sealed` calls whose time is far from this.
     #[doc(hidden)]
     pub fn set_clock(&mut self, clock: Clock) {

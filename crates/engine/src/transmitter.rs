@@ -256,6 +256,12 @@ impl Transmitter {
         sealed::salt(self.sequencer.sender.as_mut())
     }
 
+    /// Has its `sealed` calls tell other stations how they were heard. Does not allocate.
+    #[doc(hidden)]
+    pub fn set_signal_reports(&mut self, reports: &[crate::SignalReport]) {
+        sealed::set_signal_reports(self.sequencer.sender.as_mut(), reports);
+    }
+
     /// Gives it the time for its calls, in place of the system's.
     #[doc(hidden)]
     pub fn set_clock(&mut self, unix_seconds: u32) {

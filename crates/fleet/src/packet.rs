@@ -21,12 +21,14 @@ pub enum Kind {
     Report = 3,
     /// From any station to the others.
     Letter = 4,
+    /// From a station that could not play a call. It is too short to be signed.
+    Complaint = 5,
 }
 
 impl Kind {
     /// Whether it needs no traffic key, having protection of its own.
     pub fn is_open(self) -> bool {
-        self != Self::Letter
+        !matches!(self, Self::Letter | Self::Complaint)
     }
 }
 

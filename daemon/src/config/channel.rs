@@ -112,6 +112,8 @@ pub struct ChannelConfig {
     pub stale: Stale,
     /// Whether a fleet's unit reports to its manager unasked. It does by default.
     pub check_in: Option<bool>,
+    /// Whether it says so, unasked, when it could not play a `sealed` call. By default, as `check_in`.
+    pub complain: Option<bool>,
     /// Whether clear speech may go to, or come from, another machine.
     pub clear_speech_on_network: bool,
     /// The owner vouches for outputs that are not known to stay on one device.
@@ -335,8 +337,10 @@ impl ChannelConfig {
         let has_switch = self.wiring.emergency_switch.is_some();
         ensure!(
             self.is_sealed()
-                || !has_switch && self.stale == Stale::default() && self.check_in.is_none(),
-            "`emergency`, `stale` and `check-in` are for sealed mode"
+                || !has_switch
+                    && self.stale == Stale::default()
+                    && self.check_in.or(self.complain).is_none(),
+            "`emergency`, `stale`, `check-in` and `complain` are for sealed mode"
         );
         ensure!(
             !has_switch || self.radio_out.is_some(),

@@ -17,7 +17,8 @@ use std::time::Duration;
 use triple_buffer::{Input, Output, triple_buffer};
 use voxveil_engine::data::{Packet, ShortData};
 use voxveil_engine::{
-    Call, Event, FrameReader, FrameWriter, Keyring, LeadInMs, Message, Played, Settings,
+    Call, Event, FrameReader, FrameWriter, HeardCall, Keyring, LeadInMs, Message, Played, Settings,
+    SignalReport,
 };
 use voxveil_fleet::{MOST_PACKET_BYTES, Rejection};
 use voxveil_front_end::{Borrower, Lender, shuttle};
@@ -106,6 +107,8 @@ pub struct Clip {
 /// A change for a lane's engines. It has a queue of its own, so that no order can hold it up.
 pub struct Tuning {
     pub settings: Settings,
+    /// For a `sealed` sender's calls to carry.
+    pub reports: Vec<SignalReport>,
     /// The lane hands back its old ones in their place.
     pub keys: Option<Keyring>,
 }
@@ -259,6 +262,7 @@ pub struct ReceivingHandle {
     pub frames: Option<FrameReader>,
     pub packets: HeapCons<Packet>,
     pub deliveries: HeapCons<Delivery>,
+    pub heard_calls: HeapCons<HeardCall>,
     /// How far each `sealed` call has been played; and those that are not to be.
     pub played: HeapCons<Played>,
     pub not_to_play: Lender<Vec<Played>>,

@@ -151,11 +151,14 @@ impl Origin {
     }
 
     /// The station has checked the settings.
-    pub fn retune(&mut self, Tuning { settings, keys }: &mut Tuning) {
+    pub fn retune(&mut self, Tuning { settings, reports, keys }: &mut Tuning) {
         if let Some((voice, keys)) = self.voice.as_mut().zip(keys.as_mut()) {
             voice.transmitter.swap_keyring(keys);
         }
-        self.voice.iter_mut().for_each(|voice| _ = voice.transmitter.retune(settings));
+        if let Some(voice) = &mut self.voice {
+            voice.transmitter.retune(settings).ok();
+            voice.transmitter.set_signal_reports(reports);
+        }
         self.repeater.iter_mut().for_each(|repeater| _ = repeater.relay.retune(settings));
     }
 

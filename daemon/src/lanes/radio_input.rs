@@ -17,7 +17,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use voxveil_dsp::level::{self, Fade, Gain};
 use voxveil_engine::data::Packet;
-use voxveil_engine::{Event, Played, Receiver};
+use voxveil_engine::{Event, HeardCall, Played, Receiver};
 use voxveil_front_end::{Borrower, shuttle};
 
 const GATE_FADE: Duration = Duration::from_millis(5);
@@ -40,6 +40,7 @@ pub struct RadioInput {
     events: HeapProd<Event>,
     packets: HeapProd<Packet>,
     deliveries: HeapProd<Delivery>,
+    heard_calls: HeapProd<HeardCall>,
     stale: Stale,
     played: HeapProd<Played>,
     /// The last that the station has been told of.
@@ -68,6 +69,7 @@ impl RadioInput {
         let ((lender, tunings), (packets, delivered)) =
             (shuttle(), HeapRb::new(MOST_WAITING).split());
         let (deliveries, messages) = HeapRb::new(MOST_WAITING_DELIVERIES).split();
+        let (heard_calls, ended) = HeapRb::new(MOST_WAITING).split();
         let ((played, told), (reminder, not_to_play)) =
             (HeapRb::new(MOST_WAITING).split(), shuttle());
         let (speakers, bank) = Bank::new(SEATS);
@@ -85,6 +87,7 @@ impl RadioInput {
             events,
             packets,
             deliveries,
+            heard_calls,
             stale: channel.stale,
             played,
             last_played: None,
@@ -105,6 +108,7 @@ impl RadioInput {
                 tunings: lender,
                 packets: delivered,
                 deliveries: messages,
+                heard_calls: ended,
                 played: told,
                 not_to_play: reminder,
                 frames: None,
@@ -158,7 +162,7 @@ impl RadioInput {
         let has_tone = self.ctcss.as_mut().map(|detector| detector.listen(samples));
         panel.hears_ctcss.store(has_tone == Some(true), Relaxed);
 
-        self.tunings.serve(|Tuning { settings, keys }| {
+        self.tunings.serve(|Tuning { settings, keys, .. }| {
             if let Some(keys) = keys {
                 self.receiver.swap_keyring(keys);
             }
@@ -171,6 +175,7 @@ impl RadioInput {
         if let Some((call, message)) = self.receiver.take_message() {
             self.deliveries.try_push(Delivery::new(call, message)).ok();
         }
+        self.heard_calls.push_iter(self.receiver.take_heard_call().into_iter());
         if let Some(played) =
             self.receiver.last_played().filter(|now| Some(*now) != self.last_played)
         {

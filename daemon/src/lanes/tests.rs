@@ -254,8 +254,11 @@ fn no_callback_allocates_whatever_it_is_told() {
         for lane in [&mut lanes.sender.tunings, &mut lanes.receiver.tunings] {
             assert!(
                 lane.collect()
-                    && lane
-                        .lend(|| Tuning { settings: settings.clone(), keys: Some(keys.clone()) })
+                    && lane.lend(|| Tuning {
+                        settings: settings.clone(),
+                        reports: vec![Default::default()],
+                        keys: Some(keys.clone())
+                    })
             );
         }
         let clip = Clip { samples: samples.clone(), number, gives_way: random.bool() };

@@ -104,6 +104,15 @@ pub enum CrewEvent {
     ClockWrong {
         reason: String,
     },
+    NotHeard {
+        #[serde(flatten)]
+        from: Caller,
+        reason: String,
+    },
+    GradeChosen {
+        grade: String,
+        lead_in_ms: u16,
+    },
     ManagerRestored {
         reason: String,
     },
@@ -123,6 +132,7 @@ impl CrewEvent {
             | Self::OutOfDateKey { reason, .. }
             | Self::RemovedUnitHeard { reason, .. }
             | Self::ClockWrong { reason }
+            | Self::NotHeard { reason, .. }
             | Self::ManagerRestored { reason }
             | Self::KeyringUnwritable { reason }
             | Self::MessageDropped { reason } => Some(reason),

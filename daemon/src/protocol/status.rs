@@ -34,6 +34,9 @@ pub struct ChannelStatus {
     /// Our unit number, and the grade that we are set to send at, in a mode that has them.
     pub source_id: Option<u16>,
     pub grade: Option<String>,
+    /// What `auto` has chosen for the next call.
+    pub chosen_grade: Option<String>,
+    pub chosen_lead_in_ms: Option<u16>,
     /// Our name, in a fleet.
     pub source_name: Option<String>,
     pub weak_code: bool,

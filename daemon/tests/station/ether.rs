@@ -215,9 +215,13 @@ impl Ether {
 
     /// Has a unit talk, and gives the units whose speakers played that.
     pub fn talk(&mut self, unit: u16) -> Vec<u16> {
+        self.talk_for(unit, 0.8)
+    }
+
+    pub fn talk_for(&mut self, unit: u16, seconds: f64) -> Vec<u16> {
         let start = self.now.max(self[unit].world.now());
-        self.start_talking(unit, 0.8);
-        self.wait((start - self.now).as_secs_f64() + 2.2);
+        self.start_talking(unit, seconds);
+        self.wait((start - self.now).as_secs_f64() + seconds + 1.4);
         let has_heard = |radio: &Radio| {
             let played = radio.world.cable("speaker").since(start);
             played

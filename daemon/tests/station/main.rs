@@ -12,6 +12,7 @@ mod dispatch;
 mod emergencies;
 mod ether;
 mod fleet;
+mod grades;
 mod headsets;
 mod keys;
 mod network;

@@ -13,6 +13,8 @@ const GRADES: [Grade; 4] = [Grade::Weak, Grade::Mobile, Grade::Normal, Grade::Be
 const IDENTITY_BYTES: usize = 9;
 const INDIVIDUAL: u8 = 1;
 const EMERGENCY: u8 = 2;
+/// The flags' top six bits count the length of the openings in these: 30 ms.
+const OPENINGS_STEP: usize = 240;
 
 /// What a call's frames hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,12 +38,15 @@ pub struct Identity {
     pub is_emergency: bool,
     /// By the sender's clock, or 0.
     pub unix_seconds: u32,
+    /// How many samples come before slot 0, so that a listener knows what it has missed; or 0.
+    pub opening_samples: usize,
 }
 
 impl Identity {
     fn to_bytes(self) -> [u8; IDENTITY_BYTES] {
-        let flags =
-            u8::from(self.is_individual) * INDIVIDUAL + u8::from(self.is_emergency) * EMERGENCY;
+        let flags = u8::from(self.is_individual) * INDIVIDUAL
+            + u8::from(self.is_emergency) * EMERGENCY
+            + (((self.opening_samples / OPENINGS_STEP) as u8) << 2);
         let ([a, b], [c, d]) = (self.source_id.to_be_bytes(), self.destination_id.to_be_bytes());
         let [e, f, g, h] = self.unix_seconds.to_be_bytes();
         [a, b, c, d, flags, e, f, g, h]
@@ -54,6 +59,7 @@ impl Identity {
             is_individual: flags & INDIVIDUAL != 0,
             is_emergency: flags & EMERGENCY != 0,
             unix_seconds: u32::from_be_bytes(time),
+            opening_samples: usize::from(flags >> 2) * OPENINGS_STEP,
         }
     }
 
@@ -149,6 +155,7 @@ mod tests {
         is_individual: true,
         is_emergency: false,
         unix_seconds: 1_800_000_000,
+        opening_samples: 12_720,
     };
 
     fn key() -> Key {

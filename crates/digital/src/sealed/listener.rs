@@ -9,6 +9,7 @@
 //! A call that cannot be played is followed all the same, to keep the modem out of the speaker and to
 //! say when it ends.
 
+use super::audit::HeardCall;
 use super::header::{Kind, Label};
 use super::message::{Inbox, Message};
 use super::player::Player;
@@ -44,6 +45,8 @@ pub struct SealedListener {
     /// The vocoders. Without them, the listener only reports.
     player: Option<Player>,
     inbox: Inbox,
+    /// The last call that has ended, until it is taken.
+    heard_call: Option<HeardCall>,
     /// The last header that was in no format that we know.
     stranger: Option<Body>,
     clear: ClearGate,
@@ -69,6 +72,7 @@ impl SealedListener {
             reception: None,
             player,
             inbox: Inbox::default(),
+            heard_call: None,
             stranger: None,
             clear: ClearGate::new(latency),
             latency,
@@ -82,6 +86,11 @@ impl SealedListener {
     /// The message that has come, and its call. It is kept only until the next message, so ask after each block.
     pub fn take_message(&mut self) -> Option<(Call, Message<'_>)> {
         self.inbox.take()
+    }
+
+    /// How the last call was heard, once it has ended.
+    pub fn take_heard_call(&mut self) -> Option<HeardCall> {
+        self.heard_call.take()
     }
 
     fn wants_pilots(&self) -> bool {
@@ -141,6 +150,7 @@ impl SealedListener {
         let earliest =
             (now - (self.look_back + 2 * SLOT) as f64).max(self.played_until - 1.5 * SLOT as f64);
         self.demodulator.start(&mut self.search, signal, earliest);
+        self.reception.iter_mut().for_each(|reception| reception.audit.break_off());
         self.first_slot = self.demodulator.next_slot();
         self.first_new_slot = ((now - self.demodulator.start_of(0)) / SLOT as f64) as i64;
     }
@@ -152,6 +162,7 @@ impl SealedListener {
         if !self.demodulator.read_slot(&self.search) {
             return Ok(());
         }
+        self.demodulator.take_slot_noise().inspect(|&noise| reception.audit.count_noise(noise));
         let slots_unheard = self.demodulator.slots_unheard();
         if slots_unheard == 0 && slot < self.first_new_slot {
             self.clear.signal_begins(self.demodulator.start_of(slot - 1) as i64);
@@ -216,8 +227,11 @@ impl SealedListener {
         match (kind, text, &mut self.player) {
             (Kind::Speech, _, Some(player)) => {
                 player.play(grade, number, text, end + Search::WAIT as f64);
-                let trickle = text.into_iter().flatten().take(rate.slots());
-                for digit in trickle.filter_map(|&byte| trickle::from_byte(byte).began) {
+                let trickle = text.and_then(|text| text.get(..rate.slots()));
+                reception.audit.count_frame(trickle, has_signal);
+                for digit in
+                    trickle.into_iter().flatten().filter_map(|&byte| trickle::from_byte(byte).began)
+                {
                     reports.event(now, Event::Dtmf { digit: digit.symbol() });
                 }
             }
@@ -230,7 +244,8 @@ impl SealedListener {
     }
 
     fn forget_call(&mut self) {
-        self.reception = None;
+        let heard_call = self.reception.take().and_then(|it| it.finish(self.search.now()));
+        self.heard_call = heard_call.or(self.heard_call);
         self.inbox.end_call();
         if let Some(player) = &mut self.player {
             player.end_call();

@@ -11,6 +11,7 @@
 //!
 //! Every frame of a call is the same size and all ciphertext, so nothing on the air follows the speech.
 
+mod audit;
 mod constellation;
 mod header;
 mod listener;
@@ -18,17 +19,20 @@ mod message;
 mod player;
 mod reception;
 mod sender;
+mod signal_report;
 mod silk;
 mod silk_playout;
 mod trickle;
 mod voice;
 
+pub use audit::HeardCall;
 pub use constellation::Constellation;
 pub use header::Identity;
 pub use listener::SealedListener;
 pub use message::{MOST_MESSAGE_BYTES, Message};
 pub use player::Player;
 pub use sender::{SealedSender, SealedSettings};
+pub use signal_report::SignalReport;
 
 use voxveil_mode_core::Grade;
 use voxveil_modem::qam::{Rate, SLOT};

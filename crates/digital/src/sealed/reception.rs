@@ -1,5 +1,6 @@
 //! One call that is being followed: whether it may be played, and what has been said of it.
 
+use super::audit::{Audit, HeardCall};
 use super::header::{self, Kind, Label};
 use super::{needed_snr_db, rate_of};
 use crate::vocoder;
@@ -28,6 +29,7 @@ pub struct Reception {
     history: u16,
     /// Whether the user may be told of it.
     pub is_announced: bool,
+    pub audit: Audit,
 }
 
 impl Reception {
@@ -41,11 +43,13 @@ impl Reception {
             next_frame: 0,
             history: u16::MAX,
             is_announced: true,
+            audit: Audit::default(),
         };
+        reception.audit.count_noise(signal.noise);
         if let Some(label) = Label::of(&signal.body) {
             reception.details = label.call();
             reception.details.snr_db = snr_db(signal.noise);
-            reception.news = reception.admit(label, signal.noise, unit, admission)?;
+            reception.news = reception.admit(label, signal, unit, admission)?;
             reception.refuse_replay(signal, admission);
             reception
                 .judge_time(signal.first_symbol.max(0) as u64 / SLOT_SYMBOLS as u64, admission);
@@ -56,7 +60,7 @@ impl Reception {
     fn admit(
         &mut self,
         label: Label,
-        noise: f32,
+        signal: &Acquired,
         unit: u16,
         admission: &Admission,
     ) -> Result<Event, Alarm> {
@@ -67,7 +71,7 @@ impl Reception {
             (_, Err(why)) => return Ok(why),
         };
         let Some((identity, seal)) = opened else {
-            let is_doubtful = noise > MOST_NOISE_TO_JUDGE_KEY;
+            let is_doubtful = signal.noise > MOST_NOISE_TO_JUDGE_KEY;
             return Ok(if is_doubtful {
                 Event::PoorSignal(self.details)
             } else {
@@ -78,6 +82,7 @@ impl Reception {
         if label.kind != Kind::OpenMessage {
             self.details = identity.describe(self.details);
             let unit = admission.unit_for(self.details).unwrap_or(unit);
+            self.audit.begin(unit, signal, identity.opening_samples);
             if identity.is_individual && identity.destination_id != unit {
                 return Ok(Event::Foreign(self.details));
             }
@@ -86,7 +91,7 @@ impl Reception {
             return Ok(Event::UnknownFormat);
         }
         self.access = Some((label, seal));
-        if -10.0 * noise.log10() < needed_snr_db(label.grade) - DOUBT_DB {
+        if -10.0 * signal.noise.log10() < needed_snr_db(label.grade) - DOUBT_DB {
             self.history = 0;
             return Ok(Event::PoorSignal(self.details));
         }
@@ -166,6 +171,12 @@ impl Reception {
             _ => return None,
         };
         Some(self.news)
+    }
+
+    /// How it was heard, unless it may have been a recording.
+    pub fn finish(&self, now: i64) -> Option<HeardCall> {
+        let is_doubted = matches!(self.news, Event::Refused { .. }) || self.details.stale.is_some();
+        self.audit.finish(self.details, now).filter(|_| self.is_announced && !is_doubted)
     }
 
     /// The news again, with the path as it is now.

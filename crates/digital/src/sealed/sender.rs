@@ -5,6 +5,7 @@
 
 use super::header::{self, Identity, Kind, Label};
 use super::message::{Message, Parcel};
+use super::signal_report::SignalReport;
 use super::voice::Voice;
 use super::{MOST_FRAME_BYTES, rate_of};
 use crate::vocoder::Talker;
@@ -27,7 +28,7 @@ pub struct SealedSettings {
     pub grade: Grade,
     /// How many samples of openings are added, while the far radio opens.
     pub lead_in: usize,
-    /// Its time is filled in for each call.
+    /// Its time, and the length of its openings, are filled in for each call.
     pub identity: Identity,
 }
 
@@ -52,6 +53,8 @@ struct Transmission {
 pub struct SealedSender {
     /// They take effect at the next transmission.
     pub settings: SealedSettings,
+    /// Whether it trades reports with other stations.
+    is_reporting: bool,
     voice: Voice,
     queued: Parcel,
     /// The message that is going out.
@@ -65,6 +68,7 @@ impl SealedSender {
     pub fn new(settings: SealedSettings, talker: Talker) -> Self {
         Self {
             settings,
+            is_reporting: false,
             voice: Voice::new(talker),
             queued: Parcel::default(),
             parcel: Parcel::default(),
@@ -77,6 +81,12 @@ impl SealedSender {
     /// sender is stopped. Says whether it was taken: only one can wait.
     pub fn queue(&mut self, message: Message) -> bool {
         self.queued.fill(message)
+    }
+
+    /// Has its calls carry these, and say how long their openings are, which a listener needs for its own.
+    pub fn set_signal_reports(&mut self, reports: &[SignalReport]) {
+        self.is_reporting = true;
+        self.voice.notes.set(reports);
     }
 
     /// The salt of the call that is going out, unless it is open.
@@ -145,22 +155,27 @@ impl Sender for SealedSender {
             Some(message) if message.is_open => Kind::OpenMessage,
             Some(_) => Kind::Message,
         };
+        let opening_samples = self.lead_in() + self.voice.first_frame_wait(grade) + qam::SLOT / 2;
         let mut label = Label { kind, grade, key_id: id };
         let (body, seal) = if kind == Kind::OpenMessage {
             label.key_id = KeyId::from_bits(0);
             label.begin(&Key::published(Cipher::Aes), Identity::default(), nonce)?
         } else {
             let source_id = unit.unwrap_or(identity.source_id);
-            label.begin(key, Identity { source_id, unix_seconds, ..identity }, nonce)?
+            let opening_samples = if self.is_reporting { opening_samples } else { 0 };
+            label.begin(
+                key,
+                Identity { source_id, unix_seconds, opening_samples, ..identity },
+                nonce,
+            )?
         };
         self.modulator.restart();
         self.voice.start(grade);
-        let first_frame_at = self.lead_in() + self.voice.first_frame_wait(grade);
         self.transmission = Some(Transmission {
             label,
             body,
             seal,
-            opening_symbols: qam::symbols_in(first_frame_at + qam::SLOT / 2),
+            opening_symbols: qam::symbols_in(opening_samples),
             speech_from: self.lead_in() as i64,
             slot: -1,
             slots: [-1, 0, 1].map(|number| Header::slot(body, number)),

@@ -4,14 +4,14 @@ use voxveil_dsp::dtmf::{Digit, Heard};
 
 const BEGAN: u8 = 0x10;
 const HELD: u8 = 0x20;
-/// From here up are the bytes of notes. No kind of note is known yet, so all are skipped.
+/// From here up are the bytes of notes.
 const FIRST_NOTE: u8 = 0x40;
 
-/// The byte for what the sender has heard of DTMF.
-pub fn to_byte(Heard { began, held, .. }: Heard) -> u8 {
+/// The byte for what the sender has heard of DTMF, if it has heard any.
+pub fn to_byte(Heard { began, held, .. }: Heard) -> Option<u8> {
     let marked = |digit: Option<Digit>, mark: u8| digit.map_or(0, |digit| mark | digit.code());
     let held = held.filter(|&held| began.is_none_or(|began| began == held));
-    marked(began, BEGAN) | marked(held, HELD)
+    Some(marked(began, BEGAN) | marked(held, HELD)).filter(|&byte| byte != 0)
 }
 
 /// What a byte says of DTMF.
@@ -27,7 +27,7 @@ mod tests {
     #[test]
     fn only_the_48_bytes_of_digits_say_anything() {
         for byte in 0..=u8::MAX {
-            let expected = if (0x10..0x40).contains(&byte) { byte } else { 0 };
+            let expected = (0x10..0x40).contains(&byte).then_some(byte);
             assert_eq!(to_byte(from_byte(byte)), expected);
         }
     }

@@ -1,5 +1,6 @@
 //! From speech to the text of frames: for each 60 ms a trickle byte, and then the vocoder's bytes.
 
+use super::signal_report::NoteWriter;
 use super::{MOST_FRAME_BYTES, Stretch, rate_of, silk, trickle};
 use crate::vocoder::{CODEC_DELAY, Codec, Talker};
 use std::collections::VecDeque;
@@ -13,6 +14,7 @@ use voxveil_modem::qam::SLOT;
 pub const CODEC2_SLOT_BYTES: usize = 16;
 
 pub struct Voice {
+    pub notes: NoteWriter,
     /// It counts from the end of the lead-in.
     held: Tape,
     detector: Detector,
@@ -30,6 +32,7 @@ impl Voice {
     pub fn new(talker: Talker) -> Self {
         let most_waiting = (talker.slack() + MAX_BLOCK) / SLOT + 4;
         Self {
+            notes: NoteWriter::default(),
             held: Tape::new(SLOT + MAX_BLOCK),
             detector: Detector::default(),
             silk: Box::default(),
@@ -53,6 +56,7 @@ impl Voice {
     /// Forgets any earlier speech.
     pub fn start(&mut self, grade: Grade) {
         self.held.restart(0);
+        self.notes.restart();
         self.detector.reset();
         *self.silk = silk::Encoder::default();
         self.talker.start(Codec::Bps3200);
@@ -98,7 +102,8 @@ impl Voice {
     fn code_stretch(&mut self, start: i64) {
         let mut speech: Stretch = [0.0; SLOT];
         let heard = self.detector.listen(self.held.read(start, SLOT));
-        self.ready.push_back(trickle::to_byte(heard));
+        self.ready
+            .push_back(trickle::to_byte(heard).or_else(|| self.notes.next_byte()).unwrap_or(0));
         if !heard.has_tone {
             speech.copy_from_slice(self.held.read(start, SLOT));
         }

@@ -2,7 +2,10 @@
 
 use super::{Description, ReceivingEnd, SendingEnd};
 use crate::stream::check_codec2;
-use crate::{Call, Cipher, Error, Grade, GradeChoice, Message, Setting, Settings, Stream};
+use crate::{
+    Call, Cipher, Error, Grade, GradeChoice, HeardCall, Message, Setting, Settings, SignalReport,
+    Stream,
+};
 use voxveil_digital::sealed::{Identity, Player, SealedListener, SealedSender, SealedSettings};
 
 pub(super) const SEALED: Description = Description {
@@ -59,6 +62,16 @@ pub(crate) fn take_message(end: &mut dyn ReceivingEnd) -> Option<(Call, Message<
     end.downcast::<SealedListener>()?.take_message()
 }
 
+pub(crate) fn set_signal_reports(end: &mut dyn SendingEnd, reports: &[SignalReport]) {
+    if let Some(sender) = end.downcast::<SealedSender>() {
+        sender.set_signal_reports(reports);
+    }
+}
+
+pub(crate) fn take_heard_call(end: &mut dyn ReceivingEnd) -> Option<HeardCall> {
+    end.downcast::<SealedListener>()?.take_heard_call()
+}
+
 fn unit(settings: &Settings) -> u16 {
     settings.source_id.unwrap_or_default().get()
 }
@@ -78,7 +91,7 @@ fn resolve(settings: &Settings) -> Result<SealedSettings, Error> {
         destination_id: settings.destination_id.unwrap_or_default().get(),
         is_individual,
         is_emergency: settings.emergency.unwrap_or(false),
-        unix_seconds: 0,
+        ..Identity::default()
     };
     Ok(SealedSettings {
         grade,

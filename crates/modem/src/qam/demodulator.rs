@@ -74,6 +74,7 @@ pub struct Demodulator {
     before_slip: Option<Track>,
     equaliser: Equaliser,
     noise: f32,
+    slot_noise: Option<f32>,
     /// The last three slots.
     readings: Box<[Reading; 3]>,
     next_slot: i64,
@@ -88,6 +89,7 @@ impl Default for Demodulator {
             before_slip: None,
             equaliser: Equaliser::default(),
             noise: 1.0,
+            slot_noise: None,
             readings: Box::new([Reading::EMPTY; 3]),
             next_slot: 0,
             slots_unheard: 0,
@@ -127,6 +129,12 @@ impl Demodulator {
     /// The usual power of the symbols' errors, over their own.
     pub fn noise(&self) -> f32 {
         self.noise
+    }
+
+    /// The steady noise that would have cost the last slot to be learnt from as much as its own did,
+    /// with any fade or click. That is the geometric mean, as capacity goes with the logarithm.
+    pub fn take_slot_noise(&mut self) -> Option<f32> {
+        self.slot_noise.take()
     }
 
     /// How much faster the sender's clock runs than ours.
@@ -223,10 +231,14 @@ impl Demodulator {
         for (error, known) in errors.iter_mut().zip(&*symbols) {
             *error = (heard[known.place] - known.value).norm_sqr();
         }
+        let mut log_noise = 0.0;
         for (index, known) in symbols.iter_mut().enumerate() {
             let near = &errors[index.saturating_sub(2)..count.min(index + 3)];
-            known.weight = noise::weight(near.iter().sum::<f32>() / near.len() as f32, self.noise);
+            let local_noise = near.iter().sum::<f32>() / near.len() as f32;
+            known.weight = noise::weight(local_noise, self.noise);
+            log_noise += local_noise.max(f32::MIN_POSITIVE).ln();
         }
+        self.slot_noise = Some((log_noise / count as f32).exp());
         let share = count as f32 / SLOT_SYMBOLS as f32;
         self.noise *= (noise::usual(errors) / self.noise).powf(NOISE_GAIN * share.sqrt());
         let weight: f32 = symbols.iter().map(|known| known.weight).sum();

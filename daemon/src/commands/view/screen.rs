@@ -154,7 +154,8 @@ fn lamps(channel: &ChannelStatus) -> Line<'_> {
         .map(|unit| format!(", {}", unit_label(unit, channel.source_name.as_deref())));
     let unit = unit.unwrap_or_default();
     let grade = channel.grade.as_ref().map(|grade| format!(", grade {grade}")).unwrap_or_default();
-    let settings = format!(" {}{key}{unit}{grade}  ", channel.mode).into();
+    let chosen = channel.chosen_grade.as_ref().map(|it| format!(" ({it})")).unwrap_or_default();
+    let settings = format!(" {}{key}{unit}{grade}{chosen}  ", channel.mode).into();
     Line::from_iter([privacy, down, no_key, " ".into(), transmitter, settings])
 }
 

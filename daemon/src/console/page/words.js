@@ -72,7 +72,8 @@ export function activityOf(status) {
 export function settingsOf(status) {
   const key = status.weak_code || status.key_id === null ? null : `${status.cipher} key ${status.key_id}`;
   const unit = status.source_id === null ? null : who(status);
-  return [status.mode, key, unit, status.grade && `grade ${status.grade}`].filter(Boolean).join(", ");
+  const chosen = status.chosen_grade ? ` (${status.chosen_grade})` : "";
+  return [status.mode, key, unit, status.grade && `grade ${status.grade}${chosen}`].filter(Boolean).join(", ");
 }
 
 /**

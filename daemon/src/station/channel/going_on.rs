@@ -5,7 +5,7 @@ use super::hearing::{Hearing, Sound};
 use super::transmission::Transmission;
 use crate::config::ChannelConfig;
 use crate::protocol::{CallKind, Outcome};
-use voxveil_engine::{Call, Cipher, KeyRef, Setting};
+use voxveil_engine::{Call, Cipher, Grade, KeyRef, Setting};
 use voxveil_front_end::{Callers, Reception};
 
 #[derive(Clone)]
@@ -115,14 +115,19 @@ pub fn protection(config: &ChannelConfig) -> Outcome {
 }
 
 /// What our calls under `key` announce, as far as the settings say.
-pub fn own_call(config: &ChannelConfig, key: KeyRef, callers: &Callers) -> Call {
+pub fn own_call(
+    config: &ChannelConfig,
+    key: KeyRef,
+    grade: Option<Grade>,
+    callers: &Callers,
+) -> Call {
     let (settings, mut call) = (&config.settings, Call::keyed(key));
     if settings.effective_mode().has(Setting::Grade) {
         call.source_id =
             callers.unit_under(call.key).or(Some(settings.source_id.unwrap_or_default().get()));
         call.destination_id = Some(settings.destination_id.unwrap_or_default().get());
         (call.individual, call.emergency) = (settings.individual, settings.emergency);
-        call.grade = config.fixed_grade();
+        call.grade = grade;
     }
     call
 }

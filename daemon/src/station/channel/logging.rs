@@ -45,7 +45,10 @@ impl Channel {
         if direction == Direction::Received {
             return GoingOn::received(config, &self.hearing);
         }
-        let ours = self.keys.today().map(|key| going_on::own_call(config, key, callers));
+        let ours = self
+            .keys
+            .today()
+            .map(|key| going_on::own_call(config, key, self.sending_grade(), callers));
         let who = (self.talker(), self.operators.called_unit());
         let sent = GoingOn::sent(config, ours, who, &self.transmission, &self.clips)?;
         // Each talker has an entry of their own, even in one call.

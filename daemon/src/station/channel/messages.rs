@@ -7,7 +7,7 @@ use crate::protocol::CrewEvent;
 use anyhow::{Context, Result, ensure};
 use ringbuf::traits::Consumer;
 use std::time::Duration;
-use voxveil_engine::{Error, Event, Keyring, MessageCall, UnitId};
+use voxveil_engine::{Error, Event, Keyring, LeadInMs, MessageCall, UnitId};
 use voxveil_fleet::Packet;
 use voxveil_front_end::Reception;
 use voxveil_front_end::fleet::as_message;
@@ -16,7 +16,7 @@ use voxveil_front_end::fleet::as_message;
 const REST: Duration = Duration::from_secs(5);
 
 impl Channel {
-    fn with_courier<T>(
+    pub(super) fn with_courier<T>(
         &mut self,
         commons: &mut Commons,
         act: impl FnOnce(&mut Courier, &mut Desk) -> T,
@@ -29,6 +29,8 @@ impl Channel {
             unit: fleet
                 .map_or(self.config.settings.source_id.unwrap_or_default().get(), |own| own.unit()),
             may_check_in: self.config.check_in != Some(false),
+            may_complain: self.config.complain.or(self.config.check_in) != Some(false)
+                && self.config.radio_out.is_some(),
             fleet,
             callers: &commons.registry.callers,
             outbox: &mut self.outbox,
@@ -63,6 +65,7 @@ impl Channel {
                 }),
             }
         }
+        self.follow_peers(commons);
         if self.wires.take_emergency_press() {
             self.raise_emergency(commons).ok();
         }
@@ -119,6 +122,7 @@ impl Channel {
                 && self.check_able().is_ok()
                 && !transmission.sequence.is_barred(),
             is_ours: self.is_in_use() || transmission.is_talking,
+            is_our_speech: is_in_call,
             is_closing: is_in_call && !transmission.is_talking && !self.clips.is_due,
             is_busy: self.is_busy(),
             has_speech: is_in_call || hears_speech,
@@ -136,6 +140,11 @@ impl Channel {
         let mut settings = self.config.settings.clone();
         // A clip is flipped as it is sent.
         (settings.grade, settings.flip) = (None, None);
+        if let Some(manner) = self.manner_for(to) {
+            // Some of those that it is for have never been heard.
+            let set_ms = settings.lead_in_ms.unwrap_or_default().get();
+            settings.lead_in_ms = Some(LeadInMs::new(manner.lead_in_ms.max(set_ms))?);
+        }
         settings.destination_id = to.map(UnitId::new).transpose()?;
         (settings.individual, settings.emergency) =
             (Some(to.is_some()), Some(topic == Topic::Emergency));

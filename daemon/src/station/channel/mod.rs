@@ -2,7 +2,7 @@
 //!
 //! Each part in this folder keeps its own state and knows nothing of [`Channel`], which only passes
 //! facts between them: here at each tick, in `commands.rs` and `seating.rs` when a client asks for
-//! something, in `messages.rs` for the courier, in `patching.rs` for another channel, and in
+//! something, in `messages.rs` for the courier, in `grading.rs` for its peers, in `patching.rs` for another channel, and in
 //! `logging.rs` for the record.
 
 mod audio;
@@ -12,6 +12,7 @@ mod commands;
 mod cords;
 mod courier;
 mod going_on;
+mod grading;
 mod hearing;
 mod inbox;
 mod keys;
@@ -120,6 +121,8 @@ pub struct Channel {
     replays: Replays,
     /// The latest warning of the courier's, and when it is to be taken down.
     notice: Option<(String, Duration)>,
+    /// On a `sealed` channel.
+    unkeyed_at: Option<Duration>,
     /// As they were at the last tick.
     now: Duration,
     unix_seconds: u32,
@@ -152,6 +155,7 @@ impl Channel {
             outbox: Outbox::default(),
             replays: Replays::default(),
             notice: None,
+            unkeyed_at: None,
             now: Duration::ZERO,
             unix_seconds: 0,
             meters: Meters::default(),

@@ -74,6 +74,8 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         grade: mode
             .has(Setting::Grade)
             .then(|| config.fixed_grade().map_or("auto", Grade::name).into()),
+        chosen_grade: channel.tuner.manner().map(|manner| manner.grade.to_string()),
+        chosen_lead_in_ms: channel.tuner.manner().map(|manner| manner.lead_in_ms),
         weak_code: settings.code.is_some(),
         test_key,
         caution: caution.map(String::from),

@@ -1,13 +1,16 @@
 //! Passing changes to a channel's engines, and telling of them only once they have been taken up.
 
 use super::audio::Audio;
+use super::courier::Manner;
 use super::news::News;
 use crate::config::ChannelConfig;
 use crate::lanes::link::Tuning;
 use crate::protocol::StationEvent;
 use std::mem::discriminant;
 use std::sync::atomic::Ordering::Relaxed;
-use voxveil_engine::{FLEET_KEY_IDS, Keyring, Settings, UnitId};
+use voxveil_engine::{
+    FLEET_KEY_IDS, GradeChoice, Keyring, LeadInMs, Settings, SignalReport, UnitId,
+};
 use voxveil_front_end::Lender;
 
 /// As a receive address, it hears everyone.
@@ -26,11 +29,13 @@ impl Due {
         &mut self,
         lane: Option<&mut Lender<Tuning>>,
         settings: impl FnOnce() -> Settings,
+        reports: &[SignalReport],
         keys: Option<&Keyring>,
     ) -> bool {
         let Some(lane) = lane else { return false };
         let keys = keys.filter(|_| self.keys);
-        let tuning = || Tuning { settings: settings(), keys: keys.cloned() };
+        let tuning =
+            || Tuning { settings: settings(), reports: reports.into(), keys: keys.cloned() };
         if (self.settings || keys.is_some()) && lane.lend(tuning) {
             *self = Self { settings: false, keys: self.keys && keys.is_none() };
         }
@@ -47,6 +52,9 @@ pub struct Tuner {
     /// An emergency has been raised, so calls are marked as one.
     is_emergency: bool,
     called_unit: Option<u16>,
+    /// It takes the place of the settings' grade and lead-in.
+    manner: Option<Manner>,
+    reports: Vec<SignalReport>,
     /// They wait for the engines.
     untold: Vec<StationEvent>,
 }
@@ -79,6 +87,21 @@ impl Tuner {
         let before = std::mem::replace(&mut self.called_unit, unit);
         self.sender.settings |= before != unit;
         before.filter(|_| before != unit)
+    }
+
+    /// Gives the last.
+    pub fn send_in(&mut self, manner: Option<Manner>) -> Option<Manner> {
+        self.sender.settings |= self.manner != manner;
+        std::mem::replace(&mut self.manner, manner)
+    }
+
+    pub fn manner(&self) -> Option<Manner> {
+        self.manner
+    }
+
+    pub fn report_on_peers(&mut self, reports: Vec<SignalReport>) {
+        self.sender.settings |= self.reports != reports;
+        self.reports = reports;
     }
 
     pub fn is_urgent(&self) -> bool {
@@ -114,6 +137,10 @@ impl Tuner {
         let for_sending = || {
             let mut settings = settings.clone();
             settings.emergency = self.is_emergency.then_some(true).or(settings.emergency);
+            if let Some(Manner { grade, lead_in_ms }) = self.manner {
+                settings.grade = Some(GradeChoice::Fixed(grade));
+                settings.lead_in_ms = LeadInMs::new(lead_in_ms).ok();
+            }
             if let Some(unit) = self.called_unit {
                 (settings.destination_id, settings.individual) =
                     (UnitId::new(unit).ok(), Some(true));
@@ -121,11 +148,15 @@ impl Tuner {
             settings
         };
         let sender = audio.sender().map(|lane| &mut lane.tunings);
-        let is_sender_tuned =
-            self.sender.deliver(sender, for_sending, may_rekey_sender.then_some(keyring));
+        let is_sender_tuned = self.sender.deliver(
+            sender,
+            for_sending,
+            &self.reports,
+            may_rekey_sender.then_some(keyring),
+        );
         self.is_urgent &= self.sender.keys;
         let receiver = audio.receiver().map(|lane| &mut lane.tunings);
-        let is_receiver_tuned = self.receiver.deliver(receiver, for_listening, Some(keyring));
+        let is_receiver_tuned = self.receiver.deliver(receiver, for_listening, &[], Some(keyring));
         // The loss of a receiver's device must not hold back news of what is sent.
         if is_sender_tuned || is_receiver_tuned && config.radio_out.is_none() {
             self.untold.drain(..).for_each(|event| news.report(event));

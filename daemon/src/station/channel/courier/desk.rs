@@ -16,6 +16,7 @@ pub struct Desk<'a> {
     pub name: &'a str,
     pub unit: u16,
     pub may_check_in: bool,
+    pub may_complain: bool,
     /// If the channel's key is the fleet's.
     pub fleet: Option<&'a Fleet>,
     pub callers: &'a Callers,

@@ -4,35 +4,42 @@
 //!                       ┌─ emergencies ─┐
 //! messages, and ──────→ ├─ texts ───────┤ ──→ outbox ──→ the channel, as a clip
 //! who has been heard    ├─ reports ─────┤
+//!        │              ├─ complaints ──┤
 //!        │              └─ rounds ──────┘
-//!        └──→ lessons, for the keyring
+//!        ├──→ lessons, for the keyring
+//!        └──→ peers, for the grade and the lead-in
 //! ```
 //!
 //! This file sorts what comes in. Each part decides what to say, and the outbox decides when.
 
 mod backoff;
+mod complaints;
 mod desk;
 mod emergencies;
 mod outbox;
+mod peers;
 mod reports;
 mod rounds;
 mod texts;
 
 pub use desk::Desk;
 pub use outbox::{Air, Ending, Haste, Outbox, Topic};
+pub use peers::Manner;
 
 use crate::protocol::{Caller, CrewEvent};
 use crate::station::amendment::Lesson;
 use crate::tones::cues::Cue;
 use backoff::Backoff;
+use complaints::{Complaint, Complaints};
 use desk::Arrival;
 use emergencies::Emergencies;
 use outbox::MOST_QUIET_JITTER;
+use peers::Peers;
 use reports::Reports;
 use rounds::Rounds;
 use std::time::Duration;
 use texts::Texts;
-use voxveil_engine::{Call, Event, KeyId, Refusal};
+use voxveil_engine::{Call, Event, HeardCall, KeyId, Refusal};
 use voxveil_fleet::{Body, Fleet, Kind, Packet, Rejection};
 
 const ROUNDS_FOR_A_NEW_UPDATE: u32 = 3;
@@ -49,6 +56,8 @@ pub struct Courier {
     pub emergencies: Emergencies,
     pub texts: Texts,
     pub rounds: Rounds,
+    pub peers: Peers,
+    complaints: Complaints,
     reports: Reports,
     /// The fleet's update, and the key that we send with, as they were at the last tick.
     known: Option<(u64, KeyId)>,
@@ -58,9 +67,19 @@ pub struct Courier {
 
 impl Default for Courier {
     fn default() -> Self {
-        let (emergencies, texts, rounds, reports, known) = Default::default();
+        let (emergencies, texts, rounds, peers, complaints, reports, known) = Default::default();
         let (clock_notices, order_repeats) = (Backoff::new(60, 3600), Backoff::new(10, 600));
-        Self { emergencies, texts, rounds, reports, known, clock_notices, order_repeats }
+        Self {
+            emergencies,
+            texts,
+            rounds,
+            peers,
+            complaints,
+            reports,
+            known,
+            clock_notices,
+            order_repeats,
+        }
     }
 }
 
@@ -70,6 +89,11 @@ impl Courier {
         desk.outbox.follow(desk.now, air);
         if desk.outbox.jitter.is_none() && !air.is_busy && !air.is_ours {
             desk.outbox.jitter = Some(desk.up_to(MOST_QUIET_JITTER));
+        }
+        if air.is_our_speech {
+            self.peers.note_own_call();
+            // The call carries our report.
+            desk.outbox.withdraw(Topic::Complaint);
         }
         self.emergencies.follow(desk);
         self.texts.follow(desk);
@@ -125,6 +149,13 @@ impl Courier {
             (Event::Refused { .. }, _) | (_, None) => Vec::new(),
             (_, Some(unit)) => self.hear_unit(unit, key.id, call, fleet, desk),
         }
+    }
+
+    pub fn hear_call_end(&mut self, heard: HeardCall, desk: &mut Desk) {
+        self.peers.hear_call(heard, desk.now);
+        let others = self.peers.reports(desk.now).into_iter().map(|report| report.unit);
+        let ahead = others.filter(|&unit| unit < desk.unit && unit != heard.report.unit).count();
+        self.complaints.consider(heard, ahead, desk);
     }
 
     fn hear_unknown_key(&mut self, id: KeyId, fleet: &Fleet, desk: &mut Desk) {
@@ -188,6 +219,14 @@ impl Courier {
                 let arrival =
                     desk.open(packet, own.filter(|_| desk.callers.unit_under(call.key).is_some()))?;
                 self.read_letter(arrival, desk)?;
+                None
+            }
+            (Kind::Complaint, _) => {
+                let complaint = Complaint::unpack(&packet.bytes)?;
+                let unit =
+                    call.source_id.filter(|_| call.stale.is_none()).ok_or(Rejection::Stale)?;
+                self.peers.hear_complaint(unit, complaint.report, desk.now);
+                self.complaints.hear(unit, complaint, desk);
                 None
             }
             (Kind::Part, Some(own)) => {

@@ -10,7 +10,7 @@ use std::time::Duration;
 use voxveil_fleet::Packet;
 
 /// Long enough for the last sender's squelch tail, and too short for anyone else to start.
-const QUIET_BEFORE_AN_ANSWER: Duration = Duration::from_millis(300);
+pub const QUIET_BEFORE_AN_ANSWER: Duration = Duration::from_millis(300);
 /// A person who wants to reply has started by then.
 const QUIET_BEFORE_NEWS: Duration = Duration::from_millis(1000);
 pub const MOST_QUIET_JITTER: Duration = Duration::from_millis(900);
@@ -28,6 +28,7 @@ pub enum Topic {
     Acknowledgement(u16),
     /// This unit's emergency, passed on by the manager.
     Relay(u16),
+    Complaint,
     /// To this unit.
     Receipt(u16),
     Order(u16),
@@ -72,6 +73,7 @@ pub struct Air {
     pub is_able: bool,
     /// We are transmitting, or about to.
     pub is_ours: bool,
+    pub is_our_speech: bool,
     /// Our own call is sending its last.
     pub is_closing: bool,
     pub is_busy: bool,
@@ -124,7 +126,14 @@ impl Outbox {
             drawn.filter(|_| !air.has_speech).for_each(|post| post.due_at += step);
         }
         let is_answer = |topic: &Topic| {
-            matches!(topic, Topic::Relay(_) | Topic::Receipt(_) | Topic::Noted(_) | Topic::Clock(_))
+            matches!(
+                topic,
+                Topic::Relay(_)
+                    | Topic::Complaint
+                    | Topic::Receipt(_)
+                    | Topic::Noted(_)
+                    | Topic::Clock(_)
+            )
         };
         self.posts.retain(|topic, post| !is_answer(topic) || now - post.put_at < ANSWER_LIFE);
     }
