@@ -103,6 +103,7 @@ impl CatchUp {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use voxveil_dsp::iir::{Cascade, high_pass};
     use voxveil_dsp::level::{from_db, peak};
 
     const RATE_HZ: usize = 16_000;
@@ -147,6 +148,24 @@ mod tests {
                 let word = &heard[start * RATE_HZ / 1000..end * RATE_HZ / 1000];
                 assert!(kept.windows(word.len()).any(|part| part == word), "{start} ms");
             }
+        }
+    }
+
+    #[test]
+    fn real_talkers_lose_time_and_next_to_no_sound_however_quiet_they_are() {
+        for (clip, talker_db) in [(1, 0.0), (2, 0.0), (3, 0.0), (1, -20.0), (2, -20.0), (3, 10.0)] {
+            let path = format!("{}/../test-audio/speech-{clip}.wav", env!("CARGO_MANIFEST_DIR"));
+            let samples = hound::WavReader::open(path).unwrap().into_samples::<i16>().flatten();
+            let heard =
+                Vec::from_iter(samples.map(|x| from_db(talker_db) * f32::from(x) / 32_768.0));
+            let (mut catch_up, mut kept) = (CatchUp::new(RATE_HZ as u32), Vec::new());
+            catch_up.pass(&heard, usize::MAX, &mut kept);
+            let energy = |audio: &[f32]| {
+                let mut no_rumble = Cascade::<2>::new(high_pass(300.0, RATE_HZ as f64));
+                audio.iter().map(|&x| f64::from(no_rumble.run(x)).powi(2)).sum::<f64>()
+            };
+            let lost_db = 10.0 * (1.0 - energy(&kept) / energy(&heard)).abs().log10();
+            assert!(kept.len() < heard.len() && lost_db < -30.0, "clip {clip}: {lost_db} dB");
         }
     }
 

@@ -16,7 +16,7 @@ const SLOW_SECONDS: f32 = 0.03;
 const HANG_SECONDS: f32 = 0.05;
 /// The noise is the least that the slow power has been lately.
 const NOISE_RISE_DB_A_SECOND: f32 = 6.0;
-const LEAST_NOISE_DB: f32 = -72.0;
+const LEAST_NOISE_DB: f32 = -80.0;
 /// A pause is at most this far over the noise, and however noisy the room, never louder than that.
 const NEAR_NOISE_DB: (f32, f32) = (6.0, -30.0);
 /// Or it is this far under the loudest vowel, which may have been a click, and no louder than that.
