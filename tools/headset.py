@@ -4,8 +4,7 @@
 tools/headset.py chromium|firefox|webkit
 
 It needs that browser's WebDriver on the PATH, and for WebKit a display. The station inverts,
-which is the quickest mode. Both ends are on one private PulseAudio sink, so that one recording has
-them on one clock.
+which is the quickest mode.
 """
 
 import os
@@ -23,20 +22,13 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 sys.path.append(str(Path(__file__).parents[1] / "daemon/tests"))
+from bench_sink import delay_ms, start_pulse
 from browsers import invite
 from built import VOXVEIL
 from quality import score
-from rig import RATE_HZ, SPEECH, Daemon, Pulse, Radio, Sandbox, wait_for
+from rig import RATE_HZ, SPEECH, Daemon, Radio, Sandbox, wait_for
 
 CARRIER = "--carrier=3300"
-# The sink's left side has what goes in, and its right side what comes out.
-MODULES = [
-    "module-null-sink sink_name=bench norewinds=1 rate=48000 channels=2",
-    "module-remap-source source_name=left master=bench.monitor channels=1 remix=no"
-    " master_channel_map=front-left channel_map=mono",
-    "module-remap-sink sink_name=right master=bench channels=1 remix=no"
-    " master_channel_map=front-right channel_map=mono",
-]
 RADIO_OUT, RADIO_IN = 'radio-out = "pulseaudio:bench#right"', 'radio-in = "pulseaudio:left"'
 
 
@@ -63,9 +55,7 @@ def start_browser(name: str) -> Any:
 
 class Bench:
     def __init__(self, sandbox: Sandbox) -> None:
-        self.sandbox, self.pulse, self.radio = sandbox, Pulse(sandbox), Radio(sandbox)
-        for module in MODULES:
-            sandbox.run("pactl", "load-module", *module.split())
+        self.sandbox, self.pulse, self.radio = sandbox, start_pulse(sandbox), Radio(sandbox)
         sandbox.run("pactl", "set-default-source", "left")
         sandbox.run("pactl", "set-default-sink", "right")
         sandbox.run(VOXVEIL, "scramble", SPEECH, "inverted.wav", CARRIER)
@@ -92,14 +82,12 @@ class Bench:
         self.sandbox.run("paplay", "-d", "bench", "--latency-msec=100", "in.wav")
         time.sleep(1)
         sides = recorded().reshape(-1, 2).T
-        loudness = [signal.oaconvolve(np.abs(side), np.hanning(480), "same") for side in sides]
-        match = signal.correlate(*(x - x.mean() for x in reversed(loudness)))
-        delay_ms = 1000 * (int(match.argmax()) + 1 - len(sides[0])) / RATE_HZ
         soundfile.write(folder / "out.wav", sides[1], RATE_HZ)
         if is_sending:
             self.sandbox.run(VOXVEIL, "descramble", "out.wav", "back.wav", CARRIER, "--force")
         pesq, stoi = score(SPEECH, folder / ("back.wav" if is_sending else "out.wav"))
-        print(f"{what:<32} {delay_ms:4.0f} ms   PESQ {pesq:.2f}   STOI {stoi:.3f}", flush=True)
+        quality = f"PESQ {pesq:.2f}   STOI {stoi:.3f}"
+        print(f"{what:<32} {delay_ms(*sides):4.0f} ms   {quality}", flush=True)
 
     def stop(self, daemon: Daemon) -> None:
         daemon.process.terminate()
