@@ -108,10 +108,10 @@ impl JitterBuffer {
         self.is_closed = true;
     }
 
-    /// Drops what has yet to be played.
-    pub fn clear(&mut self) {
-        self.ring.fill(None);
+    /// Drops what has yet to be played, and gives how many samples that was.
+    pub fn clear(&mut self) -> u64 {
         self.end = i64::MIN / 2;
+        self.ring.iter_mut().filter_map(Option::take).count() as u64
     }
 
     pub fn take(&mut self, stamp: Stamp, samples: &[i16]) -> Fate {

@@ -3,9 +3,10 @@
 use super::content::Content;
 use super::jitter::{Fate, JitterBuffer};
 use super::{rtp, usrp};
-use crate::port::{Address, Connection, Counters, Protocol, Ptt};
+use crate::port::{Address, Connection, Counters, PACKET_PERIOD, Protocol, Ptt};
 use std::net::IpAddr;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 /// Any larger datagram is malformed.
 pub const MOST_PACKET_BYTES: usize = 8192;
@@ -13,8 +14,9 @@ pub const MOST_PACKET_BYTES: usize = 8192;
 const RTP_HANG_SECONDS: f64 = 0.12;
 /// The last words are still on their way to the transmitter.
 const USRP_HANG_SECONDS: f64 = 0.05;
-/// A keyed peer that is silent for this many has vanished: 0.3 s.
-const MOST_SILENT_PERIODS: u32 = 15;
+/// A keyed peer has vanished once it has been silent for this much longer than the buffer lasts.
+const PATIENCE_BEYOND_BUFFER: Duration = Duration::from_millis(200);
+const LEAST_PATIENCE: Duration = Duration::from_millis(300);
 
 pub struct Reader {
     /// `None` for this machine.
@@ -25,6 +27,7 @@ pub struct Reader {
     usrp: Option<usrp::Reader>,
     buffer: JitterBuffer,
     silent_periods: u32,
+    most_silent_periods: u32,
     /// Of one packet, or of one period.
     samples: Vec<i16>,
 }
@@ -32,6 +35,7 @@ pub struct Reader {
 impl Reader {
     /// For datagrams that come to `own_address`, from the addresses of any `peer`.
     pub fn new(address: &Address, own_address: IpAddr, peer: Option<Vec<IpAddr>>) -> Self {
+        let patience = LEAST_PATIENCE.max(address.buffer() + PATIENCE_BEYOND_BUFFER);
         Self {
             peer,
             own_address,
@@ -39,6 +43,7 @@ impl Reader {
             usrp: (address.protocol == Protocol::Usrp).then(usrp::Reader::default),
             buffer: JitterBuffer::new(address.rate_hz, address.samples_in(address.buffer())),
             silent_periods: u32::MAX,
+            most_silent_periods: (patience.as_millis() / PACKET_PERIOD.as_millis()) as u32,
             samples: Vec::with_capacity(MOST_PACKET_BYTES),
         }
     }
@@ -86,25 +91,25 @@ impl Reader {
     }
 
     pub fn play(&mut self, counters: &Counters) -> (&[i16], Ptt) {
-        let ptt = self.follow_ptt();
+        let ptt = self.follow_ptt(counters);
         self.samples.clear();
         let missing = self.buffer.play(self.address.timing().period, &mut self.samples);
         counters.lost_samples.fetch_add(missing, Relaxed);
         (&self.samples, ptt)
     }
 
-    fn follow_ptt(&mut self) -> Ptt {
+    fn follow_ptt(&mut self, counters: &Counters) -> Ptt {
         self.silent_periods = self.silent_periods.saturating_add(1);
         let (is_open, hang_seconds) = match &self.usrp {
             Some(usrp) => (usrp.is_pressed(), USRP_HANG_SECONDS),
             None => (self.address.is_cut_off, RTP_HANG_SECONDS),
         };
-        if is_open && self.silent_periods == MOST_SILENT_PERIODS + 1 {
+        if is_open && self.silent_periods == self.most_silent_periods + 1 {
             self.usrp.iter_mut().for_each(usrp::Reader::close);
-            self.buffer.clear();
+            counters.lost_samples.fetch_add(self.buffer.clear(), Relaxed);
             return Ptt::Vanished;
         }
-        let is_talking = is_open && self.silent_periods <= MOST_SILENT_PERIODS;
+        let is_talking = is_open && self.silent_periods <= self.most_silent_periods;
         Ptt::pressed_if(is_talking || self.buffer.idle_seconds() < hang_seconds)
     }
 }

@@ -45,10 +45,11 @@ impl Playback {
         Self { reader, counters: Counters::default(), heard: Vec::new(), ptt: Vec::new() }
     }
 
-    /// Each packet comes at its time, in milliseconds. It goes on for a second after the last.
+    /// Each packet comes at its time, in milliseconds. It goes on for two seconds after the last.
     fn hear(mut self, mut packets: Vec<(f64, Vec<u8>)>) -> Self {
-        packets.sort_by(|a, b| b.0.total_cmp(&a.0));
-        for ms in (0..packets[0].0 as u32 + 1000).step_by(20) {
+        packets.sort_by(|a, b| a.0.total_cmp(&b.0));
+        packets.reverse();
+        for ms in (0..packets[0].0 as u32 + 2000).step_by(20) {
             while let Some((_, packet)) = packets.pop_if(|(at, _)| *at <= f64::from(ms)) {
                 assert_no_alloc(|| self.reader.take(&packet, HERE, &self.counters));
             }
@@ -65,6 +66,10 @@ impl Playback {
         let mut runs: Vec<_> = runs.skip_while(|(value, _)| *value == 0).collect();
         runs.pop_if(|(value, _)| *value == 0);
         runs
+    }
+
+    fn presses(&self) -> usize {
+        self.ptt.chunk_by(|a, b| a == b).filter(|run| run[0] == Ptt::Pressed).count()
     }
 
     fn values(&self) -> Vec<i16> {
@@ -99,10 +104,7 @@ fn through_loss_jitter_duplicates_drift_and_a_wrap_every_sample_keeps_its_place_
             assert!(playback.heard[start..].starts_with(&expected), "{protocol} {ppm}");
             let lost = expected.iter().filter(|&&sample| sample == 0).count() as u64;
             assert_eq!(playback.counters.lost_samples.load(Relaxed), lost);
-            assert_eq!(
-                playback.ptt.chunk_by(|a, b| a == b).filter(|run| run[0] == Ptt::Pressed).count(),
-                1
-            );
+            assert_eq!(playback.presses(), 1);
         }
     }
 }
@@ -194,8 +196,25 @@ fn usrp_calls_are_whole_whatever_their_numbering() {
 
 #[test]
 fn a_keyed_peer_that_falls_silent_has_vanished_within_a_third_of_a_second() {
-    let ptt = Playback::new("usrp", "").hear((0..60).map(|n| (0.0, voice(n, 1))).collect()).ptt;
-    assert_eq!(ptt[14..17], [Ptt::Pressed, Ptt::Vanished, Ptt::Released]);
+    let playback = Playback::new("usrp", "").hear((0..60).map(|n| (0.0, voice(n, 1))).collect());
+    assert_eq!(playback.ptt[14..17], [Ptt::Pressed, Ptt::Vanished, Ptt::Released]);
+    assert_eq!(playback.runs(), [(1, 10 * FRAME)]);
+    assert_eq!(playback.counters.read().lost_samples, 50 * FRAME as u64);
+}
+
+#[test]
+fn a_keyed_peer_may_pause_for_as_long_as_the_buffer_lasts() {
+    for (buffer_ms, burst_ms) in [(1000, 360), (1000, 1000), (400, 400)] {
+        for (protocol, options) in [("usrp", ""), ("rtp", "codec=l16&cut-off=true")] {
+            let packet = |n: u32| {
+                let packet = if protocol == "rtp" { linear(160 * n, 7, 1) } else { voice(n, 1) };
+                (f64::from((20 * n).next_multiple_of(burst_ms)), packet)
+            };
+            let playback = Playback::new(protocol, &format!("{options}&buffer-ms={buffer_ms}"))
+                .hear((0..300).map(packet).collect());
+            assert_eq!((playback.runs(), playback.presses()), (vec![(1, 300 * FRAME)], 1));
+        }
+    }
 }
 
 #[test]

@@ -43,14 +43,15 @@ fn usrp_keys_both_ways_and_the_whole_call_is_scrambled() {
 }
 
 #[test]
-fn a_peer_that_vanishes_unkeys_the_radio_in_half_a_second() {
+fn a_peer_that_vanishes_unkeys_the_radio_in_half_a_second_unless_its_buffer_is_longer() {
     let said = tone(VOICE_HZ, 0.2, 2.0, TELEPHONE_HZ);
     let (usrp, rtp) = (usrp_call(&said), rtp_packets(&said, TELEPHONE_HZ));
-    for (protocol, options, packets, is_cut_off) in [
-        ("usrp", "", &usrp[..usrp.len() - 1], true),
-        ("rtp", "codec=l16&cut-off=true", &rtp, true),
+    for (protocol, options, packets, is_cut_off, most_seconds) in [
+        ("usrp", "", &usrp[..usrp.len() - 1], true, 0.5),
+        ("usrp", "buffer-ms=1000", &usrp[..usrp.len() - 1], true, 1.4),
+        ("rtp", "codec=l16&cut-off=true", &rtp, true, 0.5),
         // RTP has no other way to end, so by default its call is finished.
-        ("rtp", "codec=l16", &rtp, false),
+        ("rtp", "codec=l16", &rtp, false, 1.5),
     ] {
         let (world, admin) = start(&format!(
             "[[channel]]
@@ -65,7 +66,7 @@ fn a_peer_that_vanishes_unkeys_the_radio_in_half_a_second() {
         world.wait_until(|| world.network().arrived(MICROPHONE).len() == packets.len());
         let seconds = world.await_rig(false);
         println!("{protocol}?{options}: unkeyed {seconds:.2} s after the last packet");
-        assert!(0.0 < seconds && seconds <= if is_cut_off { 0.5 } else { 1.5 });
+        assert!(0.0 < seconds && seconds <= most_seconds);
         assert_eq!(admin.count("peer_vanished") > 0, is_cut_off);
         assert_eq!(admin.count("transmit_end") > 0, !is_cut_off);
     }
