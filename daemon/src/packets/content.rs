@@ -14,7 +14,19 @@ pub enum Content {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Stamp {
     pub source: u32,
+    /// One more for each packet. It wraps.
+    pub number: u16,
     /// Of its first sample. It wraps.
     pub time: u32,
     pub follows_pause: bool,
+}
+
+impl Stamp {
+    pub fn packets_after(self, other: Self) -> i64 {
+        (self.number.wrapping_sub(other.number) as i16).into()
+    }
+
+    pub fn samples_after(self, other: Self) -> i64 {
+        (self.time.wrapping_sub(other.time) as i32).into()
+    }
 }

@@ -4,8 +4,8 @@
 //! is ever dropped or made up to follow the sender's clock. Instead the buffer is emptied a little
 //! faster or slower, as if it were a sound card with that clock.
 //!
-//! The timeline is begun afresh only while there is nothing left to play: for a new sender, a jump in
-//! its time, or a path that has become slower for good.
+//! The timeline is begun afresh only when there is nothing left to play: for a new sender, a jump in
+//! its time, or a path that has become slower for good. Until then, the first two are out of turn.
 
 use super::content::Stamp;
 
@@ -15,6 +15,8 @@ const SPARE_SECONDS: f64 = 1.5;
 const LATENESS_SECONDS: f64 = 0.1;
 /// After a pause this long, the delay may be put right.
 const PAUSE_SECONDS: f64 = 0.3;
+/// A smaller step forward in a sender's time could be a loss, and so is played as silence.
+const LEAST_JUMP_SECONDS: f64 = 0.2;
 /// The quickest packet in each of these shows how the two clocks stand.
 const WINDOW_SECONDS: f64 = 2.0;
 /// An error in the delay is taken out over about this long.
@@ -27,8 +29,18 @@ pub enum Fate {
     Taken,
     Duplicate,
     Late,
-    /// It came faster than it can be played, or from a second sender.
+    /// It came faster than it can be played.
     Excess,
+    /// It is no part of the timeline that is being played.
+    OutOfTurn,
+}
+
+/// A packet whose place on the timeline is known.
+#[derive(Clone, Copy)]
+struct Anchor {
+    stamp: Stamp,
+    start: i64,
+    length: i64,
 }
 
 /// All times are in samples that have been played.
@@ -40,8 +52,8 @@ pub struct JitterBuffer {
     /// Of the audio since the last pause.
     talk_start: i64,
     end: i64,
-    /// The last packet that was taken, and when it starts.
-    anchor: Option<(Stamp, i64)>,
+    /// The last packet that was taken.
+    anchor: Option<Anchor>,
     /// The sender has said that it has finished, so another may follow at once.
     is_closed: bool,
     late_since: Option<i64>,
@@ -104,6 +116,23 @@ impl JitterBuffer {
         self.seconds_since(self.end)
     }
 
+    pub fn now(&self) -> i64 {
+        self.now
+    }
+
+    /// Whether it will have nothing left after one more `period`.
+    pub fn is_running_out(&self, period: usize) -> bool {
+        self.end <= self.now + period as i64
+    }
+
+    /// Takes up the timeline of a packet that came out of turn at `arrival`. It follows on with no gap,
+    /// unless that would leave too little time for jitter.
+    pub fn turn_to(&mut self, stamp: Stamp, arrival: i64) {
+        let follows_on = self.end - arrival >= self.delay / 2;
+        let start = if follows_on { self.end } else { arrival + self.delay }.max(self.now);
+        self.anchor = Some(Anchor { stamp, start, length: 0 });
+    }
+
     pub fn close(&mut self) {
         self.is_closed = true;
     }
@@ -116,11 +145,10 @@ impl JitterBuffer {
 
     pub fn take(&mut self, stamp: Stamp, samples: &[i16]) -> Fate {
         let (length, capacity) = (samples.len() as i64, self.ring.len() as i64);
-        let ours = self.anchor.filter(|(last, _)| last.source == stamp.source);
-        let due = ours.map(|(last, at)| at + i64::from(stamp.time.wrapping_sub(last.time) as i32));
+        let due = self.due(stamp);
         let start = match due {
             Some(due) if !self.needs_new_timeline(stamp, due, length) => due,
-            None if self.now < self.end && !self.is_closed => return Fate::Excess,
+            None if self.now < self.end && !self.is_closed => return Fate::OutOfTurn,
             _ => {
                 self.is_closed = false;
                 self.clock = SenderClock::default();
@@ -144,10 +172,24 @@ impl JitterBuffer {
             self.talk_start = start;
         }
         self.end = self.end.max(start + length);
-        self.anchor = Some((stamp, start));
+        self.anchor = Some(Anchor { stamp, start, length });
         self.late_since = None;
         self.clock.best_slack = self.clock.best_slack.max(Some(start - self.now));
         Fate::Taken
+    }
+
+    /// `None` for another sender's packet, or if the sender's time has jumped.
+    fn due(&self, stamp: Stamp) -> Option<i64> {
+        let last = self.anchor.filter(|last| last.stamp.source == stamp.source)?;
+        let due = last.start + stamp.samples_after(last.stamp);
+        let (slack, hole) = (due - self.now, due - self.end);
+        let is_newer = stamp.packets_after(last.stamp) > 0;
+        let has_gone_back =
+            is_newer && due < last.start + last.length || slack < -(self.ring.len() as i64);
+        // A loss or a pause leaves a hole too, but the next packet does not then come early.
+        let least_jump = (LEAST_JUMP_SECONDS * self.rate_hz) as i64;
+        let has_leapt = hole > least_jump && slack > self.delay + least_jump / 2;
+        (!has_gone_back && !has_leapt).then_some(due)
     }
 
     /// So many from `time`, in two parts, as they may go round the ring's end.
@@ -162,7 +204,7 @@ impl JitterBuffer {
         let (slack, capacity) = (due - self.now, self.ring.len() as i64);
         if self.now < self.end {
             false
-        } else if slack + length > capacity || slack < -capacity {
+        } else if slack + length > capacity {
             true
         } else if slack < 0 {
             stamp.follows_pause && due >= self.end

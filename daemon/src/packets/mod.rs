@@ -12,6 +12,7 @@ mod rtp;
 #[cfg(test)]
 mod tests;
 mod usrp;
+mod waiting;
 mod writer;
 
 pub use reader::{MOST_PACKET_BYTES, Reader};

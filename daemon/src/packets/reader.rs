@@ -1,10 +1,12 @@
 //! From datagrams to a port's blocks.
 
-use super::content::Content;
+use super::content::{Content, Stamp};
 use super::jitter::{Fate, JitterBuffer};
+use super::waiting::Waiting;
 use super::{rtp, usrp};
 use crate::port::{Address, Connection, Counters, PACKET_PERIOD, Protocol, Ptt};
 use std::net::IpAddr;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
@@ -26,6 +28,7 @@ pub struct Reader {
     /// `None` for RTP.
     usrp: Option<usrp::Reader>,
     buffer: JitterBuffer,
+    waiting: Waiting,
     silent_periods: u32,
     most_silent_periods: u32,
     /// Of one packet, or of one period.
@@ -42,6 +45,7 @@ impl Reader {
             address: address.clone(),
             usrp: (address.protocol == Protocol::Usrp).then(usrp::Reader::default),
             buffer: JitterBuffer::new(address.rate_hz, address.samples_in(address.buffer())),
+            waiting: Waiting::new(address),
             silent_periods: u32::MAX,
             most_silent_periods: (patience.as_millis() / PACKET_PERIOD.as_millis()) as u32,
             samples: Vec::with_capacity(MOST_PACKET_BYTES),
@@ -49,22 +53,25 @@ impl Reader {
     }
 
     pub fn take(&mut self, datagram: &[u8], sender: IpAddr, counters: &Counters) {
-        let counter = match self.read(datagram, sender.to_canonical()) {
-            None => &counters.strangers,
-            Some(Content::Malformed) => &counters.malformed,
-            Some(Content::Other) => &counters.ignored,
-            Some(Content::End) => &counters.packets,
+        let count = |counter: &AtomicU64| _ = counter.fetch_add(1, Relaxed);
+        match self.read(datagram, sender.to_canonical()) {
+            None => count(&counters.strangers),
+            Some(Content::Malformed) => count(&counters.malformed),
+            Some(Content::Other) => count(&counters.ignored),
+            Some(Content::End) => count(&counters.packets),
             Some(Content::Audio(stamp)) => {
                 self.silent_periods = 0;
-                match self.buffer.take(stamp, &self.samples) {
-                    Fate::Taken => &counters.packets,
-                    Fate::Duplicate => &counters.duplicates,
-                    Fate::Late => &counters.late,
-                    Fate::Excess => &counters.excess,
+                let now = self.buffer.now();
+                let fate = match self.waiting.has_stream_of(stamp) {
+                    true => Fate::OutOfTurn,
+                    false => self.buffer.take(stamp, &self.samples),
+                };
+                self.settle(fate, stamp, now, counters);
+                if fate == Fate::Taken {
+                    counters.excess.fetch_add(self.waiting.drop_overlapping(now), Relaxed);
                 }
             }
-        };
-        counter.fetch_add(1, Relaxed);
+        }
         if self.usrp.as_ref().is_some_and(|usrp| !usrp.is_pressed()) {
             self.buffer.close();
         }
@@ -84,6 +91,18 @@ impl Reader {
         })
     }
 
+    /// Counts the packet whose audio is in `samples`, or has it wait.
+    fn settle(&mut self, fate: Fate, stamp: Stamp, arrival: i64, counters: &Counters) {
+        let counter = match fate {
+            Fate::OutOfTurn if self.waiting.add(stamp, &self.samples, arrival) => return,
+            Fate::OutOfTurn | Fate::Excess => &counters.excess,
+            Fate::Taken => &counters.packets,
+            Fate::Duplicate => &counters.duplicates,
+            Fate::Late => &counters.late,
+        };
+        counter.fetch_add(1, Relaxed);
+    }
+
     /// Gives the port its next period.
     pub fn run(&mut self, connection: &mut Connection, at_seconds: f64) {
         let (samples, ptt) = self.play(&connection.health.traffic);
@@ -91,11 +110,26 @@ impl Reader {
     }
 
     pub fn play(&mut self, counters: &Counters) -> (&[i16], Ptt) {
+        let period = self.address.timing().period;
+        if self.buffer.is_running_out(period) {
+            self.take_up_next_stream(counters);
+        }
         let ptt = self.follow_ptt(counters);
         self.samples.clear();
-        let missing = self.buffer.play(self.address.timing().period, &mut self.samples);
+        let missing = self.buffer.play(period, &mut self.samples);
         counters.lost_samples.fetch_add(missing, Relaxed);
         (&self.samples, ptt)
+    }
+
+    fn take_up_next_stream(&mut self, counters: &Counters) {
+        let Some((opening, arrival)) = self.waiting.opening() else { return };
+        self.buffer.turn_to(opening, arrival);
+        for _ in 0..self.waiting.count() {
+            if let Some((stamp, arrival)) = self.waiting.pop(&mut self.samples) {
+                let fate = self.buffer.take(stamp, &self.samples);
+                self.settle(fate, stamp, arrival, counters);
+            }
+        }
     }
 
     fn follow_ptt(&mut self, counters: &Counters) -> Ptt {
@@ -107,6 +141,7 @@ impl Reader {
         if is_open && self.silent_periods == self.most_silent_periods + 1 {
             self.usrp.iter_mut().for_each(usrp::Reader::close);
             counters.lost_samples.fetch_add(self.buffer.clear(), Relaxed);
+            counters.excess.fetch_add(self.waiting.drop_overlapping(i64::MAX), Relaxed);
             return Ptt::Vanished;
         }
         let is_talking = is_open && self.silent_periods <= self.most_silent_periods;

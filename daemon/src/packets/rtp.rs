@@ -68,6 +68,7 @@ pub fn read(datagram: &[u8], address: &Address, samples: &mut Vec<i16>) -> Conte
     codec.decode(packet.payload(), samples);
     Content::Audio(Stamp {
         source: packet.ssrc(),
+        number: packet.sequence_number(),
         time: packet.timestamp(),
         follows_pause: packet.marker_bit(),
     })

@@ -136,6 +136,31 @@ fn a_restarted_sender_or_a_slower_path_is_taken_up_within_a_quarter_of_a_second(
 }
 
 #[test]
+fn a_change_of_source_or_a_jump_of_time_in_mid_call_loses_no_sample() {
+    let jumps = [1 << 30, -(1 << 30), 8000, 2400, -80, -160, -480, -8000];
+    let changes = jumps.map(|jump| (7, jump)).into_iter().chain([(8, 0), (8, 12_345)]);
+    let mut random = fastrand::Rng::with_seed(4);
+    for (source, jump) in changes {
+        // With 30 ms, packets overtake each other. The smallest jumps cannot then be seen.
+        let jitter_ms = if (-160..0).contains(&jump) { 15.0 } else { 30.0 };
+        for buffer_ms in [100, 1000].repeat(10) {
+            let packet = |n: u16| {
+                let (source, jump) = if n < 100 { (7, 0) } else { (source, jump) };
+                let time = (160 * u32::from(n)).wrapping_add_signed(jump);
+                let mut packet = linear(time, source, n as i16 + 1);
+                packet[2..4].copy_from_slice(&n.to_be_bytes());
+                (20.0 * f64::from(n) + f64::from(n.min(1)) * jitter_ms * random.f64(), packet)
+            };
+            let playback = Playback::new("rtp", &format!("codec=l16&buffer-ms={buffer_ms}"))
+                .hear((0..200).map(packet).collect());
+            let expected = Vec::from_iter((1..=200).map(|value| (value, FRAME)));
+            assert_eq!(playback.runs(), expected, "source {source}, {jump}, {buffer_ms} ms");
+            assert_eq!((playback.counters.read().packets, playback.presses()), (200, 1));
+        }
+    }
+}
+
+#[test]
 fn a_second_sender_a_flood_and_other_payloads_are_counted_and_dropped() {
     let mut packets: Vec<_> =
         (0..20).map(|n| (20.0 * f64::from(n), linear(160 * n, 7, 1))).collect();

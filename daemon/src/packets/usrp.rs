@@ -93,8 +93,9 @@ impl Reader {
         if follows_pause || !is_overtaken(sequence, self.newest) {
             self.newest = sequence;
         }
-        let time = sequence.wrapping_add(self.correction).wrapping_mul(FRAME as u32);
-        Stamp { source: self.calls, time, follows_pause }
+        let number = sequence.wrapping_add(self.correction);
+        let time = number.wrapping_mul(FRAME as u32);
+        Stamp { source: self.calls, number: number as u16, time, follows_pause }
     }
 }
 
