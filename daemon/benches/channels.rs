@@ -25,7 +25,7 @@ struct Card {
 impl Card {
     fn new(flow: Flow) -> Self {
         let (id, port) = (PortId { device: String::new(), flow }, Port::default());
-        let opening = Opening::new(1, id, Needs { least_channels: 1, period_ms: 10 }, port.clone());
+        let opening = Opening::new(1, id, Needs::new(1, 10), port.clone());
         Self { port, connection: opening.connect(1, TIMING.period) }
     }
 

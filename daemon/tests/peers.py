@@ -92,11 +92,14 @@ class Sink:
         self.link.bind(("127.0.0.1", 0))
         self.port = self.link.getsockname()[1]
         self.packets: list[bytes] = []
+        self.source_ports: set[int] = set()
         threading.Thread(target=self.listen, daemon=True).start()
 
     def listen(self) -> None:
         while True:
-            self.packets.append(self.link.recv(2000))
+            packet, (_, port) = self.link.recvfrom(2000)
+            self.source_ports.add(port)
+            self.packets.append(packet)
 
     def is_unkeyed(self) -> bool:
         """Even if it had lost two packets."""

@@ -106,3 +106,32 @@ def test_strangers_and_rubbish_key_nothing_and_any_exit_unkeys(sandbox: Sandbox,
     else:
         daemon.link.sendall(b'{"cmd": "panic"}\n')
     wait_for(gateways[0].is_unkeyed, "the gateway to be unkeyed")
+
+
+def test_each_side_sends_from_the_port_at_which_it_listens(sandbox: Sandbox) -> None:
+    gateway, node = Sink(), Sink()
+    air, moved, microphone = spare_port(), spare_port(), spare_port()
+
+    def config(radio_in: int) -> str:
+        return f"""[[channel]]
+            name = "desk"
+            radio-in = "usrp:127.0.0.1:{radio_in}"
+            radio-out = "usrp:127.0.0.1:{gateway.port}"
+            microphone = "rtp:127.0.0.1:{microphone}"
+            speaker = "rtp:127.0.0.1:{node.port}?continuous=true"
+            """
+
+    daemon = Daemon(sandbox, config(air))
+    daemon.ask("tone", seconds=0.2)
+    wait_for(lambda: gateway.is_unkeyed() and node.packets, "both sides to send")
+    assert (gateway.source_ports, node.source_ports) == ({air}, {microphone})
+
+    daemon.config.write_text(config(moved))
+    assert daemon.ask("reload")["ok"]
+    wait_for(lambda: daemon.ask("ptt", on=True)["ok"], "the new ports")
+    wait_for(lambda: not gateway.is_unkeyed(), "the gateway to be keyed")
+    daemon.process.kill()
+    daemon.process.wait()
+    assert sandbox.run(VOXVEILD, "unkey", daemon.config).returncode == 0
+    wait_for(gateway.is_unkeyed, "the gateway to be unkeyed")
+    assert gateway.source_ports == {air, moved}

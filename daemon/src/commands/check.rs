@@ -34,7 +34,7 @@ pub fn absentees(config: &Config) -> Vec<String> {
     let find = |(id, needs): (PortId, _)| {
         let ((report, found), sought) = (mpsc::channel(), id.clone());
         // A frozen server never answers.
-        std::thread::spawn(move || report.send(devices::probe(&sought, needs)));
+        std::thread::spawn(move || report.send(devices::probe(&sought, &needs)));
         let result = found
             .recv_timeout(PATIENCE)
             .unwrap_or_else(|_| Err(anyhow!("the sound server does not answer")));

@@ -15,10 +15,9 @@ pub fn run(path: &Path) -> Result<()> {
         .iter()
         .map(|line| Line::start(line, PttOrder::new(false), Claim::default()))
         .collect();
-    for (peer, address) in
-        usrp_peers.iter().filter_map(|peer| Some(peer).zip(peer.network.as_ref()))
-    {
-        match release_peer(address) {
+    for (peer, input) in &usrp_peers {
+        let Some(address) = &peer.network else { continue };
+        match release_peer(address, input.as_ref().and_then(|input| input.network.as_ref())) {
             Ok(()) => println!("{peer} has been told to unkey"),
             Err(error) => faults.push(format!("{peer}: {error:#}")),
         }

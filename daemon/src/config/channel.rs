@@ -2,7 +2,7 @@
 
 use super::{Carrier, EmergencySwitch, PttTable, Talk, Wiring};
 use crate::port::clearance::{Cleared, Consent, Purpose, RadioOutput, Refusal, clear};
-use crate::port::{Endpoint, Flow};
+use crate::port::{Endpoint, Flow, PortUse};
 use crate::protocol::Paths;
 use crate::tones::morse;
 use anyhow::{Context, Result, bail, ensure};
@@ -150,9 +150,11 @@ pub struct OperatorPorts {
 }
 
 impl OperatorPorts {
-    pub fn endpoints(&self) -> impl Iterator<Item = (&Endpoint, Flow)> {
-        let microphone = self.microphone.iter().map(|port| (port.endpoint(), Flow::In));
-        microphone.chain(self.speaker.iter().map(|port| (port.endpoint(), Flow::Out)))
+    pub fn port_uses(&self) -> impl Iterator<Item = PortUse<'_>> {
+        let [microphone, speaker] =
+            [&self.microphone, &self.speaker].map(|port| port.as_ref().map(Cleared::endpoint));
+        let speaker = speaker.map(|speaker| PortUse::output(speaker, microphone));
+        microphone.map(PortUse::input).into_iter().chain(speaker)
     }
 }
 
@@ -182,14 +184,16 @@ fn find_preset(name: &Path, folder: &Path) -> Result<Settings> {
 
 impl ChannelConfig {
     pub fn endpoints(&self) -> impl Iterator<Item = (&Endpoint, Flow)> {
-        let inputs = self.microphone.iter().chain(&self.radio_in).chain(&self.sites);
-        let outputs = self.radio_out.iter().chain(&self.ptt_tone).chain(&self.speaker);
-        inputs.map(|input| (input, Flow::In)).chain(outputs.map(|output| (output, Flow::Out)))
+        self.port_uses().map(|used| (used.endpoint, used.flow))
     }
 
-    /// Each with the period that the channel wants of it.
-    pub fn port_uses(&self) -> impl Iterator<Item = (&Endpoint, Flow, Option<u8>)> {
-        self.endpoints().map(|(endpoint, flow)| (endpoint, flow, self.period_ms))
+    pub fn port_uses(&self) -> impl Iterator<Item = PortUse<'_>> {
+        let inputs = self.microphone.iter().chain(&self.radio_in).chain(&self.sites);
+        let radio = self.radio_out.iter().chain(&self.ptt_tone);
+        (inputs.map(PortUse::input))
+            .chain(radio.map(|output| PortUse::output(output, self.radio_in.as_ref())))
+            .chain(self.speaker.iter().map(|it| PortUse::output(it, self.microphone.as_ref())))
+            .map(|used| PortUse { period_ms: self.period_ms, ..used })
     }
 
     pub(super) fn radio_outputs(&self) -> impl Iterator<Item = RadioOutput> {

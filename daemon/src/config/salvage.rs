@@ -14,8 +14,8 @@ const MOST_BAD_LINES: usize = 50;
 #[derive(Default)]
 pub struct Salvage {
     pub ptt_lines: Vec<PttLine>,
-    /// Outputs that stay keyed until they are told otherwise.
-    pub usrp_peers: Vec<Endpoint>,
+    /// Outputs that stay keyed until they are told otherwise, each with the input on its side.
+    pub usrp_peers: Vec<(Endpoint, Option<Endpoint>)>,
     /// What may be a key line, and has been left alone.
     pub doubts: Vec<String>,
 }
@@ -70,9 +70,11 @@ fn parse_what_can_be(mut lines: Vec<&str>) -> (Table, Vec<&str>) {
     (Table::new(), dropped)
 }
 
-fn usrp_peers(channel: &Value) -> impl Iterator<Item = Endpoint> {
-    let output = |field| channel.get(field)?.as_str()?.parse().ok();
-    ["radio-out", "speaker"].into_iter().filter_map(output).filter(Endpoint::is_usrp)
+fn usrp_peers(channel: &Value) -> impl Iterator<Item = (Endpoint, Option<Endpoint>)> {
+    let device = |field| channel.get(field)?.as_str()?.parse().ok();
+    [("radio-out", "radio-in"), ("speaker", "microphone")].into_iter().filter_map(
+        move |(output, input)| Some((device(output).filter(Endpoint::is_usrp)?, device(input))),
+    )
 }
 
 /// Every table that names a key line. Those of switches, which are inputs, are passed over.

@@ -30,9 +30,9 @@ pub struct Card {
 }
 
 impl Card {
-    pub fn find(port: &PortId, needs: Needs) -> Result<Self> {
+    pub fn find(port: &PortId, needs: &Needs) -> Result<Self> {
         let (id, is_input) = (port.device.as_str(), port.flow == Flow::In);
-        let Needs { least_channels, period_ms } = needs;
+        let Needs { least_channels, period_ms, .. } = *needs;
         let period_at = |rate_hz: u32| rate_hz * u32::from(period_ms) / 1000;
         let parsed: cpal::DeviceId = id.parse()?;
         #[cfg(target_os = "linux")]

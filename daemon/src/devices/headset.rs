@@ -125,10 +125,7 @@ mod tests {
     fn speech_that_comes_in_bursts_is_played_whole_and_the_next_call_is_not_late() {
         let (headset, port) = (Headset::plug_in(ClientId::MAX), Port::default());
         let mut jack = Jack::open(ClientId::MAX, Flow::In).unwrap();
-        let (id, needs) = (
-            PortId { device: "".into(), flow: Flow::In },
-            Needs { least_channels: 1, period_ms: 10 },
-        );
+        let (id, needs) = (PortId { device: "".into(), flow: Flow::In }, Needs::new(1, 10));
         let mut connection = Opening::new(1, id, needs, port.clone()).connect(1, TIMING.period);
         let (mut firsts, mut played) = HeapRb::new(999).split();
         let _plug =

@@ -40,9 +40,9 @@ type Report = (u64, Result<Opened>);
 type Errand = Box<dyn FnOnce() + Send>;
 
 /// Fails if the device is not there. It may hang.
-pub fn probe(port: &PortId, needs: Needs) -> Result<()> {
+pub fn probe(port: &PortId, needs: &Needs) -> Result<()> {
     match Address::parse(&port.device)? {
-        Some(address) => Socket::open(&address, port.flow).map(drop),
+        Some(address) => Socket::open(&address, port.flow, needs).map(drop),
         None => Card::find(port, needs).map(drop),
     }
 }
@@ -112,7 +112,7 @@ impl Devices {
 }
 
 fn open_socket(opening: &Opening, address: &Address, is_realtime: bool) -> Result<Opened> {
-    let socket = Socket::open(address, opening.id.flow)?;
+    let socket = Socket::open(address, opening.id.flow, &opening.needs)?;
     Ok(add_to_pump(opening, Medium::Network(socket), address.timing(), is_realtime))
 }
 
@@ -128,7 +128,7 @@ fn add_to_pump(opening: &Opening, medium: Medium, timing: Timing, is_realtime: b
 
 fn run_card(opening: &Opening, is_realtime: bool, report: &Sender<Report>, closed: &Receiver<()>) {
     let start = || {
-        let card = Card::find(&opening.id, opening.needs)?;
+        let card = Card::find(&opening.id, &opening.needs)?;
         let opened = Opened { timing: card.timing, channels: card.channels, is_realtime };
         Ok((opened, card.start(opening.connect(opened.channels, MAX_FRAMES))?))
     };

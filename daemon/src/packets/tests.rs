@@ -266,8 +266,7 @@ fn no_datagram_panics_and_the_ptt_always_ends() {
 fn sent(protocol: &str, options: &str, marks: &'static str) -> Vec<Vec<u8>> {
     let device = format!("{protocol}:localhost:9?{options}");
     let (mut writer, mut packets) = (Writer::new(&address(&device), u128::MAX / 3), Vec::new());
-    let (id, needs) =
-        (PortId { device, flow: Flow::Out }, Needs { least_channels: 1, period_ms: 20 });
+    let (id, needs) = (PortId { device, flow: Flow::Out }, Needs::new(1, 20));
     let opening = Opening::new(0, id, needs, Default::default());
     let (mut connection, mut unplayed) = (opening.connect(1, 1000), marks.chars());
     let _plug = opening.port.plug(None, move |block| {

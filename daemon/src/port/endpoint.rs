@@ -22,6 +22,31 @@ pub struct Endpoint {
     pub network: Option<Address>,
 }
 
+/// One use of a device, by a channel or a client.
+#[derive(Clone, Copy)]
+pub struct PortUse<'a> {
+    pub endpoint: &'a Endpoint,
+    pub flow: Flow,
+    pub period_ms: Option<u8>,
+    /// For an output: the input on the same side, the radio's or an operator's.
+    pub beside: Option<&'a Endpoint>,
+}
+
+impl<'a> PortUse<'a> {
+    pub fn input(endpoint: &'a Endpoint) -> Self {
+        Self { endpoint, flow: Flow::In, period_ms: None, beside: None }
+    }
+
+    pub fn output(endpoint: &'a Endpoint, beside: Option<&'a Endpoint>) -> Self {
+        Self { endpoint, flow: Flow::Out, period_ms: None, beside }
+    }
+
+    /// The input whose UDP port it shares.
+    pub fn network_input(self) -> Option<&'a Endpoint> {
+        self.beside.filter(|input| input.network.is_some() && self.endpoint.network.is_some())
+    }
+}
+
 /// Where a port's audio can get to, as far as its ID shows.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reach {

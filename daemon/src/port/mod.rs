@@ -22,7 +22,8 @@ mod terms;
 pub use address::{Address, Codec, PACKET_PERIOD, Protocol};
 pub use connection::{Connection, Counters, Health, Opened, Opening};
 pub use endpoint::{
-    Endpoint, Reach, check_card_id, headset_owner, is_fixed, is_patched_by_hand, parse_side,
+    Endpoint, PortUse, Reach, check_card_id, headset_owner, is_fixed, is_patched_by_hand,
+    parse_side,
 };
 pub use plug::{Plug, Port};
 pub use terms::{Block, Flow, MAX_FRAMES, Needs, PortId, Ptt, Timing};

@@ -20,11 +20,19 @@ pub struct PortId {
 }
 
 /// What a port's device must be able to do.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Needs {
     /// One more than the highest channel that is asked for by number.
     pub least_channels: usize,
     pub period_ms: u8,
+    /// For a network output: the ID of the network input on the same side, whose UDP port it shares.
+    pub beside: Option<String>,
+}
+
+impl Needs {
+    pub fn new(least_channels: usize, period_ms: u8) -> Self {
+        Self { least_channels, period_ms, beside: None }
+    }
 }
 
 /// How a port runs.

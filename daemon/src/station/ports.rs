@@ -7,7 +7,7 @@
 //! A port outlives the lanes that use it, and so a reload leaves its connections as they are.
 
 use crate::port::{
-    Endpoint, Flow, Health, Needs, Opened, Opening, Port, PortId, Timing, headset_owner,
+    Endpoint, Flow, Health, Needs, Opened, Opening, Port, PortId, PortUse, Timing, headset_owner,
 };
 use crate::protocol::Traffic;
 use anyhow::{Result, bail, ensure};
@@ -103,7 +103,7 @@ impl WatchedPort {
     }
 
     fn open(&mut self, id: &PortId, number: u64, now: Duration) -> DeviceOrder {
-        let opening = Opening::new(number, id.clone(), self.needs, self.port.clone());
+        let opening = Opening::new(number, id.clone(), self.needs.clone(), self.port.clone());
         let health = opening.health.clone();
         self.attempt = Some(Attempt { number, opened: None, health, blocks: 0, last_heard: now });
         DeviceOrder::Open(opening)
@@ -141,8 +141,9 @@ impl WatchedPort {
     }
 
     /// Whether it can go on as it is. JACK chooses its own period.
-    fn meets(&self, id: &PortId, needs: Needs) -> bool {
+    fn meets(&self, id: &PortId, needs: &Needs) -> bool {
         self.channels() >= needs.least_channels
+            && needs.beside == self.needs.beside
             && (needs.period_ms == self.needs.period_ms || id.device.starts_with("jack:"))
     }
 
@@ -181,20 +182,18 @@ fn all_of(channels: usize) -> u32 {
     u32::MAX.unbounded_shr(u32::BITS.saturating_sub(channels as u32))
 }
 
-/// What is asked of each device, given each use of one and the period that it wants.
-pub fn needs_of<'a>(
-    uses: impl IntoIterator<Item = (&'a Endpoint, Flow, Option<u8>)>,
-) -> BTreeMap<PortId, Needs> {
-    let mut asked = BTreeMap::<PortId, (usize, Option<u8>)>::new();
-    for (endpoint, flow, wanted_ms) in uses {
-        let (least_channels, period_ms) = asked.entry(endpoint.port(flow)).or_insert((1, None));
-        *least_channels = endpoint.side.map_or(1, |side| side + 1).max(*least_channels);
-        *period_ms = wanted_ms.max(*period_ms);
+/// What is asked of each device, given each use of one.
+pub fn needs_of<'a>(uses: impl IntoIterator<Item = PortUse<'a>>) -> BTreeMap<PortId, Needs> {
+    let mut by_port = BTreeMap::<PortId, Vec<PortUse>>::new();
+    for used in uses {
+        by_port.entry(used.endpoint.port(used.flow)).or_default().push(used);
     }
-    let settle = |(id, (least_channels, period_ms)): (PortId, (usize, Option<u8>))| {
-        (id, Needs { least_channels, period_ms: period_ms.unwrap_or(DEFAULT_PERIOD_MS) })
+    let settle = |uses: &[PortUse]| Needs {
+        least_channels: uses.iter().filter_map(|it| it.endpoint.side).max().unwrap_or(0) + 1,
+        period_ms: uses.iter().filter_map(|it| it.period_ms).max().unwrap_or(DEFAULT_PERIOD_MS),
+        beside: uses.iter().find_map(|it| it.network_input()).map(|input| input.id.clone()),
     };
-    asked.into_iter().map(settle).collect()
+    by_port.into_iter().map(|(id, uses)| (id, settle(&uses))).collect()
 }
 
 #[derive(Default)]
@@ -213,7 +212,7 @@ impl Ports {
         let mut old = std::mem::take(&mut self.all);
         for (id, needs) in needed {
             let port = match old.remove(&id) {
-                Some(mut kept) if kept.meets(&id, needs) => {
+                Some(mut kept) if kept.meets(&id, &needs) => {
                     kept.needs.least_channels = kept.needs.least_channels.max(needs.least_channels);
                     kept
                 }

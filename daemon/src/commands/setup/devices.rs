@@ -162,9 +162,8 @@ fn start_meter(id: &str) -> (Arc<Fader>, mpsc::Sender<()>) {
     let (fader, (closer, closed)) = (Arc::new(Fader::default()), mpsc::channel());
     let (id, measured) = (PortId { device: id.into(), flow: Flow::In }, fader.clone());
     std::thread::spawn(move || {
-        let opening =
-            Opening::new(0, id, Needs { least_channels: 1, period_ms: 20 }, Port::default());
-        let card = Card::find(&opening.id, opening.needs)?;
+        let opening = Opening::new(0, id, Needs::new(1, 20), Port::default());
+        let card = Card::find(&opening.id, &opening.needs)?;
         let measure = |side| {
             let (fader, mut unity) = (measured.clone(), Gain::new(card.timing.rate_hz));
             opening.port.plug(Some(side), move |block| fader.pass(&mut unity, block.samples))

@@ -46,7 +46,7 @@ use super::registry::Registry;
 use super::scribe::Scribe;
 use super::workshop::Workshop;
 use crate::config::ChannelConfig;
-use crate::port::{Endpoint, Flow};
+use crate::port::PortUse;
 use crate::protocol::{Happening, StationEvent};
 use crate::tones::cues::Cue;
 use crate::wires::{Orders, Readings};
@@ -164,10 +164,9 @@ impl Channel {
         }
     }
 
-    /// Each port that it needs, and the period that it wants of it.
-    pub fn port_uses(&self) -> impl Iterator<Item = (&Endpoint, Flow, Option<u8>)> {
-        let attached = self.operators.guests().flat_map(|(.., ports)| ports.endpoints());
-        self.config.port_uses().chain(attached.map(|(endpoint, flow)| (endpoint, flow, None)))
+    pub fn port_uses(&self) -> impl Iterator<Item = PortUse<'_>> {
+        let attached = self.operators.guests().flat_map(|(.., ports)| ports.port_uses());
+        self.config.port_uses().chain(attached)
     }
 
     pub fn speaker_peak(&self) -> f32 {

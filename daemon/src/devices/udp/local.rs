@@ -1,0 +1,83 @@
+//! This machine's UDP ports. An output shares that of the input beside it, since many peers, and every
+//! NAT, expect to hear from the port to which they send.
+
+use crate::lock;
+use anyhow::{Context, Result};
+use std::io::{self, ErrorKind};
+use std::net::{SocketAddr, UdpSocket};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, Weak};
+
+/// More than a socket can hold.
+const MOST_STALE_PACKETS: usize = 1 << 16;
+
+static OPEN: Mutex<Vec<Weak<LocalPort>>> = Mutex::new(Vec::new());
+
+/// It is never connected, so that a peer which is not yet listening is no error.
+pub struct LocalPort {
+    socket: UdpSocket,
+    /// As it was asked for.
+    place: SocketAddr,
+    has_listener: AtomicBool,
+}
+
+impl LocalPort {
+    /// Port 0 gives a spare one, which is not shared.
+    pub fn open(place: SocketAddr) -> io::Result<Arc<Self>> {
+        let mut open = lock(&OPEN);
+        open.retain(|port| port.strong_count() > 0);
+        let mut others = open.iter().filter_map(Weak::upgrade);
+        if let Some(shared) = others.find(|other| other.place == place && !other.is_spare()) {
+            return Ok(shared);
+        }
+        let socket = UdpSocket::bind(place)?;
+        socket.set_nonblocking(true)?;
+        let port = Arc::new(Self { socket, place, has_listener: false.into() });
+        open.push(Arc::downgrade(&port));
+        Ok(port)
+    }
+
+    fn is_spare(&self) -> bool {
+        self.place.port() == 0
+    }
+
+    pub fn send(&self, packet: &[u8], destination: SocketAddr) -> io::Result<()> {
+        self.socket.send_to(packet, destination).map(drop)
+    }
+}
+
+/// The one reader of a port.
+pub struct Listener(Arc<LocalPort>);
+
+impl Listener {
+    pub fn open(place: SocketAddr) -> Result<Self> {
+        let claim = |port: Arc<LocalPort>| match port.has_listener.swap(true, Relaxed) {
+            true => Err(ErrorKind::AddrInUse.into()),
+            false => Ok(Self(port)),
+        };
+        let listener = (LocalPort::open(place).and_then(claim))
+            .with_context(|| format!("cannot listen at {place}"))?;
+        // What came while only an output had the port is too old to key a radio.
+        listener.receive(MOST_STALE_PACKETS, &mut [0], |_, _| {});
+        Ok(listener)
+    }
+
+    /// Gives `take` up to `most` datagrams, each with its sender.
+    pub fn receive(&self, most: usize, room: &mut [u8], mut take: impl FnMut(&[u8], SocketAddr)) {
+        for _ in 0..most {
+            match self.0.socket.recv_from(room) {
+                Ok((length, sender)) => take(&room[..length], sender),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+                // Windows reports here each packet of ours that nobody was listening for.
+                Err(_) => {}
+            }
+        }
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        self.0.has_listener.store(false, Relaxed);
+    }
+}

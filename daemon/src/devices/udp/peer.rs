@@ -1,0 +1,74 @@
+//! The far end of an output.
+
+use super::local::LocalPort;
+use crate::packets::{RELEASES, release_usrp_peer};
+use crate::port::{Address, Flow};
+use anyhow::{Context, Result};
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, Weak};
+
+static PEERS: Mutex<Vec<Weak<Peer>>> = Mutex::new(Vec::new());
+
+/// All that it takes to unkey a USRP peer, kept where that can be done without the pump.
+pub struct Peer {
+    source: Arc<LocalPort>,
+    destination: SocketAddr,
+    pub releases_owed: AtomicU8,
+}
+
+impl Peer {
+    /// It is sent to from the port of the input `beside` the output, if that has a route to it.
+    pub fn open(address: &Address, beside: Option<&Address>) -> Result<Arc<Self>> {
+        let destination = address.resolve()?;
+        let place = match beside.map(Address::resolve).transpose()? {
+            Some(place) if try_route(place.ip(), destination)?.is_ok() => place,
+            _ => spare_place(address, destination)?,
+        };
+        let source = LocalPort::open(place).with_context(|| format!("cannot send from {place}"))?;
+        let peer = Arc::new(Self { source, destination, releases_owed: AtomicU8::new(0) });
+        let mut peers = crate::lock(&PEERS);
+        peers.retain(|peer| peer.strong_count() > 0);
+        peers.push(Arc::downgrade(&peer));
+        Ok(peer)
+    }
+
+    pub fn send(&self, packet: &[u8]) -> io::Result<()> {
+        self.source.send(packet, self.destination)
+    }
+
+    fn release(&self, times: u8) -> io::Result<()> {
+        release_usrp_peer(times, |packet| self.send(packet))
+    }
+}
+
+/// Fails if the address is not ours. Connecting sends nothing, but shows whether there is a route.
+fn try_route(own_address: IpAddr, destination: SocketAddr) -> Result<io::Result<()>> {
+    let trial = UdpSocket::bind((own_address, 0));
+    Ok(trial.with_context(|| format!("cannot send from {own_address}"))?.connect(destination))
+}
+
+fn spare_place(address: &Address, destination: SocketAddr) -> Result<SocketAddr> {
+    let own_address: IpAddr = match (destination.is_ipv4(), address.is_remote(Flow::Out)) {
+        (true, false) => Ipv4Addr::LOCALHOST.into(),
+        (true, true) => Ipv4Addr::UNSPECIFIED.into(),
+        (false, false) => Ipv6Addr::LOCALHOST.into(),
+        (false, true) => Ipv6Addr::UNSPECIFIED.into(),
+    };
+    try_route(own_address, destination)?.with_context(|| format!("cannot reach {destination}"))?;
+    Ok(SocketAddr::new(own_address, 0))
+}
+
+pub fn release_every_peer() {
+    for peer in crate::lock(&PEERS).iter().filter_map(Weak::upgrade) {
+        peer.release(peer.releases_owed.load(Relaxed)).ok();
+    }
+}
+
+/// For a USRP peer that a daemon which was killed may have left keyed. Any port is better than none.
+pub fn release_peer(address: &Address, beside: Option<&Address>) -> Result<()> {
+    let peer = Peer::open(address, beside).or_else(|_| Peer::open(address, None))?;
+    Ok(peer.release(RELEASES)?)
+}
