@@ -87,9 +87,9 @@ def in_background(timed: list[tuple[float, int, bytes]]) -> threading.Thread:
 class Sink:
     """Keeps every packet that comes to its port."""
 
-    def __init__(self) -> None:
+    def __init__(self, host: str = "127.0.0.1") -> None:
         self.link = socket.socket(type=socket.SOCK_DGRAM)
-        self.link.bind(("127.0.0.1", 0))
+        self.link.bind((host, 0))
         self.port = self.link.getsockname()[1]
         self.packets: list[bytes] = []
         self.source_ports: set[int] = set()

@@ -16,6 +16,7 @@ from peers import (
     spare_port,
     tone_frames,
     usrp_call,
+    usrp_packet,
 )
 from rig import RATE_HZ, Daemon, Sandbox, share_at, wait_for
 
@@ -135,3 +136,30 @@ def test_each_side_sends_from_the_port_at_which_it_listens(sandbox: Sandbox) -> 
     assert sandbox.run(VOXVEILD, "unkey", daemon.config).returncode == 0
     wait_for(gateway.is_unkeyed, "the gateway to be unkeyed")
     assert gateway.source_ports == {air, moved}
+
+
+def test_a_reply_follows_the_peer_s_port_and_leaves_no_one_keyed(sandbox: Sandbox) -> None:
+    first, second, other_host, air = Sink(), Sink(), Sink("127.0.0.2"), spare_port()
+    daemon = Daemon(
+        sandbox,
+        f"""[[channel]]
+        name = "desk"
+        radio-in = "usrp:127.0.0.1:{air}"
+        radio-out = "usrp:127.0.0.1:{first.port}?reply=true"
+        microphone = "rtp:127.0.0.1:{spare_port()}"
+        speaker = "rtp:127.0.0.1:{spare_port()}"
+        """,
+    )
+    daemon.ask("ptt", on=True)
+    wait_for(lambda: first.packets, "the configured port to be keyed")
+    other_host.link.sendto(usrp_packet(0), ("127.0.0.1", air))
+    second.link.sendto(b"rubbish", ("127.0.0.1", air))
+    wait_for(lambda: daemon.status()["network"][f"usrp:127.0.0.1:{air}"]["malformed"], "the count")
+    so_far = len(first.packets)
+    wait_for(lambda: len(first.packets) > so_far + 10, "the call to go on")
+    assert not second.packets and not other_host.packets
+
+    second.link.sendto(usrp_packet(0), ("127.0.0.1", air))
+    wait_for(lambda: second.packets and first.is_unkeyed(), "the call to move")
+    daemon.process.terminate()
+    wait_for(second.is_unkeyed, "the new port to be unkeyed")

@@ -16,10 +16,13 @@ fn follows_packets(asked: Option<bool>, input: &Option<Endpoint>) -> Option<bool
 
 impl ChannelConfig {
     pub(super) fn check_network(&mut self) -> Result<()> {
-        for (endpoint, flow) in self.endpoints() {
-            if let Some(address) = &endpoint.network {
-                address.check_direction(flow).with_context(|| endpoint.to_string())?;
-            }
+        for used in self.port_uses() {
+            let Some(address) = &used.endpoint.network else { continue };
+            address.check_direction(used.flow).with_context(|| used.endpoint.to_string())?;
+            ensure!(
+                !address.replies || used.network_input().is_some(),
+                "`reply` on `radio-out` needs a network `radio-in`, and on `speaker` a network `microphone`"
+            );
         }
         if self.check_clear_transmission() == Err(Refusal::RadioOnNetwork) {
             self.settings.forbid_clear = Some(true);
@@ -62,6 +65,22 @@ mod tests {
         }
         let gateway = "microphone = 'alsa:hw:a'\nradio-out = 'rtp:192.0.2.7:9'\nsettings.forbid-clear = false";
         assert_eq!(check(gateway).unwrap().settings.forbid_clear, Some(true));
+    }
+
+    #[test]
+    fn a_speaker_replies_only_where_no_radio_could_answer() {
+        let refusal = |radio: &str, speaker: &str| {
+            let inputs = "radio-in = 'rtp:0.0.0.0:1'\nmicrophone = 'rtp:0.0.0.0:2'";
+            let outputs = format!("radio-out = 'rtp:{radio}'\nspeaker = 'rtp:{speaker}'");
+            check(&format!("clear-speech-on-network = true\n{inputs}\n{outputs}")).err()
+        };
+        for (radio, speaker) in [("127.0.0.1:3", "127.0.0.2:4"), ("gateway:3", "192.0.2.7:4")] {
+            let replying = |place| format!("{place}?reply=true");
+            assert!(refusal(radio, &replying(speaker)).unwrap().contains("replying to the radio"));
+            assert_eq!(refusal(&replying(radio), speaker), None);
+        }
+        assert_eq!(refusal("192.0.2.7:3?reply=true", "127.0.0.1:4?reply=true"), None);
+        assert!(check("radio-out = 'rtp:127.0.0.1:3?reply=true'").unwrap_err().contains("needs"));
     }
 
     #[test]

@@ -6,7 +6,6 @@ use super::waiting::Waiting;
 use super::{rtp, usrp};
 use crate::port::{Address, Connection, Counters, PACKET_PERIOD, Protocol, Ptt};
 use std::net::IpAddr;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
@@ -52,29 +51,34 @@ impl Reader {
         }
     }
 
-    pub fn take(&mut self, datagram: &[u8], sender: IpAddr, counters: &Counters) {
-        let count = |counter: &AtomicU64| _ = counter.fetch_add(1, Relaxed);
-        match self.read(datagram, sender.to_canonical()) {
-            None => count(&counters.strangers),
-            Some(Content::Malformed) => count(&counters.malformed),
-            Some(Content::Other) => count(&counters.ignored),
-            Some(Content::End) => count(&counters.packets),
-            Some(Content::Audio(stamp)) => {
-                self.silent_periods = 0;
-                let now = self.buffer.now();
-                let fate = match self.waiting.has_stream_of(stamp) {
-                    true => Fate::OutOfTurn,
-                    false => self.buffer.take(stamp, &self.samples),
-                };
-                self.settle(fate, stamp, now, counters);
-                if fate == Fate::Taken {
-                    counters.excess.fetch_add(self.waiting.drop_overlapping(now), Relaxed);
-                }
-            }
-        }
+    /// Says whether it is from the peer, and so shows where that is.
+    pub fn take(&mut self, datagram: &[u8], sender: IpAddr, counters: &Counters) -> bool {
         if self.usrp.as_ref().is_some_and(|usrp| !usrp.is_pressed()) {
             self.buffer.close();
         }
+        let (counter, is_from_peer) = match self.read(datagram, sender.to_canonical()) {
+            None => (&counters.strangers, false),
+            Some(Content::Malformed) => (&counters.malformed, false),
+            Some(Content::Other) => (&counters.ignored, true),
+            Some(Content::End) => (&counters.packets, true),
+            Some(Content::Audio(stamp)) => return self.take_audio(stamp, counters) == Fate::Taken,
+        };
+        counter.fetch_add(1, Relaxed);
+        is_from_peer
+    }
+
+    fn take_audio(&mut self, stamp: Stamp, counters: &Counters) -> Fate {
+        self.silent_periods = 0;
+        let now = self.buffer.now();
+        let fate = match self.waiting.has_stream_of(stamp) {
+            true => Fate::OutOfTurn,
+            false => self.buffer.take(stamp, &self.samples),
+        };
+        self.settle(fate, stamp, now, counters);
+        if fate == Fate::Taken {
+            counters.excess.fetch_add(self.waiting.drop_overlapping(now), Relaxed);
+        }
+        fate
     }
 
     /// `None` if it is from a stranger.

@@ -57,6 +57,8 @@ pub struct Address {
     pub is_continuous: bool,
     /// Whether an RTP peer that stops is taken to have vanished, and not to have finished.
     pub is_cut_off: bool,
+    /// Whether an output turns to whichever port of its host sends to the input on the same side.
+    pub replies: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -141,6 +143,7 @@ impl Address {
             buffer: None,
             is_continuous: false,
             is_cut_off: false,
+            replies: false,
         };
         for option in options.split('&').filter(|option| !option.is_empty()) {
             let (name, value) = option.split_once('=').unwrap_or((option, ""));
@@ -160,6 +163,7 @@ impl Address {
                 let ms = number_in(40..=1000, "`buffer-ms`", value)?;
                 self.buffer = Some(Duration::from_millis(ms.into()));
             }
+            ("reply", _) => self.replies = switch(name, value)?,
             ("codec", Protocol::Rtp) => self.codec = value.parse()?,
             ("rate", Protocol::Rtp) => {
                 self.rate_hz = number_in(TELEPHONE_RATE_HZ..=48_000, "`rate`", value)?;
@@ -171,9 +175,11 @@ impl Address {
             ("continuous", Protocol::Rtp) => self.is_continuous = switch(name, value)?,
             ("cut-off", Protocol::Rtp) => self.is_cut_off = switch(name, value)?,
             (_, Protocol::Rtp) => bail!(
-                "RTP has no option {name:?}; it has peer, buffer-ms, codec, rate, payload-type, cut-off and continuous"
+                "RTP has no option {name:?}; it has peer, buffer-ms, reply, codec, rate, payload-type, cut-off and continuous"
             ),
-            (_, Protocol::Usrp) => bail!("USRP has no option {name:?}; it has peer and buffer-ms"),
+            (_, Protocol::Usrp) => {
+                bail!("USRP has no option {name:?}; it has peer, buffer-ms and reply")
+            }
         }
         Ok(())
     }
@@ -181,7 +187,10 @@ impl Address {
     /// Fails if an option is for the other direction.
     pub fn check_direction(&self, flow: Flow) -> Result<()> {
         if flow == Flow::In {
-            ensure!(!self.is_continuous, "`continuous` is for an output");
+            ensure!(
+                !self.is_continuous && !self.replies,
+                "`continuous` and `reply` are for an output"
+            );
         } else {
             ensure!(
                 self.peer.is_none() && self.buffer.is_none() && !self.is_cut_off,
@@ -211,13 +220,16 @@ impl Address {
 
     /// Whether two outputs could reach one socket.
     pub fn may_be(&self, other: &Self) -> bool {
-        self.port == other.port
-            && match [&self.host, &other.host] {
-                [Host::Number(ours), Host::Number(theirs)] => {
-                    ours == theirs || self.is_own_host && other.is_own_host
-                }
-                _ => true,
+        self.port == other.port && self.may_share_host(other)
+    }
+
+    pub fn may_share_host(&self, other: &Self) -> bool {
+        match [&self.host, &other.host] {
+            [Host::Number(ours), Host::Number(theirs)] => {
+                ours == theirs || self.is_own_host && other.is_own_host
             }
+            _ => true,
+        }
     }
 
     /// Whether opening it has to ask a name server.

@@ -81,6 +81,11 @@ pub enum Refusal {
     )]
     IsBesideRadio,
     #[error(
+        "a speaker with `reply` may be on the same machine as a `radio-out`, and could put clear speech \
+         on the air by replying to the radio; remove `reply`, or give two different IP addresses"
+    )]
+    MayReplyToRadio,
+    #[error(
         "{0} is not known to stay on one device, and a move could put clear speech on the air; name \
          the device itself, as `voxveild devices` lists it, or a jack:NAME that you connect. If it \
          cannot move, set `outputs-are-fixed`"
@@ -123,6 +128,12 @@ impl RadioOutput {
         self.check_not_shared_with(speaker)?;
         if self.endpoint.id == speaker.id && speaker.id.starts_with("wasapi:") {
             return Err(Refusal::IsBesideRadio);
+        }
+        let addresses = speaker.network.as_ref().zip(self.endpoint.network.as_ref());
+        if addresses
+            .is_some_and(|(speaker, radio)| speaker.replies && speaker.may_share_host(radio))
+        {
+            return Err(Refusal::MayReplyToRadio);
         }
         // That went by name, so it holds only for cards that stay where they are.
         if speaker.is_card() { self.check_fixed() } else { Ok(()) }

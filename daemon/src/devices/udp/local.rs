@@ -20,6 +20,8 @@ pub struct LocalPort {
     /// As it was asked for.
     place: SocketAddr,
     has_listener: AtomicBool,
+    /// Only the pump uses it, so nothing ever waits on the lock.
+    last_sender: Mutex<Option<SocketAddr>>,
 }
 
 impl LocalPort {
@@ -33,13 +35,19 @@ impl LocalPort {
         }
         let socket = UdpSocket::bind(place)?;
         socket.set_nonblocking(true)?;
-        let port = Arc::new(Self { socket, place, has_listener: false.into() });
+        let port =
+            Arc::new(Self { socket, place, has_listener: false.into(), last_sender: None.into() });
         open.push(Arc::downgrade(&port));
         Ok(port)
     }
 
-    fn is_spare(&self) -> bool {
+    pub fn is_spare(&self) -> bool {
         self.place.port() == 0
+    }
+
+    /// Of the packets that its listener has accepted.
+    pub fn last_sender(&self) -> Option<SocketAddr> {
+        *self.last_sender.try_lock().ok()?
     }
 
     pub fn send(&self, packet: &[u8], destination: SocketAddr) -> io::Result<()> {
@@ -59,15 +67,26 @@ impl Listener {
         let listener = (LocalPort::open(place).and_then(claim))
             .with_context(|| format!("cannot listen at {place}"))?;
         // What came while only an output had the port is too old to key a radio.
-        listener.receive(MOST_STALE_PACKETS, &mut [0], |_, _| {});
+        listener.receive(MOST_STALE_PACKETS, &mut [0], |_, _| false);
         Ok(listener)
     }
 
-    /// Gives `take` up to `most` datagrams, each with its sender.
-    pub fn receive(&self, most: usize, room: &mut [u8], mut take: impl FnMut(&[u8], SocketAddr)) {
+    /// Gives `take` up to `most` datagrams, each with its sender. It says whether it accepts each.
+    pub fn receive(
+        &self,
+        most: usize,
+        room: &mut [u8],
+        mut take: impl FnMut(&[u8], SocketAddr) -> bool,
+    ) {
         for _ in 0..most {
             match self.0.socket.recv_from(room) {
-                Ok((length, sender)) => take(&room[..length], sender),
+                Ok((length, sender)) => {
+                    if take(&room[..length], sender)
+                        && let Ok(mut last) = self.0.last_sender.try_lock()
+                    {
+                        *last = Some(sender);
+                    }
+                }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => break,
                 // Windows reports here each packet of ours that nobody was listening for.
                 Err(_) => {}

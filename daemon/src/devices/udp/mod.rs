@@ -32,7 +32,9 @@ impl Socket {
             getrandom::fill(&mut random)?;
             let writer = Writer::new(address, u128::from_le_bytes(random));
             let beside = needs.beside.as_deref().map(Address::parse).transpose()?.flatten();
-            return Ok(Self::Sending(Peer::open(address, beside.as_ref())?, writer));
+            let peer = Peer::open(address, beside.as_ref())?;
+            peer.check_can_reply()?;
+            return Ok(Self::Sending(peer, writer));
         }
         let place = address.resolve()?;
         let reader = Reader::new(address, place.ip(), address.resolve_peer()?);
@@ -44,11 +46,12 @@ impl Socket {
         match self {
             Self::Listening(listener, reader) => {
                 listener.receive(MOST_PACKETS_A_PERIOD, datagram, |datagram, sender| {
-                    reader.take(datagram, sender.ip(), &connection.health.traffic);
+                    reader.take(datagram, sender.ip(), &connection.health.traffic)
                 });
                 reader.run(connection, now_seconds());
             }
             Self::Sending(peer, writer) => {
+                peer.follow();
                 writer.run(connection, now_seconds(), |packet| peer.send(packet));
                 peer.releases_owed.store(writer.releases_owed(), Relaxed);
             }

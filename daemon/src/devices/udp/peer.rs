@@ -3,11 +3,11 @@
 use super::local::LocalPort;
 use crate::packets::{RELEASES, release_usrp_peer};
 use crate::port::{Address, Flow};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
-use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU8, AtomicU16};
 use std::sync::{Arc, Mutex, Weak};
 
 static PEERS: Mutex<Vec<Weak<Peer>>> = Mutex::new(Vec::new());
@@ -15,7 +15,11 @@ static PEERS: Mutex<Vec<Weak<Peer>>> = Mutex::new(Vec::new());
 /// All that it takes to unkey a USRP peer, kept where that can be done without the pump.
 pub struct Peer {
     source: Arc<LocalPort>,
+    /// As it was configured.
     destination: SocketAddr,
+    /// The port that is being sent to.
+    port: AtomicU16,
+    replies: bool,
     pub releases_owed: AtomicU8,
 }
 
@@ -28,15 +32,42 @@ impl Peer {
             _ => spare_place(address, destination)?,
         };
         let source = LocalPort::open(place).with_context(|| format!("cannot send from {place}"))?;
-        let peer = Arc::new(Self { source, destination, releases_owed: AtomicU8::new(0) });
+        let (port, replies) = (destination.port().into(), address.replies);
+        let peer = Arc::new(Self { source, destination, port, replies, releases_owed: 0.into() });
         let mut peers = crate::lock(&PEERS);
         peers.retain(|peer| peer.strong_count() > 0);
         peers.push(Arc::downgrade(&peer));
         Ok(peer)
     }
 
+    /// Fails if it is to reply, and has no input to learn from.
+    pub fn check_can_reply(&self) -> Result<()> {
+        ensure!(
+            !self.replies || !self.source.is_spare(),
+            "`reply` needs an input on the same side, at an address that can reach {}, such as 0.0.0.0",
+            self.destination.ip()
+        );
+        Ok(())
+    }
+
+    /// Turns to the port from which the peer last sent. It never turns to another machine, since it
+    /// was by its machine that the output was cleared.
+    pub fn follow(&self) {
+        let is_ours = |sender: &SocketAddr| sender.ip().to_canonical() == self.destination.ip();
+        if self.replies
+            && let Some(sender) = self.source.last_sender().filter(is_ours)
+            && sender.port() != self.port.load(Relaxed)
+        {
+            // Whoever is at the old port would stay keyed.
+            self.release(self.releases_owed.load(Relaxed)).ok();
+            self.port.store(sender.port(), Relaxed);
+        }
+    }
+
     pub fn send(&self, packet: &[u8]) -> io::Result<()> {
-        self.source.send(packet, self.destination)
+        let mut destination = self.destination;
+        destination.set_port(self.port.load(Relaxed));
+        self.source.send(packet, destination)
     }
 
     fn release(&self, times: u8) -> io::Result<()> {
