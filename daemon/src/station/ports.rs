@@ -246,11 +246,16 @@ impl Ports {
     }
 
     pub fn tick(&mut self, now: Duration) {
-        for (id, port) in &mut self.all {
-            if port.attempt.is_none() && now >= port.retry_at {
-                self.openings += 1;
-                self.orders.push(port.open(id, self.openings, now));
+        // Inputs first, or an output's spare UDP port could be one that an input needs.
+        for flow in [Flow::In, Flow::Out] {
+            for (id, port) in self.all.iter_mut().filter(|(id, _)| id.flow == flow) {
+                if port.attempt.is_none() && now >= port.retry_at {
+                    self.openings += 1;
+                    self.orders.push(port.open(id, self.openings, now));
+                }
             }
+        }
+        for port in self.all.values_mut() {
             let before = std::mem::discriminant(&port.state);
             self.orders.extend(port.watch(now));
             self.version += u64::from(before != std::mem::discriminant(&port.state));
@@ -264,5 +269,20 @@ impl Ports {
 
     pub fn get(&self, id: &PortId) -> &WatchedPort {
         &self.all[id]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_input_is_opened_before_any_output() {
+        let [output, input] = [1, 2].map(|port| format!("rtp:127.0.0.1:{port}").parse().unwrap());
+        let mut ports = Ports::default();
+        let needed = needs_of([PortUse::output(&output, None), PortUse::input(&input)]);
+        ports.provide(Duration::ZERO, needed);
+        ports.tick(Duration::ZERO);
+        assert!(matches!(&ports.orders[0], DeviceOrder::Open(first) if first.id.flow == Flow::In));
     }
 }

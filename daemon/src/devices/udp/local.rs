@@ -20,6 +20,8 @@ pub struct LocalPort {
     /// As it was asked for.
     place: SocketAddr,
     has_listener: AtomicBool,
+    /// The system picked it as a spare, and an input has since asked for it.
+    is_wanted: AtomicBool,
     /// Only the pump uses it, so nothing ever waits on the lock.
     last_sender: Mutex<Option<SocketAddr>>,
 }
@@ -29,20 +31,36 @@ impl LocalPort {
     pub fn open(place: SocketAddr) -> io::Result<Arc<Self>> {
         let mut open = lock(&OPEN);
         open.retain(|port| port.strong_count() > 0);
-        let mut others = open.iter().filter_map(Weak::upgrade);
-        if let Some(shared) = others.find(|other| other.place == place && !other.is_spare()) {
+        let others = || open.iter().filter_map(Weak::upgrade);
+        if let Some(shared) = others().find(|other| other.place == place && !other.is_spare()) {
             return Ok(shared);
         }
-        let socket = UdpSocket::bind(place)?;
+        let socket = UdpSocket::bind(place).inspect_err(|_| {
+            let is_in_the_way = |other: &Arc<Self>| {
+                other.is_spare()
+                    && other.socket.local_addr().is_ok_and(|it| it.port() == place.port())
+            };
+            others().filter(is_in_the_way).for_each(|spare| spare.is_wanted.store(true, Relaxed));
+        })?;
         socket.set_nonblocking(true)?;
-        let port =
-            Arc::new(Self { socket, place, has_listener: false.into(), last_sender: None.into() });
+        let port = Arc::new(Self {
+            socket,
+            place,
+            has_listener: false.into(),
+            is_wanted: false.into(),
+            last_sender: None.into(),
+        });
         open.push(Arc::downgrade(&port));
         Ok(port)
     }
 
     pub fn is_spare(&self) -> bool {
         self.place.port() == 0
+    }
+
+    /// Whether its user should close it, and find another.
+    pub fn must_give_way(&self) -> bool {
+        self.is_wanted.load(Relaxed)
     }
 
     /// Of the packets that its listener has accepted.
@@ -98,5 +116,19 @@ impl Listener {
 impl Drop for Listener {
     fn drop(&mut self) {
         self.0.has_listener.store(false, Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::net::Ipv4Addr;
+
+    #[test]
+    fn a_spare_port_gives_way_to_the_input_that_wants_it() {
+        let [taken, other] =
+            [(); 2].map(|()| LocalPort::open((Ipv4Addr::LOCALHOST, 0).into()).unwrap());
+        assert!(Listener::open(taken.socket.local_addr().unwrap()).is_err());
+        assert!(taken.must_give_way() && !other.must_give_way());
     }
 }

@@ -51,6 +51,7 @@ impl Socket {
                 reader.run(connection, now_seconds());
             }
             Self::Sending(peer, writer) => {
+                connection.health.has_failed.fetch_or(peer.must_give_way(), Relaxed);
                 peer.follow();
                 writer.run(connection, now_seconds(), |packet| peer.send(packet));
                 peer.releases_owed.store(writer.releases_owed(), Relaxed);

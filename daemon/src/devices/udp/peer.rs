@@ -40,6 +40,11 @@ impl Peer {
         Ok(peer)
     }
 
+    /// Whether an input needs the port that it is sent to from.
+    pub fn must_give_way(&self) -> bool {
+        self.source.must_give_way()
+    }
+
     /// Fails if it is to reply, and has no input to learn from.
     pub fn check_can_reply(&self) -> Result<()> {
         ensure!(
