@@ -1,4 +1,4 @@
-//! RTP and USRP, through the jitter buffer. The first byte chooses the input. Then each packet has a
+//! RTP, USRP and PCM, through the jitter buffer. The first byte chooses the input. Then each packet has a
 //! byte for the periods that pass before it, and a byte for its length.
 #![no_main]
 
@@ -8,14 +8,16 @@ use voxveil_daemon::port::{Address, Counters, Ptt};
 
 const HERE: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 
-const INPUTS: [(&str, &str); 5] = [
+const INPUTS: [(&str, &str); 7] = [
     ("usrp", ""),
     ("rtp", ""),
     ("rtp", "?cut-off=true"),
     ("rtp", "?codec=l16&rate=44100"),
     ("rtp", "?codec=l16&rate=16000&buffer-ms=40"),
+    ("udp", "?rate=8000"),
+    ("udp", "?channels=2&cut-off=true"),
 ];
-/// More than the longest buffer and its hang time.
+/// More than the longest buffer, what waits behind it, and its hang time.
 const SILENT_PERIODS: usize = 150;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

@@ -91,7 +91,7 @@ enum Direction {
 #[derive(clap::Args)]
 struct LoopArgs {
     direction: Direction,
-    /// A device's ID, from `voxveild devices`; or rtp:HOST:PORT or usrp:HOST:PORT
+    /// A device's ID, from `voxveild devices`; or rtp:HOST:PORT, usrp:HOST:PORT or udp:HOST:PORT
     #[arg(long, value_name = "ID")]
     input: Endpoint,
     /// A device's ID
@@ -129,7 +129,7 @@ impl LoopArgs {
         if self.direction == Direction::Scramble {
             // Packets key a transmitter, so where it can, a loop sends only while its input does.
             let has_ptt =
-                self.output.network.as_ref().is_some_and(|address| !address.is_continuous);
+                self.output.network.as_ref().is_some_and(|address| !address.is_continuous());
             let follows_input = self.input.is_usrp() || has_ptt && self.input.network.is_some();
             let warning = "a loop from a sound card never pauses, and would hold a radio gateway keyed; for one, use \
                            `voxveild run`, with push-to-talk or VOX";

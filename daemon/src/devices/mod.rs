@@ -1,4 +1,4 @@
-//! The devices behind the ports: sound cards, sockets for RTP and USRP, and browsers.
+//! The devices behind the ports: sound cards, UDP sockets, and browsers.
 //!
 //! Opening or closing a sound card can hang for good, so each attempt has a thread that nothing waits
 //! for. The others cost no thread of their own: one opens and closes them all, and a [pump] runs them.

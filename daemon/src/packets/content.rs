@@ -1,4 +1,7 @@
-//! What RTP and USRP have in common.
+//! What the formats have in common.
+
+/// In a packet that we send. It is small enough for any tunnel.
+pub const MOST_PAYLOAD_BYTES: usize = 1200;
 
 /// What a datagram holds.
 #[derive(Debug, PartialEq)]

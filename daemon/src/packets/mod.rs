@@ -1,12 +1,13 @@
-//! Audio as RTP or USRP packets. There is no socket here.
+//! Audio as packets of RTP, USRP or bare PCM. There is no socket here.
 //!
 //! ```text
-//! Reader   datagram → who sent it? → rtp or usrp → jitter buffer → port
-//! Writer   port → rtp or usrp → datagram
+//! Reader   datagram → who sent it? → rtp, usrp or pcm → jitter buffer → port
+//! Writer   port → rtp, usrp or pcm → datagram
 //! ```
 
 mod content;
 mod jitter;
+mod pcm;
 mod reader;
 mod rtp;
 #[cfg(test)]

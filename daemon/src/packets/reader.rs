@@ -3,7 +3,7 @@
 use super::content::{Content, Stamp};
 use super::jitter::{Fate, JitterBuffer};
 use super::waiting::Waiting;
-use super::{rtp, usrp};
+use super::{pcm, rtp, usrp};
 use crate::port::{Address, Connection, Counters, PACKET_PERIOD, Protocol, Ptt};
 use std::net::IpAddr;
 use std::sync::atomic::Ordering::Relaxed;
@@ -11,21 +11,26 @@ use std::time::Duration;
 
 /// Any larger datagram is malformed.
 pub const MOST_PACKET_BYTES: usize = 8192;
-/// RTP has no end but silence, which must outlast a run of lost packets.
-const RTP_HANG_SECONDS: f64 = 0.12;
+/// RTP and PCM have no end but silence, which must outlast a run of lost packets.
+const SILENCE_HANG_SECONDS: f64 = 0.12;
 /// The last words are still on their way to the transmitter.
 const USRP_HANG_SECONDS: f64 = 0.05;
 /// A keyed peer has vanished once it has been silent for this much longer than the buffer lasts.
 const PATIENCE_BEYOND_BUFFER: Duration = Duration::from_millis(200);
 const LEAST_PATIENCE: Duration = Duration::from_millis(300);
 
+enum Format {
+    Rtp,
+    Usrp(Box<usrp::Reader>),
+    Pcm(pcm::Reader),
+}
+
 pub struct Reader {
     /// `None` for this machine.
     peer: Option<Vec<IpAddr>>,
     own_address: IpAddr,
     address: Address,
-    /// `None` for RTP.
-    usrp: Option<usrp::Reader>,
+    format: Format,
     buffer: JitterBuffer,
     waiting: Waiting,
     silent_periods: u32,
@@ -42,7 +47,11 @@ impl Reader {
             peer,
             own_address,
             address: address.clone(),
-            usrp: (address.protocol == Protocol::Usrp).then(usrp::Reader::default),
+            format: match address.protocol {
+                Protocol::Rtp => Format::Rtp,
+                Protocol::Usrp => Format::Usrp(Box::default()),
+                Protocol::Pcm => Format::Pcm(pcm::Reader::new(address.channels)),
+            },
             buffer: JitterBuffer::new(address.rate_hz, address.samples_in(address.buffer())),
             waiting: Waiting::new(address),
             silent_periods: u32::MAX,
@@ -53,7 +62,7 @@ impl Reader {
 
     /// Says whether it is from the peer, and so shows where that is.
     pub fn take(&mut self, datagram: &[u8], sender: IpAddr, counters: &Counters) -> bool {
-        if self.usrp.as_ref().is_some_and(|usrp| !usrp.is_pressed()) {
+        if matches!(&self.format, Format::Usrp(usrp) if !usrp.is_pressed()) {
             self.buffer.close();
         }
         let (counter, is_from_peer) = match self.read(datagram, sender.to_canonical()) {
@@ -88,10 +97,11 @@ impl Reader {
             None => sender.is_loopback() || sender == self.own_address && !sender.is_unspecified(),
         };
         self.samples.clear();
-        is_welcome.then(|| match &mut self.usrp {
+        is_welcome.then(|| match &mut self.format {
             _ if datagram.len() > MOST_PACKET_BYTES => Content::Malformed,
-            Some(usrp) => usrp.read(datagram, &mut self.samples),
-            None => rtp::read(datagram, &self.address, &mut self.samples),
+            Format::Usrp(usrp) => usrp.read(datagram, &mut self.samples),
+            Format::Pcm(pcm) => pcm.read(datagram, &mut self.samples),
+            Format::Rtp => rtp::read(datagram, &self.address, &mut self.samples),
         })
     }
 
@@ -138,12 +148,14 @@ impl Reader {
 
     fn follow_ptt(&mut self, counters: &Counters) -> Ptt {
         self.silent_periods = self.silent_periods.saturating_add(1);
-        let (is_open, hang_seconds) = match &self.usrp {
-            Some(usrp) => (usrp.is_pressed(), USRP_HANG_SECONDS),
-            None => (self.address.is_cut_off, RTP_HANG_SECONDS),
+        let (is_open, hang_seconds) = match &self.format {
+            Format::Usrp(usrp) => (usrp.is_pressed(), USRP_HANG_SECONDS),
+            Format::Rtp | Format::Pcm(_) => (self.address.is_cut_off, SILENCE_HANG_SECONDS),
         };
         if is_open && self.silent_periods == self.most_silent_periods + 1 {
-            self.usrp.iter_mut().for_each(usrp::Reader::close);
+            if let Format::Usrp(usrp) = &mut self.format {
+                usrp.close();
+            }
             counters.lost_samples.fetch_add(self.buffer.clear(), Relaxed);
             counters.excess.fetch_add(self.waiting.drop_overlapping(i64::MAX), Relaxed);
             return Ptt::Vanished;

@@ -1,6 +1,6 @@
 //! RTP (RFC 3550), with the payloads of RFC 3551.
 
-use super::content::{Content, Stamp};
+use super::content::{Content, MOST_PAYLOAD_BYTES, Stamp};
 use crate::port::{Address, Codec};
 use rtp_types::{RtpPacket, RtpPacketBuilder};
 use voxveil_dsp::g711;
@@ -12,8 +12,6 @@ const L16: u8 = 11;
 const FIRST_DYNAMIC: u8 = 96;
 /// A DTMF digit of RFC 4733, which also has a dynamic type.
 const TELEPHONE_EVENT_BYTES: usize = 4;
-/// Small enough for any tunnel.
-pub const MOST_PAYLOAD_BYTES: usize = 1200;
 
 impl Codec {
     pub fn bytes(self) -> usize {

@@ -243,9 +243,35 @@ fn a_keyed_peer_may_pause_for_as_long_as_the_buffer_lasts() {
 }
 
 #[test]
+fn pcm_is_played_whole_in_the_shapes_that_programs_send_and_after_any_pause() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let svxlink = [(48_000, 2, 1008), (16_000, 2, 256)];
+    let gqrx = [(48_000, 1, 724), (48_000, 2, 362)];
+    let sdr_plus_plus = [(48_000, 1, 512), (44_100, 2, 735), (12_000, 1, 200)];
+    for (rate_hz, channels, frames) in [&svxlink[..], &gqrx, &sdr_plus_plus].concat() {
+        let said = Vec::from_iter((0..200 * frames).map(|_| random.i16(1..)));
+        let pause_ms = f64::from(random.u16(..3000));
+        let packet = |(n, part): (usize, &[i16])| {
+            let frame = |left: &i16| [*left, -1].into_iter().take(channels);
+            let sent_ms = 1000.0 * (n * frames) as f64 / f64::from(rate_hz);
+            let bytes = part.iter().flat_map(frame).flat_map(i16::to_le_bytes);
+            (sent_ms + if n < 100 { 0.0 } else { pause_ms }, bytes.collect())
+        };
+        let mut packets = Vec::from_iter(said.chunks(frames).enumerate().map(packet));
+        packets.extend([(50.0, vec![]), (50.0, vec![1; 2 * channels + 1])]);
+        let playback =
+            Playback::new("udp", &format!("rate={rate_hz}&channels={channels}")).hear(packets);
+        assert!(playback.heard.iter().filter(|sample| **sample != 0).eq(&said), "{frames}");
+        assert!(playback.runs().iter().filter(|(value, _)| *value == 0).count() <= 1);
+        let counts = playback.counters.read();
+        assert_eq!([counts.packets, counts.ignored, counts.malformed], [200, 1, 1]);
+    }
+}
+
+#[test]
 fn no_datagram_panics_and_the_ptt_always_ends() {
     let mut random = fastrand::Rng::with_seed(3);
-    for protocol in ["rtp", "usrp"] {
+    for protocol in ["rtp", "usrp", "udp"] {
         let mutated = |n: u32| {
             let mut packet = if protocol == "rtp" {
                 rtp_packet(0, 160 * n, 7, &[9; FRAME])
@@ -303,4 +329,11 @@ fn rtp_marks_each_start_and_its_clock_runs_through_a_pause() {
     assert_eq!(sent("rtp", "codec=alaw&continuous=true", "..")[1][1], 8);
     let wide = sent("rtp", "codec=l16&rate=44100", "#");
     assert!(wide.len() == 2 && wide[1][1] == 11 && wide[1][12..] == [0x40, 0].repeat(441));
+}
+
+#[test]
+fn pcm_goes_to_every_channel_and_pauses_only_if_it_is_told_to() {
+    assert_eq!(sent("udp", "channels=2", "#").concat()[..3840], [0, 0x40].repeat(1920));
+    assert_eq!(sent("udp", "rate=8000", "...").len(), 3);
+    assert_eq!(sent("udp", "rate=8000&continuous=false", ".#."), [[0, 0x40].repeat(FRAME)]);
 }

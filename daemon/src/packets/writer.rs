@@ -1,7 +1,8 @@
 //! From a port's blocks to datagrams. A gateway keys its radio for any packet, so none is sent while
 //! push-to-talk is released.
 
-use super::{rtp, usrp};
+use super::content::MOST_PAYLOAD_BYTES;
+use super::{pcm, rtp, usrp};
 use crate::port::{Address, Connection, Protocol, Ptt};
 use std::io::{self, ErrorKind};
 use std::sync::atomic::Ordering::Relaxed;
@@ -23,9 +24,16 @@ pub fn release_usrp_peer(
     })
 }
 
+/// Cuts a period into even parts, each of which fits a packet.
+fn in_packets(samples: &[i16], bytes_each: usize) -> impl Iterator<Item = &[i16]> {
+    let packets = (samples.len() * bytes_each).div_ceil(MOST_PAYLOAD_BYTES);
+    samples.chunks(samples.len().div_ceil(packets))
+}
+
 enum Format {
     Rtp(rtp::Writer),
     Usrp(usrp::Writer),
+    Pcm { channels: usize },
 }
 
 pub struct Writer {
@@ -43,8 +51,9 @@ impl Writer {
             format: match address.protocol {
                 Protocol::Rtp => Format::Rtp(rtp::Writer::new(address, random)),
                 Protocol::Usrp => Format::Usrp(usrp::Writer::default()),
+                Protocol::Pcm => Format::Pcm { channels: address.channels },
             },
-            is_continuous: address.is_continuous,
+            is_continuous: address.is_continuous(),
             releases_owed: 0,
             period: vec![0.0; address.timing().period],
             samples: vec![0; address.timing().period],
@@ -88,9 +97,7 @@ impl Writer {
         let mut packet = [0; PACKET_BYTES];
         match &mut self.format {
             Format::Rtp(writer) if is_pressed => {
-                let bytes = self.samples.len() * writer.codec.bytes();
-                let each = self.samples.len().div_ceil(bytes.div_ceil(rtp::MOST_PAYLOAD_BYTES));
-                for part in self.samples.chunks(each) {
+                for part in in_packets(&self.samples, writer.codec.bytes()) {
                     let length = writer.write(part, &mut packet);
                     send(&packet[..length])?;
                 }
@@ -102,7 +109,13 @@ impl Writer {
                 send(&packet[..length])?;
                 self.releases_owed = if is_pressed { RELEASES } else { self.releases_owed - 1 };
             }
-            Format::Usrp(_) => {}
+            Format::Pcm { channels } if is_pressed => {
+                for part in in_packets(&self.samples, *channels * pcm::SAMPLE_BYTES) {
+                    let length = pcm::write(part, *channels, &mut packet);
+                    send(&packet[..length])?;
+                }
+            }
+            Format::Usrp(_) | Format::Pcm { .. } => {}
         }
         Ok(())
     }

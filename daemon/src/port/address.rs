@@ -1,5 +1,5 @@
-//! A network device's ID: `rtp:HOST:PORT` or `usrp:HOST:PORT`, and then any options, as in
-//! `rtp:0.0.0.0:5004?codec=alaw&peer=192.0.2.7`.
+//! A network device's ID: `rtp:HOST:PORT`, `usrp:HOST:PORT` or `udp:HOST:PORT`, and then any options,
+//! as in `rtp:0.0.0.0:5004?codec=alaw&peer=192.0.2.7`.
 
 use super::{Flow, Timing};
 use anyhow::{Context, Result, bail, ensure};
@@ -10,6 +10,7 @@ use std::time::Duration;
 /// The audio in a packet, and so in a block.
 pub const PACKET_PERIOD: Duration = Duration::from_millis(20);
 const TELEPHONE_RATE_HZ: u32 = 8000;
+const SOUND_CARD_RATE_HZ: u32 = 48_000;
 /// Covers 40 ms of jitter either way, and the wait for the next period.
 const USUAL_BUFFER: Duration = Duration::from_millis(100);
 
@@ -17,13 +18,28 @@ const USUAL_BUFFER: Duration = Duration::from_millis(100);
 pub enum Protocol {
     Rtp,
     Usrp,
+    /// With no header.
+    Pcm,
+}
+
+impl Protocol {
+    fn name_and_options(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Rtp => {
+                ("RTP", "peer, buffer-ms, reply, codec, rate, payload-type, cut-off and continuous")
+            }
+            Self::Usrp => ("USRP", "peer, buffer-ms and reply"),
+            Self::Pcm => {
+                ("PCM over UDP", "peer, buffer-ms, reply, rate, channels, cut-off and continuous")
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Codec {
     Mulaw,
     Alaw,
-    /// Big-endian.
     Linear,
 }
 
@@ -52,10 +68,11 @@ pub struct Address {
     pub codec: Codec,
     pub payload_type: Option<u8>,
     pub rate_hz: u32,
+    /// In a packet. The port itself is always mono.
+    pub channels: usize,
     buffer: Option<Duration>,
-    /// Whether an output sends between calls too.
-    pub is_continuous: bool,
-    /// Whether an RTP peer that stops is taken to have vanished, and not to have finished.
+    continuous: Option<bool>,
+    /// Whether a peer with no keying flag that stops is taken to have vanished, and not to have finished.
     pub is_cut_off: bool,
     /// Whether an output turns to whichever port of its host sends to the input on the same side.
     pub replies: bool,
@@ -125,23 +142,26 @@ impl Address {
         let protocol = match kind.to_ascii_lowercase().as_str() {
             "rtp" => Protocol::Rtp,
             "usrp" => Protocol::Usrp,
+            "udp" => Protocol::Pcm,
             _ => return Ok(None),
         };
         let (place, options) = rest.split_once('?').unwrap_or((rest, ""));
         let (host, port) = (place.trim_start_matches("//").rsplit_once(':'))
             .with_context(|| format!("expected {kind}:HOST:PORT, such as {kind}:127.0.0.1:5004"))?;
         let host = Host::parse(host)?;
+        let is_pcm = protocol == Protocol::Pcm;
         let mut address = Self {
             protocol,
             is_own_host: host.is_own(),
             host,
             port: number_in(1..=65_535, "a port", port)? as u16,
             peer: None,
-            codec: Codec::Mulaw,
+            codec: if is_pcm { Codec::Linear } else { Codec::Mulaw },
             payload_type: None,
-            rate_hz: TELEPHONE_RATE_HZ,
+            rate_hz: if is_pcm { SOUND_CARD_RATE_HZ } else { TELEPHONE_RATE_HZ },
+            channels: 1,
             buffer: None,
-            is_continuous: false,
+            continuous: None,
             is_cut_off: false,
             replies: false,
         };
@@ -165,20 +185,23 @@ impl Address {
             }
             ("reply", _) => self.replies = switch(name, value)?,
             ("codec", Protocol::Rtp) => self.codec = value.parse()?,
-            ("rate", Protocol::Rtp) => {
-                self.rate_hz = number_in(TELEPHONE_RATE_HZ..=48_000, "`rate`", value)?;
+            ("rate", Protocol::Rtp | Protocol::Pcm) => {
+                self.rate_hz = number_in(TELEPHONE_RATE_HZ..=SOUND_CARD_RATE_HZ, "`rate`", value)?;
                 ensure!(self.rate_hz.is_multiple_of(50), "`rate` must be a multiple of 50");
             }
             ("payload-type", Protocol::Rtp) => {
                 self.payload_type = Some(number_in(96..=127, "`payload-type`", value)? as u8);
             }
-            ("continuous", Protocol::Rtp) => self.is_continuous = switch(name, value)?,
-            ("cut-off", Protocol::Rtp) => self.is_cut_off = switch(name, value)?,
-            (_, Protocol::Rtp) => bail!(
-                "RTP has no option {name:?}; it has peer, buffer-ms, reply, codec, rate, payload-type, cut-off and continuous"
-            ),
-            (_, Protocol::Usrp) => {
-                bail!("USRP has no option {name:?}; it has peer, buffer-ms and reply")
+            ("channels", Protocol::Pcm) => {
+                self.channels = number_in(1..=2, "`channels`", value)? as usize
+            }
+            ("continuous", Protocol::Rtp | Protocol::Pcm) => {
+                self.continuous = Some(switch(name, value)?)
+            }
+            ("cut-off", Protocol::Rtp | Protocol::Pcm) => self.is_cut_off = switch(name, value)?,
+            _ => {
+                let (protocol, options) = self.protocol.name_and_options();
+                bail!("{protocol} has no option {name:?}; it has {options}")
             }
         }
         Ok(())
@@ -188,7 +211,7 @@ impl Address {
     pub fn check_direction(&self, flow: Flow) -> Result<()> {
         if flow == Flow::In {
             ensure!(
-                !self.is_continuous && !self.replies,
+                self.continuous != Some(true) && !self.replies,
                 "`continuous` and `reply` are for an output"
             );
         } else {
@@ -198,6 +221,12 @@ impl Address {
             );
         }
         Ok(())
+    }
+
+    /// Whether an output sends between calls too. PCM does unless it is told not to, since the squelch
+    /// of a program that takes it for a sound card stays open if the samples just stop.
+    pub fn is_continuous(&self) -> bool {
+        self.continuous.unwrap_or(self.protocol == Protocol::Pcm)
     }
 
     pub fn timing(&self) -> Timing {

@@ -1,4 +1,4 @@
-//! The socket of an RTP or USRP port.
+//! The socket of a network port.
 
 mod local;
 mod peer;
