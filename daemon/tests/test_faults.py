@@ -4,10 +4,12 @@ import json
 import os
 import signal
 import stat
+import threading
 import time
 from typing import Any
 
 from built import VOXVEIL, VOXVEILD
+from peers import spare_port
 from rig import RATE_HZ, Client, Daemon, Pulse, Sandbox, channel, share_at, wait_for
 
 
@@ -183,3 +185,12 @@ def test_a_reload_that_weakens_a_channel_is_told_even_under_a_new_name(
     assert told.returncode == 0 and "digital with aes, and clear speech is allowed" in told.stderr
     daemon.await_event("weakened")
     assert daemon.count("weakened") == 1
+
+
+def test_every_pipelined_request_is_answered_in_order(sandbox: Sandbox) -> None:
+    daemon = Daemon(sandbox, f'[[channel]]\nname = "a"\nradio-out = "rtp:127.0.0.1:{spare_port()}"')
+    client, rounds = Client(daemon.socket), 2500
+    requests = b'{"cmd": "status"}\nrubbish\n' * rounds
+    threading.Thread(target=client.link.sendall, args=[requests], daemon=True).start()
+    replies = [client.lines.readline() for _ in range(2 * rounds)]
+    assert ['"ok":true' in reply for reply in replies] == [True, False] * rounds

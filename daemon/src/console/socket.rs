@@ -93,6 +93,9 @@ async fn listen(
             Some(Err(error)) => session.refuse(&error)?,
             None => {}
         }
+        while session.must_wait() {
+            sleep(BETWEEN_LOOKS).await;
+        }
         requests += 1;
         if requests == PACE.0 {
             sleep(PACE.1.saturating_sub(counted_since.elapsed())).await;

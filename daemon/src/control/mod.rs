@@ -1,12 +1,15 @@
 //! The control socket: one JSON object a line, each way.
 
-use crate::protocol::{Client, ClientId, FULL, Origin, Reply, Request, Role, to_line};
+mod outbox;
+
+pub use outbox::{Outbox, Outgoing};
+
+use crate::protocol::{Client, ClientId, FULL, Origin, Reply, Request, Role};
 use crate::system::socket::{Listener, Stream, hang_up};
 use anyhow::{Context, Result, anyhow, bail};
-use serde::Serialize;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::mpsc::{Receiver, SyncSender};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -16,45 +19,8 @@ const MAX_CLIENTS: usize = 64;
 const MOST_LATECOMERS: usize = 16;
 /// How long a latecomer has to make its request.
 pub const LATECOMER_PATIENCE: Duration = Duration::from_secs(2);
-const MOST_WAITING_LINES: usize = 256;
+const BETWEEN_LOOKS: Duration = Duration::from_millis(5);
 const WRITE_PATIENCE: Duration = Duration::from_secs(2);
-
-pub enum Outgoing {
-    Line(String),
-    /// A reply that is still being worked on. What follows it waits, so replies keep their order.
-    Awaited(Receiver<Reply>),
-}
-
-impl Outgoing {
-    /// Gives itself back if its reply does not come within `patience`.
-    pub fn into_line(self, patience: Duration) -> Result<String, Self> {
-        match self {
-            Self::Line(line) => Ok(line),
-            Self::Awaited(reply) => match reply.recv_timeout(patience) {
-                Err(RecvTimeoutError::Timeout) => Err(Self::Awaited(reply)),
-                done => Ok(to_line(&done.unwrap_or(Reply::refusal("the daemon is stopping")))),
-            },
-        }
-    }
-}
-
-/// The way to one client. Nothing that is put in it waits.
-#[derive(Clone)]
-pub struct Outbox(SyncSender<Outgoing>);
-
-impl Outbox {
-    /// Says whether there was room.
-    pub fn send(&self, message: &impl Serialize) -> bool {
-        self.0.try_send(Outgoing::Line(to_line(message))).is_ok()
-    }
-
-    /// Keeps a place for a reply.
-    pub fn reply_later(&self) -> mpsc::Sender<Reply> {
-        let (sender, reply) = mpsc::channel();
-        self.0.try_send(Outgoing::Awaited(reply)).ok();
-        sender
-    }
-}
 
 pub enum Message {
     Request(Client, Request, Outbox),
@@ -80,9 +46,9 @@ impl<'a> Session<'a> {
         is_here: bool,
     ) -> (Self, Receiver<Outgoing>) {
         static NEXT: AtomicU64 = AtomicU64::new(0);
-        let (queue, outgoing) = mpsc::sync_channel(MOST_WAITING_LINES);
+        let (outbox, outgoing) = Outbox::open();
         let client = Client { id: NEXT.fetch_add(1, Ordering::Relaxed), role, origin, is_here };
-        (Self { client, outbox: Outbox(queue), host }, outgoing)
+        (Self { client, outbox, host }, outgoing)
     }
 
     pub fn id(&self) -> ClientId {
@@ -92,6 +58,16 @@ impl<'a> Session<'a> {
     /// Cuts off whatever the client is sending.
     pub fn report_stall(&self) {
         self.host.send(Message::Stalled(self.client.id)).ok();
+    }
+
+    /// Whether its next request should wait until it has read more replies. A release would then wait
+    /// too, so whatever it is sending is cut off.
+    pub fn must_wait(&self) -> bool {
+        let is_behind = self.outbox.is_behind();
+        if is_behind {
+            self.report_stall();
+        }
+        is_behind
     }
 
     /// `None` for a blank line, which gets no reply.
@@ -189,6 +165,9 @@ fn converse(stream: Stream, host: &SyncSender<Message>, role: Role) -> Result<()
     let complain = |error: &anyhow::Error| _ = session.refuse(error);
     while let Some(line) = read_line(&mut reader).inspect_err(complain)? {
         pass_on(&line)?;
+        while session.must_wait() {
+            std::thread::sleep(BETWEEN_LOOKS);
+        }
     }
     Ok(())
 }

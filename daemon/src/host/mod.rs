@@ -163,7 +163,7 @@ impl Host {
                 self.last_ticket += 1;
                 self.give(Input::Request(self.last_ticket, client, request), Some(&outbox));
             }
-            Some(Message::Refusal(refusal, outbox)) => _ = outbox.send(&refusal),
+            Some(Message::Refusal(refusal, outbox)) => outbox.reply(&refusal),
             Some(Message::Stalled(client)) => self.give(Input::ClientStalled(client), None),
             Some(Message::Gone(client)) => {
                 self.subscribers.remove(&client);
@@ -199,7 +199,7 @@ impl Host {
             match output {
                 Output::Event(line) => {
                     // A subscriber that does not keep up is cut off.
-                    self.subscribers.retain(|_, outbox| outbox.send(&line));
+                    self.subscribers.retain(|_, outbox| outbox.send_event(&line));
                     event_log::log(line);
                 }
                 Output::Subscribed(client) => {
@@ -214,7 +214,7 @@ impl Host {
                 Output::Job(JobOrder::Cancel(id)) => self.workers.cancel(id),
                 Output::Job(JobOrder::Reply(ticket, reply)) => match self.awaited.remove(&ticket) {
                     Some(place) => _ = place.send(*reply),
-                    None => _ = unanswered.take().map(|outbox| outbox.send(&reply)),
+                    None => _ = unanswered.take().map(|outbox| outbox.reply(&reply)),
                 },
                 Output::Remember(number) => {
                     self.heard.iter_mut().for_each(|heard| heard.add(number))
