@@ -1,14 +1,14 @@
 /* Gives a pseudo-terminal the modem lines that it lacks, when loaded with LD_PRELOAD.
  *
  * Each change of RTS or DTR adds a line to $MODEM_LINES/outputs. As on Linux, opening the port raises
- * both; that is noticed by the TIOCEXCL that follows. CTS and DCD are high while a file of that name is
- * in the folder. */
+ * both. CTS and DCD are high while a file of that name is in the folder. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
@@ -27,6 +27,15 @@ static void set_outputs(int lines) {
     fclose(log);
 }
 
+int open64(const char *path, int flags, int mode) {
+    int (*real)(const char *, int, int) = dlsym(RTLD_NEXT, "open64");
+    int port = real(path, flags, mode);
+    if (port >= 0 && strncmp(path, "/dev/pts/", strlen("/dev/pts/")) == 0) {
+        set_outputs(TIOCM_RTS | TIOCM_DTR);
+    }
+    return port;
+}
+
 int ioctl(int port, unsigned long request, ...) {
     int (*real)(int, unsigned long, void *) = dlsym(RTLD_NEXT, "ioctl");
     char path[4096];
@@ -35,10 +44,7 @@ int ioctl(int port, unsigned long request, ...) {
     int *lines = va_arg(arguments, int *);
     va_end(arguments);
 
-    if (request == TIOCEXCL) {
-        set_outputs(TIOCM_RTS | TIOCM_DTR);
-    } else if (request != TIOCMBIS && request != TIOCMBIC && request != TIOCMGET &&
-               request != TIOCMSET) {
+    if (request != TIOCMBIS && request != TIOCMBIC && request != TIOCMGET && request != TIOCMSET) {
         return real(port, request, lines);
     } else if (!isatty(port)) {
         errno = EIO;

@@ -1,7 +1,10 @@
 """Each way of keying a radio, and of reading its carrier."""
 
+import fcntl
 import signal
+import termios
 import time
+import tty
 from collections.abc import Callable
 
 import pytest
@@ -114,6 +117,28 @@ def test_serial_lines(
     daemon.process.send_signal(signal.SIGSTOP)
     port.await_state(at_rest)
     assert port.drops_its_lines_when_closed() == (fields != 'line = "-rts"')
+
+
+@pytest.mark.parametrize("line", ["rts", "dtr"])
+def test_a_serial_port_is_left_fit_for_cat(sandbox: Sandbox, pulse: Pulse, line: str) -> None:
+    port, control, speeds = SerialPort(sandbox), 2, slice(4, 6)
+    tty.setraw(port.slave)
+    settings = termios.tcgetattr(port.slave)
+    settings[control] |= termios.CSTOPB | termios.CRTSCTS | termios.HUPCL
+    settings[speeds] = [termios.B38400] * 2
+    termios.tcsetattr(port.slave, termios.TCSANOW, settings)
+    expected = termios.tcgetattr(port.slave)
+    if line == "rts":
+        expected[control] &= ~termios.CRTSCTS
+
+    Daemon(sandbox, channel(f'serial = "{port.path}", line = "{line}"'))
+    port.await_state("--")
+    assert termios.tcgetattr(port.slave) == expected
+    fcntl.flock(port.slave, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    is_exclusive = 0x8004_5440  # TIOCGEXCL
+    assert fcntl.ioctl(port.slave, is_exclusive, bytes(4)) == bytes(4)
+    port.open_elsewhere()
+    port.await_state("--")
 
 
 def test_a_serial_port_is_not_opened_by_a_check_or_a_daemon_that_cannot_start(

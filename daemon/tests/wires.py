@@ -44,6 +44,11 @@ class SerialPort:
     def await_state(self, state: str) -> None:
         wait_for(lambda: self.history()[-1:] == [state], state)
 
+    def open_elsewhere(self) -> None:
+        """Raises both outputs, as another program does by opening the port."""
+        with (self.folder / "outputs").open("a") as outputs:
+            outputs.write("RD\n")
+
     def set_input(self, name: str, is_high: bool) -> None:
         if is_high:
             (self.folder / name).touch()

@@ -169,8 +169,12 @@ impl PttTable {
 }
 
 fn serial_port(path: &Path, all: &[PttTable]) -> SerialPort {
-    let mut port =
-        SerialPort { path: path.into(), at_rest: Outputs::default(), must_hold_when_closed: false };
+    let mut port = SerialPort {
+        path: path.into(),
+        at_rest: Outputs::default(),
+        keys_by_rts: false,
+        must_hold_when_closed: false,
+    };
     for ptt in all
         .iter()
         .filter(|ptt| ptt.serial.as_ref().is_some_and(|theirs| is_same_device(path, theirs)))
@@ -179,6 +183,7 @@ fn serial_port(path: &Path, all: &[PttTable]) -> SerialPort {
             port.at_rest.rts |= levels.rts == Some(true);
             port.at_rest.dtr |= levels.dtr == Some(true);
         }
+        port.keys_by_rts |= ptt.when_on().rts.is_some();
         port.must_hold_when_closed |= ptt.when_on().are_all(false);
     }
     port

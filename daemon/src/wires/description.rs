@@ -54,6 +54,8 @@ pub struct SerialPort {
     pub path: PathBuf,
     /// Which outputs are high while no radio is keyed.
     pub at_rest: Outputs<bool>,
+    /// Flow control must then be kept from driving that line.
+    pub keys_by_rts: bool,
     /// Closing a port drops both outputs, unless it is told not to. That would key an inverted line.
     pub must_hold_when_closed: bool,
 }

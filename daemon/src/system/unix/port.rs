@@ -2,9 +2,12 @@
 
 use anyhow::{Context, Result, ensure};
 use rustix::fs::{Access, Mode, OFlags, access, open};
-use rustix::termios::{ControlModes, OptionalActions, tcgetattr, tcsetattr};
+use rustix::termios::{ControlModes, LocalModes, OptionalActions, tcgetattr, tcsetattr};
+use serial2::SerialPort;
 use std::fs::File;
-use std::os::unix::fs::FileTypeExt;
+use std::io;
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 pub const USUAL_SERIAL_PORT: &str = "/dev/ttyUSB0";
@@ -39,13 +42,26 @@ pub fn open_without_waiting(path: &Path) -> Result<File> {
     Ok(open(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())?.into())
 }
 
-/// Says whether the outputs drop when the port is closed, which is how they usually unkey even if
-/// this process is killed. Gives a handle to keep until the port has been opened for good.
-pub fn choose_closing(path: &Path, must_hold: bool) -> Result<Option<File>> {
-    let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    let port = open(path, flags, Mode::empty())?;
-    let mut settings = tcgetattr(&port)?;
+/// It changes no setting, and keeps no other program out.
+pub fn open_serial(path: &Path) -> io::Result<SerialPort> {
+    let flags = (OFlags::NOCTTY | OFlags::NONBLOCK).bits() as i32;
+    let port = File::options().read(true).write(true).custom_flags(flags).open(path)?;
+    Ok(OwnedFd::from(port).into())
+}
+
+/// Changes only the settings that could key a radio. Unless it `must_hold` them, the outputs drop when
+/// the port is closed, which is how they usually unkey even if this process is killed.
+pub fn fit_for_keying(port: &SerialPort, keys_by_rts: bool, must_hold: bool) -> io::Result<()> {
+    let mut settings = tcgetattr(port)?;
+    let before = (settings.control_modes, settings.local_modes);
     settings.control_modes.set(ControlModes::HUPCL, !must_hold);
-    tcsetattr(&port, OptionalActions::Now, &settings)?;
-    Ok(Some(port.into()))
+    if keys_by_rts {
+        settings.control_modes.remove(ControlModes::CRTSCTS);
+    }
+    // A rig would take its own reports, sent back to it, for commands.
+    settings.local_modes.remove(LocalModes::ECHO);
+    if (settings.control_modes, settings.local_modes) != before {
+        tcsetattr(port, OptionalActions::Now, &settings)?;
+    }
+    Ok(())
 }

@@ -1,7 +1,9 @@
 //! COM ports, which are the only devices that can key a radio here.
 
 use anyhow::{Result, bail, ensure};
+use serial2::{FlowControl, SerialPort, Settings};
 use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 
 pub const USUAL_SERIAL_PORT: &str = "COM3";
@@ -9,8 +11,8 @@ pub const USUAL_SERIAL_PORT: &str = "COM3";
 pub const CAN_HOLD_WHEN_CLOSED: bool = false;
 
 pub fn serial_ports() -> Vec<PathBuf> {
-    let ports = serialport::available_ports().unwrap_or_default();
-    ports.into_iter().map(|port| true_path(port.port_name.as_ref())).collect()
+    let ports = SerialPort::available_ports().unwrap_or_default();
+    ports.iter().map(|port| true_path(port)).collect()
 }
 
 /// `COM3`, for `com3` and `\\.\COM3` too. Asking Windows would open the port, and so key the radio.
@@ -33,7 +35,15 @@ pub fn open_without_waiting(_path: &Path) -> Result<File> {
     bail!("a CM108's buttons need Linux")
 }
 
+/// It keeps the speed and framing. Flow control is switched off, as it would drive the outputs.
+pub fn open_serial(path: &Path) -> io::Result<SerialPort> {
+    SerialPort::open(path, |mut settings: Settings| -> io::Result<Settings> {
+        settings.set_flow_control(FlowControl::None);
+        Ok(settings)
+    })
+}
+
 /// The outputs always drop when the port is closed, which unkeys even if this process is killed.
-pub fn choose_closing(_path: &Path, _must_hold: bool) -> Result<Option<File>> {
-    Ok(None)
+pub fn fit_for_keying(_port: &SerialPort, _keys_by_rts: bool, _must_hold: bool) -> io::Result<()> {
+    Ok(())
 }
