@@ -1,11 +1,13 @@
 """Daemons on a private JACK server."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import jack
 import numpy as np
 import pytest
+import soundfile
 
 from rig import RATE_HZ, Daemon, Radio, Sandbox, share_at, wait_for
 
@@ -71,3 +73,36 @@ def test_a_reload_keeps_the_connections_and_losing_them_bars_keying(
     patchbay.disconnect("radio_out:out_0", "system:playback_1")
     daemon.await_status("nothing_connected", True)
     assert "no longer connected" in daemon.ask("ptt", on=True)["error"]
+
+
+def test_a_new_rate_under_pipewire_ends_the_call_and_keeps_the_pitch_and_the_connections(
+    sandbox: Sandbox, radio: Radio
+) -> None:
+    (libraries,) = Path("/usr/lib").glob("*/pipewire-0.3/jack")
+    no_bus = f"unix:path={sandbox.folder}/no-bus"
+    sandbox.env |= {"DBUS_SESSION_BUS_ADDRESS": no_bus, "DBUS_SYSTEM_BUS_ADDRESS": no_bus}
+    sandbox.env["LD_LIBRARY_PATH"] = str(libraries)
+    del sandbox.env["JACK_DEFAULT_SERVER"]
+    sandbox.start("pipewire")
+    fields = 'microphone = "jack:mic"\nradio-out = "jack:radio"'
+    daemon = Daemon(sandbox, config(f'{fields}\nptt.rigctld = "127.0.0.1:{radio.port}"'))
+    assert sandbox.run("pw-link", "radio_out:out_0", "mic_in:in_0").returncode == 0
+    daemon.await_status("nothing_connected", False)
+    daemon.ask("ptt", on=True)
+    radio.await_keyed(True)
+
+    sandbox.run("pw-metadata", "-n", "settings", 0, "clock.force-rate", 44_100)
+    radio.await_keyed(False)
+    daemon.await_event("device_restored", 2)
+    daemon.await_audio("running")
+    assert "44100 Hz" in daemon.heard("device_lost")[0]["reason"]
+    assert not daemon.status()["nothing_connected"]
+    daemon.ask("ptt", on=False)
+    wait_for(lambda: daemon.ask("tone", seconds=30)["ok"], "the channel to be free")
+
+    def pitch_hz() -> int:
+        sandbox.run("jack_rec", "-f", "tone.wav", "-d", 1, "radio_out:out_0")
+        tone, rate_hz = soundfile.read(sandbox.folder / "tone.wav")
+        return int(np.abs(np.fft.rfft(tone, rate_hz)).argmax())
+
+    wait_for(lambda: abs(pitch_hz() - 1000) < 20, "the right pitch")

@@ -77,9 +77,11 @@ struct Process {
 }
 
 impl jack::ProcessHandler for Process {
-    fn process(&mut self, _: &Client, scope: &ProcessScope) -> Control {
-        let channels = self.connection.channels;
-        let Some(frames) = self.frames.get_mut(..scope.n_frames() as usize * channels) else {
+    fn process(&mut self, client: &Client, scope: &ProcessScope) -> Control {
+        let (channels, period) = (self.connection.channels, scope.n_frames() as usize);
+        // PipeWire can change the rate under a running client.
+        self.connection.health.report_timing(Timing { rate_hz: client.sample_rate(), period });
+        let Some(frames) = self.frames.get_mut(..period * channels) else {
             return Control::Quit;
         };
         for (channel, port) in self.inputs.iter().enumerate() {

@@ -5,8 +5,8 @@ use super::{Block, Needs, Port, PortId, Ptt, Timing};
 use crate::protocol::Traffic;
 use crate::stack::call_below;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 use voxveil_engine::memory;
 
 pub type Counters = Traffic<AtomicU64>;
@@ -20,8 +20,23 @@ pub struct Health {
     /// One bit for each output channel that is known to be connected to nothing.
     pub loose_channels: AtomicU32,
     pub xruns: AtomicU32,
+    /// From a device that can change them as it runs. They are 0 for any other.
+    rate_hz: AtomicU32,
+    period: AtomicUsize,
     /// Only a network device has any.
     pub traffic: Counters,
+}
+
+impl Health {
+    pub fn report_timing(&self, timing: Timing) {
+        self.period.store(timing.period, Relaxed);
+        self.rate_hz.store(timing.rate_hz, Release);
+    }
+
+    pub fn reported_timing(&self) -> Option<Timing> {
+        let rate_hz = self.rate_hz.load(Acquire);
+        (rate_hz > 0).then(|| Timing { rate_hz, period: self.period.load(Relaxed) })
+    }
 }
 
 /// One attempt to give a port its device.

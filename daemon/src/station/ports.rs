@@ -37,7 +37,7 @@ pub enum DeviceOrder {
 pub enum State {
     Opening,
     Running {
-        /// The number of the opening, and so different each time that the port starts to run.
+        /// Different each time that the port starts to run.
         run: u64,
         timing: Timing,
     },
@@ -56,6 +56,8 @@ pub enum Patching {
 
 struct Attempt {
     number: u64,
+    /// The same, until the device changes its rate.
+    run: u64,
     /// `None` until the device has answered.
     opened: Option<Result<Opened, String>>,
     health: Arc<Health>,
@@ -105,7 +107,8 @@ impl WatchedPort {
     fn open(&mut self, id: &PortId, number: u64, now: Duration) -> DeviceOrder {
         let opening = Opening::new(number, id.clone(), self.needs.clone(), self.port.clone());
         let health = opening.health.clone();
-        self.attempt = Some(Attempt { number, opened: None, health, blocks: 0, last_heard: now });
+        self.attempt =
+            Some(Attempt { number, run: number, opened: None, health, blocks: 0, last_heard: now });
         DeviceOrder::Open(opening)
     }
 
@@ -120,7 +123,7 @@ impl WatchedPort {
                 let Opened { timing, channels, .. } = opened?;
                 self.ever_connected |=
                     !attempt.health.loose_channels.load(Relaxed) & all_of(channels);
-                self.state = State::Running { run: attempt.number, timing };
+                self.state = State::Running { run: attempt.run, timing };
                 None
             }
             Err(error) => {
@@ -129,6 +132,22 @@ impl WatchedPort {
                 self.close()
             }
         }
+    }
+
+    /// Says whether the device has changed its rate. It stays open, so that JACK keeps its connections,
+    /// but it counts as lost for a moment, so that all that uses it is built again.
+    fn follow_rate(&mut self, next_run: u64) -> bool {
+        let Some(Attempt { opened: Some(Ok(opened)), health, run, .. }) = &mut self.attempt else {
+            return false;
+        };
+        let Some(timing) =
+            health.reported_timing().filter(|new| new.rate_hz != opened.timing.rate_hz)
+        else {
+            return false;
+        };
+        (opened.timing, *run) = (timing, next_run);
+        self.state = State::Lost(format!("its sample rate has changed to {} Hz", timing.rate_hz));
+        true
     }
 
     fn opened(&self) -> Option<&Opened> {
@@ -199,7 +218,8 @@ pub fn needs_of<'a>(uses: impl IntoIterator<Item = PortUse<'a>>) -> BTreeMap<Por
 #[derive(Default)]
 pub struct Ports {
     all: BTreeMap<PortId, WatchedPort>,
-    openings: u64,
+    /// How many numbers have been given to openings and runs.
+    runs: u64,
     /// It goes up whenever a port comes, goes or changes its state.
     pub version: u64,
     pub orders: Vec<DeviceOrder>,
@@ -250,14 +270,18 @@ impl Ports {
         for flow in [Flow::In, Flow::Out] {
             for (id, port) in self.all.iter_mut().filter(|(id, _)| id.flow == flow) {
                 if port.attempt.is_none() && now >= port.retry_at {
-                    self.openings += 1;
-                    self.orders.push(port.open(id, self.openings, now));
+                    self.runs += 1;
+                    self.orders.push(port.open(id, self.runs, now));
                 }
             }
         }
         for port in self.all.values_mut() {
             let before = std::mem::discriminant(&port.state);
-            self.orders.extend(port.watch(now));
+            if port.follow_rate(self.runs + 1) {
+                self.runs += 1;
+            } else {
+                self.orders.extend(port.watch(now));
+            }
             self.version += u64::from(before != std::mem::discriminant(&port.state));
         }
     }
