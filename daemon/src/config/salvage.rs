@@ -84,8 +84,9 @@ fn ptt_tables(value: &Value) -> Vec<Table> {
         Value::Table(table) => {
             let names_a_wire =
                 ["rigctld", "serial", "cm108", "gpio"].iter().any(|way| table.contains_key(*way));
-            let inner =
-                table.iter().filter(|(name, _)| !["talk", "carrier"].contains(&name.as_str()));
+            let inner = table
+                .iter()
+                .filter(|(name, _)| !["talk", "carrier", "emergency"].contains(&name.as_str()));
             inner
                 .flat_map(|(_, value)| ptt_tables(value))
                 .chain(names_a_wire.then(|| table.clone()))
@@ -132,6 +133,7 @@ mod tests {
             "[[chanel]]\n[chanel.pt]\nrigctld = 'b:1'",
             "[[channel]\n[channel.ptt\ngpio = 17",
             "[[channel]]\nptt.cm108 = '/dev/x'\ntalk.serial = '/dev/y'",
+            "[[channel]]\nptt.gpio = 17\nemergency.gpio = 22",
         ] {
             assert_eq!(found(faulty), (1, 0), "{faulty}");
         }
