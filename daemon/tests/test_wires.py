@@ -21,7 +21,7 @@ from rig import (
     station,
     wait_for,
 )
-from wires import Cm108, SerialPort, SlowRig
+from wires import Cm108, Keyboard, SerialPort, SlowRig
 
 
 def test_data_keying_never_falls_back_on_the_microphone(
@@ -192,6 +192,33 @@ def test_an_inverted_cm108_switch_is_not_pressed_until_the_chip_says_so(
     for buttons, is_keyed in [(0, True), (2, False)]:
         chip.press(buttons)
         daemon.await_status("keyed", is_keyed)
+
+
+def test_a_key_is_found_by_pressing_it_and_is_push_to_talk_until_it_is_unplugged(
+    sandbox: Sandbox, pulse: Pulse, radio: Radio
+) -> None:
+    keyboard, f13, letter = Keyboard(sandbox), 183, 30
+    keyboard.move(letter, 0)
+    keyboard.move(f13, 1)
+    found = sandbox.run(VOXVEILD, "button", keyboard.path).stdout
+    assert 'button = "KEY_F13"' in found
+    daemon = station(sandbox, radio.port, more=found)
+    for code, value in [(f13, 1), (letter, 1), (letter, 0), (f13, 2)]:
+        keyboard.move(code, value)
+    radio.await_keyed(True)
+    keyboard.move(f13, 0)
+    daemon.await_event("unkeyed")
+
+    keyboard.move(f13, 1)
+    radio.await_keyed(True)
+    keyboard.unplug()
+    radio.await_keyed(False)
+    assert "unplugged" in daemon.heard("switch_lost")[0]["reason"]
+    keyboard.plug_in()
+    daemon.await_event("switch_restored")
+    assert not daemon.status()["ptt"]
+    keyboard.move(f13, 1)
+    daemon.await_event("keyed", 3)
 
 
 def test_a_cm108_path_that_is_a_file_is_left_as_it_is(sandbox: Sandbox, pulse: Pulse) -> None:

@@ -3,6 +3,7 @@
 import itertools
 import os
 import socket
+import struct
 import termios
 import threading
 import time
@@ -72,6 +73,29 @@ class Cm108:
 
     def press(self, buttons: int) -> None:
         os.write(self.pipe, bytes([buttons, 0, 0, 0]))
+
+
+class Keyboard:
+    """A named pipe, which carries the records that Linux's input devices give."""
+
+    SYNC, KEY, SCAN = 0, 1, 4
+
+    def __init__(self, sandbox: Sandbox) -> None:
+        self.path = sandbox.folder / "event0"
+        self.plug_in()
+
+    def plug_in(self) -> None:
+        os.mkfifo(self.path)
+        self.pipe = os.open(self.path, os.O_RDWR)
+
+    def unplug(self) -> None:
+        self.path.unlink()
+        os.close(self.pipe)
+
+    def move(self, code: int, value: int) -> None:
+        """The value is 1 for a press, 2 for a repeat and 0 for a release."""
+        events = [(self.SCAN, 4, 0x70000 + code), (self.KEY, code, value), (self.SYNC, 0, 0)]
+        os.write(self.pipe, b"".join(struct.pack("llHHi", 1, 2, *event) for event in events))
 
 
 class SlowRig:

@@ -1,5 +1,7 @@
 //! The command line of `voxveild`.
 
+#[cfg(target_os = "linux")]
+mod button;
 mod check;
 mod client;
 mod crew;
@@ -54,6 +56,12 @@ enum Command {
     Setup(Box<setup::Args>),
     /// List the audio devices by ID
     Devices,
+    /// Wait for a key or button to be pressed, and print the lines that make it push-to-talk
+    #[cfg(target_os = "linux")]
+    Button {
+        /// Watch only this device (default: all in /dev/input that you may read)
+        device: Option<PathBuf>,
+    },
     /// Run one path from an input to an output, as for a virtual cable
     Loop(Box<LoopArgs>),
     /// Run the channels of a configuration file
@@ -162,6 +170,8 @@ fn obey(Cli { command, socket }: Cli) -> Result<()> {
     match command {
         Command::Setup(args) => setup::run(*args),
         Command::Devices => print_devices(),
+        #[cfg(target_os = "linux")]
+        Command::Button { device } => button::run(device),
         Command::Loop(args) => host::run(args.into_config()?, socket),
         Command::Run { config, check: true, no_devices } => {
             check::run(&Config::load(&config)?, !no_devices)

@@ -293,6 +293,9 @@ mod tests {
             ("ptt = { serial = 'x', data = true }", "line 2, channel `a`: `data` is for `rigctld`"),
             ("ptt = { cm108 = 'x', pin = 9 }", "line 2, channel `a`: `pin`"),
             ("talk = { cm108 = 'x', button = 'play-mute' }", "line 6, `talk`: a CM108 reports"),
+            ("talk = { evdev = 'x', button = 'F13' }", "line 6, `talk`: expected volume-down or"),
+            ("talk.evdev = 'x'", "line 2, channel `a`: an `evdev` device goes with a `button`"),
+            ("talk = { cm108 = 'x', button = 'KEY_A' }", "line 2, channel `a`: an `evdev` device"),
             ("ptt.tone = 'left'", "line 2, channel `a`: `radio-out` is also"),
             (
                 "carrier = { gpio = 4, serial = 'x' }",

@@ -3,10 +3,10 @@
 use crate::port::parse_side;
 use crate::system::port::CAN_HOLD_WHEN_CLOSED;
 use crate::wires::{
-    Cm108Button, Contact, GpioPin, Levels, Outputs, PttLine, SerialInput, SerialPort, Switch,
-    is_same_device,
+    Button, Cm108Button, Contact, GpioPin, Levels, Outputs, PttLine, SerialInput, SerialPort,
+    Switch, is_same_device,
 };
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use serde::{Deserialize, Deserializer, de};
 use std::path::{Path, PathBuf};
 use voxveil_engine::CtcssHz;
@@ -189,6 +189,21 @@ fn serial_port(path: &Path, all: &[PttTable]) -> SerialPort {
     port
 }
 
+fn button_contact(
+    cm108: Option<PathBuf>,
+    evdev: Option<PathBuf>,
+    button: Button,
+) -> Result<Option<Contact>> {
+    Ok(match (cm108, evdev, button) {
+        (Some(_), Some(_), _) => bail!("a switch is a `cm108` or an `evdev`, not both"),
+        (path, None, Button::Cm108(button)) => path.map(|path| Contact::Cm108 { path, button }),
+        (None, Some(path), Button::Evdev(button)) => Some(Contact::Evdev { path, button }),
+        _ => bail!(
+            "an `evdev` device goes with a `button` such as \"KEY_F13\"; `voxveild button` finds both"
+        ),
+    })
+}
+
 /// Declares a table that can name a switch, with further fields of its own.
 macro_rules! table_with_a_switch {
     ($(#[$doc:meta])* $name:ident, $table:literal, { $($(#[$attribute:meta])* $field:ident: $type:ty = $default:expr,)* }) => {
@@ -199,7 +214,8 @@ macro_rules! table_with_a_switch {
             serial: Option<PathBuf>,
             line: SerialInput,
             cm108: Option<PathBuf>,
-            button: Cm108Button,
+            evdev: Option<PathBuf>,
+            button: Button,
             gpio: Option<u32>,
             gpio_chip: Option<PathBuf>,
             invert: bool,
@@ -214,7 +230,8 @@ macro_rules! table_with_a_switch {
                     serial: None,
                     line: SerialInput::default(),
                     cm108: None,
-                    button: Cm108Button::default(),
+                    evdev: None,
+                    button: Button::Cm108(Cm108Button::default()),
                     gpio: None,
                     gpio_chip: None,
                     invert: false,
@@ -230,7 +247,7 @@ macro_rules! table_with_a_switch {
                 let mut contacts = [
                     other,
                     self.serial.as_ref().map(|path| Contact::Serial { port: serial_port(path, all), input: self.line }),
-                    self.cm108.clone().map(|path| Contact::Cm108 { path, button: self.button }),
+                    button_contact(self.cm108.clone(), self.evdev.clone(), self.button)?,
                     self.gpio.map(|number| Contact::Gpio(gpio_pin(number, self.gpio_chip.as_deref()))),
                 ]
                 .into_iter()

@@ -1,5 +1,6 @@
 //! Where each wire is, and what its levels mean.
 
+use super::buttons::{Cm108Button, EvdevButton};
 use crate::system::port::true_path;
 use anyhow::{Result, bail, ensure};
 use serde::{Deserialize, Serialize};
@@ -126,37 +127,13 @@ pub enum SerialInput {
     Dcd,
 }
 
-/// A CM108's inputs are meant for buttons. Radio interfaces wire carrier detect to the first here.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case", try_from = "String")]
-pub enum Cm108Button {
-    #[default]
-    VolumeDown,
-    VolumeUp,
-}
-
-impl TryFrom<String> for Cm108Button {
-    type Error = &'static str;
-
-    fn try_from(name: String) -> Result<Self, Self::Error> {
-        match name.as_str() {
-            "volume-down" => Ok(Self::VolumeDown),
-            "volume-up" => Ok(Self::VolumeUp),
-            "play-mute" | "record-mute" => Err(
-                "a CM108 reports that a mute button was pressed, and not whether it is held; wire \
-                 the switch to volume-down or volume-up",
-            ),
-            _ => Err("expected volume-down or volume-up"),
-        }
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Contact {
     Rigctld { address: String },
     Serial { port: SerialPort, input: SerialInput },
     Cm108 { path: PathBuf, button: Cm108Button },
     Gpio(GpioPin),
+    Evdev { path: PathBuf, button: EvdevButton },
 }
 
 /// An input that is on or off: a push-to-talk switch, or a radio's carrier detect.
@@ -170,9 +147,9 @@ impl fmt::Display for Switch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.contact {
             Contact::Rigctld { address } => write!(f, "rigctld at {address}"),
-            Contact::Serial { port: SerialPort { path, .. }, .. } | Contact::Cm108 { path, .. } => {
-                path.display().fmt(f)
-            }
+            Contact::Serial { port: SerialPort { path, .. }, .. }
+            | Contact::Cm108 { path, .. }
+            | Contact::Evdev { path, .. } => path.display().fmt(f),
             Contact::Gpio(pin) => pin.fmt(f),
         }
     }

@@ -1,6 +1,8 @@
 //! Each kind of wire. Anything here may block.
 
 pub mod cm108;
+#[cfg(target_os = "linux")]
+pub mod evdev;
 mod gpio;
 mod rigctld;
 mod serial;
@@ -49,6 +51,10 @@ pub fn open_switch(switch: &Switch) -> Result<Sensor> {
         Contact::Serial { port, input } => serial::sensor(port, *input),
         Contact::Cm108 { path, button } => cm108::sensor(path, *button),
         Contact::Gpio(pin) => gpio::sensor(pin, switch.is_inverted),
+        #[cfg(target_os = "linux")]
+        Contact::Evdev { path, button } => evdev::sensor(path, *button),
+        #[cfg(not(target_os = "linux"))]
+        Contact::Evdev { .. } => anyhow::bail!("`evdev` needs Linux"),
     }
 }
 
@@ -68,7 +74,7 @@ pub fn probe_switch(switch: &Switch) -> Result<()> {
     match &switch.contact {
         Contact::Rigctld { address } => rigctld::probe(address),
         Contact::Serial { port, .. } => probe_device(&port.path),
-        Contact::Cm108 { path, .. } => probe_device(path),
+        Contact::Cm108 { path, .. } | Contact::Evdev { path, .. } => probe_device(path),
         Contact::Gpio(pin) => probe_device(&pin.chip),
     }
     .with_context(|| switch.to_string())
