@@ -136,6 +136,7 @@ impl Reader {
     }
 
     fn take_up_next_stream(&mut self, counters: &Counters) {
+        counters.excess.fetch_add(self.waiting.drop_stale(self.buffer.now()), Relaxed);
         let Some((opening, arrival)) = self.waiting.opening() else { return };
         self.buffer.turn_to(opening, arrival);
         for _ in 0..self.waiting.count() {

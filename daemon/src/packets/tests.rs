@@ -161,6 +161,15 @@ fn a_change_of_source_or_a_jump_of_time_in_mid_call_loses_no_sample() {
 }
 
 #[test]
+fn a_crowd_of_senders_cannot_hold_the_ptt_by_taking_turns() {
+    let crowd = (0..500).map(|source| (0.0, rtp_packet(0, 0, source, &[9])));
+    let playback = Playback::new("rtp", "").hear(crowd.collect());
+    let counts = playback.counters.read();
+    assert!(playback.ptt[50..].iter().all(|ptt| *ptt == Ptt::Released));
+    assert_eq!(counts.packets + counts.excess, 500);
+}
+
+#[test]
 fn a_second_sender_a_flood_and_other_payloads_are_counted_and_dropped() {
     let mut packets: Vec<_> =
         (0..20).map(|n| (20.0 * f64::from(n), linear(160 * n, 7, 1))).collect();

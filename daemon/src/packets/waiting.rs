@@ -25,14 +25,17 @@ pub struct Waiting {
     packets: VecDeque<Packet>,
     samples: VecDeque<i16>,
     reordering: i64,
+    longest_wait: i64,
 }
 
 impl Waiting {
     pub fn new(address: &Address) -> Self {
+        let longest_wait = address.samples_in(address.buffer() + SPARE);
         Self {
             packets: VecDeque::with_capacity(MOST_PACKETS),
-            samples: VecDeque::with_capacity(address.samples_in(address.buffer() + SPARE) as usize),
+            samples: VecDeque::with_capacity(longest_wait as usize),
             reordering: address.samples_in(REORDERING),
+            longest_wait,
         }
     }
 
@@ -81,7 +84,16 @@ impl Waiting {
 
     /// The old stream was still going at `time`. Gives how many packets that rules out.
     pub fn drop_overlapping(&mut self, time: i64) -> u64 {
-        let count = self.packets.partition_point(|it| it.arrival < time - self.reordering);
+        self.drop_before(time - self.reordering)
+    }
+
+    /// So that a crowd of senders cannot hold a radio keyed by taking turns. Gives how many that was.
+    pub fn drop_stale(&mut self, now: i64) -> u64 {
+        self.drop_before(now - self.longest_wait)
+    }
+
+    fn drop_before(&mut self, time: i64) -> u64 {
+        let count = self.packets.partition_point(|packet| packet.arrival < time);
         let length: usize = self.packets.drain(..count).map(|packet| packet.length).sum();
         self.samples.drain(..length);
         count as u64
