@@ -108,3 +108,19 @@ pub fn release_peer(address: &Address, beside: Option<&Address>) -> Result<()> {
     let peer = Peer::open(address, beside).or_else(|_| Peer::open(address, None))?;
     Ok(peer.release(RELEASES)?)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_input_with_no_route_to_the_peer_leaves_the_output_a_spare_port_and_no_way_to_reply() {
+        let address = |id| Address::parse(id).unwrap().unwrap();
+        // An input that is bound to IPv6 alone cannot reach IPv4. Not every machine has IPv6.
+        if UdpSocket::bind((Ipv6Addr::LOCALHOST, 0)).is_ok() {
+            let input = address("usrp:[::1]:9");
+            let peer = Peer::open(&address("usrp:127.0.0.1:9?reply=true"), Some(&input)).unwrap();
+            assert!(peer.source.is_spare() && peer.check_can_reply().is_err());
+        }
+    }
+}
