@@ -34,7 +34,16 @@ impl Codec {
     }
 }
 
-/// One direction's state. It starts afresh when the mode changes.
+/// One slot's work for a [`Vocoder`].
+#[cfg_attr(not(feature = "codec2"), allow(dead_code))]
+pub(super) struct Job<T> {
+    pub codec: Codec,
+    /// Codec2 blends each frame with the last, so it must forget the call before.
+    pub opens_call: bool,
+    pub slot: T,
+}
+
+/// One direction's state. It starts afresh with each call, and when the mode changes.
 #[derive(Default)]
 pub(super) struct Vocoder {
     #[cfg(feature = "codec2")]
@@ -43,15 +52,15 @@ pub(super) struct Vocoder {
 
 #[cfg(feature = "codec2")]
 impl Vocoder {
-    fn state(&mut self, codec: Codec) -> &mut codec2::Codec2 {
+    fn state(&mut self, codec: Codec, opens_call: bool) -> &mut codec2::Codec2 {
         use codec2::Codec2Mode::*;
         let mode = [MODE_3200, MODE_2400, MODE_1600][codec as usize];
-        self.state.take_if(|(current, _)| *current != codec);
+        self.state.take_if(|(current, _)| opens_call || *current != codec);
         &mut self.state.get_or_insert_with(|| (codec, codec2::Codec2::new(mode))).1
     }
 
-    pub fn encode(&mut self, codec: Codec, speech: &Speech) -> u128 {
-        let state = self.state(codec);
+    pub fn encode(&mut self, Job { codec, opens_call, slot: speech }: Job<Speech>) -> u128 {
+        let state = self.state(codec, opens_call);
         let (pcm, mut bytes) = (speech.map(|sample| (sample * 32_767.0) as i16), [0; 16]);
         let frames =
             bytes.chunks_mut(state.bits_per_frame() / 8).zip(pcm.chunks(state.samples_per_frame()));
@@ -59,8 +68,8 @@ impl Vocoder {
         u128::from_be_bytes(bytes) >> (128 - codec.bits())
     }
 
-    pub fn decode(&mut self, codec: Codec, bits: u128) -> Speech {
-        let state = self.state(codec);
+    pub fn decode(&mut self, Job { codec, opens_call, slot: bits }: Job<u128>) -> Speech {
+        let state = self.state(codec, opens_call);
         let (bytes, mut pcm) = ((bits << (128 - codec.bits())).to_be_bytes(), [0; super::SLOT]);
         let frames =
             pcm.chunks_mut(state.samples_per_frame()).zip(bytes.chunks(state.bits_per_frame() / 8));
@@ -72,11 +81,11 @@ impl Vocoder {
 /// The engine refuses the modes that would come here, so these only keep the callers compiling.
 #[cfg(not(feature = "codec2"))]
 impl Vocoder {
-    pub fn encode(&mut self, _: Codec, _: &Speech) -> u128 {
+    pub fn encode(&mut self, _: Job<Speech>) -> u128 {
         0
     }
 
-    pub fn decode(&mut self, _: Codec, _: u128) -> Speech {
+    pub fn decode(&mut self, _: Job<u128>) -> Speech {
         [0.0; super::SLOT]
     }
 }

@@ -3,7 +3,7 @@
 //! Wrong bits can decode to a full-scale screech, and so can a repeated slot in a codec that
 //! predicts its level. So only a slot that is known to be right may be louder than the call has been.
 
-use super::codec::{Codec, Vocoder};
+use super::codec::{Codec, Job, Vocoder};
 use super::offload::{Offload, Pace};
 use super::{CODEC_DELAY, SLOT, Speech};
 use crate::playout::{self, Playout};
@@ -46,7 +46,7 @@ struct Pending {
 pub struct Speaker {
     slack: usize,
     look_back: usize,
-    offload: Offload<(Codec, u128), Speech>,
+    offload: Offload<Job<u128>, Speech>,
     pending: VecDeque<Pending>,
     playout: Playout,
     last_good: Option<(Codec, u128)>,
@@ -67,7 +67,7 @@ impl Speaker {
         Ok(Self {
             slack: pace.slack(),
             look_back,
-            offload: Offload::new(pace, depth, move |(codec, bits)| vocoder.decode(codec, bits))?,
+            offload: Offload::new(pace, depth, move |job| vocoder.decode(job))?,
             pending: VecDeque::with_capacity(depth),
             playout: Playout::new(MOST_EARLY + look_back, 1.0),
             last_good: None,
@@ -109,21 +109,22 @@ impl Speaker {
         };
         self.was_sure = slot.is_some_and(|slot| slot.is_sure);
         let gains = (std::mem::replace(&mut self.gain, gain), gain);
-        let Some(job) = self.last_good.filter(|_| gains != (0.0, 0.0)) else { return };
+        let Some((codec, bits)) = self.last_good.filter(|_| gains != (0.0, 0.0)) else { return };
         if self.pending.len() < self.pending.capacity() {
             let due = arrival + (self.latency() - CODEC_DELAY) as f64;
+            let opens_call = !std::mem::replace(&mut self.has_played, true);
             self.pending.push_back(Pending {
                 collect_at: self.playout.now() + self.slack as i64,
                 due,
                 gains,
                 bound,
-                opens_call: !std::mem::replace(&mut self.has_played, true),
+                opens_call,
             });
-            self.offload.submit(job);
+            self.offload.submit(Job { codec, opens_call, slot: bits });
         }
     }
 
-    /// Forgets the call, so that none of it is used to conceal a loss in the next.
+    /// Forgets the call, so that none of it sounds in the next.
     pub(crate) fn end_call(&mut self) {
         self.last_good = None;
         self.gain = 0.0;

@@ -1,7 +1,7 @@
 //! Speech in, slots of bits out. Each 40 ms is handed to Codec2 through the offload, and collected a
 //! fixed time later. A slot that is late is replaced with coded silence.
 
-use super::codec::{Codec, Vocoder};
+use super::codec::{Codec, Job, Vocoder};
 use super::offload::{Offload, Pace};
 use super::{CODEC_DELAY, SLOT, Speech};
 use voxveil_dsp::iir::{self, Cascade};
@@ -10,7 +10,7 @@ use voxveil_mode_core::SPEECH_RATE_HZ;
 /// The sending half of the vocoder.
 pub struct Talker {
     slack: usize,
-    offload: Offload<(Codec, Speech), u128>,
+    offload: Offload<Job<Speech>, u128>,
     /// By codec. Sent in place of a slot that is late.
     silence: [u128; 3],
     codec: Codec,
@@ -32,10 +32,9 @@ impl Talker {
         let mut vocoder = Vocoder::default();
         Ok(Self {
             slack: pace.slack(),
-            silence: Codec::ALL.map(|codec| vocoder.encode(codec, &[0.0; SLOT])),
-            offload: Offload::new(pace, pace.depth(), move |(codec, speech)| {
-                vocoder.encode(codec, &speech)
-            })?,
+            silence: Codec::ALL
+                .map(|codec| vocoder.encode(Job { codec, opens_call: true, slot: [0.0; SLOT] })),
+            offload: Offload::new(pace, pace.depth(), move |job| vocoder.encode(job))?,
             codec: Codec::Bps3200,
             rumble_filter: rumble_filter(),
             slot: [0.0; SLOT],
@@ -75,7 +74,11 @@ impl Talker {
             if self.sample_count.is_multiple_of(SLOT)
                 && self.last_slot.is_none_or(|last| slot <= last)
             {
-                self.offload.submit((self.codec, self.slot));
+                self.offload.submit(Job {
+                    codec: self.codec,
+                    opens_call: slot == 0,
+                    slot: self.slot,
+                });
             }
         }
     }

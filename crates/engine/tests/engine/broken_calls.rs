@@ -73,3 +73,25 @@ fn a_call_that_cannot_be_played_is_followed_by_standby_however_it_ends() {
         }
     }
 }
+
+#[test]
+fn nothing_of_a_call_that_ends_in_mid_word_is_left_for_the_next() {
+    let speech = speech_for(3.0);
+    let loudest = speech.iter().position(|sample| sample.abs() == peak(&speech)).unwrap();
+    for mode in keyed_modes() {
+        let link = Link::new(&format!("{mode}; mute-clear = true"));
+        let mut transmitter = link.transmitter();
+        let [first, second] = [&speech[..loudest], &vec![0.0; at(0.5)]].map(|said| {
+            let (mut call, mut tail) = (said.to_vec(), vec![0.0; at(1.5)]);
+            for (is_pressed, audio) in [(true, &mut call), (false, &mut tail)] {
+                transmitter.set_transmit(is_pressed);
+                transmitter.process(audio, |_, _| ());
+            }
+            [call, tail].concat()
+        });
+        let heard = link.receive(&[&first[..], &second].concat()).0;
+        let left = peak(&heard[first.len() - at(0.1)..]);
+        // Codec2 plays silence as a faint noise.
+        assert!(peak(&heard) > 0.1 && left < 0.01, "{mode}: {left}");
+    }
+}
