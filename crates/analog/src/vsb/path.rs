@@ -8,7 +8,8 @@ use super::alignment::Alignment;
 use super::burst::BurstMaker;
 use super::detector::HeardBurst;
 use super::equaliser::{Equaliser, Filter};
-use super::sounding::{Prior, Sounder};
+use super::header::Stage;
+use super::sounding::{Prior, Sounder, Sounding};
 use super::{RATE_HZ, Version, compander};
 use voxveil_dsp::iir::{self, Cascade};
 use voxveil_dsp::{Clock, Correlator, Tape};
@@ -154,12 +155,7 @@ impl Path {
             }
             None => self.equaliser.reset(&sounding),
         }
-        if known.is_none() {
-            self.gain = match burst.header.version {
-                Version::One => 1.0,
-                Version::Two => compander::BURST_RMS / sounding.power.sqrt(),
-            };
-        }
+        self.follow_gain(burst, &sounding, known.is_none());
         self.measured_at = alignment.clock.position;
         Measured {
             alignment,
@@ -168,6 +164,22 @@ impl Path {
             burst_power: sounding.power,
             slip,
             is_afresh,
+        }
+    }
+
+    /// A receiver that is still opening weakens a burst, and the expander would double that error. So
+    /// the strongest burst before the speech sets the gain. From then on the pilot follows it.
+    fn follow_gain(&mut self, burst: &HeardBurst, sounding: &Sounding, is_first: bool) {
+        let gain = match burst.header.version {
+            Version::One => 1.0,
+            Version::Two => {
+                compander::BURST_RMS / (sounding.power.sqrt() * sounding.end_gain.max(1.0))
+            }
+        };
+        if is_first {
+            self.gain = gain;
+        } else if matches!(burst.header.stage, Stage::Opening(_)) {
+            self.gain = self.gain.min(gain);
         }
     }
 

@@ -36,6 +36,8 @@ pub(super) const EARLY_TAPS: usize = 14;
 /// The burst as heard is longer than it was sent, by the filters' ringing and the impulse response.
 const ECHO_LEN: usize = MOST_SAMPLES + RINGING + TAPS - 1;
 const MOST_PASSES: usize = 5;
+/// The burst's end is the last of this many parts.
+const END_PARTS: usize = 3;
 /// Distortion, and a codec's noise, gather where the signal is. So a sample of them is worth about
 /// this many of white noise.
 const NOISE_COLOUR: f32 = 3.0;
@@ -67,6 +69,8 @@ pub(super) struct Sounding {
     pub step_variance: f32,
     /// The burst's mean square, without its noise.
     pub power: f32,
+    /// How much stronger its end is than that makes it, in amplitude. A squelch may open part-way.
+    pub end_gain: f32,
     /// Noise and distortion over signal, as a power ratio.
     pub noise_ratio: f32,
     /// A sub-audible tone under the burst.
@@ -120,6 +124,7 @@ impl Sounder {
             alignment: Alignment { clock, mistuning: None },
             step_variance: prior.step.1,
             power: 0.0,
+            end_gain: 1.0,
             noise_ratio: 1e-3,
             tone_hz: None,
         };
@@ -144,6 +149,9 @@ impl Sounder {
             sounding.power = power(echo).max(f32::MIN_POSITIVE);
             residual.copy_from_slice(heard);
             subtract(residual, echo);
+            let end = len - len / END_PARTS..len;
+            let echo_energy = dot(&echo[end.clone()], &echo[end.clone()]).max(f32::MIN_POSITIVE);
+            sounding.end_gain = dot(&heard[end.clone()], &echo[end]) / echo_energy;
 
             if pass == 0 {
                 sounding.tone_hz = self.tone_finder.find(residual, sounding.power);

@@ -172,3 +172,22 @@ fn version_2_under_a_wrong_key_or_another_system_is_named_and_not_played() {
     assert!(story(&events).starts_with('F') && !story(&events).contains('S'));
     assert!(level_db(&heard) < level_db(&air) - 20.0, "{}", level_db(&heard));
 }
+
+#[test]
+fn a_receiver_that_opens_late_or_slowly_plays_a_call_no_louder() {
+    let link = Link::new(&format!("{RADIO}; lead-in-ms = 480; mute-clear = true"));
+    let air = link.send(&speech_for(1.5));
+    let right_db = level_db(&link.receive(&air).0);
+    let excess_db = |gain: &dyn Fn(usize) -> f32| {
+        let weakened = Vec::from_iter(air.iter().enumerate().map(|(n, sample)| gain(n) * sample));
+        level_db(&link.receive(&weakened).0) - right_db
+    };
+    for opens in (at(0.3)..at(0.52)).step_by(at(0.004)) {
+        let excess_db = excess_db(&|n| if n < opens { 0.0 } else { 1.0 });
+        assert!(excess_db < 0.5, "opening at {opens}: {excess_db} dB");
+    }
+    for seconds in [0.1, 0.2, 0.4] {
+        let excess_db = excess_db(&|n| (n as f32 / at(seconds) as f32).min(1.0));
+        assert!(excess_db.abs() < 0.5, "over {seconds} s: {excess_db} dB");
+    }
+}
