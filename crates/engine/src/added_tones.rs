@@ -13,6 +13,21 @@ const PTT_AMPLITUDE: f32 = 0.5;
 const FUNCTION_AMPLITUDE: f32 = 0.158;
 const HOLDING_AMPLITUDE: f32 = 0.0158;
 
+impl CtcssHz {
+    /// Adds the tone to the whole of a transmission that no [`Transmitter`](crate::Transmitter) made.
+    #[doc(hidden)]
+    pub fn mix_into(self, audio: &mut [f32], rate_hz: u32) {
+        let fade_samples = (FADE_SECONDS * f64::from(rate_hz)) as usize;
+        let (body, end) = audio.split_at_mut(audio.len().saturating_sub(fade_samples));
+        let mut tones = AddedTones::new(rate_hz, false);
+        tones.set_squelch_tone(Some(self));
+        tones.start();
+        tones.mix_into(body);
+        tones.stop();
+        tones.mix_into(end);
+    }
+}
+
 /// A console's sequence that is being sent again.
 struct Resending {
     function_hz: u16,

@@ -41,11 +41,20 @@ pub struct Ident {
     pub beacon: bool,
     pub wpm: u8,
     pub tone_hz: u16,
+    /// Whether it carries the squelch tone that the channel's calls do.
+    pub ctcss: bool,
 }
 
 impl Default for Ident {
     fn default() -> Self {
-        Self { call: String::new(), every_s: 600, beacon: false, wpm: 20, tone_hz: 800 }
+        Self {
+            call: String::new(),
+            every_s: 600,
+            beacon: false,
+            wpm: 20,
+            tone_hz: 800,
+            ctcss: false,
+        }
     }
 }
 
@@ -251,6 +260,10 @@ impl ChannelConfig {
         if let Some(ident) = &self.ident {
             ensure!(self.radio_out.is_some(), "`ident` needs a `radio-out`");
             ident.check(self.ptt.timeout_s).context("`ident`")?;
+            ensure!(
+                !ident.ctcss || self.settings.ctcss.is_some(),
+                "`ident` has `ctcss`, but the channel sends no such tone; set `settings.ctcss`"
+            );
         }
         ensure!(
             self.period_ms.is_none_or(|ms| (1..=100).contains(&ms)),

@@ -306,6 +306,7 @@ mod tests {
             ("speaker = 'rtp:a:1?rate=16000'", "line 6, `speaker`: G.711 is always"),
             ("talk.packets = true", "line 2, channel `a`: `packets` under `talk` needs"),
             ("gain.speaker = nan", "line 2, channel `a`: the speaker's `gain`"),
+            ("ident = { call = 'A', ctcss = true }", "line 2, channel `a`: `ident` has `ctcss`"),
             ("ident.call = 'A*B'", "line 2, channel `a`: `ident`: Morse has no"),
             (GOOD, "line 2, channel `a`: `radio-out` is also"),
         ] {

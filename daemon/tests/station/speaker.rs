@@ -127,6 +127,19 @@ fn the_call_sign_follows_traffic_once_and_multimon_reads_it() {
 }
 
 #[test]
+fn the_call_sign_opens_a_tone_squelch_only_if_it_is_asked_to() {
+    for has_tone in [false, true] {
+        let ident = format!("ident = {{ call = 'wxyz', beacon = true, ctcss = {has_tone} }}");
+        let (world, admin) = start(&desk(&format!("{ident}\nsettings.ctcss = 123")));
+        let _far = world.station(&listening_to("radio", "carrier.ctcss = 123"));
+        admin.await_event("identified");
+        world.wait(1.0);
+        assert_eq!(share_at(123.0, &world.cable("radio").all()) > 0.1, has_tone);
+        assert_eq!(share_at(800.0, &world.cable("far-speaker").all()) > 0.5, has_tone);
+    }
+}
+
+#[test]
 fn the_link_test_measures_the_scene_between_two_stations() {
     let (world, sender) = start(&desk("gain.radio-out = -10"));
     let listener = world.station(&listening_to("far", ""));

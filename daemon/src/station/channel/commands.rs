@@ -77,8 +77,11 @@ impl Channel {
 
     pub fn identify(&mut self) -> Result<()> {
         let ident = self.config.ident.clone().context("the channel has no `ident`")?;
+        let squelch_tone = self.config.settings.ctcss.filter(|_| ident.ctcss);
         self.start_clip(ClipKind::Ident, |rate_hz| {
-            morse::make(&ident.call, ident.wpm, ident.tone_hz, rate_hz)
+            let mut audio = morse::make(&ident.call, ident.wpm, ident.tone_hz, rate_hz)?;
+            squelch_tone.inspect(|tone| tone.mix_into(&mut audio, rate_hz));
+            Ok(audio)
         })
     }
 
