@@ -191,3 +191,19 @@ fn a_receiver_that_opens_late_or_slowly_plays_a_call_no_louder() {
         assert!(excess_db.abs() < 0.5, "over {seconds} s: {excess_db} dB");
     }
 }
+
+#[test]
+fn a_late_listener_hears_a_call_near_its_level_before_any_burst() {
+    let link = Link::new(&format!("{RADIO}; mute-clear = true"));
+    let sent = link.send(&speech_for(3.0));
+    for scene in [Scene::Good, Scene::Handheld, Scene::Repeater] {
+        let mut air = scene.apply(&sent, RATE_HZ, 1).unwrap();
+        air[..at(Scene::IDLE_SECONDS + 0.5)].fill(0.0);
+        // Of two calls in a row, the second's burst is heard however late the squelch is.
+        let whole = scene.apply(&[&sent[..], &sent].concat(), RATE_HZ, 1).unwrap();
+        let span = at(Scene::IDLE_SECONDS + 2.0)..at(Scene::IDLE_SECONDS + 2.9);
+        let right_db = level_db(&link.receive(&whole).0[sent.len()..][span.clone()]);
+        let excess_db = level_db(&link.receive(&air).0[span]) - right_db;
+        assert!((-7.0..4.0).contains(&excess_db), "{scene:?}: {excess_db} dB");
+    }
+}

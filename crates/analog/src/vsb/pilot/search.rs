@@ -40,10 +40,11 @@ const MIN_SYNC_FIT: f32 = 0.7;
 /// A smaller tuning error than this is put down to the clock: it is 400 ppm.
 const LEAST_MISTUNING: f64 = 1.2 / RATE_HZ;
 
-/// The pilot is at the edge of a radio's band, and usually comes through this much weaker. Where it
-/// is weaker still, that shows in speech that is louder than the compressor ever makes it.
-const USUAL_PILOT_LOSS: f32 = 0.75;
-const LOUDEST_SPEECH_RMS: f32 = 0.2;
+/// The pilot is at the edge of the band, and keeps 0.75 of its size through one radio and 0.4 through
+/// a repeater. The expander doubles any error, so the guess is between them. Where the pilot is weaker
+/// still, that shows in speech that is louder than the compressor makes an ordinary talker.
+const USUAL_PILOT_LOSS: f32 = 0.63;
+const LOUDEST_SPEECH_RMS: f32 = 0.14;
 
 /// A header, and where its period lies.
 pub(in crate::vsb) struct HeardPilot {
