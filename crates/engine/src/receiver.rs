@@ -156,6 +156,18 @@ impl Receiver {
         self.clear.is_wanted && self.clear.is_allowed && self.alarm.is_none()
     }
 
+    /// Has it tell speech from other sounds even with no squelch, for [`Self::is_passing_speech`].
+    #[doc(hidden)]
+    pub fn listen_for_speech(&mut self) {
+        self.squelch.always_listens = true;
+    }
+
+    /// Whether the radio's own audio is going to the output, and sounds like clear speech.
+    #[doc(hidden)]
+    pub fn is_passing_speech(&self) -> bool {
+        self.is_passing_clear() && self.squelch.hears_speech()
+    }
+
     /// Changes settings without allocating. `invert` and `split` can become each other; any other
     /// change of mode gives [`Error::NeedsRebuild`]. After an error nothing has changed.
     pub fn retune(&mut self, settings: &Settings) -> Result<(), Error> {

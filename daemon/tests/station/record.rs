@@ -5,6 +5,7 @@ use crate::headsets::{CONSOLE, bare_desk, seated};
 use crate::signals::{TELEPHONE_HZ, VOICE_HZ, hum, likeness, preset, scramble, speech, tone};
 use crate::world::{Client, RATE_HZ, World, desk, new_key, start};
 use voxveil_daemon::protocol::{CallKind, Direction, Entry, Outcome, Role};
+use voxveil_dsp::Converter;
 use voxveil_engine::{Cipher, Keyring};
 
 const RECORD: &str = "record = 'calls'\n";
@@ -55,13 +56,15 @@ fn a_call_s_speech_is_kept_whole_in_every_mode_each_way() {
 #[test]
 fn neither_end_of_a_received_call_is_cut() {
     let said = tone(VOICE_HZ, 0.2, 1.5, RATE_HZ);
+    let spoken = speech(RATE_HZ)[..3 * RATE_HZ as usize / 2].to_vec();
     for name in ["sealed", "radio", "radio-digital", "guard", "classic"] {
         let (world, admin) = recording(&format!("preset = '{name}'"));
-        for air in [scramble(preset(name), &said, RATE_HZ), said.clone()] {
+        for air in [scramble(preset(name), &said, RATE_HZ), spoken.clone()] {
             let start = world.now();
             world.cable("air").play(&air);
             world.wait(6.0);
-            let played = loud_seconds(&world.cable("speaker").since(start)) / 3.0;
+            let played = world.cable("speaker").since(start);
+            let played = loud_seconds(&Converter::convert(RATE_HZ, TELEPHONE_HZ, &played));
             let kept = entries(&admin, "")
                 .pop()
                 .map_or(0.0, |last| loud_seconds(&speech_of(&admin, &last)));

@@ -1,19 +1,25 @@
 //! Telling what kind of sound a moment of a radio's audio is.
 //!
-//! Voiced speech has evenly spaced harmonics, which show as a peak in the envelope of its
-//! autocorrelation. Scrambled speech has too, but its harmonics are shifted off the multiples of the
-//! pitch, so the autocorrelation itself is out of phase under that peak; and much of it lies high in
-//! the band, where clear vowels are weak. Hiss and modems have no such peak.
+//! The quietest part of the voice band is taken to be hiss, and only what rises above that is judged.
+//! So a weak call looks like a strong one, from its first frame.
+//!
+//! ```text
+//! do its lines hold their frequencies exactly? ── yes → a beep, or a modem's preamble or idling
+//! has it a pitch? ─────────────────────────────── no ─→ noise, a modem, or a rough voice
+//! is it low in the band, as a vowel is? ───────── no ─→ scrambled, unless it is in tune
+//! ```
+//!
+//! A line's frequency is how far its phase turns from one frame to the next, as in a phase vocoder.
+//! A machine turns it by the same angle each time. No voice holds its pitch so well.
 
+use super::pitch::{BINS, Pitch, PitchFinder, SIZE};
 use num_complex::Complex32;
 use std::ops::Range;
 use std::sync::Arc;
-use voxveil_dsp::fft::{self, ComplexToReal, RealToComplex};
+use voxveil_dsp::fft::{self, RealToComplex};
 
 /// 48 ms, which resolves the harmonics of a low voice.
 pub(super) const WINDOW: usize = 384;
-const SIZE: usize = 512;
-const BINS: usize = SIZE / 2 + 1;
 
 const fn bins(low_hz: usize, high_hz: usize) -> Range<usize> {
     low_hz * SIZE / 8000..high_hz * SIZE / 8000
@@ -23,113 +29,218 @@ const BAND: Range<usize> = bins(280, 3400);
 /// Where a clear vowel has most of its power, and where it has hardly any.
 const LOW: Range<usize> = bins(280, 1200);
 const TOP: Range<usize> = bins(2750, 3400);
-/// Pitch periods from 400 down to 65 Hz.
-const LAGS: Range<usize> = 20..124;
+/// Hiss is measured in each 500 Hz of what every radio passes.
+const HISS_BAND: Range<usize> = bins(350, 2850);
+const HISS_BINS: usize = 32;
+/// A line spreads this many bins to each side.
+const LINE_BINS: usize = 3;
+const SILENT_POWER: f32 = 1e-12;
 
-/// Noise and modems have a periodicity of 0.1 to 0.2, and hardly ever this much.
-const VOICED: f32 = 0.25;
-const UNVOICED: f32 = 0.2;
-/// A talker's "s" and "sh" lie as high as a scrambled vowel, and are narrow enough to come near this.
-const SURELY_VOICED: f32 = 0.3;
-/// A clear vowel's autocorrelation reaches this share of its envelope.
-const HARMONIC: f32 = 0.93;
-/// Shares of the band's power.
-const CLEAR_LOW_SHARE: f32 = 0.5;
-const CLEAR_TOP_SHARE: f32 = 0.02;
-const SCRAMBLED_LOW_SHARE: f32 = 0.2;
-/// Hiss has a share like this down low. A talker's own hissing has less, and a rough vowel more.
+/// A bin counts by what it has over this many times the hiss: for the pitch, for the shares of the
+/// band, and as a line.
+const PITCH_OVER_HISS: f32 = 1.5;
+const SHARES_OVER_HISS: f32 = 4.0;
+const LINE_OVER_HISS: f32 = 12.0;
+/// What is left of hiss has chance peaks, so this share of its amplitude counts against any pitch.
+const HISS_DOUBT: f32 = 0.59;
+
+/// Noise and modems seldom have the first periodicity, and a vowel is sure at the second.
+const VOICED: Range<f32> = 0.182..0.34;
+/// A pitch that has moved by more than this share in one frame is so much less sure.
+const MOST_GLIDE: f32 = 0.23;
+const LEAPING_SURENESS: f32 = 0.3;
+/// The mean cosine of the change in each line's turn, over which a sound is a machine's.
+/// Hiss shakes the phase, so that falls by this much of its share of the power.
+const STEADY: f32 = 0.979;
+const STEADY_HISS_ALLOWANCE: f32 = 0.1;
+/// Hiss has lines by chance, so a steady sound must have this many times its power.
+const STEADY_OVER_HISS: f32 = 3.0;
+
+/// Shares of the power that is over the hiss.
+const LEAST_LINE_SHARE: f32 = 0.003;
+const LONE_LINE_SHARE: f32 = 0.952;
+const TWO_LINES_SHARE: f32 = 0.87;
+const CLEAR_LOW_SHARE: f32 = 0.54;
+const CLEAR_TOP_SHARE: f32 = 0.09;
+const SCRAMBLED_LOW_SHARE: f32 = 0.04;
+const SYLLABLE_LOW_SHARE: f32 = 0.035;
+/// Of all its power, hiss has a share like this down low. An "s" has less, and a rough vowel more.
 const NOISE_LOW_SHARES: Range<f32> = 0.15..0.88;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Sound {
-    /// A vowel, in the clear. One that is out of tune may be on single sideband, or may be scrambled.
-    Clear {
-        is_in_tune: bool,
+    /// `sureness` is from 0 to 1.
+    Voiced {
+        vowel: Vowel,
+        sureness: f32,
     },
-    /// A vowel, inverted.
-    Scrambled,
-    /// A vowel that could be either.
-    Voiced,
+    /// A beep, or a modem's preamble or idling.
+    Steady,
     /// Hiss, a squelch's crash, or a modem.
     Noise,
     Other,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Vowel {
+    Clear,
+    /// It may be on single sideband, or may be scrambled.
+    OutOfTune,
+    /// It is in tune, but high in the band: straight from a discriminator, or scrambled.
+    Bright,
+    Scrambled,
+}
+
+pub(super) struct Frame {
+    pub sound: Sound,
+    /// With a pitch or without, it has the shape of a part of a word.
+    pub fits_a_syllable: bool,
+    /// In the voice band: all that there is, and the hiss alone.
+    pub power: f32,
+    pub hiss_power: f32,
+}
+
+type Spectrum = [Complex32; BINS];
+
 pub(super) struct Classifier {
     forward: Arc<dyn RealToComplex<f32>>,
-    inverse: Arc<dyn ComplexToReal<f32>>,
     scratch: Vec<Complex32>,
     window: [f32; WINDOW],
-    /// Makes up for the window's own autocorrelation, in part, so that noise gains little by it.
-    lag_weights: [f32; LAGS.end],
+    pitch_finder: PitchFinder,
+    /// The last frame's, and that of the one before.
+    spectra: [Spectrum; 2],
+    last_pitch: Pitch,
 }
 
 impl Classifier {
     pub fn new() -> Self {
-        let (forward, inverse) = (fft::real_forward(SIZE), fft::real_inverse(SIZE));
+        let forward = fft::real_forward(SIZE);
         let window: [f32; WINDOW] = std::array::from_fn(|n| {
             (std::f32::consts::PI * (n as f32 + 0.5) / WINDOW as f32).sin()
         });
-        let overlap = |lag: usize| voxveil_dsp::fir::dot(&window, &window[lag..]);
         Self {
-            scratch: vec![
-                Complex32::ZERO;
-                forward.get_scratch_len().max(inverse.get_scratch_len())
-            ],
+            scratch: forward.make_scratch_vec(),
             forward,
-            inverse,
+            pitch_finder: PitchFinder::new(&window),
             window,
-            lag_weights: std::array::from_fn(|lag| overlap(0) / overlap(lag)),
+            spectra: [[Complex32::ZERO; BINS]; 2],
+            last_pitch: Pitch::default(),
         }
     }
 
-    /// The kind of sound in [`WINDOW`] samples at 8 kHz, and its power in the voice band.
-    pub fn classify(&mut self, samples: &[f32]) -> (Sound, f32) {
+    /// Takes [`WINDOW`] samples at 8 kHz, each time the same number later than the last.
+    pub fn classify(&mut self, samples: &[f32]) -> Frame {
         let (mut windowed, mut spectrum) = ([0.0; SIZE], [Complex32::ZERO; BINS]);
         for ((windowed, sample), weight) in windowed.iter_mut().zip(samples).zip(self.window) {
             *windowed = sample * weight;
         }
         // The only error is a wrong length, and the lengths are constants.
         self.forward.process_with_scratch(&mut windowed, &mut spectrum, &mut self.scratch).ok();
-        let powers = spectrum.map(|value| value.norm_sqr());
-        let power_in = |bins: Range<usize>| powers[bins].iter().sum::<f32>();
-        let power = power_in(BAND);
-        if power < 1e-12 {
-            return (Sound::Other, power);
-        }
-        let [low, top] = [LOW, TOP].map(|bins| power_in(bins) / power);
-        let (periodicity, harmonicity) = self.periodicity(&powers);
-        let sound = match periodicity > VOICED {
-            true if low > CLEAR_LOW_SHARE && top < CLEAR_TOP_SHARE => {
-                Sound::Clear { is_in_tune: harmonicity > HARMONIC }
-            }
-            true if low < SCRAMBLED_LOW_SHARE && periodicity > SURELY_VOICED => Sound::Scrambled,
-            true => Sound::Voiced,
-            false if periodicity < UNVOICED && NOISE_LOW_SHARES.contains(&low) => Sound::Noise,
-            false => Sound::Other,
-        };
-        (sound, power)
+        let frame = self.judge(&spectrum);
+        self.spectra = [spectrum, self.spectra[0]];
+        frame
     }
 
-    /// The peak of the autocorrelation's envelope, and the share of it that the autocorrelation
-    /// itself reaches. Taking the root of the spectrum keeps one strong harmonic from deciding.
-    fn periodicity(&mut self, powers: &[f32; BINS]) -> (f32, f32) {
-        let [real, imag] = [Complex32::ONE, Complex32::I].map(|turn| {
-            let (mut spectrum, mut lags) = ([Complex32::ZERO; BINS], [0.0; SIZE]);
-            BAND.for_each(|bin| spectrum[bin] = turn * powers[bin].sqrt());
-            self.inverse.process_with_scratch(&mut spectrum, &mut lags, &mut self.scratch).ok();
-            lags
-        });
-        let envelope = |lag: usize| (real[lag].powi(2) + imag[lag].powi(2)).sqrt();
-        let weighted = |lag: &usize| envelope(*lag) * self.lag_weights[*lag];
-        let best = LAGS.max_by(|a, b| weighted(a).total_cmp(&weighted(b))).unwrap_or(LAGS.start);
-        // Between two samples the phase passes through zero if the imaginary part changes sign.
-        let crests = (best - 3..best + 3)
-            .filter(|&lag| imag[lag] * imag[lag + 1] <= 0.0 && real[lag] + real[lag + 1] > 0.0);
-        let crest = |lag: usize| {
-            envelope(lag)
-                + (envelope(lag + 1) - envelope(lag)) * imag[lag] / (imag[lag] - imag[lag + 1])
+    fn judge(&mut self, spectrum: &Spectrum) -> Frame {
+        let powers = Powers::of(spectrum);
+        let (power, hiss_power) = (sum(&powers.bins), powers.hiss * BAND.len() as f32);
+        let frame = |sound, fits_a_syllable| Frame { sound, fits_a_syllable, power, hiss_power };
+        if power < SILENT_POWER {
+            return frame(Sound::Other, false);
+        }
+        let (pitch, sureness) = self.follow_pitch(&powers);
+        let excess = powers.over_hiss(SHARES_OVER_HISS);
+        let total = sum(&excess);
+        if total == 0.0 {
+            // Two clicks have a comb for a spectrum, but nothing that rises above the rest.
+            return frame(Sound::Noise, false);
+        }
+        let [low, top] = [LOW, TOP].map(|bins| sum(&excess[bins]) / total);
+        let [first_line, second_line] = strongest_lines(excess).map(|power| power / total);
+
+        let least_steadiness = STEADY - STEADY_HISS_ALLOWANCE * hiss_power / power;
+        if power > STEADY_OVER_HISS * hiss_power
+            && self.steadiness(spectrum, &powers, total) > least_steadiness
+        {
+            return frame(Sound::Steady, false);
+        }
+        // One line alone may be a hummed "m", but is as likely the edge of a beep.
+        let is_lone_line = first_line > LONE_LINE_SHARE;
+        let vowel = match (low > CLEAR_LOW_SHARE && top < CLEAR_TOP_SHARE, pitch.is_in_tune) {
+            (true, true) => Vowel::Clear,
+            (true, false) => Vowel::OutOfTune,
+            (false, true) if low > SCRAMBLED_LOW_SHARE => Vowel::Bright,
+            (false, _) => Vowel::Scrambled,
         };
-        (weighted(&best) / real[0], crests.map(crest).fold(0.0, f32::max) / envelope(best))
+        let sound = match sureness {
+            Some(_) if is_lone_line => Sound::Voiced { vowel, sureness: 0.0 },
+            Some(sureness) => Sound::Voiced { vowel, sureness },
+            None if NOISE_LOW_SHARES.contains(&(sum(&powers.bins[LOW]) / power)) => Sound::Noise,
+            None => Sound::Other,
+        };
+        frame(sound, low > SYLLABLE_LOW_SHARE && first_line + second_line < TWO_LINES_SHARE)
     }
+
+    /// Also says how sure the pitch is, or `None` if there is none.
+    fn follow_pitch(&mut self, powers: &Powers) -> (Pitch, Option<f32>) {
+        let amplitudes = powers.over_hiss(PITCH_OVER_HISS).map(f32::sqrt);
+        let pitch = self.pitch_finder.find(&amplitudes);
+        let last = std::mem::replace(&mut self.last_pitch, pitch);
+
+        let doubt = HISS_DOUBT * BAND.len() as f32 * powers.hiss.sqrt();
+        let periodicity = pitch.periodicity * sum(&amplitudes) / (sum(&amplitudes) + doubt);
+        let sureness = ((periodicity - VOICED.start) / (VOICED.end - VOICED.start)).min(1.0);
+        let glide = pitch.period_samples.abs_diff(last.period_samples) as f32;
+        let has_leapt = glide > MOST_GLIDE * pitch.period_samples as f32;
+        let sureness = if has_leapt { LEAPING_SURENESS * sureness } else { sureness };
+        (pitch, (sureness > 0.0).then_some(sureness))
+    }
+
+    fn steadiness(&self, spectrum: &Spectrum, powers: &Powers, excess_power: f32) -> f32 {
+        let (lines, [last, earlier]) = (powers.over_hiss(LINE_OVER_HISS), &self.spectra);
+        // The skirt of a line that lies under the band is no line.
+        let power_at = |bin: usize| spectrum[bin].norm_sqr();
+        let is_line = |&bin: &usize| {
+            lines[bin] > LEAST_LINE_SHARE * excess_power
+                && power_at(bin) >= power_at(bin - 1).max(power_at(bin + 1))
+        };
+        let (mut agreement, mut weight) = (0.0, 0.0f32);
+        for bin in BAND.filter(is_line) {
+            let change = spectrum[bin].arg() - 2.0 * last[bin].arg() + earlier[bin].arg();
+            agreement += lines[bin].sqrt() * change.cos();
+            weight += lines[bin].sqrt();
+        }
+        agreement / weight.max(f32::MIN_POSITIVE)
+    }
+}
+
+/// A frame's power in each bin of the voice band, and how much of that is hiss.
+struct Powers {
+    bins: [f32; BINS],
+    hiss: f32,
+}
+
+impl Powers {
+    fn of(spectrum: &Spectrum) -> Self {
+        let mut bins = [0.0; BINS];
+        BAND.for_each(|bin| bins[bin] = spectrum[bin].norm_sqr());
+        let quietest = bins[HISS_BAND].chunks_exact(HISS_BINS).map(sum).fold(f32::MAX, f32::min);
+        Self { bins, hiss: quietest / HISS_BINS as f32 }
+    }
+
+    fn over_hiss(&self, times: f32) -> [f32; BINS] {
+        self.bins.map(|power| (power - times * self.hiss).max(0.0))
+    }
+}
+
+fn sum(values: &[f32]) -> f32 {
+    values.iter().sum()
+}
+
+/// The power of each, the stronger first.
+fn strongest_lines(mut powers: [f32; BINS]) -> [f32; 2] {
+    std::array::from_fn(|_| {
+        let peak = BAND.max_by(|&a, &b| powers[a].total_cmp(&powers[b])).unwrap_or(BAND.start);
+        powers[peak - LINE_BINS..=peak + LINE_BINS].iter_mut().map(std::mem::take).sum()
+    })
 }

@@ -9,11 +9,16 @@ pub const RATE_HZ: u32 = 16_000;
 /// Seconds, and what happened then.
 pub type Events = Vec<(f64, Event)>;
 
+/// A file in `test-audio`, at its own rate.
+pub fn clip(name: &str) -> Vec<f32> {
+    let path = format!("{}/../../test-audio/{name}.wav", env!("CARGO_MANIFEST_DIR"));
+    let samples = hound::WavReader::open(path).unwrap().into_samples::<i16>();
+    samples.map(|sample| f32::from(sample.unwrap()) / 32_768.0).collect()
+}
+
 /// 18.5 s of one reader.
 pub fn speech() -> Vec<f32> {
-    let clip = |n| format!("{}/../../test-audio/speech-{n}.wav", env!("CARGO_MANIFEST_DIR"));
-    let samples = |n| hound::WavReader::open(clip(n)).unwrap().into_samples::<i16>();
-    (1..=3).flat_map(samples).map(|sample| f32::from(sample.unwrap()) / 32_768.0).collect()
+    (1..=3).flat_map(|n| clip(&format!("speech-{n}"))).collect()
 }
 
 pub fn at(seconds: f64) -> usize {

@@ -2,13 +2,36 @@
 
 use crate::link::*;
 use voxveil_dsp::level::peak;
-use voxveil_lab::{Noise, Scene};
+use voxveil_engine::{Cipher, Iv, KeyId, page};
+use voxveil_lab::{Impairments, Noise, Path, Scene};
 
 const MODES: [&str; 4] =
     ["mode = 'sealed'", "air-version = 2", "mode = 'digital'", "mode = 'guard'"];
 
 fn squelched(mode: &str) -> Link {
     Link::new(&format!("{mode}; squelch = true"))
+}
+
+/// The squelch must pass nothing of these signals, over a wire or through any of these scenes.
+fn assert_kept_out(signals: impl IntoIterator<Item = (String, Vec<f32>)>) {
+    let link = squelched("air-version = 2");
+    for (seed, (name, signal)) in (0..).zip(signals) {
+        // A late squelch must not swallow a short one.
+        let signal = [vec![0.0; at(0.3)], signal].concat();
+        assert_eq!(peak(&link.receive(&signal).0), 0.0, "{name}");
+        for scene in [Scene::Good, Scene::Weak, Scene::Distortion, Scene::Handheld] {
+            let air = scene.apply(&signal, RATE_HZ, seed).unwrap();
+            assert_eq!(peak(&link.receive(&air).0), 0.0, "{name} in {scene:?}");
+        }
+    }
+}
+
+/// The share of the 20 ms pieces in which something is `said` that are silent in what is `heard`.
+fn muted_share(said: &[f32], heard: &[f32]) -> f32 {
+    let pieces = said.chunks(at(0.02)).zip(heard.chunks(at(0.02)));
+    let least_db = level_db(said) - 10.0;
+    let spoken = Vec::from_iter(pieces.filter(|(said, _)| level_db(said) > least_db));
+    spoken.iter().filter(|(_, heard)| peak(heard) == 0.0).count() as f32 / spoken.len() as f32
 }
 
 #[test]
@@ -54,7 +77,71 @@ fn nothing_of_a_private_call_is_heard_but_its_speech() {
 }
 
 #[test]
-fn another_mode_s_modem_is_kept_out() {
-    let modem = Link::new("mode = 'digital'").send(&speech_for(4.0));
-    assert_eq!(peak(&squelched("mode = 'vsb'").receive(&modem).0), 0.0);
+fn another_mode_s_modem_and_the_link_test_are_kept_out() {
+    let modes = WITH_CODEC2.iter().chain(SEALED).chain(&["mode = 'guard'"]);
+    assert_kept_out(modes.map(|mode| (mode.to_string(), Link::new(mode).send(&speech_for(2.0)))));
+    assert_kept_out([("the link test".into(), clip("golden/linktest-v1"))]);
+}
+
+#[test]
+fn a_page_at_any_speed_is_kept_out() {
+    let keyring = keyring(1);
+    let key = &keyring.get(Cipher::Noekeon, KeyId::from_bits(1)).unwrap().key;
+    for (capcode, text) in [("8", "Go"), ("1234567", "Meet at the north gate, with the ladder")] {
+        let message = page::encrypt(text, key, Iv(7)).unwrap();
+        assert_kept_out(["512", "1200", "2400"].map(|speed| {
+            let (capcode, bit_rate) = (capcode.parse().unwrap(), speed.parse().unwrap());
+            (format!("{text} at {speed}"), page::modulate(&message, capcode, bit_rate, RATE_HZ))
+        }));
+    }
+}
+
+#[test]
+fn a_beep_of_any_shape_is_kept_out() {
+    let chord = |notes: &[f32], seconds| {
+        let tones = Vec::from_iter(notes.iter().map(|&hz| tone(hz, 0.1, seconds, RATE_HZ)));
+        Vec::from_iter((0..tones[0].len()).map(|n| tones.iter().map(|tone| tone[n]).sum::<f32>()))
+    };
+    let morse = [3.0, 1.0, 3.0].map(|dots| [chord(&[750.0], 0.06 * dots), chord(&[0.0], 0.06)]);
+    let beeps = [
+        ("short", chord(&[880.0], 0.08)),
+        ("long", chord(&[420.0], 1.0)),
+        ("rising", [330.0, 495.0, 660.0].map(|hz| chord(&[hz], 0.1)).concat()),
+        ("two at once", chord(&[697.0, 1209.0], 0.15)),
+        ("harmonics", chord(&[350.0, 700.0, 1050.0], 0.3)),
+        ("Morse", morse.concat().concat()),
+    ];
+    assert_kept_out(beeps.map(|(name, beep)| (name.into(), beep)));
+}
+
+#[test]
+fn a_page_straight_after_a_clear_call_is_cut_off() {
+    let speech = speech_for(2.0);
+    for speed in ["512", "1200", "2400"] {
+        let page = page::modulate(b"hello", "8".parse().unwrap(), speed.parse().unwrap(), RATE_HZ);
+        let heard = squelched("mode = 'digital'").receive(&[&speech[..], &page].concat()).0;
+        assert_eq!(peak(&heard[speech.len() + at(0.15)..]), 0.0, "{speed}");
+    }
+}
+
+#[test]
+fn a_weak_clear_call_is_passed_nearly_whole() {
+    let said: Vec<f32> =
+        speech().chunks(at(2.2)).flat_map(|call| [call, &vec![0.0; at(1.5)]].concat()).collect();
+    // That is against the mean power, pauses and all; the speech itself is 12 dB over the hiss.
+    let radio = Impairments { path: Path::Voice, snr_db: Some(9.7), ..Default::default() };
+    let air = radio.apply(&said, RATE_HZ);
+    for mode in MODES {
+        let muted = muted_share(&said, &squelched(mode).receive(&air).0);
+        assert!(muted < 0.1, "{mode}: {muted}");
+    }
+}
+
+#[test]
+fn a_weak_call_that_opens_in_a_creaky_voice_is_heard_from_its_first_word() {
+    let air = voxveil_dsp::Converter::convert(8000, RATE_HZ, &clip("clear-in-hiss"));
+    let (link, spoken) = (squelched("air-version = 2"), at(1.25)..at(2.95));
+    let muted = |heard: Vec<f32>| muted_share(&air[spoken.clone()], &heard[spoken.clone()]);
+    assert!(muted(link.receive(&air).0) < 0.08);
+    assert_eq!(muted(link.receive_recorded(&air).0), 0.0);
 }
