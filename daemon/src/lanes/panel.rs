@@ -65,6 +65,8 @@ pub struct Panel {
     pub is_sounding: AtomicBool,
     /// The radio's own audio is being let through to the speaker, and is not silence.
     pub is_playing_clear: AtomicBool,
+    /// And it sounds like speech.
+    pub is_playing_speech: AtomicBool,
     /// Set by the station: a call is being played, though it may be silent just now.
     pub is_playing_call: AtomicBool,
     /// Set by the station: the speaker needs no squelch tone.

@@ -194,5 +194,6 @@ impl RadioInput {
         let is_sounding = level::peak(samples) > AUDIBLE;
         panel.is_sounding.store(is_sounding, Relaxed);
         panel.is_playing_clear.store(self.receiver.is_passing_clear() && is_sounding, Relaxed);
+        panel.is_playing_speech.store(self.receiver.is_passing_speech() && is_sounding, Relaxed);
     }
 }

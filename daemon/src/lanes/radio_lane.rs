@@ -134,6 +134,7 @@ pub fn receiving(
         None => (Receiver::new(&channel.settings, keyring, stream_for(timing))?, None),
     };
     receiver.set_rendering(tools.is_rendering);
+    receiver.listen_for_speech();
     let (mut input, mut handle) = RadioInput::new(receiver, channel, timing, panel);
     handle.frames = frames;
     let side = channel.radio_in.as_ref().and_then(|radio| radio.side);

@@ -1,6 +1,6 @@
 //! What the log says was sent and heard.
 
-use crate::signals::{VOICE_HZ, hum, scramble, speech, tone};
+use crate::signals::{VOICE_HZ, hum, recording, scramble, speech, tone};
 use crate::world::{Client, RATE_HZ, World, desk, fixture_keyring, listening_to, new_key, start};
 use voxveil_daemon::protocol::{CallKind, Lamp, Outcome};
 use voxveil_engine::Cipher;
@@ -46,7 +46,7 @@ fn a_tap_that_never_sounds_is_not_listed() {
 
 #[test]
 fn a_call_with_no_closing_mark_is_as_long_as_its_sound() {
-    let said = tone(VOICE_HZ, 0.2, 1.5, RATE_HZ);
+    let said = tone(VOICE_HZ, 0.2, 3.0, RATE_HZ);
     let inverted = scramble("carrier = 3300", &said, RATE_HZ);
     for (settings, air, outcome, weak) in [
         ("", said.clone(), Outcome::Clear, false),
@@ -54,10 +54,10 @@ fn a_call_with_no_closing_mark_is_as_long_as_its_sound() {
     ] {
         let (world, admin) = start(&desk(settings));
         world.cable("air").play(&air);
-        world.wait(5.0);
+        world.wait(6.5);
         let [call] = &admin.calls("desk")[..] else { panic!("{:?}", admin.calls("desk")) };
         assert_eq!((call.outcome, call.weak), (outcome, weak));
-        assert!((call.seconds - 1.5).abs() < 0.05, "{}", call.seconds);
+        assert!((call.seconds - 3.0).abs() < 0.05, "{}", call.seconds);
     }
 }
 
@@ -96,10 +96,27 @@ fn a_link_test_is_no_clear_call_and_speech_is_no_link_test() {
         assert_eq!(kinds(&sender, "desk"), [test]);
         let heard = kinds(&far, "far");
         assert_eq!(heard, [test], "{settings}: {:?}", far.calls("far"));
+        assert_eq!(far.count("clear_received"), 0, "{settings}");
 
         world.cable("far").play(&speech(RATE_HZ));
         world.wait(12.0);
         let spoken = &kinds(&far, "far")[heard.len()..];
         assert!(!spoken.is_empty() && spoken.iter().all(|call| call.0 == CallKind::Voice));
+    }
+}
+
+#[test]
+fn a_courtesy_beep_is_no_clear_call_but_a_word_is() {
+    for settings in ["preset = 'radio'", "settings.air-version = 2"] {
+        let (world, admin) = start(&desk(&format!("{settings}\nsettings.code = 1")));
+        world.cable("air").play(&recording("call-then-beep.wav", RATE_HZ));
+        world.wait(10.0);
+        assert_eq!(kinds(&admin, "desk"), [(CallKind::Voice, Outcome::Private)], "{settings}");
+        assert_eq!(admin.count("clear_received"), 0, "{settings}");
+
+        world.cable("air").play(&speech(RATE_HZ)[..RATE_HZ as usize]);
+        world.wait(4.0);
+        assert_eq!(kinds(&admin, "desk")[1..], [(CallKind::Voice, Outcome::Clear)], "{settings}");
+        assert_eq!(admin.count("clear_received"), 1, "{settings}");
     }
 }

@@ -107,14 +107,19 @@ impl CallLog {
         open.iter_mut().for_each(|call| call.measure(now));
         let ended = open.take_if(|call| !going_on.as_ref().is_some_and(|now| call.goes_on_as(now)));
         // One that is still held for a slow radio goes out if another is to follow it.
-        let ended = ended.filter(|call| call.state.has_aired || going_on.is_some());
-        self.ended.extend(ended.iter().map(|call| call.record.clone()));
-        self.ended.drain(..self.ended.len().saturating_sub(MOST_KEPT));
+        let is_followed = direction == Direction::Sent && going_on.is_some();
+        let ended = ended.filter(|call| call.state.has_aired || is_followed);
         if let Some(state) = going_on.filter(|state| open.is_none() && state.is_sounding) {
             let record = begin(&state, direction, unix_time, callers);
             *open = Some(LoggedCall { record, state, since: now, snr_db: (0, 0) });
         }
-        ended
+        ended.inspect(|call| self.add(call.record.clone()))
+    }
+
+    /// Lists one that is over.
+    pub fn add(&mut self, record: CallRecord) {
+        self.ended.push_back(record);
+        self.ended.drain(..self.ended.len().saturating_sub(MOST_KEPT));
     }
 
     pub fn open(&self, direction: Direction) -> Option<&LoggedCall> {

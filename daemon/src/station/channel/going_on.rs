@@ -22,7 +22,7 @@ pub struct GoingOn {
     pub serial: (CallKind, u32),
     /// It is not in a pause that may turn out to have been its end.
     pub is_sounding: bool,
-    /// Ours have not until the radio is ready.
+    /// Ours have not until the radio is ready, nor has a clear sound until it proves to be a call.
     pub has_aired: bool,
 }
 
@@ -66,7 +66,8 @@ impl GoingOn {
         };
         let is_sounding =
             call.is_some() || kind == CallKind::LinkTest || hearing.sound() == Sound::Now;
-        Some(Self { is_sounding, ..Self::new(kind, outcome, call) })
+        let has_aired = outcome != Outcome::Clear || hearing.clear.is_announced();
+        Some(Self { is_sounding, has_aired, ..Self::new(kind, outcome, call) })
     }
 
     /// `ours` is what a private call would announce, were it to start now.

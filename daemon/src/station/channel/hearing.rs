@@ -1,8 +1,8 @@
 //! What a channel is receiving, and what its speakers are let hear of it.
 
+use super::clear_call::{CALL_HANG, ClearCall, Heard};
 use super::news::News;
 use crate::lanes::Panel;
-use crate::protocol::StationEvent;
 use crate::tones::cues::Cue;
 use std::mem::discriminant;
 use std::ops::Range;
@@ -12,8 +12,6 @@ use voxveil_engine::Event;
 use voxveil_front_end::{Callers, Reception};
 use voxveil_linktest::Spotter;
 
-/// A clear or an inverted call, which has no closing mark, is over once it has been silent for this long.
-const CALL_HANG: Duration = Duration::from_secs(2);
 /// The end of our own signal is still on its way back through the sound card.
 const DEAF_AFTER_PTT: Duration = Duration::from_millis(50);
 /// Between a link test's two soundings, with the time that it takes to notice the second.
@@ -45,7 +43,7 @@ pub enum Sound {
 #[derive(Default)]
 pub struct Hearing {
     pub reception: Reception,
-    clear_heard_at: Option<Duration>,
+    pub clear: ClearCall,
     deaf_until: Duration,
     sound: Sound,
     inverts: bool,
@@ -78,13 +76,16 @@ impl Hearing {
             let is_first_part = heard.end - heard.start < LINK_TEST_GAP;
             now - heard.end > if is_first_part { LINK_TEST_GAP } else { LINK_TEST_TAIL }
         };
+        if self.is_link_test() {
+            self.clear.note_signal(now);
+        }
         if self.link_test.take_if(is_over).is_some() {
-            (self.spotter, self.sound, self.clear_heard_at) = Default::default();
+            (self.spotter, self.sound, self.clear) = Default::default();
         }
     }
 
     pub fn is_receiving_clear(&self) -> bool {
-        self.clear_heard_at.is_some()
+        self.clear.is_going_on()
     }
 
     /// Whether the present call is clear. A private one may begin before a clear one is known to be over.
@@ -144,12 +145,12 @@ impl Hearing {
             Sound::Paused(since) if now - since <= CALL_HANG => self.sound,
             _ => Sound::None,
         };
-        let is_clear = radio.can_receive && panel.is_playing_clear.load(Relaxed)
-            || self.reception.is_unprotected();
-        self.clear_heard_at.take_if(|heard_at| now - *heard_at > CALL_HANG);
-        if is_clear && self.clear_heard_at.replace(now).is_none() {
-            news.cue(Cue::ClearComingIn);
-            news.report(StationEvent::ClearReceived);
-        }
+        let heard = match radio.can_receive && panel.is_playing_clear.load(Relaxed) {
+            _ if self.reception.is_unprotected() => Heard::Speech,
+            true if panel.is_playing_speech.load(Relaxed) && !self.is_link_test() => Heard::Speech,
+            true => Heard::Sound,
+            false => Heard::Nothing,
+        };
+        self.clear.follow(now, heard, news);
     }
 }

@@ -7,6 +7,7 @@
 
 mod audio;
 mod call_log;
+mod clear_call;
 mod clips;
 mod commands;
 mod cords;
