@@ -9,6 +9,7 @@ pub fn log(mut event: EventLine) {
     // What was sent encrypted does not belong in a log.
     match &mut event.event {
         Station(DataReceived { hex, .. }) => hex.0.clear(),
+        Station(PageReceived(page)) => page.text.clear(),
         Crew(CrewEvent::TextReceived(received)) => received.text.clear(),
         dialled @ Engine(Event::Dtmf { .. }) => *dialled = Named { event: "dtmf".into() },
         _ => {}

@@ -59,6 +59,15 @@ impl CallRecord {
     }
 }
 
+/// A page that one of our keys has opened.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ReceivedPage {
+    pub capcode: u32,
+    pub bit_rate: u32,
+    pub key_id: u8,
+    pub text: String,
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum CallKind {

@@ -325,6 +325,7 @@ pub enum StationEvent {
     MonitorChanged { on: bool },
     AddressChanged { send: Option<String>, receive: Option<String> },
     DataReceived { whole: bool, encrypted: bool, source_id: Option<u16>, summary: String, hex: Hex },
+    PageReceived(ReceivedPage),
     Patched { with: String },
     Parted { with: String, reason: Option<String> },
     Identified,

@@ -1,6 +1,6 @@
 //! The reply to `status`.
 
-use super::{Emergency, RecordStatus, Role, Text};
+use super::{Emergency, ReceivedPage, RecordStatus, Role, Text};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use voxveil_engine::Call;
@@ -83,6 +83,8 @@ pub struct ChannelStatus {
     pub last_text: Option<Text>,
     /// When that came.
     pub last_text_unix_time: Option<u32>,
+    pub last_page: Option<ReceivedPage>,
+    pub last_page_unix_time: Option<u32>,
     /// The latest warning about the fleet or a message, for a minute.
     pub notice: Option<String>,
     pub levels: Paths<Level>,

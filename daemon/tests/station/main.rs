@@ -17,6 +17,7 @@ mod headsets;
 mod keys;
 mod network;
 mod operators;
+mod pages;
 mod patches;
 mod ptt;
 mod quality;

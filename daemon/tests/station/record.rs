@@ -17,7 +17,7 @@ fn recording(more: &str) -> (World, Client) {
 }
 
 /// The oldest first.
-fn entries(client: &Client, filter: &str) -> Vec<Entry> {
+pub fn entries(client: &Client, filter: &str) -> Vec<Entry> {
     client.ask(&format!("search {filter}")).entries.unwrap().into_iter().rev().collect()
 }
 

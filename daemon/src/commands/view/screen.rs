@@ -113,8 +113,11 @@ fn messages(channel: &ChannelStatus) -> impl Iterator<Item = Line<'_>> {
     let text = channel.last_text.as_ref().map(|text| {
         format!("text        {}{}: {}", text.from, doubt(text.stale), one_line(&text.text)).bold()
     });
+    let page = channel.last_page.as_ref().map(|page| {
+        format!("page        capcode {}: {}", page.capcode, one_line(&page.text)).bold()
+    });
     let notice = channel.notice.as_ref().map(|notice| format!("notice      {notice}").yellow());
-    emergency.into_iter().chain(text).chain(notice).map(Line::from)
+    emergency.into_iter().chain(text).chain(page).chain(notice).map(Line::from)
 }
 
 fn lamps(channel: &ChannelStatus) -> Line<'_> {

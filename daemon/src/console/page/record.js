@@ -87,7 +87,7 @@ function what({ kind, direction, outcome, weak, text, words, erased, emergency, 
   const way = direction === "sent" ? "▲ Sent" : "▼ Received";
   const about = [
     `${way}${kind === "voice" ? "" : ` ${kind.replace("_", " ")}`}${to === null ? "" : ` to unit ${to}`}`,
-    kind === "text" ? text : null,
+    kind === "text" || kind === "page" ? text : null,
     emergency && "EMERGENCY",
     weak ? "weakly protected" : OUTCOMES[outcome],
     erased && "erased",

@@ -102,12 +102,16 @@ export function notesOf(status) {
     status.inhibited && "Nothing is sent until an admin permits it.",
     status.notice && sentence(status.notice),
   ];
-  const text = status.last_text;
+  const { last_text: text, last_page: page } = status;
+  const messages = [
+    text && `${timeOf(status.last_text_unix_time)}, text from ${who(text)}: ${isolated(text.text)}`,
+    page && `${timeOf(status.last_page_unix_time)}, page for capcode ${page.capcode}: ${isolated(page.text)}`,
+  ];
   /** @type {(level: Note["level"], texts: any[]) => Note[]} */
   const at = (level, texts) => texts.filter(Boolean).map((text) => ({ text, level }));
   return [
     ...at("warning", warnings),
-    ...at("message", [text && `${timeOf(status.last_text_unix_time)}, text from ${who(text)}: ${isolated(text.text)}`]),
+    ...at("message", messages),
     ...at("dim", [status.caution && sentence(status.caution), settingsOf(status)]),
   ];
 }

@@ -185,7 +185,7 @@ impl Channel {
     /// Leaves the channel unable to send or to descramble, until it has a new keyring.
     pub fn forget_keys(&mut self) {
         self.keys.forget(&mut self.config);
-        (self.tuner, self.courier, self.outbox) = Default::default();
+        (self.tuner, self.courier, self.outbox, self.pager) = Default::default();
         self.recording.reels.iter_mut().for_each(Reel::forget_speech);
         self.go_secure();
         self.audio.restart();
@@ -322,6 +322,7 @@ impl Channel {
         self.wires.carry_over(&old.wires);
         self.clips.carry_over(&old.clips);
         self.call_log = old.call_log.clone();
+        self.pager.last_received.clone_from(&old.pager.last_received);
         self.recording.reels.clone_from(&old.recording.reels);
         if self.config.is_sealed() {
             (self.courier, self.outbox) = (old.courier.clone(), old.outbox.clone());

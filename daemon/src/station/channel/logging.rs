@@ -4,7 +4,10 @@ use super::going_on::{self, GoingOn};
 use super::reel::{Passing, Reel};
 use super::taps::Tap;
 use super::{Channel, Commons, Surroundings};
-use crate::protocol::{CallKind, CallRecord, Direction};
+use crate::protocol::{CallKind, CallRecord, Direction, Outcome, StationEvent};
+use crate::station::scribe::Scribe;
+use crate::tones::cues::Cue;
+use voxveil_engine::Cipher;
 use voxveil_front_end::Callers;
 
 #[derive(Default)]
@@ -21,6 +24,7 @@ impl Channel {
         let lane = self.audio.receiver().map(|lane| &mut lane.radio);
         let audio = self.recording.radio.take(lane, self.hearing.reception.call().is_none());
         self.hearing.listen_for_link_test(around.now, &audio);
+        self.listen_for_pages(around, &audio, scribe);
 
         for direction in [Direction::Received, Direction::Sent] {
             let (time, callers) = ((around.now, around.unix_seconds), &registry.callers);
@@ -37,6 +41,26 @@ impl Channel {
                 let passing = Passing { channel, now: around.now, speech, ended, open };
                 self.recording.reels[direction as usize].follow(passing, scribe);
             }
+        }
+    }
+
+    fn listen_for_pages(&mut self, around: Surroundings, audio: &[f32], scribe: &mut Scribe) {
+        let paging = self.pager.hear(around.now, audio);
+        if paging.is_on_air {
+            self.hearing.clear.note_signal(around.now);
+        }
+        for page in paging.pages(around.keyring) {
+            let (kind, outcome) = (CallKind::Page, Outcome::Private);
+            let entry = CallRecord {
+                text: format!("capcode {}", page.capcode),
+                key: Some(format!("{} key {}", Cipher::Noekeon, page.key_id)),
+                ..CallRecord::new(around.unix_seconds, kind, Direction::Received, outcome)
+            };
+            scribe.add(&self.config.name, entry.clone(), Some(&page.text));
+            self.call_log.add(entry);
+            self.pager.last_received = Some((page.clone(), self.unix_seconds));
+            self.news.report(StationEvent::PageReceived(page));
+            self.news.cue(Cue::Text);
         }
     }
 

@@ -22,6 +22,7 @@ mod messages;
 mod meters;
 mod news;
 mod operators;
+mod pager;
 mod patching;
 mod reel;
 mod replays;
@@ -63,6 +64,7 @@ use logging::Recording;
 use meters::Meters;
 use news::News;
 use operators::Operators;
+use pager::Pager;
 use patching::PatchState;
 use replays::Replays;
 use ringbuf::traits::Consumer;
@@ -117,6 +119,7 @@ pub struct Channel {
     hearing: Hearing,
     recording: Recording,
     inbox: Inbox,
+    pager: Pager,
     courier: Courier,
     outbox: Outbox,
     replays: Replays,
@@ -152,6 +155,7 @@ impl Channel {
             hearing: Hearing::default(),
             recording: Recording::default(),
             inbox: Inbox::default(),
+            pager: Pager::default(),
             courier: Courier::default(),
             outbox: Outbox::default(),
             replays: Replays::default(),

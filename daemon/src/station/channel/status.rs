@@ -32,6 +32,7 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
     let far_end = hearing.reception.call().filter(|_| reception != ReceptionState::Standby);
     let own_unit = callers.own_unit().filter(|_| channel.keys.is_in_fleet);
     let (last_text, last_text_unix_time) = channel.courier.texts.last_received.clone().unzip();
+    let (last_page, last_page_unix_time) = channel.pager.last_received.clone().unzip();
     let mut lamps = lamps(channel);
     let weak_patch =
         channel.patch.weakened_to.map(|_| "its calls are patched onto a weaker channel");
@@ -115,6 +116,8 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         emergencies: channel.courier.emergencies.open().cloned().collect(),
         last_text,
         last_text_unix_time,
+        last_page,
+        last_page_unix_time,
         notice: channel.notice.as_ref().map(|(notice, _)| notice.clone()),
         levels: channel.meters.shown.combine(&panel.faders, |&peak, fader| Level {
             gain_db: fader.gain_db(),
