@@ -2,6 +2,7 @@
 //! its man page can reach it; programs should use the control socket or `voxveil-engine`.
 #![allow(missing_docs, reason = "nothing here is a public interface")]
 
+mod carrier_sense;
 mod commands;
 pub mod config;
 pub mod console;

@@ -61,6 +61,10 @@ pub struct Panel {
     /// Set by the station: the radio's audio is copied to the tap.
     pub is_tapped: AtomicBool,
     pub hears_ctcss: AtomicBool,
+    /// The radio's audio is neither silence nor its idle sound.
+    pub senses_carrier: AtomicBool,
+    /// Set by the station: it knows of no transmission, so that sound can be learnt.
+    pub may_be_idle: AtomicBool,
     /// What the receiver gives the speakers is not silence.
     pub is_sounding: AtomicBool,
     /// The radio's own audio is being let through to the speaker, and is not silence.

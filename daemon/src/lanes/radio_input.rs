@@ -6,6 +6,7 @@ use super::link::{
     AudioCopier, Delivery, PATCH_SEAT, ReceivingHandle, SEATS, Tuning, audio_tap, event_queue,
 };
 use super::panel::Panel;
+use crate::carrier_sense::CarrierSense;
 use crate::config::{ChannelConfig, Stale};
 use crate::port::{Block, MAX_FRAMES, Timing};
 use crate::tones::ctcss::CtcssDetector;
@@ -35,6 +36,7 @@ pub struct RadioInput {
     tap: HeapProd<f32>,
     test_tone: ToneMeter,
     ctcss: Option<CtcssDetector>,
+    carrier_sense: CarrierSense,
     receiver: Receiver,
     tunings: Borrower<Tuning>,
     events: HeapProd<Event>,
@@ -82,6 +84,7 @@ impl RadioInput {
             tap,
             test_tone: ToneMeter::new(timing.rate_hz),
             ctcss: channel.carrier.ctcss.map(|hz| CtcssDetector::new(hz.into(), timing.rate_hz)),
+            carrier_sense: CarrierSense::new(timing.rate_hz),
             receiver,
             tunings,
             events,
@@ -161,6 +164,8 @@ impl RadioInput {
         self.test_tone.listen(samples, &panel.test_tone);
         let has_tone = self.ctcss.as_mut().map(|detector| detector.listen(samples));
         panel.hears_ctcss.store(has_tone == Some(true), Relaxed);
+        let senses_carrier = self.carrier_sense.listen(samples, panel.may_be_idle.load(Relaxed));
+        panel.senses_carrier.store(senses_carrier, Relaxed);
 
         self.tunings.serve(|Tuning { settings, keys, .. }| {
             if let Some(keys) = keys {

@@ -15,6 +15,7 @@ mod fleet;
 mod grades;
 mod headsets;
 mod keys;
+mod lockout;
 mod network;
 mod operators;
 mod pages;

@@ -21,6 +21,7 @@ mod logging;
 mod messages;
 mod meters;
 mod news;
+mod occupancy;
 mod operators;
 mod pager;
 mod patching;
@@ -63,6 +64,7 @@ use keys::ChannelKeys;
 use logging::Recording;
 use meters::Meters;
 use news::News;
+use occupancy::{Known, Occupancy};
 use operators::Operators;
 use pager::Pager;
 use patching::PatchState;
@@ -117,6 +119,7 @@ pub struct Channel {
     clips: Clips,
     transmission: Transmission,
     hearing: Hearing,
+    occupancy: Occupancy,
     recording: Recording,
     inbox: Inbox,
     pager: Pager,
@@ -153,6 +156,7 @@ impl Channel {
             clips: Clips::default(),
             transmission: Transmission::new(&config),
             hearing: Hearing::default(),
+            occupancy: Occupancy::default(),
             recording: Recording::default(),
             inbox: Inbox::default(),
             pager: Pager::default(),
@@ -199,8 +203,7 @@ impl Channel {
             || self.audio.panel.hears_ctcss.load(Relaxed) && self.audio.can_receive
             || self.hearing.reception.call().is_some()
             || self.wires.has_carrier.is_none()
-                && self.config.settings.squelch == Some(true)
-                && self.hearing.is_receiving_clear()
+                && self.occupancy.is_occupied(self.config.carrier.ctcss.is_some())
     }
 
     fn is_locked_out(&self) -> bool {
@@ -341,6 +344,13 @@ impl Channel {
             inverts: self.config.settings.effective_mode().ciphers().is_empty(),
         };
         self.hearing.follow(now, radio, &self.audio.panel, &mut self.news);
+        let known = Known {
+            can_receive: self.audio.can_receive,
+            is_ptt_on,
+            has_call: self.hearing.reception.call().is_some(),
+            has_bare_voice: self.hearing.is_receiving_clear() || self.hearing.is_call_inverted(),
+        };
+        self.occupancy.follow(now, known, &self.audio.panel);
         let packets = self.audio.receiver().into_iter().flat_map(|lane| lane.packets.pop_iter());
         self.inbox.follow(now, packets, &mut self.news);
     }

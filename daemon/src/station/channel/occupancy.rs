@@ -1,0 +1,52 @@
+//! Whether the sound from the radio is someone else's transmission.
+
+use crate::lanes::Panel;
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+/// For this long after we unkey, what is heard may be our own signal on its way back.
+const ECHO: Duration = Duration::from_millis(130);
+/// It bridges a fade, and is over before anyone can reply.
+const HANG: Duration = Duration::from_millis(100);
+/// A bare voice stops between its phrases.
+const VOICE_HANG: Duration = Duration::from_millis(500);
+/// A call's squelch tone has been recognised by then.
+const TONE_WAIT: Duration = Duration::from_millis(400);
+
+#[derive(Clone, Copy)]
+pub struct Known {
+    pub can_receive: bool,
+    pub is_ptt_on: bool,
+    /// The receiver is following a call.
+    pub has_call: bool,
+    /// A clear or an inverted call is coming in.
+    pub has_bare_voice: bool,
+}
+
+#[derive(Default)]
+pub struct Occupancy {
+    ours_until: Duration,
+    /// From when the present call was first heard, to when it last was.
+    heard: Option<Range<Duration>>,
+}
+
+impl Occupancy {
+    /// If a call `needs_tone` to count, its sound counts only until that can be told.
+    pub fn is_occupied(&self, needs_tone: bool) -> bool {
+        self.heard.as_ref().is_some_and(|heard| !needs_tone || heard.end - heard.start < TONE_WAIT)
+    }
+
+    pub fn follow(&mut self, now: Duration, known: Known, panel: &Panel) {
+        if known.is_ptt_on {
+            self.ours_until = now + ECHO;
+        }
+        let is_ours = now < self.ours_until;
+        panel.may_be_idle.store(!is_ours && !known.has_call, Relaxed);
+        if known.can_receive && !is_ours && panel.senses_carrier.load(Relaxed) {
+            self.heard.get_or_insert(now..now).end = now;
+        }
+        let hang = if known.has_bare_voice { VOICE_HANG } else { HANG };
+        self.heard.take_if(|heard| now - heard.end > hang);
+    }
+}
