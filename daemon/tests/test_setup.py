@@ -115,7 +115,7 @@ def test_setup_from_flags_keys_only_when_told_and_its_file_runs(
 
     text = (sandbox.folder / "radio.toml").read_text()
     (written,) = tomllib.loads(text)["channel"]
-    assert written["preset"] == "radio" and written["half-duplex"]
+    assert written["preset"] == "radio" and written["half-duplex"] and written["busy-lockout"]
     assert "forbidden" in Daemon(sandbox, text).ask("clear")["error"]
 
 

@@ -15,6 +15,8 @@ pub(super) fn write(answers: &Answers) -> String {
     let paths: String = paths
         .filter_map(|(field, path)| Some(line(field, path.as_ref()?.to_str()?.into())))
         .collect();
+    // A station that hears nothing cannot tell that the channel is busy.
+    let lockout = if devices.iter().any(|(field, _)| *field == "radio-in") { "" } else { "# " };
     let devices: String =
         devices.iter().map(|(field, device)| line(field, device.to_string().into())).collect();
     let ptt: String = ptt.iter().map(|(field, value)| line(field, value.clone())).collect();
@@ -42,7 +44,7 @@ preset = "{preset}"
 
 half-duplex = true      # the receiver hears nothing while we transmit
 tones = true            # cues in the speaker: talk permit, a clear call, no key, time-out coming
-# busy-lockout = true   # start no transmission over someone else's
+{lockout}busy-lockout = true     # start no transmission over someone else's
 
 [channel.settings]
 {key_id}{unit}forbid-clear = true     # nothing can make this station send clear speech
