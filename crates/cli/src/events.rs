@@ -80,6 +80,7 @@ impl EventLog {
                 | Refused { .. }
                 | UnknownFormat
                 | Trunking
+                | Double
         );
         self.has_heard_a_call |=
             is_trouble || matches!(event, Sync(_) | TransmitStart | TransmitClear);

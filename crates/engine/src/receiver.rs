@@ -20,6 +20,8 @@ use voxveil_mode_core::{Admission, Clock, MAX_BLOCK, Played, Report, Reports};
 
 /// After a jump, every mode has shown a burst or a header within this many speech samples.
 const WARY_SAMPLES: i64 = voxveil_mode_core::LOOK_BACK as i64;
+/// A double that goes on is told again after this many speech samples: 3 s.
+const DOUBLE_REPEAT_SAMPLES: i64 = 24_000;
 
 /// Descrambles what a radio hears.
 ///
@@ -60,6 +62,8 @@ pub struct Receiver {
     air_count: u64,
     /// Whether the last event was the refusal of a clear call, which must then be said to end.
     is_refusing_clear: bool,
+    /// Until this speech sample, a double is no news.
+    double_told_until: i64,
     alarm: Option<Alarm>,
 }
 
@@ -135,6 +139,7 @@ impl Receiver {
             bridge,
             air_count: 0,
             is_refusing_clear: false,
+            double_told_until: 0,
             alarm: None,
         };
         receiver.retune(settings)?;
@@ -323,7 +328,7 @@ impl Receiver {
             let offset = (sample - first).clamp(mixed as i64, block.len() as i64) as usize;
             self.clear.mix_into(&mut block[mixed..offset], delayed + mixed as i64);
             mixed = offset;
-            if let Some(event) = self.follow(report) {
+            if let Some(event) = self.follow(speech_sample, report) {
                 on_event(sample as u64, event);
             }
             if self.alarm.is_some() {
@@ -335,12 +340,18 @@ impl Receiver {
     }
 
     /// Gives what the user is to be told.
-    fn follow(&mut self, report: Report) -> Option<Event> {
+    fn follow(&mut self, speech_sample: i64, report: Report) -> Option<Event> {
+        if report == Report::Event(Event::Double) && speech_sample < self.double_told_until {
+            return None;
+        }
         let was_refusing_clear = std::mem::take(&mut self.is_refusing_clear);
         match report {
             Report::Event(event) => {
-                if let Event::Alarm(alarm) = event {
-                    self.alarm = Some(alarm);
+                match event {
+                    Event::Alarm(alarm) => self.alarm = Some(alarm),
+                    Event::Double => self.double_told_until = speech_sample + DOUBLE_REPEAT_SAMPLES,
+                    Event::Standby(StandbyReason::Closed) => self.double_told_until = 0,
+                    _ => {}
                 }
                 Some(event)
             }

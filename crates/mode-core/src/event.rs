@@ -255,6 +255,8 @@ pub enum Event {
         /// `0` to `9`, `*`, `#`, or `A` to `D`.
         digit: char,
     },
+    /// Two stations are transmitting at once, so neither may be understood. It can come with no lock.
+    Double,
 }
 
 impl Event {
@@ -305,6 +307,7 @@ impl fmt::Display for Event {
             Self::MissedSync => f.write_str("missed one sync; holding"),
             Self::Standby(StandbyReason::Closed) => f.write_str("standby: the sender closed"),
             Self::Standby(StandbyReason::Lost) => f.write_str("standby: the signal was lost"),
+            Self::Double => f.write_str("a double: two stations are transmitting at once"),
             Self::Dtmf { digit } => write!(f, "the caller dialled {digit}"),
             Self::Foreign(call @ Call { individual: Some(true), .. }) => {
                 write!(f, "a call for another unit: {call}")

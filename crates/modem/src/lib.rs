@@ -4,6 +4,7 @@
 
 pub mod baseband;
 pub mod bits;
+pub mod doubles;
 pub mod fec;
 pub mod qam;
 pub mod qpsk;

@@ -4,7 +4,8 @@ use super::{Version, msk};
 use voxveil_modem::qpsk::{Modulator, OPENING_SYMBOLS, PULSE_REACH, SAMPLES_PER_SYMBOL, Training};
 
 /// Version 2's burst is a QPSK opening, with training that is not `digital`'s.
-pub(super) const TRAINING: Training = Training { seed: 0x1B3 };
+pub(super) const TRAINING: Training =
+    Training { seed: 0x1B3, spacing_samples: Version::Two.gap() as usize };
 /// The length of the longer kind.
 pub(super) const MOST_SAMPLES: usize = OPENING_SYMBOLS * SAMPLES_PER_SYMBOL + 2 * PULSE_REACH;
 /// A burst is fitted from this far in, where the speech before it has died away.

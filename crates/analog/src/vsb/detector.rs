@@ -10,6 +10,7 @@ use super::msk::{self, OPENING, SAMPLES};
 use super::{RATE_HZ, Version};
 use voxveil_dsp::iir::{self, Cascade};
 use voxveil_dsp::{CarrierCorrelator, Correlator, Detuning, Interpolator, Scanning, Shifter};
+use voxveil_modem::doubles::Sign;
 use voxveil_modem::qpsk::{MOST_DETUNING, OpeningSearch, PULSE_REACH, SLIGHT_DETUNING};
 
 /// The template is the last six bits of the preamble and the sync word.
@@ -88,6 +89,11 @@ impl BurstDetector {
         let msk = self.msk_search.push(filtered).map(|found| found.start);
         let qpsk = self.qpsk_search.push(filtered);
         qpsk.and_then(|start| self.read_qpsk(start)).or_else(|| self.read_msk(msk?))
+    }
+
+    /// Any sign of a double that the last [`push`](Self::push) found. Only version 2 gives one.
+    pub(super) fn take_sign(&mut self) -> Option<Sign> {
+        self.qpsk_search.take_sign()
     }
 
     fn read_qpsk(&mut self, first_symbol: i64) -> Option<HeardBurst> {

@@ -272,7 +272,9 @@ impl Listener for ModemListener {
             let read = self.read_next(admission).unwrap_or_else(|why| self.end_call(why));
             let found = training.map_or(Ok(None), |start| self.on_training(start, admission));
             let found = found.unwrap_or_else(|alarm| self.end_call(Event::Alarm(alarm)));
-            reports.events(self.now() - 1, [read, found]);
+            // A call's trainings are its only pilots.
+            let is_double = self.search.take_sign().is_some_and(|sign| sign.is_double(|_| false));
+            reports.events(self.now() - 1, [read, found, is_double.then_some(Event::Double)]);
         }
     }
 }

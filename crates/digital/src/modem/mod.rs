@@ -24,7 +24,7 @@ pub use sender::{ModemSender, ModemSettings};
 
 use voxveil_modem::qpsk::{OPENING_SYMBOLS, SAMPLES_PER_SYMBOL, Training};
 
-const TRAINING: Training = Training { seed: 0x0E4 };
+const TRAINING: Training = Training { seed: 0x0E4, spacing_samples: SUPERFRAME };
 const SLOT_SYMBOLS: usize = 64;
 const SLOTS: usize = 12;
 const SUPERFRAME_SYMBOLS: usize = OPENING_SYMBOLS + SLOTS * SLOT_SYMBOLS;

@@ -40,6 +40,8 @@ pub struct SealedListener {
     pub unit: u16,
     search: Search,
     demodulator: Demodulator,
+    /// That of the call before, which may only have been drowned by this one.
+    earlier: Demodulator,
     decoder: FrameDecoder,
     reception: Option<Reception>,
     /// The vocoders. Without them, the listener only reports.
@@ -68,6 +70,7 @@ impl SealedListener {
             unit,
             search: Search::new(look_back),
             demodulator: Demodulator::default(),
+            earlier: Demodulator::default(),
             decoder: FrameDecoder::default(),
             reception: None,
             player,
@@ -135,6 +138,7 @@ impl SealedListener {
 
         let reception = Reception::new(signal, self.unit, admission)?;
         self.forget_call();
+        std::mem::swap(&mut self.demodulator, &mut self.earlier);
         self.follow(signal);
         // A lead-in can start with too little of an opening to be read.
         self.clear.signal_begins(
@@ -243,6 +247,12 @@ impl SealedListener {
         Ok(())
     }
 
+    fn hears_double(&mut self) -> bool {
+        let (sign, calls) = (self.search.take_sign(), [&self.demodulator, &self.earlier]);
+        let has_pilots = |span| calls.iter().any(|call| call.is_heard_in(&self.search, &span));
+        sign.is_some_and(|sign| sign.is_double(has_pilots))
+    }
+
     fn forget_call(&mut self) {
         let heard_call = self.reception.take().and_then(|it| it.finish(self.search.now()));
         self.heard_call = heard_call.or(self.heard_call);
@@ -311,6 +321,9 @@ impl Listener for SealedListener {
             match found.map_or(Ok(None), |signal| self.on_signal(&signal, admission)) {
                 Ok(news) => reports.events(self.search.now() - 1, [news]),
                 Err(alarm) => self.end_call(Event::Alarm(alarm), reports),
+            }
+            if self.hears_double() {
+                reports.event(self.search.now() - 1, Event::Double);
             }
             while self.deadline() <= self.search.now() {
                 if let Err(why) = self.read_slot(admission, reports) {

@@ -176,6 +176,7 @@ pub fn story(events: &Events) -> String {
         Event::NoKey(_) => 'N',
         Event::Refused { .. } => 'X',
         Event::Alarm(_) => '!',
+        Event::Double => '&',
         Event::Dtmf { digit } => *digit,
         _ => '_',
     };

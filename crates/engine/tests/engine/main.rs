@@ -3,6 +3,7 @@
 mod alarm;
 mod broken_calls;
 mod digital;
+mod doubles;
 mod fixed;
 mod guard;
 mod levels;

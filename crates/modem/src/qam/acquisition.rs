@@ -173,6 +173,14 @@ impl Acquirer {
         self.finish(source)
     }
 
+    /// The [blur](crate::doubles::blur) of that opening's header.
+    pub fn blur(&mut self, source: Source, training: f64, radians_per_symbol: f64) -> f32 {
+        self.begin(source, Shape::Opening, Track::new(THIRD as i64, training, radians_per_symbol));
+        let heard: [_; OPENING_SYMBOLS] =
+            std::array::from_fn(|n| self.stretches[n / THIRD].heard[n % THIRD]);
+        crate::doubles::blur(heard, THIRD..2 * THIRD)
+    }
+
     /// Reads twelve slots, at whichever of the tunings that fit their pilots best suits their header.
     pub fn slots(&mut self, source: Source, sighting: Sighting) -> Option<Acquired> {
         let middle = (CYCLE_SLOTS * SLOT_SYMBOLS / 2) as i64;

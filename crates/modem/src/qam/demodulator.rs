@@ -28,6 +28,7 @@ use super::slip::{self, FRACTIONS, Landmark, Match};
 use super::track::{Source, Track};
 use super::{Body, Frame, Header, Rate, SAMPLES_PER_SYMBOL, Search, noise};
 use num_complex::Complex32;
+use std::ops::Range;
 
 /// The equaliser remembers about this many symbols.
 const MEMORY_SYMBOLS: f32 = 2000.0;
@@ -37,6 +38,10 @@ const NOISE_GAIN: f32 = 0.15;
 const LANDMARKS: usize = SLOT_SYMBOLS - layout::DATA_SYMBOLS;
 /// A slot whose landmarks explain less of themselves than this has no signal, as far as we can tell.
 const LEAST_LIKENESS: f32 = 0.4;
+/// The log of the odds against another signal matching its landmarks, if it is to be heard under that one.
+const LEAST_EVIDENCE: f32 = 13.0;
+/// It is looked for no further than this from the last slot that was read.
+const MOST_SOUGHT_SLOTS: i64 = 12;
 
 #[derive(Clone)]
 struct Reading {
@@ -160,6 +165,22 @@ impl Demodulator {
     /// The last slot's data symbols, as they were heard.
     pub fn data_symbols(&self) -> impl Iterator<Item = Complex32> {
         layout::DATA_PLACES.into_iter().map(|place| self.readings[2].heard[place])
+    }
+
+    /// Whether the signal's landmarks are where they should be in these samples, however faintly.
+    pub fn is_heard_in(&self, search: &Search, span: &Range<i64>) -> bool {
+        let (mut run, mut sum, mut energy) = (Run::EMPTY, Complex32::ZERO, f32::MIN_POSITIVE);
+        let has_start_of = |slot: i64| span.contains(&(self.start_of(slot) as i64));
+        let near = (self.next_slot - MOST_SOUGHT_SLOTS).max(0)..self.next_slot + MOST_SOUGHT_SLOTS;
+        for slot in near.filter(|&slot| has_start_of(slot) && has_start_of(slot + 1)) {
+            let heard =
+                self.hear(search.source(), &self.track, slot * SLOT_SYMBOLS as i64, &mut run);
+            for known in Header::slot(self.body, slot).known() {
+                sum += heard[known.place] * known.value.conj();
+                energy += heard[known.place].norm_sqr();
+            }
+        }
+        sum.norm_sqr() > LEAST_EVIDENCE * energy
     }
 
     /// Reads the slot that is due, and says whether it has. If it finds a slip instead, it is to be

@@ -6,6 +6,7 @@ use super::layout::{THIRD, TRAINING};
 use super::pilot_search::PilotSearch;
 use super::track::Source;
 use super::*;
+use crate::doubles::{self, DoubleWatch, Pattern, Sign};
 use crate::qpsk::MOST_DETUNING;
 use num_complex::Complex32;
 use std::sync::LazyLock;
@@ -17,6 +18,8 @@ const TEMPLATE: std::ops::Range<usize> = 24..216;
 /// The share of the signal's energy that the template must explain; and then the whole training.
 const LEAST_MATCH: f32 = 0.22;
 const LEAST_TRAINING_MATCH: f32 = 0.15;
+/// The signal's tilt makes its symbols like their neighbours, so it matches the training as easily as this many would.
+const TRAINING_FREEDOMS: usize = THIRD * 3 / 4;
 
 /// Its lower edge is inside the signal's, against squelch tones. The equaliser makes that good.
 static BAND: LazyLock<AnalyticFilter> =
@@ -32,6 +35,8 @@ pub struct Search {
     pilots_from: i64,
     filter: &'static AnalyticFilter,
     pub(super) acquirer: Acquirer,
+    doubles: DoubleWatch,
+    sign: Option<Sign>,
 }
 
 impl Search {
@@ -49,12 +54,20 @@ impl Search {
             wave
         });
         let scanning = Scanning {
-            min_strength: LEAST_MATCH,
+            min_strength: doubles::LEAST_MATCH,
             most_detuning: MOST_DETUNING,
             peak_width: samples_in(3),
             wait: 2 * TRAINING_SAMPLES + Self::WAIT,
             memory: (CYCLE_SLOTS + 2) * SLOT + look_back,
         };
+        let spacing = samples_in(OPENING_SYMBOLS);
+        let pattern = Pattern::new(
+            [&waves[0], &waves[1]],
+            TRAINING_FREEDOMS,
+            MOST_DETUNING,
+            spacing,
+            2 * TRAINING_SAMPLES,
+        );
         Self {
             correlator: CarrierCorrelator::new(&waves[0], TEMPLATE, scanning),
             waves,
@@ -62,6 +75,8 @@ impl Search {
             pilots_from: 0,
             filter: &BAND,
             acquirer: Acquirer::default(),
+            doubles: DoubleWatch::new(pattern),
+            sign: None,
         }
     }
 
@@ -86,7 +101,12 @@ impl Search {
         let training = self.correlator.push(samples);
         let (air, now) = (self.correlator.signal(), self.now());
         let source = Source { filter: self.filter, air };
-        let opening = training.and_then(|found| {
+        self.sign = training.and_then(|found| {
+            self.doubles.sight(air, found.start, |start, detuning| {
+                self.acquirer.blur(source, start as f64, TAU * detuning * SAMPLES_PER_SYMBOL)
+            })
+        });
+        let opening = training.filter(|found| found.strength > LEAST_MATCH).and_then(|found| {
             let heard = air.read(found.start, TRAINING_SAMPLES);
             let detuning =
                 Detuning::measure(heard, [&self.waves[0], &self.waves[1]], MOST_DETUNING);
@@ -99,6 +119,11 @@ impl Search {
         }
         let sighting = self.pilots.scan(air, now - Self::WAIT as i64)?;
         self.acquirer.slots(source, sighting)
+    }
+
+    /// Any sign of a double that the last [`push`](Self::push) found.
+    pub fn take_sign(&mut self) -> Option<Sign> {
+        self.sign.take()
     }
 
     pub(super) fn source(&self) -> Source<'_> {

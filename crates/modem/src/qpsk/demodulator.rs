@@ -233,7 +233,7 @@ mod tests {
     use voxveil_dsp::{Oscillator, SLACK, Shifter};
 
     const SAMPLES: usize = 2000;
-    const TRAINING: Training = Training { seed: 0x0E4 };
+    const TRAINING: Training = Training { seed: 0x0E4, spacing_samples: SAMPLES };
 
     fn mistuned(wave: &[f32], hz: f64) -> Vec<f32> {
         let mut heard = vec![0.0; SAMPLES];

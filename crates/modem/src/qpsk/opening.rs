@@ -5,6 +5,7 @@
 
 use super::*;
 use crate::bits::{crc, join, pn9};
+use crate::doubles::{self, DoubleWatch, Pattern, Sign};
 use voxveil_dsp::{CarrierCorrelator, Detuning, Scanning, Tape};
 
 /// The bits that a header carries. A 16-bit CRC follows them.
@@ -28,6 +29,8 @@ const MIN_RETRY_QUALITY: f32 = 0.48;
 pub struct Training {
     /// The first state of the nine-bit register that makes them.
     pub seed: u16,
+    /// From one opening to the next, where they come in a row.
+    pub spacing_samples: usize,
 }
 
 impl Training {
@@ -65,6 +68,8 @@ pub struct OpeningSearch {
     waves: [[f32; TRAINING_SAMPLES]; 2],
     correlator: CarrierCorrelator,
     workspace: Workspace,
+    doubles: DoubleWatch,
+    sign: Option<Sign>,
 }
 
 impl OpeningSearch {
@@ -72,22 +77,30 @@ impl OpeningSearch {
     /// samples of the stream before that.
     pub fn new(training: Training, wait: usize, memory: usize) -> Self {
         assert!(wait >= Demodulator::wait_for(OPENING_SYMBOLS), "the header must be in");
-        let waves = [Complex32::ONE, Complex32::I].map(|phase| {
+        let waves: [[f32; TRAINING_SAMPLES]; 2] = [Complex32::ONE, Complex32::I].map(|phase| {
             let mut wave = [0.0; PULSE_REACH + TRAINING_SAMPLES];
             Modulator::new(1.0, wave.len())
                 .render(training.symbols().map(|s| s * phase), &mut wave);
             std::array::from_fn(|n| wave[PULSE_REACH + n])
         });
+        let pattern = Pattern::new(
+            [&waves[0], &waves[1]],
+            TRAINING_SYMBOLS,
+            MOST_DETUNING,
+            training.spacing_samples,
+            OPENING_SYMBOLS * SAMPLES_PER_SYMBOL,
+        );
         let peak_width = 3 * SAMPLES_PER_SYMBOL;
         let scanning = Scanning {
-            min_strength: MIN_MATCH,
+            min_strength: doubles::LEAST_MATCH,
             most_detuning: MOST_DETUNING,
             peak_width,
             wait,
-            memory,
+            memory: memory.max(pattern.memory_samples()),
         };
         let correlator = CarrierCorrelator::new(&waves[0], TEMPLATE, scanning);
-        Self { training, waves, correlator, workspace: Workspace::default() }
+        let (workspace, doubles) = (Workspace::default(), DoubleWatch::new(pattern));
+        Self { training, waves, correlator, workspace, doubles, sign: None }
     }
 
     /// The stream, as a demodulator should read it.
@@ -107,12 +120,25 @@ impl OpeningSearch {
 
     /// Scans `samples`. If what may be an opening falls due with them, gives where it starts.
     pub fn push(&mut self, samples: &[f32]) -> Option<i64> {
-        self.correlator.push(samples).map(|found| found.start)
+        let found = self.correlator.push(samples)?;
+        let air = self.correlator.signal();
+        self.sign = self.doubles.sight(air, found.start, |start, detuning| {
+            let known = self.training.symbols();
+            let (_, heard) = train(air, &mut self.workspace, start, detuning, &known);
+            doubles::blur(heard, 0..TRAINING_SYMBOLS)
+        });
+        (found.strength > MIN_MATCH).then_some(found.start)
+    }
+
+    /// Any sign of a double that the last [`push`](Self::push) found.
+    pub fn take_sign(&mut self) -> Option<Sign> {
+        self.sign.take()
     }
 
     /// Reads the opening that [`push`](Self::push) has just pointed to, if it is one.
     pub fn read(&mut self, start: i64) -> Option<HeardOpening> {
-        let heard = self.signal().read(start, TRAINING_SAMPLES);
+        let (air, workspace) = (self.correlator.signal(), &mut self.workspace);
+        let heard = air.read(start, TRAINING_SAMPLES);
         let detuning = Detuning::measure(heard, [&self.waves[0], &self.waves[1]], MOST_DETUNING);
         if detuning.strength < MIN_TRAINING_MATCH {
             return None;
@@ -120,7 +146,7 @@ impl OpeningSearch {
         let measured = detuning.cycles_per_sample;
         let guesses = [(measured.abs() < SLIGHT_DETUNING).then_some(0.0), Some(measured)];
         let (body, guess, heard) = guesses.into_iter().flatten().find_map(|guess| {
-            let (_, mut heard) = self.train(start, guess, &self.training.symbols());
+            let (_, mut heard) = train(air, workspace, start, guess, &self.training.symbols());
             for _ in 0..DECODING_ROUNDS {
                 let checked = decode_header(&heard[TRAINING_SYMBOLS..]);
                 if with_check(checked >> 16) == checked {
@@ -133,7 +159,7 @@ impl OpeningSearch {
                 {
                     break;
                 }
-                heard = self.train(start, guess, &likely).1;
+                heard = train(air, workspace, start, guess, &likely).1;
             }
             None
         })?;
@@ -144,23 +170,24 @@ impl OpeningSearch {
             .map(|skip| Fit::of(&heard[skip..], &sent[skip..][..OPENING_SYMBOLS / 2]).phase);
         let drift = Complex32::cis(second - first).arg() / TAU;
         let detuning = guess + f64::from(drift) / (OPENING_SYMBOLS / 2 * SAMPLES_PER_SYMBOL) as f64;
-        let (demodulator, heard) = self.train(start, detuning, &sent);
+        let (demodulator, heard) = train(air, workspace, start, detuning, &sent);
         Some(HeardOpening { body, fit: Fit::of(&heard, &sent), demodulator })
     }
+}
 
-    /// A demodulator that has learnt from the first symbols, and what it makes of the opening.
-    fn train(
-        &mut self,
-        start: i64,
-        detuning: f64,
-        known: &[Complex32],
-    ) -> (Demodulator, [Complex32; OPENING_SYMBOLS]) {
-        let mut demodulator = Demodulator::new(start, detuning);
-        demodulator.load(self.correlator.signal(), 0, OPENING_SYMBOLS);
-        demodulator.learn(known, &mut self.workspace);
-        let heard = demodulator.symbols();
-        (demodulator, heard)
-    }
+/// A demodulator that has learnt from the first symbols, and what it makes of the opening.
+fn train(
+    air: &Tape,
+    workspace: &mut Workspace,
+    start: i64,
+    detuning: f64,
+    known: &[Complex32],
+) -> (Demodulator, [Complex32; OPENING_SYMBOLS]) {
+    let mut demodulator = Demodulator::new(start, detuning);
+    demodulator.load(air, 0, OPENING_SYMBOLS);
+    demodulator.learn(known, workspace);
+    let heard = demodulator.symbols();
+    (demodulator, heard)
 }
 
 /// A header's body, followed by its CRC.
@@ -185,7 +212,8 @@ mod tests {
 
     #[test]
     fn an_opening_is_read_at_any_tuning_error_and_measures_it() {
-        let (training, mut random) = (Training { seed: 0x0E4 }, fastrand::Rng::with_seed(1));
+        let (training, mut random) =
+            (Training { seed: 0x0E4, spacing_samples: 824 }, fastrand::Rng::with_seed(1));
         for hz in [-100.0, -61.0, -14.0, 0.0, 1.5, 44.0, 100.0] {
             let body = random.u128(..1 << BODY_BITS);
             let (mut sent, mut heard) = ([0.0; 1400 + SLACK], [0.0; 1300]);

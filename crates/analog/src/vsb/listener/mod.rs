@@ -34,7 +34,7 @@ use crate::vsb::detector::{BurstDetector, HeardBurst};
 use crate::vsb::known_call::KnownCall;
 use crate::vsb::path::Path;
 use crate::vsb::period::Period;
-use crate::vsb::pilot::{PilotSearch, PilotTracker, Readings};
+use crate::vsb::pilot::{PilotSearch, PilotTracker, Readings, Trails};
 use crate::vsb::playback::Playback;
 use crate::vsb::{Bookmarks, Version};
 use timeline::Timeline;
@@ -64,6 +64,7 @@ pub struct VsbListener {
     pilot_search: PilotSearch,
     path: Path,
     pilot: PilotTracker,
+    trails: Trails,
     readings: Readings,
     probe: EdgeProbe,
     watch: SlipWatch,
@@ -92,6 +93,7 @@ impl VsbListener {
             pilot_search: PilotSearch::new(),
             path: Path::new(MEMORY + look_back),
             pilot: PilotTracker::new(),
+            trails: Trails::default(),
             readings: Readings::new(MEMORY + look_back),
             probe: EdgeProbe::new(),
             watch: SlipWatch::new(),
@@ -108,7 +110,7 @@ impl VsbListener {
         &mut self,
         burst: Option<HeardBurst>,
         admission: &mut Admission,
-    ) -> Result<[Option<Event>; 7], Alarm> {
+    ) -> Result<[Option<Event>; 8], Alarm> {
         let resumed = self.follow_timeline(admission)?;
         let [heard, closed] = match burst.filter(|burst| !self.is_before_jump(burst)) {
             Some(burst) if burst.header.is_closing() => self.on_closing(&burst, admission)?,
@@ -124,7 +126,13 @@ impl VsbListener {
             self.on_missed_burst()?.or_else(|| self.report_miss()),
             self.track_on()?,
             self.search_on(admission)?,
+            self.hears_double().then_some(Event::Double),
         ])
+    }
+
+    fn hears_double(&mut self) -> bool {
+        let has_pilots = |span| self.trails.are_heard_in(&self.path.air, span);
+        self.detector.take_sign().is_some_and(|sign| sign.is_double(has_pilots))
     }
 
     /// Takes as much of `air` as comes before the next decision, and says how much that was.

@@ -33,7 +33,9 @@ impl VsbListener {
         match period.header.version {
             Version::One => self.watch.begin_period(period, cipher, from),
             Version::Two => {
-                self.pilot.begin_period(period.header.seal(cipher)?, &period.alignment, from);
+                let data = period.header.seal(cipher)?;
+                self.pilot.begin_period(data, &period.alignment, from);
+                self.trails.note(data, period.alignment);
                 Ok(())
             }
         }
@@ -116,7 +118,10 @@ impl VsbListener {
                 match self.pilot.step(&self.path.air, &mut period.alignment, &mut self.readings) {
                     PilotNews::Nothing => return Ok(None),
                     PilotNews::Gone => return Ok(self.lose_call()),
-                    PilotNews::Slipped { late, from } => (late, from),
+                    PilotNews::Slipped { late, from } => {
+                        self.trails.realign(period.alignment);
+                        (late, from)
+                    }
                     PilotNews::Steered => {
                         self.playback.cue(now, Cue::Steer(period.number, period.alignment));
                         return Ok(None);

@@ -27,11 +27,13 @@ mod readings;
 mod search;
 mod sender;
 mod tracker;
+mod trail;
 
 pub(super) use readings::{Reading, Readings};
 pub(super) use search::{HeardPilot, PilotSearch};
 pub(super) use sender::PilotSender;
 pub(super) use tracker::{PilotNews, PilotTracker};
+pub(super) use trail::Trails;
 
 use super::{PERIOD, RATE_HZ};
 use num_complex::Complex32;

@@ -34,7 +34,7 @@ use voxveil_dsp::fir::power;
 use voxveil_dsp::{Clock, Tape};
 
 /// How much later than the rest of the band a radio's filters may bring the pilot, in samples.
-const LAGS: Range<i64> = -20..61;
+pub(super) const LAGS: Range<i64> = -20..61;
 /// In symbols: how often calibration is tried, the carrier's cycle is checked, and the playback
 /// hears of the phase loop's work.
 const CALIBRATE_EVERY: usize = 8;
