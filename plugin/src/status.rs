@@ -27,6 +27,8 @@ pub enum Lamp {
     ForAnotherUnit,
     PoorSignal,
     Data,
+    /// Two stations are transmitting at once.
+    Double,
     NoKey(Option<KeyRef>),
     WrongKey,
     WrongCode,
@@ -64,9 +66,11 @@ impl From<Lamp> for State {
             Lamp::Scrambled => Self::Scrambled,
             Lamp::NoSecret => Self::NoSecret,
             Lamp::TimedOut => Self::TimedOut,
-            Lamp::Searching | Lamp::ForAnotherUnit | Lamp::PoorSignal | Lamp::Data => {
-                Self::Searching
-            }
+            Lamp::Searching
+            | Lamp::ForAnotherUnit
+            | Lamp::PoorSignal
+            | Lamp::Data
+            | Lamp::Double => Self::Searching,
             Lamp::Locked => Self::Locked,
             Lamp::NoKey(_) | Lamp::WrongKey | Lamp::WrongCode => Self::NoKey,
             Lamp::Refused(_) => Self::Refused,

@@ -9,7 +9,7 @@ use crate::status::{Lamp, Status};
 use ringbuf::traits::{Consumer, Observer, Producer};
 use voxveil_dsp::Tape;
 use voxveil_dsp::level::{Fade, Limiter};
-use voxveil_engine::{Bookmarks, Setting, Settings};
+use voxveil_engine::{Bookmarks, Event, Setting, Settings};
 use voxveil_front_end::Reception;
 
 /// The most samples that are run at once.
@@ -17,6 +17,7 @@ pub const CHUNK: usize = 256;
 const LONGEST_PRE_ROLL_SECONDS: usize = 1;
 /// *Transmit* may be left on for good, and must not keep a retired key on the air.
 const LONGEST_WAIT_FOR_KEYS_SECONDS: usize = 120;
+const DOUBLE_SHOWN_SECONDS: usize = 4;
 
 /// What holds for the whole of one activation.
 #[derive(Clone, Copy)]
@@ -50,6 +51,8 @@ pub struct WetPath {
     /// How long new keys have been waiting for a transmission to end.
     keys_waited_samples: usize,
     reception: Reception,
+    /// How much longer the lamp shows a double.
+    double_samples: usize,
     /// Of the next sample on the host's timeline, while it plays.
     position: Option<i64>,
     is_position_told: bool,
@@ -78,6 +81,7 @@ impl WetPath {
             sending: Sending::new(hosting.sample_rate_hz),
             keys_waited_samples: 0,
             reception: Reception::default(),
+            double_samples: 0,
             position: None,
             is_position_told: false,
         }
@@ -151,7 +155,7 @@ impl WetPath {
         }
 
         if self.running.is_none() {
-            self.reception = Reception::default();
+            (self.reception, self.double_samples) = Default::default();
         }
         let (_, tuned) = self.running.get_or_insert((controls.direction, Settings::default()));
         let Some(engines) = self.engines.as_mut().filter(|_| *tuned != controls.settings) else {
@@ -217,7 +221,14 @@ impl WetPath {
             }
             // They are only lent, since the receiver may be replaced.
             receiver.swap_bookmarks(bookmarks);
-            receiver.process(wet, |_, event| self.reception.follow(event));
+            self.double_samples = self.double_samples.saturating_sub(wet.len());
+            receiver.process(wet, |_, event| {
+                self.reception.follow(event);
+                if event == Event::Double {
+                    self.double_samples =
+                        DOUBLE_SHOWN_SECONDS * self.hosting.sample_rate_hz as usize;
+                }
+            });
             receiver.swap_bookmarks(bookmarks);
             receiver.latency_samples()
         };
@@ -240,9 +251,11 @@ impl WetPath {
             None => Lamp::Broken,
             Some(engines) if is_sending => self.sending.lamp(&engines.transmitter, controls),
             Some(_) if mode.ciphers().is_empty() => Lamp::Locked,
-            Some(engines) => {
-                engines.receiver.alarm().map_or(Lamp::of(self.reception, uses_code), Lamp::Alarm)
-            }
+            Some(engines) => match engines.receiver.alarm() {
+                Some(alarm) => Lamp::Alarm(alarm),
+                None if self.double_samples > 0 => Lamp::Double,
+                None => Lamp::of(self.reception, uses_code),
+            },
         };
         Status {
             lamp,

@@ -24,6 +24,7 @@ fn look(lamp: Lamp, is_weak: bool) -> (&'static str, Color32) {
         Lamp::Locked => ("LOCKED", CAUTION),
         Lamp::ForAnotherUnit => ("OTHER UNIT", ACCENT),
         Lamp::PoorSignal => ("POOR SIGNAL", CAUTION),
+        Lamp::Double => ("DOUBLE", CAUTION),
         Lamp::Data => ("DATA", ACCENT),
         Lamp::NoKey(_) => ("NO KEY", CAUTION),
         Lamp::WrongKey => ("WRONG KEY", CAUTION),
@@ -92,6 +93,7 @@ pub fn explanation(status: &Status, listing: &Listing, parameters: &Parameters) 
             }
             _ => "A call is too weak or too distorted to play.".into(),
         },
+        Lamp::Double => "Two stations are transmitting at once.".into(),
         Lamp::Data => "Silent: the call carries data, and no speech.".into(),
         Lamp::WrongCode => "Silent: wrong code. The sender has another, or a key.".into(),
         Lamp::NoKey(key) => match (&listing.keyring_problem, key) {
@@ -172,6 +174,11 @@ fn icon(painter: &Painter, lamp: Lamp, centre: Pos2, ink: Color32, paper: Color3
             line(&[(4.0, -15.0), (18.0, -1.0)]);
             line(&[(4.0, -1.0), (18.0, -15.0)]);
             [5.0, 15.0].into_iter().for_each(|x| line(&[(x, 17.0), (x, 13.5)]));
+        }
+        Lamp::Double => {
+            for x in [-7.0, 7.0] {
+                painter.circle_stroke(at(x, 0.0), 12.0, stroke);
+            }
         }
         Lamp::Data => {
             for (y, right) in [(-11.0, 17.0), (0.0, 17.0), (11.0, 3.0)] {
