@@ -34,6 +34,9 @@ pub struct CallRecord {
     /// Whether the path was too poor for its grade, for any of the time.
     #[serde(default)]
     pub poor_signal: bool,
+    /// Whether another station was transmitting, for any of the time.
+    #[serde(default)]
+    pub double: bool,
 }
 
 impl CallRecord {
@@ -55,6 +58,7 @@ impl CallRecord {
             snr_db: None,
             emergency: false,
             poor_signal: false,
+            double: false,
         }
     }
 }

@@ -65,6 +65,9 @@ pub struct ChannelStatus {
     pub inhibited: bool,
     pub zeroized: bool,
     pub busy: bool,
+    /// Whether two stations are transmitting at once.
+    #[serde(default)]
+    pub double: bool,
     pub receiving_clear: bool,
     /// What is being heard that has no sync: `clear_speech`, `inverted_speech` or a `link_test`.
     pub receiving: Option<String>,

@@ -13,7 +13,7 @@ pub const TABLE_NAME: &str = "calls.csv";
 const MOST_ZIP_BYTES: usize = 24_000_000;
 /// Without it, spreadsheets misread names that are not English.
 const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
-const COLUMNS: [&str; 20] = [
+const COLUMNS: [&str; 21] = [
     "id",
     "time",
     "channel",
@@ -34,6 +34,7 @@ const COLUMNS: [&str; 20] = [
     "text",
     "details",
     "file",
+    "double",
 ];
 
 /// Gives each file to `save`, the table last. Replies with what was done.
@@ -136,6 +137,7 @@ fn row(entry: &Entry, file: Option<String>) -> [String; COLUMNS.len()] {
         text(&entry.words),
         as_text(&call.text),
         file.unwrap_or_default(),
+        yes_or_no(call.double).into(),
     ]
 }
 

@@ -125,6 +125,7 @@ fn read_entry(row: &Row, key: Option<&RecordKey>) -> Result<Entry> {
         snr_db: row.get("snr_db")?,
         emergency: row.get("emergency")?,
         poor_signal: row.get("poor_signal")?,
+        double: row.get("is_double")?,
     };
     let channel: String = row.get("channel")?;
     let sealed_under: Option<[u8; 8]> = row.get("key_fingerprint")?;

@@ -18,7 +18,8 @@ CREATE TABLE entries (
     emergency INTEGER NOT NULL,
     poor_signal INTEGER NOT NULL,
     key_fingerprint BLOB,
-    sealed_words BLOB
+    sealed_words BLOB,
+    is_double INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX by_time ON entries (unix_time);
 CREATE INDEX by_channel ON entries (channel, unix_time);

@@ -71,6 +71,11 @@ impl Store {
              PRAGMA wal_autocheckpoint = {}",
             JOURNAL_BYTES / PAGE_BYTES
         ))?;
+        // Releases that do not know this column pass over it, so it needs no new version.
+        if !database.column_exists(None, "entries", "is_double")? {
+            database
+                .execute_batch("ALTER TABLE entries ADD is_double INTEGER NOT NULL DEFAULT 0")?;
+        }
         Ok(Self { database, unfinished: BTreeMap::new() })
     }
 
@@ -132,11 +137,12 @@ fn put_entry(
 ) -> Result<i64> {
     let mut statement = database.prepare_cached(
         "INSERT INTO entries (id, channel, unix_time, seconds, kind, direction, outcome, text,
-             source_id, source_name, operator, to_id, key_name, weak, grade, snr_db, emergency, poor_signal)
-         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
-         ON CONFLICT (id) DO UPDATE SET (seconds, kind, outcome, text, weak, snr_db, poor_signal) =
+             source_id, source_name, operator, to_id, key_name, weak, grade, snr_db, emergency, poor_signal,
+             is_double)
+         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+         ON CONFLICT (id) DO UPDATE SET (seconds, kind, outcome, text, weak, snr_db, poor_signal, is_double) =
              (excluded.seconds, excluded.kind, excluded.outcome, excluded.text, excluded.weak,
-              excluded.snr_db, excluded.poor_signal)",
+              excluded.snr_db, excluded.poor_signal, excluded.is_double)",
     )?;
     statement.execute(params![
         id,
@@ -157,6 +163,7 @@ fn put_entry(
         call.snr_db,
         call.emergency,
         call.poor_signal,
+        call.double,
     ])?;
     Ok(id.unwrap_or_else(|| database.last_insert_rowid()))
 }

@@ -93,6 +93,19 @@ fn a_newer_store_or_another_program_s_is_refused_and_left_alone() {
 }
 
 #[test]
+fn a_store_from_before_doubles_keeps_its_calls_and_takes_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let released = include_bytes!("../../tests/fixtures/record-v1.sqlite");
+    std::fs::write(folder.path().join("record.sqlite"), released).unwrap();
+    let (mut store, mut note) =
+        (Store::open(folder.path()).unwrap(), call(u32::MAX.into(), "a", 1));
+    note.call.double = true;
+    store.add(&[note]).unwrap();
+    let marks = search(&store, Filter::default()).into_iter().map(|entry| entry.call.double);
+    assert!(marks.eq([true, false, false, false]));
+}
+
+#[test]
 fn speech_that_has_been_moved_to_another_call_is_not_played() {
     let mut store = Store::in_memory().unwrap();
     let [first, second] = [1, 2].map(|time| saying(call(time, "a", 1), Part::Speech(0), &[9; 80]));

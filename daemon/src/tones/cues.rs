@@ -20,6 +20,8 @@ pub enum Cue {
     TimeOutComing,
     Alarm,
     Text,
+    /// Two stations are transmitting at once.
+    Double,
     /// Someone is in trouble. It sounds even with `tones` off.
     Emergency,
 }
@@ -35,6 +37,7 @@ impl Cue {
             Self::Denied => &[(320, 450)],
             Self::TimeOutComing => &[(1100, 60), (0, 140), (1100, 60)],
             Self::Text => &[(1000, 80), (1300, 80), (1700, 120)],
+            Self::Double => &[(880, 100), (690, 100), (520, 200)],
             Self::Emergency => &[(960, 250), (770, 250), (960, 250), (770, 250)],
             Self::Alarm => {
                 &[(1600, 150), (1200, 150), (1600, 150), (1200, 150), (1600, 150), (1200, 150)]

@@ -9,6 +9,7 @@ mod catching_up;
 mod clear_speech;
 mod devices;
 mod dispatch;
+mod doubles;
 mod emergencies;
 mod ether;
 mod fleet;

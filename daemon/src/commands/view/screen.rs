@@ -62,6 +62,7 @@ fn panel(channel: &ChannelStatus) -> Vec<Line<'_>> {
     let ChannelStatus { drift_ppm: [drift_out, drift_in], dropouts, xruns, .. } = channel;
     let far_end = channel.far_end_text.as_deref().unwrap_or_default();
     let reception = match channel.reception {
+        _ if channel.double => "DOUBLE: two stations at once".into(),
         ReceptionState::Standby if channel.receiving_clear => "CLEAR AUDIO".into(),
         ReceptionState::Standby if channel.busy => "BUSY".into(),
         state => word_for(&state).to_uppercase(),

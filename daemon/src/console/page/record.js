@@ -83,13 +83,14 @@ find(section, ".export").onclick = async () => {
  * @param {Line} entry
  * @returns {string}
  */
-function what({ kind, direction, outcome, weak, text, words, erased, emergency, to }) {
+function what({ kind, direction, outcome, weak, text, words, erased, emergency, to, double }) {
   const way = direction === "sent" ? "▲ Sent" : "▼ Received";
   const about = [
     `${way}${kind === "voice" ? "" : ` ${kind.replace("_", " ")}`}${to === null ? "" : ` to unit ${to}`}`,
     kind === "text" || kind === "page" ? text : null,
     emergency && "EMERGENCY",
-    weak ? "weakly protected" : OUTCOMES[outcome],
+    double && "DOUBLE",
+    !(double && outcome === "poor_signal") && (weak ? "weakly protected" : OUTCOMES[outcome]),
     erased && "erased",
   ];
   if (kind === "action") return text;

@@ -53,6 +53,7 @@ export function activityOf(status) {
   const called = status.talking_to === null ? "" : ` to unit ${status.talking_to}`;
   const sending = status.talker ? `▲ ${sentence(status.talker).slice(0, -1)} is talking${called}` : "▲ Transmitting";
   if (status.keyed && !status.emergency) return sending;
+  if (status.double && !status.emergency) return "▼ DOUBLE: two stations at once";
   if (status.caller_text) return `${status.keyed ? "▲ " : ""}▼ ${status.caller_text}`;
   if (status.far_end) {
     const call = status.far_end_text.replace(/, time \d+/, "");

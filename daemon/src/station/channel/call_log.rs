@@ -12,6 +12,8 @@ const MOST_KEPT: usize = 50;
 const LONGEST_SECONDS: f64 = 600.0;
 /// A link test passes for speech for no longer than this.
 const SPOTTING_SECONDS: f64 = 2.0;
+/// A call that drowns another is known to be a double within this.
+const DOUBLING_SECONDS: f64 = 1.0;
 
 /// A call that is going on, or has just ended.
 #[derive(Clone)]
@@ -22,9 +24,18 @@ pub struct LoggedCall {
     since: Duration,
     /// The sum of the readings, and their number.
     snr_db: (i64, i64),
+    /// It took the place of a call that had not ended.
+    has_cut_in: bool,
 }
 
 impl LoggedCall {
+    /// Whether the call before it is a double too, if this one turns out to be.
+    pub fn shares_double(&self) -> bool {
+        self.has_cut_in
+            && self.record.direction == Direction::Received
+            && self.record.seconds < DOUBLING_SECONDS
+    }
+
     /// Takes in what is going on now, and says whether it is still this call.
     fn goes_on_as(&mut self, now: &GoingOn) -> bool {
         let record = &mut self.record;
@@ -44,6 +55,7 @@ impl LoggedCall {
             (before, now) if before != now => return false,
             _ => {}
         }
+        record.double |= now.is_double;
         self.state = now.clone();
         true
     }
@@ -111,7 +123,13 @@ impl CallLog {
         let ended = ended.filter(|call| call.state.has_aired || is_followed);
         if let Some(state) = going_on.filter(|state| open.is_none() && state.is_sounding) {
             let record = begin(&state, direction, unix_time, callers);
-            *open = Some(LoggedCall { record, state, since: now, snr_db: (0, 0) });
+            let has_cut_in = ended.is_some();
+            *open = Some(LoggedCall { record, state, since: now, snr_db: (0, 0), has_cut_in });
+        }
+        if open.as_ref().is_some_and(|call| call.record.double && call.shares_double())
+            && let Some(drowned) = self.ended.iter_mut().rfind(|call| call.direction == direction)
+        {
+            drowned.double = true;
         }
         ended.inspect(|call| self.add(call.record.clone()))
     }
@@ -148,6 +166,7 @@ fn begin(state: &GoingOn, direction: Direction, unix_time: u64, callers: &Caller
         grade: grade.map(|grade| grade.to_string()),
         emergency: emergency == Some(true),
         poor_signal: state.outcome == Outcome::PoorSignal,
+        double: state.is_double,
         ..CallRecord::new(unix_time, state.kind, direction, state.outcome)
     }
 }

@@ -18,12 +18,13 @@ pub struct GoingOn {
     pub words: Option<String>,
     /// It is protected, but by something less than AES.
     pub is_weak: bool,
-    /// Tells each of our own transmissions from the last.
+    /// Tells one transmission from the last, where nothing that they announce does.
     pub serial: (CallKind, u32),
     /// It is not in a pause that may turn out to have been its end.
     pub is_sounding: bool,
     /// Ours have not until the radio is ready, nor has a clear sound until it proves to be a call.
     pub has_aired: bool,
+    pub is_double: bool,
 }
 
 impl GoingOn {
@@ -41,11 +42,18 @@ impl GoingOn {
             serial,
             is_sounding: true,
             has_aired: true,
+            is_double: false,
         }
     }
 
-    pub fn received(config: &ChannelConfig, hearing: &Hearing) -> Option<Self> {
+    pub fn received(config: &ChannelConfig, hearing: &Hearing, is_double: bool) -> Option<Self> {
         let call = hearing.reception.call();
+        if is_double && call.is_none() {
+            // It names no caller and no key, so it must not merge with a call that does.
+            let (garble, serial) =
+                (Self::new(CallKind::Voice, Outcome::PoorSignal, None), (CallKind::Voice, 1));
+            return Some(Self { is_double, serial, ..garble });
+        }
         let outcome = match hearing.reception {
             _ if hearing.is_link_test() => Outcome::NoSpeech,
             _ if hearing.is_call_clear() => Outcome::Clear,
@@ -67,7 +75,7 @@ impl GoingOn {
         let is_sounding =
             call.is_some() || kind == CallKind::LinkTest || hearing.sound() == Sound::Now;
         let has_aired = outcome != Outcome::Clear || hearing.clear.is_announced();
-        Some(Self { is_sounding, has_aired, ..Self::new(kind, outcome, call) })
+        Some(Self { is_sounding, has_aired, is_double, ..Self::new(kind, outcome, call) })
     }
 
     /// `ours` is what a private call would announce, were it to start now.

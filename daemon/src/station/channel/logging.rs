@@ -67,7 +67,7 @@ impl Channel {
     fn going_on(&self, direction: Direction, callers: &Callers) -> Option<GoingOn> {
         let config = &self.config;
         if direction == Direction::Received {
-            return GoingOn::received(config, &self.hearing);
+            return GoingOn::received(config, &self.hearing, self.occupancy.is_double());
         }
         let ours = self
             .keys

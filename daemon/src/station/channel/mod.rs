@@ -358,6 +358,7 @@ impl Channel {
     /// Says whether it is the first event that has this to say of a call.
     fn hear(&mut self, event: Event, callers: &Callers) -> bool {
         let is_news = self.hearing.hear(event, &self.config.name, callers, &mut self.news);
+        self.occupancy.hear(self.now, event, &mut self.news);
         match event {
             Event::Alarm(_) => {
                 self.alarm = Some(event.to_string());

@@ -1,9 +1,12 @@
-//! Whether the sound from the radio is someone else's transmission.
+//! Whether the sound from the radio is someone else's transmission, or two at once.
 
+use super::news::News;
 use crate::lanes::Panel;
+use crate::tones::cues::Cue;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
+use voxveil_engine::{Event, StandbyReason};
 
 /// For this long after we unkey, what is heard may be our own signal on its way back.
 const ECHO: Duration = Duration::from_millis(130);
@@ -29,12 +32,31 @@ pub struct Occupancy {
     ours_until: Duration,
     /// From when the present call was first heard, to when it last was.
     heard: Option<Range<Duration>>,
+    is_double: bool,
 }
 
 impl Occupancy {
     /// If a call `needs_tone` to count, its sound counts only until that can be told.
     pub fn is_occupied(&self, needs_tone: bool) -> bool {
         self.heard.as_ref().is_some_and(|heard| !needs_tone || heard.end - heard.start < TONE_WAIT)
+    }
+
+    /// It lasts until one of the two closes, or the sound stops.
+    pub fn is_double(&self) -> bool {
+        self.is_double
+    }
+
+    pub fn hear(&mut self, now: Duration, event: Event, news: &mut News) {
+        match event {
+            Event::Double => {
+                self.heard.get_or_insert(now..now).end = now;
+                if !std::mem::replace(&mut self.is_double, true) {
+                    news.cue(Cue::Double);
+                }
+            }
+            Event::Standby(StandbyReason::Closed) => self.is_double = false,
+            _ => {}
+        }
     }
 
     pub fn follow(&mut self, now: Duration, known: Known, panel: &Panel) {
@@ -48,5 +70,6 @@ impl Occupancy {
         }
         let hang = if known.has_bare_voice { VOICE_HANG } else { HANG };
         self.heard.take_if(|heard| now - heard.end > hang);
+        self.is_double &= self.heard.is_some();
     }
 }

@@ -27,6 +27,8 @@ struct Take {
 #[derive(Clone, Default)]
 pub struct Reel {
     take: Option<Take>,
+    /// The entry before, while it may still turn out to have been a double.
+    cut_into: Option<Draft>,
     /// What has yet to be noted, and how much of that came while the call was sounding.
     speech: Vec<i16>,
     sounded: usize,
@@ -53,11 +55,14 @@ impl Reel {
         if !speech.is_empty() {
             self.heard_at = now;
         }
+        self.settle_cut_into(open.filter(|_| ended.is_none()), scribe);
+        let is_cut_into = ended.is_some() && open.is_some_and(LoggedCall::shares_double);
         if let Some(take) = ended.and_then(|call| self.take_up(channel, &call, scribe)) {
             take.ended_at = Some(now);
         }
         let ended_at = self.take.as_ref().and_then(|take| take.ended_at);
         if ended_at.is_some_and(|at| open.is_some() || now >= at + MARGIN) {
+            self.cut_into = self.take.as_ref().filter(|_| is_cut_into).map(|it| it.draft.clone());
             self.note(now, true, scribe);
         }
         match open {
@@ -74,6 +79,15 @@ impl Reel {
             }
             None if self.take.as_ref().is_some_and(|take| take.ended_at.is_some()) => {}
             None => self.idle(now),
+        }
+    }
+
+    /// Gives that entry its last note, once the call that is `open` has shown which it was.
+    fn settle_cut_into(&mut self, open: Option<&LoggedCall>, scribe: &mut Scribe) {
+        let is_double = open.filter(|call| call.shares_double()).map(|call| call.record.double);
+        if let Some(mut draft) = self.cut_into.take_if(|_| is_double != Some(false)) {
+            draft.call.double |= is_double == Some(true);
+            scribe.note(draft, None, true);
         }
     }
 
@@ -114,7 +128,7 @@ impl Reel {
             (has_speech(call) && !bytes.is_empty()).then(|| (Part::Speech(take.parts), &*bytes));
         take.parts += u32::from(said.is_some());
         take.noted_at = Some(now);
-        scribe.note(take.draft.clone(), said, is_last);
+        scribe.note(take.draft.clone(), said, is_last && self.cut_into.is_none());
         self.take.take_if(|_| is_last);
     }
 

@@ -98,6 +98,7 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         inhibited: channel.is_inhibited,
         zeroized: channel.keys.is_zeroized,
         busy: channel.is_busy(),
+        double: channel.occupancy.is_double(),
         receiving_clear: hearing.is_receiving_clear(),
         receiving: [
             (hearing.is_link_test(), "link_test"),
