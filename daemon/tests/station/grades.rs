@@ -112,3 +112,22 @@ fn a_fixed_grade_stays_but_its_talker_is_told_at_a_bounded_rate_and_only_by_thos
         assert_eq!(ether[1].count("not_heard"), ether[2].keyings.len());
     }
 }
+
+#[test]
+fn slow_a_double_is_told_at_the_shortest_lead_in_and_is_not_blamed_on_the_path() {
+    let mut ether = at_best();
+    assert!(ether[2].status().chosen_lead_in_ms < Some(500));
+    for (count, apart_seconds) in (1..).zip([0.0, 0.04, 0.3, 0.7, 1.3]) {
+        ether.start_talking(1, 2.5);
+        ether.wait(apart_seconds);
+        ether.start_talking(2, 2.0);
+        ether.await_quiet(2.2);
+        let calls = ether[3].calls("desk");
+        assert!(
+            ether[3].count("double") >= count && calls.last().unwrap().double,
+            "{apart_seconds} s"
+        );
+    }
+    assert_eq!([1, 2, 3].map(|unit| grade_of(&ether, unit)), ["best"; 3]);
+    assert_eq!(ether[3].keyings.len(), 3);
+}

@@ -19,7 +19,10 @@ impl Channel {
             self.audio.receiver().and_then(|lane| lane.heard_calls.try_pop())
         {
             let heard_from = self.now.saturating_sub(Duration::from_millis(heard.heard_ms.into()));
-            // What we talk over says nothing of the path.
+            // What anyone talks over says nothing of the path.
+            if self.occupancy.has_heard_double_since(heard_from) {
+                continue;
+            }
             if self.unkeyed_at.is_some_and(|at| heard_from < at + TURNING_ROUND) {
                 (heard.report.missed_ms, heard.was_joined_late) = (None, false);
             }

@@ -33,6 +33,7 @@ pub struct Occupancy {
     /// From when the present call was first heard, to when it last was.
     heard: Option<Range<Duration>>,
     is_double: bool,
+    double_heard_at: Option<Duration>,
 }
 
 impl Occupancy {
@@ -44,6 +45,10 @@ impl Occupancy {
     /// It lasts until one of the two closes, or the sound stops.
     pub fn is_double(&self) -> bool {
         self.is_double
+    }
+
+    pub fn has_heard_double_since(&self, time: Duration) -> bool {
+        self.double_heard_at >= Some(time)
     }
 
     pub fn hear(&mut self, now: Duration, event: Event, news: &mut News) {
@@ -70,6 +75,7 @@ impl Occupancy {
         }
         let hang = if known.has_bare_voice { VOICE_HANG } else { HANG };
         self.heard.take_if(|heard| now - heard.end > hang);
+        self.double_heard_at = self.is_double.then_some(now).or(self.double_heard_at);
         self.is_double &= self.heard.is_some();
     }
 }
