@@ -2,7 +2,7 @@
 
 use super::backoff::Backoff;
 use super::desk::Desk;
-use super::outbox::{Haste, QUIET_BEFORE_AN_ANSWER, Topic};
+use super::outbox::{Haste, Topic};
 use crate::protocol::CrewEvent;
 use crate::tones::cues::Cue;
 use std::time::Duration;
@@ -65,8 +65,8 @@ impl Complaints {
             // The last may have met that of a station which we do not know of.
             let turn =
                 if self.ours.replace(complaint).is_some() { desk.random() } else { ahead as u64 };
-            let delay = QUIET_BEFORE_AN_ANSWER + TURN * (turn % TURNS) as u32;
-            desk.outbox.put(Topic::Complaint, vec![complaint.pack()], Haste::Answer, delay);
+            let haste = Haste::InTurn(TURN * (turn % TURNS) as u32);
+            desk.outbox.put(Topic::Complaint, vec![complaint.pack()], haste, Duration::ZERO);
         }
     }
 

@@ -10,7 +10,7 @@ use std::time::Duration;
 use voxveil_fleet::Packet;
 
 /// Long enough for the last sender's squelch tail, and too short for anyone else to start.
-pub const QUIET_BEFORE_AN_ANSWER: Duration = Duration::from_millis(300);
+const QUIET_BEFORE_AN_ANSWER: Duration = Duration::from_millis(300);
 /// A person who wants to reply has started by then.
 const QUIET_BEFORE_NEWS: Duration = Duration::from_millis(1000);
 pub const MOST_QUIET_JITTER: Duration = Duration::from_millis(900);
@@ -50,6 +50,8 @@ pub enum Haste {
     Urgent,
     /// Its turn is its own.
     Answer,
+    /// Others may answer too, and it lets the channel be quiet this much longer for them.
+    InTurn(Duration),
     /// Before the radio is unkeyed from our own call, or else as an answer.
     AfterSpeech,
     Unasked,
@@ -213,6 +215,7 @@ impl Outbox {
                         || !air.is_ours && self.now - post.put_at > MOST_URGENT_WAIT
                 }
                 Haste::Answer => has_had(QUIET_BEFORE_AN_ANSWER),
+                Haste::InTurn(wait) => has_had(QUIET_BEFORE_AN_ANSWER + wait),
                 Haste::AfterSpeech => air.is_closing || has_had(QUIET_BEFORE_AN_ANSWER),
                 Haste::Unasked => {
                     has_had(QUIET_BEFORE_NEWS + self.jitter.unwrap_or(MOST_QUIET_JITTER))
