@@ -236,3 +236,15 @@ fn a_channel_that_only_listens_shows_when_it_has_no_key() {
     let status = admin.status();
     assert!(status.lamp == Lamp::Private && status.caution.unwrap().contains("casual listeners"));
 }
+
+#[test]
+fn a_press_that_may_yet_be_a_tap_does_not_keep_the_test_key_once_another_is_chosen() {
+    let (world, admin) =
+        start(&desk("preset = 'sealed'\nsettings.test-key = true\nptt.tap-ms = 600"));
+    let far = world.station(&listening_to("radio", "preset = 'sealed'\nsettings.test-key = true"));
+    admin.ask("ptt on=true");
+    world.wait(0.3);
+    admin.ask("key key_id=63");
+    world.wait(3.0);
+    assert!(!admin.status().test_key && far.count("sync") == 0);
+}

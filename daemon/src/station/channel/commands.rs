@@ -143,7 +143,7 @@ impl Channel {
         let had_test_key = self.config.settings.uses_test_key();
         keys::choose(&mut self.config, cipher, id, keyring)?;
         let is_in_call =
-            self.transmission.sequence.is_ptt_on() || self.hearing.reception.call().is_some();
+            self.transmission.sequence.is_under_way() || self.hearing.reception.call().is_some();
         if is_in_call && had_test_key {
             self.audio.restart();
         }
