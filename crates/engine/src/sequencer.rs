@@ -145,6 +145,10 @@ impl Sequencer {
         !matches!(self.phase, Phase::Idle | Phase::Refused | Phase::Alarmed(_))
     }
 
+    pub fn is_taking_speech(&self) -> bool {
+        matches!(self.phase, Phase::Private | Phase::Clear | Phase::ClearCall)
+    }
+
     /// How many speech samples of silence are still to be put in, by a caller that holds its speech.
     pub fn lead_in_left(&self) -> i64 {
         let end = match self.phase {

@@ -211,6 +211,12 @@ impl Transmitter {
         self.bridge.host_samples_in(self.sequencer.lead_in_left())
     }
 
+    /// Whether a transmission has begun, with its key and its privacy, and has not begun to close.
+    #[doc(hidden)]
+    pub fn is_taking_speech(&self) -> bool {
+        self.sequencer.is_taking_speech()
+    }
+
     /// How much of the last transmission's start is lead-in.
     #[doc(hidden)]
     pub fn lead_in_samples(&self) -> usize {

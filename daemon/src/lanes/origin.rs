@@ -48,8 +48,9 @@ pub struct Turn {
     pub command: Command,
     /// Whether a transmission of a voice may start.
     pub may_start: bool,
-    /// How much less than a block the radio could do with.
-    pub spare_samples: usize,
+    /// The signal that is waiting for the radio, and whether that is taking it yet.
+    pub held_samples: usize,
+    pub is_radio_ready: bool,
     pub now_seconds: f64,
 }
 
@@ -84,7 +85,7 @@ impl Voice {
         &mut self,
         heard: &mut [f32],
         signal: &mut Vec<f32>,
-        Turn { command, may_start, spare_samples, now_seconds }: Turn,
+        Turn { command, may_start, held_samples, is_radio_ready, now_seconds }: Turn,
         mut on_event: impl FnMut(Event),
     ) -> Activity {
         self.listen(command.seat, heard, now_seconds);
@@ -113,7 +114,14 @@ impl Voice {
             let overheard = if is_overheard { &*heard } else { &SILENCE[..heard.len()] };
             others.push(overheard, now_seconds);
         }
-        signal.resize(transmitter.lead_in_left(), 0.0);
+        let lead_in = transmitter.lead_in_left();
+        signal.resize(lead_in, 0.0);
+        let spare_samples = match is_radio_ready {
+            // It needs its time to start a call, and to close one.
+            _ if !transmitter.is_taking_speech() => 0,
+            true => held_samples,
+            false => heard.len(),
+        };
         match &mut self.catch_up {
             Some(catch_up) if is_sent => catch_up.pass(heard, spare_samples, signal),
             // It goes on learning the microphone's noise.
@@ -124,6 +132,8 @@ impl Voice {
             None => signal.extend(&*heard),
         }
         transmitter.process(signal, |_, event| on_event(event));
+        // What is left of the last call serves as lead-in, or quick presses would pile them up.
+        signal.drain(..lead_in.min(held_samples));
         let is_on_air = transmitter.is_on_air();
         Activity {
             is_on_air,

@@ -89,12 +89,8 @@ impl RadioFeed {
         let turn = Turn {
             command,
             may_start: self.clip.as_ref().is_none_or(|(clip, _)| clip.gives_way),
-            spare_samples: match self.privacy {
-                // A call takes its key, its address and its privacy when it is pressed for.
-                Privacy::Undecided => 0,
-                _ if is_radio_ready => self.held.len(),
-                _ => output.len(),
-            },
+            held_samples: self.held.len(),
+            is_radio_ready,
             now_seconds,
         };
         let (activity, has_clear) = self.make_signal(output, turn);

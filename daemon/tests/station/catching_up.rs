@@ -118,3 +118,27 @@ fn wherever_a_call_ends_its_last_word_is_whole_and_the_radio_soon_unkeyed() {
         }
     }
 }
+
+#[test]
+fn quick_presses_lose_no_word_and_pile_up_no_lead_ins() {
+    for mode in [MODES[0], &format!("{SEALED}\nsettings.lead-in-ms = 1500")] {
+        let (world, sender) = start(&desk(mode));
+        let _listener = world.station(&listening_to("radio", mode));
+        for _ in 0..5 {
+            sender.ask("ptt on=true");
+            world.cable("mic").play(&vowel());
+            world.wait(WORD_SECONDS + 0.05);
+            sender.ask("let_go");
+            world.wait(0.05);
+            // It comes while the last call is closing.
+            sender.ask("ptt on=true");
+            world.wait(0.4);
+        }
+        sender.ask("let_go");
+        assert!(world.await_rig(false) < 2.5 && sender.count("ptt_refused") == 0);
+        world.wait(1.0);
+        let heard = world.cable("far-speaker").all();
+        let loud_frames = heard.chunks(FRAME).filter(|it| voice_amplitude(it) > 0.01).count();
+        assert!(loud_frames >= 5 * 48, "{mode}: {loud_frames}");
+    }
+}

@@ -7,13 +7,13 @@ use ringbuf::traits::Consumer;
 use std::time::Duration;
 use voxveil_engine::Grade;
 
-/// A call that is first heard this soon after our own may have begun under it.
+/// A call that is first heard this soon after another may have begun under it, or had its lead-in cut.
 const TURNING_ROUND: Duration = Duration::from_millis(300);
 
 impl Channel {
     pub(super) fn follow_peers(&mut self, commons: &mut Commons) {
         if self.transmission.sequence.is_ptt_on() {
-            self.unkeyed_at = Some(self.now);
+            self.last_call_at = Some(self.now);
         }
         while let Some(mut heard) =
             self.audio.receiver().and_then(|lane| lane.heard_calls.try_pop())
@@ -23,7 +23,8 @@ impl Channel {
             if self.occupancy.has_heard_double_since(heard_from) {
                 continue;
             }
-            if self.unkeyed_at.is_some_and(|at| heard_from < at + TURNING_ROUND) {
+            if self.last_call_at.replace(self.now).is_some_and(|at| heard_from < at + TURNING_ROUND)
+            {
                 (heard.report.missed_ms, heard.was_joined_late) = (None, false);
             }
             self.with_courier(commons, |courier, desk| courier.hear_call_end(heard, desk));

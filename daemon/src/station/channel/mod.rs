@@ -128,8 +128,8 @@ pub struct Channel {
     replays: Replays,
     /// The latest warning of the courier's, and when it is to be taken down.
     notice: Option<(String, Duration)>,
-    /// On a `sealed` channel.
-    unkeyed_at: Option<Duration>,
+    /// When the last `sealed` call ended, whoever's it was.
+    last_call_at: Option<Duration>,
     /// As they were at the last tick.
     now: Duration,
     unix_seconds: u32,
@@ -164,7 +164,7 @@ impl Channel {
             outbox: Outbox::default(),
             replays: Replays::default(),
             notice: None,
-            unkeyed_at: None,
+            last_call_at: None,
             now: Duration::ZERO,
             unix_seconds: 0,
             meters: Meters::default(),
