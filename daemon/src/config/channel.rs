@@ -326,6 +326,9 @@ impl ChannelConfig {
 
     fn check_wiring(&mut self, all: &[PttTable]) -> Result<()> {
         self.ptt.check()?;
+        if self.talk.is_endless {
+            self.ptt.tap_ms = Some(0);
+        }
         self.wiring = Wiring {
             ptt_line: self.ptt.ptt_line(all),
             talk_switch: self.talk.checked_switch(all)?,

@@ -34,8 +34,8 @@ pub struct RadioFeed {
     /// In samples, as is the next.
     lead: usize,
     lease: usize,
-    /// The radio is keyed by something other than its signal.
-    has_keying: bool,
+    /// The far squelch starts to open once the radio is keyed: neither needs any of our audio.
+    opens_by_carrier: bool,
     /// The last command that was read, and the samples since its heartbeat came.
     obeyed: Command,
     samples_since_heartbeat: usize,
@@ -70,7 +70,8 @@ impl RadioFeed {
             ),
             lead,
             lease: timing.samples_in(LEASE),
-            has_keying: channel.wiring.ptt_line.is_some() || channel.ptt_tone.is_some(),
+            opens_by_carrier: (channel.wiring.ptt_line.is_some() || channel.ptt_tone.is_some())
+                && channel.settings.ctcss.is_none(),
             obeyed: Command::default(),
             samples_since_heartbeat: 0,
             ptt_on_for: 0,
@@ -142,7 +143,7 @@ impl RadioFeed {
             return false;
         };
         // While the press might have been a tap, the bare carrier has done the lead-in's work.
-        if self.has_keying && !command.may_be_tap {
+        if self.opens_by_carrier && !command.may_be_tap {
             self.held.drain(..overdue.min(lead_in).min(self.held.len()));
         }
         !command.may_be_tap

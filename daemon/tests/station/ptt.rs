@@ -311,3 +311,22 @@ fn a_press_that_is_barred_holds_up_no_reload() {
     assert_unkeyed_for_good(&world, 0.02);
     admin.ask("reload");
 }
+
+#[test]
+fn a_bare_carrier_stands_in_for_a_lead_in_only_if_it_can_open_a_squelch() {
+    let sounding_seconds = |config: &str| {
+        let (world, admin) = start(config);
+        admin.ask("ptt on=true");
+        world.cable("mic").repeat(hum(VOICE_HZ));
+        world.wait(1.0);
+        admin.ask("let_go");
+        world.wait(2.0);
+        world.cable("radio").all().iter().filter(|x| **x != 0.0).count() as f64 / f64::from(RATE_HZ)
+    };
+    let keyed = desk("preset = 'sealed'");
+    let others =
+        [keyed.replace("ptt.rigctld = 'rig:0'", ""), format!("{keyed}\nsettings.ctcss = 100")];
+    for longer in others.map(|config| sounding_seconds(&config) - sounding_seconds(&keyed)) {
+        assert!((0.11..0.17).contains(&longer), "{longer}");
+    }
+}
