@@ -5,7 +5,7 @@ use super::codec::{Codec, Job, Vocoder};
 use super::offload::{Offload, Pace};
 use super::{CODEC_DELAY, SLOT, Speech};
 use voxveil_dsp::iir::{self, Cascade};
-use voxveil_mode_core::SPEECH_RATE_HZ;
+use voxveil_mode_core::{MAX_LEAD_IN, SPEECH_RATE_HZ};
 
 /// The sending half of the vocoder.
 pub struct Talker {
@@ -34,7 +34,10 @@ impl Talker {
             slack: pace.slack(),
             silence: Codec::ALL
                 .map(|codec| vocoder.encode(Job { codec, opens_call: true, slot: [0.0; SLOT] })),
-            offload: Offload::new(pace, pace.depth(), move |job| vocoder.encode(job))?,
+            // A lead-in can come all at once.
+            offload: Offload::new(pace, pace.depth() + MAX_LEAD_IN / SLOT, move |job| {
+                vocoder.encode(job)
+            })?,
             codec: Codec::Bps3200,
             rumble_filter: rumble_filter(),
             slot: [0.0; SLOT],
