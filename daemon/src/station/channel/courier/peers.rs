@@ -40,6 +40,8 @@ struct Peer {
     /// Ours, on it.
     report: SignalReport,
     takes: Grade,
+    /// If it never has, how we hear it is all that there is to go by.
+    has_reported: bool,
     good_reports: u32,
     /// Whether we have called since its last report was counted.
     has_more_to_report: bool,
@@ -55,6 +57,7 @@ impl Peer {
             heard_at: Duration::ZERO,
             report,
             takes: USUAL_GRADE,
+            has_reported: false,
             good_reports: 0,
             has_more_to_report: true,
             rises: Backoff::new(30, 600),
@@ -102,16 +105,19 @@ pub struct Peers(BTreeMap<u16, Peer>);
 
 impl Peers {
     pub fn hear_call(&mut self, HeardCall { report, report_on_us, .. }: HeardCall, now: Duration) {
-        let is_stranger = self.0.get(&report.unit).is_none_or(|peer| now - peer.heard_at > LATELY);
         let peer = self.peer(report, now);
         let before = std::mem::replace(&mut peer.report, report);
         peer.report.missed_ms = report.missed_ms.or(before.missed_ms);
         if let Some(theirs) = report_on_us {
+            peer.has_reported = true;
             peer.fall_to_suit(theirs, now);
             peer.rise_to_suit(theirs, now);
             peer.note_missed_start(theirs, now);
         }
-        if is_stranger && report_on_us.is_none() || report.snr_db + DROP_DB <= before.snr_db {
+        if !peer.has_reported && peer.takes < USUAL_GRADE {
+            peer.rise_to_suit(report, now);
+        }
+        if !peer.has_reported || report.snr_db + DROP_DB <= before.snr_db {
             peer.fall_to_suit(report, now);
         }
     }
@@ -119,6 +125,7 @@ impl Peers {
     /// Whoever's call `unit` could not play, it would most likely fare no better with ours.
     pub fn hear_complaint(&mut self, unit: u16, theirs: SignalReport, now: Duration) {
         let peer = self.peer(SignalReport { unit, missed_ms: None, ..theirs }, now);
+        peer.has_reported = true;
         peer.fall_to_suit(theirs, now);
         peer.note_missed_start(theirs, now);
     }
@@ -219,6 +226,17 @@ mod tests {
             (Net::default(), SignalReport { unit: 1, snr_db: 30, missed_ms: None });
         assert_eq!([(); 2].map(|()| net.exchange(2, 30, 0).grade)[1], Grade::Best);
         assert!((0..20).all(|_| net.hear(2, 10, Some(good)).grade == Grade::Weak));
+    }
+
+    #[test]
+    fn a_peer_that_never_reports_is_judged_by_its_own_calls_and_gets_no_more_than_the_usual() {
+        let mut net = Net::default();
+        assert_eq!(net.hear(2, 10, None).grade, Grade::Weak);
+        for _ in 0..30 {
+            net.0.note_own_call();
+            net.hear(2, 30, None);
+        }
+        assert_eq!(net.wait(0).grade, Grade::Normal);
     }
 
     #[test]
