@@ -374,7 +374,7 @@ impl Channel {
     }
 
     fn follow_clips(&mut self, now: Duration) {
-        let is_quiet = !self.transmission.sequence.is_ptt_on() && !self.is_busy();
+        let is_quiet = !self.transmission.sequence.is_under_way() && !self.is_busy();
         let (progress, ident) = (self.transmission.progress, self.config.ident.as_ref());
         if self.clips.follow(now, progress, is_quiet, ident, &mut self.news)
             && self.identify().is_ok()
@@ -407,9 +407,10 @@ impl Channel {
     fn transmit(&mut self, Surroundings { now, nearby_speaker_peak, .. }: Surroundings) {
         let (ability, was_on) = (self.check_able(), self.transmission.sequence.is_ptt_on());
         let (is_able, is_endless) = (ability.is_ok(), self.config.talk.is_endless);
-        let vocoder = self.vocoder.as_mut();
+        let (vocoder, is_under_way) =
+            (self.vocoder.as_mut(), self.transmission.sequence.is_under_way());
         let is_pressed = vocoder
-            .is_some_and(|each| each.carry(now, &mut self.audio, is_able, was_on))
+            .is_some_and(|each| each.carry(now, &mut self.audio, is_able, is_under_way))
             || self.operators.is_pressed()
             || is_endless && is_able;
         let progress = self.transmission.progress;

@@ -36,7 +36,7 @@ impl OutsideVocoder {
         now: Duration,
         audio: &mut Audio,
         is_able: bool,
-        is_ptt_on: bool,
+        is_under_way: bool,
     ) -> bool {
         if let Some(heard) = audio.receiver().and_then(|receiver| receiver.frames.as_mut()) {
             while let Some(frame) = heard.pop_wide() {
@@ -44,7 +44,7 @@ impl OutsideVocoder {
             }
         }
         // What comes while the audio is down or the channel is barred must not be sent later.
-        let is_barred = !is_able || self.last_frame_at.is_some() && !is_ptt_on;
+        let is_barred = !is_able || self.last_frame_at.is_some() && !is_under_way;
         let writer = audio.sender().and_then(|sender| sender.frames.as_mut());
         let mut writer = writer.filter(|_| !is_barred);
         while writer.as_ref().is_none_or(|writer| writer.waiting() < MOST_WAITING) {
