@@ -94,7 +94,7 @@ fn a_tap_can_be_set_to_be_long_and_then_keys_nothing_but_holds_up_no_tone() {
         world.wait(seconds);
         admin.ask("let_go");
         world.wait(2.0);
-        assert_eq!(admin.count("transmit_end"), calls as usize);
+        assert_eq!(admin.count("transmit_end"), calls);
         assert_eq!(world.rig().calls, calls);
     }
     let sounding = world.cable("radio").all().iter().filter(|x| x.abs() > 1e-4).count();
