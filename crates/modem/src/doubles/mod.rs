@@ -77,7 +77,7 @@ impl DoubleWatch {
     }
 
     /// Takes a training that may start near sample `near`. `blur` is given its start and its tuning
-    /// error, equalises the opening by that training alone, and gives its [`blur`].
+    /// error, equalises the opening by that training alone, and gives its [`blur()`].
     pub fn sight(
         &mut self,
         air: &Tape,
