@@ -6,7 +6,7 @@
 //! ```text
 //! do its lines hold their frequencies exactly? ── yes → a beep, or a modem's preamble or idling
 //! has it a pitch? ─────────────────────────────── no ─→ noise, a modem, or a rough voice
-//! is it low in the band, as a vowel is? ───────── no ─→ scrambled, unless it is in tune
+//! is it low in the band, as a vowel is? ───────── no ─→ a bright voice, or a scrambled one
 //! ```
 //!
 //! A line's frequency is how far its phase turns from one frame to the next, as in a phase vocoder.
@@ -29,6 +29,8 @@ const BAND: Range<usize> = bins(280, 3400);
 /// Where a clear vowel has most of its power, and where it has hardly any.
 const LOW: Range<usize> = bins(280, 1200);
 const TOP: Range<usize> = bins(2750, 3400);
+/// Where an "m" or an "oo" can have nearly all of its power in one harmonic.
+const MURMUR: Range<usize> = bins(280, 560);
 /// Hiss is measured in each 500 Hz of what every radio passes.
 const HISS_BAND: Range<usize> = bins(350, 2850);
 const HISS_BINS: usize = 32;
@@ -45,14 +47,14 @@ const LINE_OVER_HISS: f32 = 12.0;
 const HISS_DOUBT: f32 = 0.59;
 
 /// Noise and modems seldom have the first periodicity, and a vowel is sure at the second.
-const VOICED: Range<f32> = 0.182..0.34;
-/// A pitch that has moved by more than this share in one frame is so much less sure.
+const VOICED: Range<f32> = 0.19..0.34;
+/// A pitch that is new, or has moved by more than this share in one frame, is so much less sure.
 const MOST_GLIDE: f32 = 0.23;
-const LEAPING_SURENESS: f32 = 0.3;
+const LEAPING_SURENESS: f32 = 0.4;
 /// The mean cosine of the change in each line's turn, over which a sound is a machine's.
-/// Hiss shakes the phase, so that falls by this much of its share of the power.
-const STEADY: f32 = 0.979;
-const STEADY_HISS_ALLOWANCE: f32 = 0.1;
+const STEADY: f32 = 0.986;
+/// A voice's is mostly between these. Noise and data have less, and the ends of a beep more.
+const WAVERING: Range<f32> = 0.35..0.935;
 /// Hiss has lines by chance, so a steady sound must have this many times its power.
 const STEADY_OVER_HISS: f32 = 3.0;
 
@@ -60,10 +62,11 @@ const STEADY_OVER_HISS: f32 = 3.0;
 const LEAST_LINE_SHARE: f32 = 0.003;
 const LONE_LINE_SHARE: f32 = 0.952;
 const TWO_LINES_SHARE: f32 = 0.87;
-const CLEAR_LOW_SHARE: f32 = 0.54;
-const CLEAR_TOP_SHARE: f32 = 0.09;
-const SCRAMBLED_LOW_SHARE: f32 = 0.04;
+const CLEAR_LOW_SHARE: f32 = 0.53;
+const CLEAR_TOP_SHARE: f32 = 0.075;
 const SYLLABLE_LOW_SHARE: f32 = 0.035;
+/// A bright voice keeps this much down low: if it is in tune, and if it is not.
+const BRIGHT_LOW_SHARES: (f32, f32) = (0.04, 0.3);
 /// Of all its power, hiss has a share like this down low. An "s" has less, and a rough vowel more.
 const NOISE_LOW_SHARES: Range<f32> = 0.15..0.88;
 
@@ -86,15 +89,29 @@ pub(super) enum Vowel {
     Clear,
     /// It may be on single sideband, or may be scrambled.
     OutOfTune,
-    /// It is in tune, but high in the band: straight from a discriminator, or scrambled.
+    /// It is high in the band: an open vowel, one straight from a discriminator, or scrambled.
     Bright,
     Scrambled,
+}
+
+impl Vowel {
+    fn of(low_share: f32, top_share: f32, is_in_tune: bool) -> Self {
+        match (is_in_tune, top_share < CLEAR_TOP_SHARE) {
+            (true, true) if low_share > CLEAR_LOW_SHARE => Self::Clear,
+            (false, true) if low_share > CLEAR_LOW_SHARE => Self::OutOfTune,
+            (true, _) if low_share > BRIGHT_LOW_SHARES.0 => Self::Bright,
+            (false, true) if low_share > BRIGHT_LOW_SHARES.1 => Self::Bright,
+            _ => Self::Scrambled,
+        }
+    }
 }
 
 pub(super) struct Frame {
     pub sound: Sound,
     /// With a pitch or without, it has the shape of a part of a word.
     pub fits_a_syllable: bool,
+    /// Its lines go on from the frames before, but not exactly.
+    pub wavers: bool,
     /// In the voice band: all that there is, and the hiss alone.
     pub power: f32,
     pub hiss_power: f32,
@@ -109,7 +126,8 @@ pub(super) struct Classifier {
     pitch_finder: PitchFinder,
     /// The last frame's, and that of the one before.
     spectra: [Spectrum; 2],
-    last_pitch: Pitch,
+    /// The last frame's pitch period, or 0 if it had none.
+    last_period_samples: usize,
 }
 
 impl Classifier {
@@ -124,7 +142,7 @@ impl Classifier {
             pitch_finder: PitchFinder::new(&window),
             window,
             spectra: [[Complex32::ZERO; BINS]; 2],
-            last_pitch: Pitch::default(),
+            last_period_samples: 0,
         }
     }
 
@@ -144,53 +162,49 @@ impl Classifier {
     fn judge(&mut self, spectrum: &Spectrum) -> Frame {
         let powers = Powers::of(spectrum);
         let (power, hiss_power) = (sum(&powers.bins), powers.hiss * BAND.len() as f32);
-        let frame = |sound, fits_a_syllable| Frame { sound, fits_a_syllable, power, hiss_power };
+        let frame =
+            |sound| Frame { sound, fits_a_syllable: false, wavers: false, power, hiss_power };
         if power < SILENT_POWER {
-            return frame(Sound::Other, false);
+            return frame(Sound::Other);
         }
         let (pitch, sureness) = self.follow_pitch(&powers);
         let excess = powers.over_hiss(SHARES_OVER_HISS);
         let total = sum(&excess);
         if total == 0.0 {
             // Two clicks have a comb for a spectrum, but nothing that rises above the rest.
-            return frame(Sound::Noise, false);
+            return frame(Sound::Noise);
         }
         let [low, top] = [LOW, TOP].map(|bins| sum(&excess[bins]) / total);
         let [first_line, second_line] = strongest_lines(excess).map(|power| power / total);
 
-        let least_steadiness = STEADY - STEADY_HISS_ALLOWANCE * hiss_power / power;
-        if power > STEADY_OVER_HISS * hiss_power
-            && self.steadiness(spectrum, &powers, total) > least_steadiness
-        {
-            return frame(Sound::Steady, false);
+        let steadiness = self.steadiness(spectrum, &powers, total);
+        if power > STEADY_OVER_HISS * hiss_power && steadiness > STEADY {
+            return frame(Sound::Steady);
         }
-        // One line alone may be a hummed "m", but is as likely the edge of a beep.
-        let is_lone_line = first_line > LONE_LINE_SHARE;
-        let vowel = match (low > CLEAR_LOW_SHARE && top < CLEAR_TOP_SHARE, pitch.is_in_tune) {
-            (true, true) => Vowel::Clear,
-            (true, false) => Vowel::OutOfTune,
-            (false, true) if low > SCRAMBLED_LOW_SHARE => Vowel::Bright,
-            (false, _) => Vowel::Scrambled,
-        };
+        // One line alone is a beep, unless it lies where a murmur does.
+        let is_beep = first_line > LONE_LINE_SHARE && sum(&excess[MURMUR]) < total / 2.0;
+        let vowel = Vowel::of(low, top, pitch.is_in_tune);
         let sound = match sureness {
-            Some(_) if is_lone_line => Sound::Voiced { vowel, sureness: 0.0 },
+            Some(_) if is_beep => Sound::Voiced { vowel, sureness: 0.0 },
             Some(sureness) => Sound::Voiced { vowel, sureness },
             None if NOISE_LOW_SHARES.contains(&(sum(&powers.bins[LOW]) / power)) => Sound::Noise,
             None => Sound::Other,
         };
-        frame(sound, low > SYLLABLE_LOW_SHARE && first_line + second_line < TWO_LINES_SHARE)
+        let fits_a_syllable =
+            low > SYLLABLE_LOW_SHARE && first_line + second_line < TWO_LINES_SHARE;
+        Frame { fits_a_syllable, wavers: WAVERING.contains(&steadiness), ..frame(sound) }
     }
 
     /// Also says how sure the pitch is, or `None` if there is none.
     fn follow_pitch(&mut self, powers: &Powers) -> (Pitch, Option<f32>) {
         let amplitudes = powers.over_hiss(PITCH_OVER_HISS).map(f32::sqrt);
         let pitch = self.pitch_finder.find(&amplitudes);
-        let last = std::mem::replace(&mut self.last_pitch, pitch);
 
         let doubt = HISS_DOUBT * BAND.len() as f32 * powers.hiss.sqrt();
         let periodicity = pitch.periodicity * sum(&amplitudes) / (sum(&amplitudes) + doubt);
         let sureness = ((periodicity - VOICED.start) / (VOICED.end - VOICED.start)).min(1.0);
-        let glide = pitch.period_samples.abs_diff(last.period_samples) as f32;
+        let glide = pitch.period_samples.abs_diff(self.last_period_samples) as f32;
+        self.last_period_samples = if sureness > 0.0 { pitch.period_samples } else { 0 };
         let has_leapt = glide > MOST_GLIDE * pitch.period_samples as f32;
         let sureness = if has_leapt { LEAPING_SURENESS * sureness } else { sureness };
         (pitch, (sureness > 0.0).then_some(sureness))

@@ -19,9 +19,9 @@ const LAGS: Range<usize> = 20..124;
 /// This share of the deepest dip before a peak is taken from it.
 const DIP_SHARE: f32 = 0.5;
 /// A clear vowel's autocorrelation reaches this share of its envelope, even in hiss.
-const IN_TUNE: f32 = 0.84;
+const IN_TUNE: f32 = 0.855;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(super) struct Pitch {
     pub period_samples: usize,
     /// The peak, as a share of the envelope at no lag.

@@ -7,6 +7,9 @@
 //! scrambled ones. *Hang* is the time left since the last syllable; a crash or a tone ends it early.
 //! A creaky voice in hiss shows no pitch, so a sound that rises and falls as a syllable does also
 //! votes, once it has fallen.
+//!
+//! The start of a beep looks like a vowel. So it does not open on a sound's first frames, and a steady
+//! frame cancels the votes so far. The wait is shorter than the time by which the squelch hears ahead.
 
 use super::frame::{Frame, Sound, Vowel};
 use super::machine::Machine;
@@ -24,25 +27,30 @@ const EDGE_RISE: f32 = 8.0;
 
 /// A syllable with no pitch has this many times the background's power, and lifts the hiss by less.
 const SYLLABLE_OVER_BACKGROUND: f32 = 7.0;
-const SYLLABLE_HISS_RISE: f32 = 16.0;
+const SYLLABLE_HISS_RISE: f32 = 10.0;
 /// The least frames that fit, and the most that it lasts: it is over sooner than a burst of data.
 const SYLLABLE_FRAMES: (u32, u32) = (3, 10);
 /// For each of its frames.
-const SYLLABLE_VOTE: f32 = 0.39;
+const SYLLABLE_VOTE: f32 = 0.3;
 
 /// For a sure vowel. A scrambled one counts for less once speech is under way, so that one mistake
 /// does not chop a word.
 const CLEAR_VOTE: f32 = 1.0;
-const OUT_OF_TUNE_VOTE: f32 = 0.35;
-const SCRAMBLED_VOTES: (f32, f32) = (-10.0, -0.9);
+const OUT_OF_TUNE_VOTE: f32 = 0.33;
+const SCRAMBLED_VOTES: (f32, f32) = (-10.0, -1.6);
+/// A vote for a talker counts this much if the sound does not waver as a voice does.
+const UNWAVERING_SHARE: f32 = 0.5;
 
 /// The bounds of clearness, and what is left of it after a frame: while the hang lasts, and after.
 const CLEARNESS: (f32, f32) = (-24.0, 12.0);
-const CLEARNESS_FADES: (f32, f32) = (0.967, 0.72);
-const OPENING_CLEARNESS: f32 = 2.25;
-const CLOSING_CLEARNESS: f32 = -1.0;
+const CLEARNESS_FADES: (f32, f32) = (0.983, 0.72);
+const OPENING_CLEARNESS: f32 = 1.5;
+const CLOSING_CLEARNESS: f32 = -4.0;
 /// Where scrambled speech is likelier than clear, it takes this much to open.
-const WARY_CLEARNESS: f32 = 2.8;
+const WARY_CLEARNESS: f32 = 2.0;
+/// A beep has shown itself this many frames into a phrase, and into a run of pitched frames.
+const PROVING_PHRASE_FRAMES: usize = 5;
+const PROVING_PITCHED_FRAMES: u32 = 4;
 
 /// The hang ends at a loud tone, or after this many loud frames of noise that lifts the hiss so much.
 const CRASH_FRAMES: u32 = 4;
@@ -115,6 +123,7 @@ pub(super) struct Talk {
     machine: Machine,
     swell: Swell,
     voiced: Run,
+    pitched: Run,
     crash: Run,
     loudest: f32,
     hang_frames: u32,
@@ -141,13 +150,25 @@ impl Talk {
         self.follow_hang(power, is_vowel || syllable_frames.is_some(), is_crashing);
 
         let is_edge = power > EDGE_RISE * std::mem::replace(&mut self.last_power, power);
-        let most_vote = if stands_out && !is_edge { CLEAR_VOTE } else { 0.0 };
-        let vote = self.vote(sound, standard).min(most_vote);
+        let vote = match self.vote(sound, standard) {
+            against @ ..=0.0 => against,
+            _ if !stands_out || is_edge => 0.0,
+            vote if frame.wavers => vote,
+            vote => UNWAVERING_SHARE * vote,
+        };
+        if sound == Sound::Steady && !self.is_under_way {
+            self.clearness = self.clearness.min(0.0);
+        }
         self.count(vote + SYLLABLE_VOTE * syllable_frames.unwrap_or(0) as f32);
         self.follow_phrase(vote > 0.0 || is_swelling && fits);
 
+        let pitched_frames =
+            self.pitched.follow(matches!(sound, Sound::Voiced { .. } | Sound::Steady));
+        let may_be_a_beep = self.phrase_frames() < PROVING_PHRASE_FRAMES
+            || (1..PROVING_PITCHED_FRAMES).contains(&pitched_frames);
         let least = match standard {
             _ if self.is_under_way => CLOSING_CLEARNESS,
+            _ if may_be_a_beep => f32::INFINITY,
             Standard::SurelyClear => WARY_CLEARNESS,
             Standard::Clear | Standard::AnyVoice => OPENING_CLEARNESS,
         };
@@ -180,7 +201,8 @@ impl Talk {
         let weight = match vowel {
             _ if standard == Standard::AnyVoice => CLEAR_VOTE,
             Vowel::Clear => CLEAR_VOTE,
-            Vowel::OutOfTune => OUT_OF_TUNE_VOTE,
+            // Data has a faint pitch that is out of tune, so this one must be doubly sure.
+            Vowel::OutOfTune => OUT_OF_TUNE_VOTE * sureness,
             Vowel::Bright => 0.0,
             Vowel::Scrambled if self.is_under_way && standard == Standard::Clear => {
                 SCRAMBLED_VOTES.1

@@ -145,3 +145,37 @@ fn a_weak_call_that_opens_in_a_creaky_voice_is_heard_from_its_first_word() {
     assert!(muted(link.receive(&air).0) < 0.08);
     assert_eq!(muted(link.receive_recorded(&air).0), 0.0);
 }
+
+#[test]
+fn a_murmur_of_one_harmonic_is_no_beep() {
+    // An "mm?" as a radio's filters leave it: the pitch rises, and little else is there.
+    let murmur = Vec::from_iter((0..at(0.3)).map(|n| {
+        let seconds = n as f32 / RATE_HZ as f32;
+        let phase = std::f32::consts::TAU * seconds * (320.0 + 150.0 * seconds);
+        0.1 * phase.sin() + 0.015 * (2.0 * phase).sin()
+    }));
+    let said = [vec![0.0; at(0.5)], murmur, vec![0.0; at(0.5)]].concat();
+    let radio = Impairments { path: Path::Voice, snr_db: Some(25.0), ..Default::default() };
+    let heard = squelched("air-version = 2").receive(&radio.apply(&said, RATE_HZ)).0;
+    assert_eq!(muted_share(&said, &heard), 0.0);
+}
+
+#[test]
+fn short_calls_on_mistuned_sideband_are_passed_nearly_whole() {
+    let said: Vec<f32> =
+        speech().chunks(at(2.2)).flat_map(|call| [call, &vec![0.0; at(1.5)]].concat()).collect();
+    let air = Scene::Ssb.apply(&said, RATE_HZ, 1).unwrap();
+    let heard = squelched("air-version = 2").receive(&air).0;
+    let muted = muted_share(&said, &heard[at(Scene::IDLE_SECONDS)..]);
+    assert!(muted < 0.07, "{muted}");
+}
+
+#[test]
+fn a_beep_soon_after_a_clear_call_does_not_open_it_again() {
+    let call = [speech_for(2.0), vec![0.0; at(1.0)]].concat();
+    for hz in [350.0, 500.0, 880.0] {
+        let air = [call.clone(), tone(hz, 0.1, 0.08, RATE_HZ), vec![0.0; at(0.5)]].concat();
+        let heard = squelched("air-version = 2").receive(&air).0;
+        assert_eq!(peak(&heard[call.len()..]), 0.0, "{hz}");
+    }
+}
