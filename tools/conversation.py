@@ -7,6 +7,7 @@ Each over is a word at the moment of the press, 0.8 s or more of a quiet room, a
 ends at the release. The overs differ in length, as a call's end depends on where its frames fall.
 """
 
+import contextlib
 import queue
 import socket
 import subprocess
@@ -38,7 +39,7 @@ def samples_in(seconds: float) -> int:
 
 
 class WatchedRadio:
-    """Passes one client on to rigctld, and notes when it is told to unkey. Asking would slow it."""
+    """Passes clients on to rigctld, and notes when it is told to unkey. Asking would slow it."""
 
     def __init__(self, sandbox: Sandbox) -> None:
         self.rig, self.server = Radio(sandbox), socket.create_server(("127.0.0.1", 0))
@@ -47,15 +48,17 @@ class WatchedRadio:
         threading.Thread(target=self.serve, daemon=True).start()
 
     def serve(self) -> None:
-        client = self.server.accept()[0]
-        threading.Thread(target=self.carry, args=(self.rig.link, client), daemon=True).start()
-        self.carry(client, self.rig.link)
+        while True:
+            ends = (self.server.accept()[0], socket.create_connection(("127.0.0.1", self.rig.port)))
+            for way in (ends, ends[::-1]):
+                threading.Thread(target=self.carry, args=way, daemon=True).start()
 
     def carry(self, source: socket.socket, sink: socket.socket) -> None:
-        while data := source.recv(4096):
-            if data.startswith(b"T 0"):
-                self.unkeyings.put(time.monotonic())
-            sink.sendall(data)
+        with contextlib.suppress(OSError):
+            while data := source.recv(4096):
+                if data.startswith(b"T 0"):
+                    self.unkeyings.put(time.monotonic())
+                sink.sendall(data)
 
 
 class Link:
