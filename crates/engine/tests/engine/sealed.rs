@@ -28,7 +28,11 @@ fn hiss(snr_db: f32) -> Impairments {
 /// Whether no frame was lost: the speech is then what a wire gives, but for the clock. Codec2's
 /// differs a little from run to run.
 fn is_whole(grade: Grade, wired: &[f32], heard: &[f32]) -> bool {
-    likeness(wired, heard) > if grade == Grade::Weak { 0.97 } else { 0.995 }
+    likeness(wired, heard) > least_likeness(grade)
+}
+
+fn least_likeness(grade: Grade) -> f32 {
+    if grade == Grade::Weak { 0.97 } else { 0.995 }
 }
 
 #[test]
@@ -171,21 +175,27 @@ fn a_late_listener_is_playing_within_a_second_or_two_at_the_weak_grade() {
     let (speech, mut random) = (speech_for(6.0), fastrand::Rng::with_seed(1));
     for (grade, snr_db, _) in GRADES {
         let air = at_grade(grade).send(&speech);
-        let (wired, _) = sealed().receive(&air);
+        // Codec2's phases are random, and in so short a piece they move the likeness by 0.003.
+        let playings = if grade == Grade::Weak { 8 } else { 1 };
+        let wired = Vec::from_iter((0..playings).map(|_| sealed().receive(&air).0));
         let radio = Impairments { clock_ppm: 300.0, ..hiss(snr_db) };
         let air = radio.apply(&air, RATE_HZ);
         let wait = at(if grade == Grade::Weak { 2.0 } else { 1.0 });
         for _ in 0..12 {
             let missed = random.usize(at(0.05)..at(2.0));
-            let (heard, events) =
-                Link::new("grade = 'auto'; squelch = true").receive(&air[missed..]);
-            assert!(
-                story(&events).starts_with('S') && at(events[0].0) < wait,
-                "{grade}: {events:?}"
-            );
-            assert_eq!(calls(&events)[0].source_id, Some(7));
-            assert!(is_whole(grade, &wired[missed + wait..], &heard[wait..]), "{grade}");
-            assert!(peak(&heard) < 1.3 * peak(&wired), "{grade}, {missed} samples late");
+            let listen = |wired: &Vec<f32>| {
+                let (heard, events) =
+                    Link::new("grade = 'auto'; squelch = true").receive(&air[missed..]);
+                assert!(
+                    story(&events).starts_with('S') && at(events[0].0) < wait,
+                    "{grade}: {events:?}"
+                );
+                assert_eq!(calls(&events)[0].source_id, Some(7));
+                assert!(peak(&heard) < 1.3 * peak(wired), "{grade}, {missed} samples late");
+                likeness(&wired[missed + wait..], &heard[wait..])
+            };
+            let mean = wired.iter().map(listen).sum::<f32>() / playings as f32;
+            assert!(mean > least_likeness(grade), "{grade}, {missed} samples late: {mean}");
         }
     }
 }
