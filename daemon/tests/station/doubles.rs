@@ -41,7 +41,9 @@ fn a_call_that_is_talked_over_is_marked_in_the_log_and_the_record_with_a_cue() {
         admin.await_event("double");
         world.wait(0.45);
         assert!(share_at(520.0, &world.cable("speaker").last(0.2)) > 0.05, "{name}");
-        world.wait(6.0);
+        world.wait(1.0);
+        assert!(!admin.status().caller_text.unwrap_or_default().contains("path"), "{name}");
+        world.wait(5.0);
 
         let entries = admin.ask("search").entries.unwrap();
         let first_marks = [admin.calls("desk")[0].double, entries.last().unwrap().call.double];

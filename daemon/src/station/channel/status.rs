@@ -112,7 +112,9 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         reception,
         far_end,
         far_end_text: far_end.map(|call| call.to_string()),
-        caller_text: hearing.reception.headline(callers),
+        // A double is no fault of the path's.
+        caller_text: (hearing.reception.headline(callers))
+            .filter(|_| reception != ReceptionState::PoorSignal || !channel.occupancy.is_double()),
         emergency: far_end.is_some_and(|call| call.emergency == Some(true)),
         emergencies: channel.courier.emergencies.open().cloned().collect(),
         last_text,
