@@ -34,7 +34,8 @@ def test_speech_crosses_from_a_phone_at_one_station_to_a_desk_at_another(
         VOXVEIL, "fleet", "add", 7, "fill", "--name=North gate", "--keyring=base", typed="x"
     )
     sandbox.run(VOXVEIL, "keys", "load", "fill", "--keyring=gate", typed="x")
-    air, sealed = spare_port(), 'preset = "sealed"\ncheck-in = false'
+    # PESQ cannot always line up a sentence whose pauses have been shortened.
+    air, sealed = spare_port(), 'preset = "sealed"\ncheck-in = false\ncatch-up = false'
     base = Daemon(sandbox, f'{CONSOLE}\nkeyring = "base"' + radio_only("Site", sealed, air), "a")
     head = 'console = "127.0.0.1:0"\nconsole-host = "localhost"\nkeyring = "gate"'
     gate = Daemon(sandbox, head + radio_only("Site", sealed, sends=air), "b")
