@@ -180,7 +180,9 @@ impl Sequence {
         let is_needed = is_wanted || audio.wants_ptt;
         let ptt_on_for = now - self.ptt_on_at;
         let may_be_tap = self.counts.may_be_tap;
-        let most_draining = self.acknowledging_took + self.lead + self.tap + MOST_FINISHING;
+        // Speech that was held while a press was in doubt is also still to be sent.
+        let doubting_took = if self.tap > self.lead { self.tap } else { Duration::ZERO };
+        let most_draining = doubting_took + self.acknowledging_took + self.lead + MOST_FINISHING;
         Ok(match self.stage {
             Idle | Doubting | Barred if !is_needed => Idle,
             Barred => Barred,
@@ -210,12 +212,12 @@ mod tests {
 
     #[test]
     fn whatever_the_order_of_events_the_radio_ends_up_unkeyed() {
-        for tap_ms in [None, Some(200)] {
-            shake(&PttTable { timeout_s: 15, tap_ms, ..PttTable::default() });
+        for (tap_ms, most_unwanted_ms) in [(None, 9300), (Some(200), 9500)] {
+            shake(&PttTable { timeout_s: 15, tap_ms, ..PttTable::default() }, most_unwanted_ms);
         }
     }
 
-    fn shake(ptt: &PttTable) {
+    fn shake(ptt: &PttTable, most_unwanted_ms: u32) {
         let (mut random, mut sequence) = (fastrand::Rng::with_seed(1), Sequence::new(ptt, true));
         let (mut inputs, mut on_ms, mut unwanted_ms) = (Inputs::default(), 0, 0);
         let mut outcomes = Vec::new();
@@ -237,7 +239,9 @@ mod tests {
                 (sequence.is_ptt_on(), inputs.is_wanted || inputs.audio.wants_ptt);
             on_ms = if is_on { on_ms + 10 } else { 0 };
             unwanted_ms = if is_needed || !is_on { 0 } else { unwanted_ms + 10 };
-            assert!(on_ms <= 15_000 && unwanted_ms < 9500 && (inputs.is_able || !is_on));
+            assert!(
+                on_ms <= 15_000 && unwanted_ms < most_unwanted_ms && (inputs.is_able || !is_on)
+            );
             assert!(was_on || !is_on || is_needed && !inputs.is_locked_out);
         }
         use Outcome::*;
