@@ -12,6 +12,7 @@ mod ffmpeg;
 mod flac;
 mod input;
 mod layout;
+mod live;
 mod open;
 mod opus;
 mod pcm;
@@ -51,9 +52,14 @@ pub struct Format {
     pub frames: Option<u64>,
 }
 
-trait Source {
+trait Source: Send {
     /// Replaces `samples` with the next interleaved frames. They are empty only at the end.
     fn read(&mut self, samples: &mut Vec<f32>) -> anyhow::Result<()>;
+
+    /// As [`Reader::stalls_for`].
+    fn stalls_for(&mut self, _patience: std::time::Duration) -> bool {
+        false
+    }
 
     /// Of the samples that were last read. It may change from one block to the next.
     fn format(&self) -> Format;

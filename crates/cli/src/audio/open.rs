@@ -3,6 +3,7 @@
 use super::compressed::Compressed;
 use super::flac::Flac;
 use super::input::{Bytes, LocalFile};
+use super::live::Live;
 use super::pcm::Pcm;
 use super::{Foreign, Source, au, ffmpeg, shield, wav};
 use crate::sniff::{self, Kind};
@@ -40,7 +41,8 @@ pub fn open(
         Kind::Foreign(name) => (Err(Foreign(name.into()).into()), None),
     };
     match ours.map_err(anyhow::Error::downcast::<Foreign>) {
-        Ok(source) => Ok(source),
+        Ok(source) if path.is_some() => Ok(source),
+        Ok(source) => Ok(Box::new(Live::new(source))),
         Err(Ok(foreign)) => ffmpeg::open(file.map_or_else(as_file, Ok)?, &foreign),
         Err(Err(error)) => Err(error),
     }

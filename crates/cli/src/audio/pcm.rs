@@ -89,7 +89,7 @@ impl<R: BufRead> Pcm<R> {
     }
 }
 
-impl<R: BufRead> Source for Pcm<R> {
+impl<R: BufRead + Send> Source for Pcm<R> {
     fn read(&mut self, samples: &mut Vec<f32>) -> Result<()> {
         while self.filled < self.frame_bytes() && !self.has_ended {
             self.fill()?;

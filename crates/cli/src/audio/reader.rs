@@ -2,6 +2,7 @@
 
 use super::channels::{ChannelWatch, Choice, parse_choice};
 use super::layout::Layout;
+use super::live::Live;
 use super::pcm::Pcm;
 use super::{Encoding, Format, RATES_HZ, Source, open, parse_rate};
 use crate::interrupt::Pipe;
@@ -13,6 +14,7 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
+use std::time::Duration;
 use voxveil_dsp::{Converter, level};
 use voxveil_engine::{Mode, Stream};
 
@@ -48,11 +50,9 @@ impl InputArgs {
             return open::open(input, path);
         };
         let format = Format { rate_hz, channels: 1, encoding, frames: None };
-        Ok(Box::new(Pcm::new(
-            BufReader::new(input),
-            Layout { format, is_big_endian: false, bytes: None },
-            None,
-        )))
+        let layout = Layout { format, is_big_endian: false, bytes: None };
+        let source = Box::new(Pcm::new(BufReader::new(input), layout, None));
+        Ok(if path.is_some() { source } else { Box::new(Live::new(source)) })
     }
 }
 
@@ -172,6 +172,12 @@ impl Reader {
             self.read_block()?;
         }
         Ok(Some(&mut self.block))
+    }
+
+    /// Waits until the next block is ready, or else says that a pipe has given nothing for this long.
+    /// A second call goes on timing the same stall. A file never stalls.
+    pub fn stalls_for(&mut self, patience: Duration) -> bool {
+        self.unread.is_empty() && !self.has_ended && self.source.stalls_for(patience)
     }
 
     /// Speech at a rate too low to hold the mode's signal is taken at 48 kHz.
