@@ -14,6 +14,7 @@ mod messages;
 mod output;
 mod overwriting;
 mod plot;
+mod recordings;
 mod settings;
 mod sniff;
 mod terminal;
@@ -48,13 +49,13 @@ enum Command {
     Scramble(convert::Args),
     /// Turn a received signal back into speech
     Descramble(convert::descramble::Args),
-    /// Say what is in a recording: its calls, their modes and keys, and its levels
+    /// Say what is in recordings: their calls, modes, keys and levels
     Inspect(inspect::Args),
     /// Send a recording through a simulated radio path
     Channel(channel::Args),
     /// Measure a real radio path, and say which settings to use on it
     Linktest(linktest::Args),
-    /// Measure the delay and difference between two recordings; exits 1 if they differ
+    /// Measure the delay and difference between two recordings, or two folders of them; exits 1 if they differ
     Compare(compare::Args),
     /// List the built-in presets, or print one
     Presets(presets::Args),

@@ -1,8 +1,8 @@
 //! Many inputs into one folder, on every core.
 
 use super::{Args, Job, Outcome};
-use crate::output::{Output, is_standard_stream};
-use crate::sniff::is_recording;
+use crate::output::Output;
+use crate::recordings::{Found, Search};
 use crate::terminal::{self, keeping_messages, tell};
 use anyhow::{Context, Result, ensure};
 use std::collections::HashSet;
@@ -51,6 +51,11 @@ pub fn run(
             match outcome {
                 Ok(Outcome { has_call, event_lines }) => {
                     *(if has_call { &mut with_calls } else { &mut without_calls }) += 1;
+                    if job.output.file_stem() != job.input.file_stem() {
+                        let output = job.output.display();
+                        messages
+                            .push(format!("written as {output}, since another input has its name"));
+                    }
                     events.iter_mut().try_for_each(|file| file.put(event_lines.as_bytes()))?;
                 }
                 Err(error) => {
@@ -59,7 +64,8 @@ pub fn run(
                 }
             }
             if !messages.is_empty() {
-                tell(format_args!("{}\n  {}", job.input.display(), messages.join("\n  ")));
+                tell(job.input.display());
+                messages.iter().for_each(|message| tell(format_args!("  {message}")));
             }
             progress.inc(size(job));
         }
@@ -76,25 +82,11 @@ pub fn run(
 }
 
 fn plan<'a>(args: &'a Args, inputs: &[PathBuf], folder: &Path) -> Result<Vec<Job<'a>>> {
-    // Each input, and its path within the output folder.
-    let mut found = Vec::new();
-    for input in inputs {
-        ensure!(
-            !is_standard_stream(input),
-            "standard input cannot be one of several; name its output instead"
-        );
-        if input.is_dir() {
-            search(input, Path::new(""), folder, args.reading.is_raw(), &mut found)?;
-        } else {
-            found.push((input.clone(), input.file_name().unwrap_or_default().into()));
-        }
-    }
-    ensure!(!found.is_empty(), "there are no sound files there");
-
+    let found = Search { reading: &args.reading, except: Some(folder) }.among(inputs)?;
     let originals: HashSet<_> =
-        found.iter().filter_map(|(input, _)| input.canonicalize().ok()).collect();
+        found.iter().filter_map(|input| input.path.canonicalize().ok()).collect();
     let (mut taken, mut jobs) = (HashSet::new(), Vec::new());
-    for (input, name) in found {
+    for Found { path: input, name } in found {
         let extension = &args.output_format;
         let numbered = |number| name.with_extension(format!("{number}.{extension}"));
         let mut names = [name.with_extension(extension)].into_iter().chain((2..).map(numbered));
@@ -110,27 +102,4 @@ fn plan<'a>(args: &'a Args, inputs: &[PathBuf], folder: &Path) -> Result<Vec<Job
         jobs.push(Job { args, input, output, is_one_of_many: true });
     }
     Ok(jobs)
-}
-
-/// Passes over hidden files, links to folders, and the output folder.
-fn search(
-    folder: &Path,
-    within: &Path,
-    output: &Path,
-    takes_any: bool,
-    found: &mut Vec<(PathBuf, PathBuf)>,
-) -> Result<()> {
-    let listed = folder.read_dir().and_then(Iterator::collect::<Result<Vec<_>, _>>);
-    let mut entries = listed.with_context(|| format!("cannot read {}", folder.display()))?;
-    entries.retain(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
-    entries.sort_by_key(std::fs::DirEntry::file_name);
-    for entry in entries {
-        let (path, name) = (entry.path(), within.join(entry.file_name()));
-        if entry.file_type()?.is_dir() && !same_file::is_same_file(&path, output).unwrap_or(false) {
-            search(&path, &name, output, takes_any, found)?;
-        } else if path.is_file() && (takes_any || is_recording(&path)) {
-            found.push((path, name));
-        }
-    }
-    Ok(())
 }

@@ -7,23 +7,24 @@ use crate::audio::{InputArgs, Reader};
 use crate::listing::{self, rounded};
 use crate::output::Output;
 use crate::plot::{self, Panel};
-use crate::terminal::{keeping_messages, print};
-use anyhow::Result;
+use crate::recordings::{Found, Search};
+use crate::terminal::{keeping_messages, print, tell};
+use anyhow::{Result, ensure};
 use eye::Opening;
 use low_tones::LowTones;
 use serde::Serialize;
 use serde_json::Value;
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use voxveil_dsp::{Converter, fir, level};
 use voxveil_engine::{Call, Constellation, Finding};
 use voxveil_scanner::{Heard, Inversion, Lister, Signal};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The recording; - for standard input
-    #[arg(value_name = "IN")]
-    input: PathBuf,
+    /// The recording; - for standard input. Or any number of files and folders
+    #[arg(value_name = "IN", required = true)]
+    inputs: Vec<PathBuf>,
     /// Draw a spectrogram with the calls marked, the constellation of a sealed call, and the eye pattern of a guard, NXDN or paging signal
     #[arg(long, value_name = "FILE.png")]
     plot: Option<PathBuf>,
@@ -84,10 +85,58 @@ struct CallEntry {
     details: Value,
 }
 
+/// One of several recordings, in JSON.
+#[derive(Serialize)]
+struct FileEntry {
+    file: String,
+    #[serde(flatten)]
+    report: Option<Report>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<String>,
+}
+
 pub fn run(args: &Args) -> Result<()> {
-    let mut reader = Reader::open(&args.input, &args.reading)?;
-    let picture =
-        args.plot.as_ref().map(|path| Output::create(path, &[&args.input])).transpose()?;
+    match &args.inputs[..] {
+        [input] if !input.is_dir() => {
+            let report = inspect(input, args)?;
+            if args.json { print(serde_json::to_string_pretty(&report)?) } else { print(report) }
+        }
+        _ => run_on_many(args),
+    }
+}
+
+/// A file that cannot be read stops no other, and fails the command at the end.
+fn run_on_many(args: &Args) -> Result<()> {
+    ensure!(args.plot.is_none(), "--plot draws one recording; name only that file");
+    let found = Search { reading: &args.reading, except: None }.among(&args.inputs)?;
+    let (mut entries, mut failed) = (Vec::new(), 0);
+    for Found { path, .. } in found {
+        let file = path.display().to_string();
+        let report = inspect(&path, args);
+        let error = report.as_ref().err().map(|error| format!("{error:#}"));
+        if let Some(error) = &error {
+            failed += 1;
+            tell(format_args!("error: {error}"));
+        }
+        if args.json {
+            entries.push(FileEntry { file, report: report.ok(), error });
+        } else if let Ok(report) = report {
+            print(format_args!("file    {file}"))?;
+            print(report)?;
+            print("")?;
+        }
+    }
+    if args.json {
+        print(serde_json::to_string_pretty(&entries)?)?;
+    }
+    ensure!(failed == 0, "{failed} file(s) could not be read; each is named above");
+    Ok(())
+}
+
+/// Also draws the picture, if one is asked for.
+fn inspect(input: &Path, args: &Args) -> Result<Report> {
+    let mut reader = Reader::open(input, &args.reading)?;
+    let picture = args.plot.as_ref().map(|path| Output::create(path, &[input])).transpose()?;
     let mut panel = picture.as_ref().map(|_| Panel::new(String::new(), reader.format.rate_hz));
     let mut opening = Opening::default();
     let mut symbols = picture.as_ref().map(|_| {
@@ -104,7 +153,7 @@ pub fn run(args: &Args) -> Result<()> {
     })?;
 
     if let (Some(mut picture), Some(mut panel)) = (picture, panel) {
-        let name = args.input.file_name().unwrap_or_default().display();
+        let name = input.file_name().unwrap_or_default().display();
         panel.title = format!("{name}: {}", report.summary());
         if let Some(widest) = marks.iter().map(|mark| mark.mode).max_by_key(|mode| mode.top_hz()) {
             panel.fit(widest);
@@ -114,7 +163,7 @@ pub fn run(args: &Args) -> Result<()> {
             report.heard.iter().map(|heard| (heard.seconds.clone(), short_label(heard))).collect();
         panel.constellation =
             symbols.map(|(_, found)| found).filter(|found| !found.symbols.is_empty());
-        let reopen = reader.is_file.then_some(|| Reader::open(&args.input, &args.reading));
+        let reopen = reader.is_file.then_some(|| Reader::open(input, &args.reading));
         let (eye, _) =
             keeping_messages(|| opening.eye(&report.heard, report.sample_rate_hz, reopen));
         if let Some((eye, heard)) = eye? {
@@ -128,13 +177,10 @@ pub fn run(args: &Args) -> Result<()> {
         picture.put(&plot::render(&[panel])?)?;
         picture.commit()?;
     }
-    if args.json {
-        return print(serde_json::to_string_pretty(&report)?);
-    }
-    if args.brief {
+    if args.brief && !args.json {
         report.bursts.clear();
     }
-    print(report)
+    Ok(report)
 }
 
 fn measure(reader: &mut Reader, mut draw: impl FnMut(&[f32])) -> Result<(Report, Vec<Finding>)> {
