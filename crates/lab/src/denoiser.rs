@@ -11,7 +11,6 @@ use voxveil_dsp::level::from_db;
 const FRAME: usize = 1024;
 const HOP: usize = FRAME / 2;
 const BINS: usize = FRAME / 2 + 1;
-const DEEPEST_CUT_DB: f32 = 12.0;
 const MEMORY_SECONDS: f64 = 1.5;
 /// The share of the way to its new power that a bin goes in each frame.
 const SMOOTHING: f32 = 0.15;
@@ -25,7 +24,7 @@ impl Memory {
     }
 
     /// Learns from a frame, and takes the noise's power out of each bin.
-    fn clean(&mut self, bins: &mut [Complex32]) {
+    fn clean(&mut self, bins: &mut [Complex32], deepest_cut_db: f32) {
         let last = self.0[0];
         let powers = std::array::from_fn(|k| last[k] + SMOOTHING * (bins[k].norm_sqr() - last[k]));
         self.0.pop_back();
@@ -37,13 +36,13 @@ impl Memory {
         for ((bin, power), least) in bins.iter_mut().zip(powers).zip(least) {
             // Noise at its weakest has about half of its mean power.
             let kept = 1.0 - 2.0 * least / power.max(f32::MIN_POSITIVE);
-            *bin *= kept.max(0.0).sqrt().max(from_db(-DEEPEST_CUT_DB));
+            *bin *= kept.max(0.0).sqrt().max(from_db(-deepest_cut_db));
         }
     }
 }
 
 /// It adds no delay, and keeps the length.
-pub(crate) fn denoise(reel: &mut Reel) -> io::Result<()> {
+pub(crate) fn denoise(reel: &mut Reel, deepest_cut_db: f32) -> io::Result<()> {
     let (forward, inverse) = (fft::real_forward(FRAME), fft::real_inverse(FRAME));
     let hann: [f32; FRAME] = std::array::from_fn(|n| (PI * n as f32 / FRAME as f32).sin().powi(2));
     // Each sample is in two frames, and is windowed twice in each.
@@ -59,7 +58,7 @@ pub(crate) fn denoise(reel: &mut Reel) -> io::Result<()> {
         while pending.len() >= FRAME {
             let mut frame: Vec<f32> = pending.iter().zip(hann).map(|(x, w)| x * w).collect();
             forward.process(&mut frame, &mut bins).expect("both buffers are the planned size");
-            memory.clean(&mut bins);
+            memory.clean(&mut bins, deepest_cut_db);
             // It complains only of bins that are not numbers, and still gives its output.
             inverse.process(&mut bins, &mut frame).ok();
             for n in 0..HOP {

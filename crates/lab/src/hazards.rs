@@ -2,7 +2,7 @@
 
 use crate::denoiser::denoise;
 use crate::fm::FmLink;
-use crate::{Impairments, Path, RATE_HZ, SimulatedPath};
+use crate::{Codec, Impairments, Path, RATE_HZ, SimulatedPath};
 use crate::{Noise, Reel};
 use num_complex::Complex32;
 use std::f32::consts::SQRT_2;
@@ -33,7 +33,8 @@ fn splatter_filter() -> Cascade<3> {
 
 /// One thing that happens to a transmission. Levels are set against its own RMS.
 #[derive(Clone, Copy)]
-pub(crate) enum Hazard {
+#[expect(missing_docs, reason = "each variant's own line explains its fields")]
+pub enum Hazard {
     /// Noise, this far under the signal in 2700 Hz, and then the voice band.
     Hiss { snr_db: f32 },
     /// A tone squelch that opens this late, and shuts only after a crash of noise.
@@ -60,20 +61,34 @@ pub(crate) enum Hazard {
     DigitalSquelch,
     /// A telephone line's µ-law coding.
     MuLaw,
+    /// A link through a speech codec.
+    Coded(Codec),
     /// An overdriven amplifier, which adds about 3% of harmonics to a sine.
     Distortion,
     /// 4 s of Morse at 900 Hz and 20 words a minute, 10 dB down, from 1.5 s into the call.
     Morse,
     /// 25 clicks a second at random, with peaks 6 dB up.
     Ignition,
-    /// A noise canceller, which turns what has been steady for 1.5 s down by 12 dB.
-    Denoiser,
+    /// A noise canceller, which turns what has been steady for 1.5 s down by this much.
+    Denoiser { deepest_cut_db: f32 },
     /// The sender's clock runs this much faster.
     Drift { ppm: f64 },
 }
 
 impl Hazard {
-    pub fn apply(self, reel: &mut Reel, noise: &mut Noise) -> io::Result<()> {
+    /// Puts idle channel round the transmission on `reel`, and sends it through each hazard in turn.
+    pub fn play_all(hazards: &[Self], reel: &mut Reel, seed: u64) -> io::Result<()> {
+        let mut is_first = true;
+        reel.rewrite(|_, block| {
+            let idle_before = vec![0.0; if std::mem::take(&mut is_first) { IDLE } else { 0 }];
+            let idle_after = vec![0.0; if block.is_empty() { IDLE } else { 0 }];
+            [idle_before, block, idle_after].concat()
+        })?;
+        let mut noise = Noise::new(seed);
+        hazards.iter().try_for_each(|hazard| hazard.apply(reel, &mut noise))
+    }
+
+    fn apply(self, reel: &mut Reel, noise: &mut Noise) -> io::Result<()> {
         let level = rms(reel, |sample| sample)?;
         match self {
             Self::Hiss { snr_db } => {
@@ -132,13 +147,14 @@ impl Hazard {
                 })
             }
             Self::MuLaw => at_telephone_rate(reel, |reel| reel.map(|_, sample| mu_law(sample))),
+            Self::Coded(codec) => codec.pass(reel),
             Self::Distortion => {
                 let (crest, mut band) = (SQRT_2 * level, voice_band());
                 reel.map(|_, sample| band(crest * overdrive(sample / crest)))
             }
             Self::Morse => identify(reel, SQRT_2 * level * from_db(-10.0), noise),
             Self::Ignition => click(reel, level * from_db(6.0), noise),
-            Self::Denoiser => denoise(reel),
+            Self::Denoiser { deepest_cut_db } => denoise(reel, deepest_cut_db),
             Self::Drift { ppm } => {
                 let mut wire = SimulatedPath::new(
                     &Impairments { path: Path::Wire, clock_ppm: ppm, ..Default::default() },

@@ -2,6 +2,7 @@
 //!
 //! Nothing here runs on an audio thread. This crate is internal to Voxveil.
 
+mod codec;
 mod compare;
 mod denoiser;
 mod fm;
@@ -11,7 +12,9 @@ mod scene;
 mod simulated_path;
 mod spectrum;
 
+pub use codec::Codec;
 pub use compare::{Difference, EnvelopeMatch, best_delay, envelope_match};
+pub use hazards::Hazard;
 pub use reel::Reel;
 pub use scene::Scene;
 pub use simulated_path::{Impairments, Path, SimulatedPath, Tilt};

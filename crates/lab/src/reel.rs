@@ -1,7 +1,7 @@
 //! A recording that can be gone over many times, in little memory.
 
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 
 const BLOCK: usize = 4800;
 
@@ -15,6 +15,19 @@ impl Reel {
     /// An empty one.
     pub fn new() -> io::Result<Self> {
         Ok(Self { file: BufWriter::new(tempfile::tempfile()?), len: 0 })
+    }
+
+    /// One with the little-endian floats in `file`, cut or filled with silence to `len` of them.
+    pub(crate) fn from_file(mut file: File, len: usize) -> io::Result<Self> {
+        file.set_len(4 * len as u64)?;
+        file.seek(SeekFrom::End(0))?;
+        Ok(Self { file: BufWriter::new(file), len })
+    }
+
+    /// The samples as little-endian floats, for another program to read.
+    pub(crate) fn file(&mut self) -> io::Result<File> {
+        self.file.flush()?;
+        self.file.get_ref().try_clone()
     }
 
     /// The number of samples.

@@ -1,11 +1,11 @@
 //! Named journeys that a transmission can make.
 
 use crate::hazards::{Hazard, IDLE};
-use crate::{Noise, Reel, SimulatedPath};
+use crate::{Codec, Reel, SimulatedPath};
 use std::io;
 use voxveil_dsp::Converter;
 
-/// One hazard on an otherwise good path; or for the last two, a whole journey.
+/// One hazard on an otherwise good path; or for the last three, a whole journey.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
 pub enum Scene {
@@ -33,6 +33,10 @@ pub enum Scene {
     Slips,
     /// A telephone line
     G711,
+    /// A link through Opus at 16 kbit/s; needs ffmpeg
+    Opus,
+    /// A link through GSM at full rate; needs ffmpeg
+    Gsm,
     /// An overdriven speaker amplifier, with 3% of harmonics
     Distortion,
     /// Narrow FM at the edge of its range, with a steady carrier 13 dB over the noise
@@ -51,6 +55,8 @@ pub enum Scene {
     Handheld,
     /// Sharp filters, fading, a limiter, more sharp filters, and a squelch 400 ms late
     Repeater,
+    /// Sharp filters, 30 dB of hiss, a late squelch, Opus at 24 kbit/s and slips; needs ffmpeg
+    Linked,
 }
 
 impl Scene {
@@ -73,13 +79,15 @@ impl Scene {
             Self::Mobile => &[Fading { carrier_to_noise_db: 25.0, doppler_hz: 7.0 }],
             Self::Slips => &[HISS, Slips { every_seconds: 4.0 }],
             Self::G711 => &[HISS, MuLaw],
+            Self::Opus => &[HISS, Coded(Codec::OpusForSpeech { bits_per_second: 16_000 })],
+            Self::Gsm => &[HISS, Coded(Codec::Gsm)],
             Self::Distortion => &[HISS, Distortion],
             Self::Weak => &[SteadyCarrier { carrier_to_noise_db: 13.0 }],
             Self::Flutter => &[Fading { carrier_to_noise_db: 28.0, doppler_hz: 35.0 }],
             Self::Saver => &[HISS, Squelch { opens_seconds: 0.8 }],
             Self::Morse => &[HISS, Morse],
             Self::Ignition => &[HISS, Ignition],
-            Self::Denoiser => &[Denoiser, HISS],
+            Self::Denoiser => &[Denoiser { deepest_cut_db: 12.0 }, HISS],
             Self::Handheld => &[
                 AutomaticGain,
                 Limiter { headroom_db: 9.0 },
@@ -95,20 +103,20 @@ impl Scene {
                 Steep,
                 Squelch { opens_seconds: 0.4 },
             ],
+            Self::Linked => &[
+                Steep,
+                Hiss { snr_db: 30.0 },
+                Squelch { opens_seconds: 0.12 },
+                Coded(Codec::Opus { bits_per_second: 24_000 }),
+                Slips { every_seconds: 6.0 },
+            ],
         }
     }
 
     /// Sends the transmission on `reel`, at [`SimulatedPath::RATE_HZ`], through the scene. `seed` chooses
-    /// the noise.
+    /// the noise. If ffmpeg cannot run its codec, the error's kind is [`io::ErrorKind::Unsupported`].
     pub fn play(self, reel: &mut Reel, seed: u64) -> io::Result<()> {
-        let mut is_first = true;
-        reel.rewrite(|_, block| {
-            let idle_before = vec![0.0; if std::mem::take(&mut is_first) { IDLE } else { 0 }];
-            let idle_after = vec![0.0; if block.is_empty() { IDLE } else { 0 }];
-            [idle_before, block, idle_after].concat()
-        })?;
-        let mut noise = Noise::new(seed);
-        self.hazards().iter().try_for_each(|hazard| hazard.apply(reel, &mut noise))
+        Hazard::play_all(self.hazards(), reel, seed)
     }
 
     /// The same for a recording that is all in memory, at its own rate.

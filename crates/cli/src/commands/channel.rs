@@ -4,6 +4,7 @@ use super::number_in;
 use crate::audio::{InputArgs, OutputArgs, Reader, Writer};
 use crate::overwriting::{self, Product};
 use anyhow::{Context, Result};
+use std::io::ErrorKind;
 use std::path::PathBuf;
 use voxveil_dsp::{Converter, fir};
 use voxveil_lab::{Impairments, Path, Reel, Scene, SimulatedPath, Tilt};
@@ -79,7 +80,10 @@ pub fn run(args: &Args) -> Result<()> {
         Writer::like(&reader, &args.output, &[&args.input], &args.writing, SimulatedPath::RATE_HZ)?;
     let mut reel = spool(&mut reader)?;
     if let Some(scene) = args.scene {
-        scene.play(&mut reel, args.seed).context(NO_ROOM)?;
+        match scene.play(&mut reel, args.seed) {
+            Err(error) if error.kind() == ErrorKind::Unsupported => return Err(error.into()),
+            played => played.context(NO_ROOM)?,
+        }
     }
     let mut channel = tilt(&mut reel, &impairments).context(NO_ROOM)?;
 

@@ -2,6 +2,7 @@
 
 mod audio_input;
 mod changeovers;
+mod codec_scenes;
 mod digital;
 mod file_kinds;
 mod fleet;
