@@ -73,6 +73,18 @@ fn a_reply_can_follow_a_call_and_its_squelch_crash_at_once() {
 }
 
 #[test]
+fn a_call_whose_closing_mark_is_lost_frees_the_channel_when_the_receiver_gives_it_up() {
+    let ((world, admin), (_, call)) = (station(), &calls()[0]);
+    let cut_off = &call[..2 * SECOND];
+    world.cable("air").play(cut_off);
+    world.wait(seconds_of(cut_off));
+    assert!(admin.status().busy);
+    let seconds = admin.await_status(|status| !status.busy);
+    println!("free {seconds:.1} s after a `sealed` call is cut off");
+    assert!(seconds < 1.5);
+}
+
+#[test]
 fn clear_speech_holds_the_channel_between_its_phrases() {
     let ((world, admin), said) = (station(), speech(RATE_HZ));
     world.cable("air").play(&said);

@@ -2,6 +2,7 @@
 
 mod alarm;
 mod broken_calls;
+mod delays;
 mod digital;
 mod doubles;
 mod fixed;
