@@ -150,6 +150,20 @@ pub fn likeness(original: &[f32], other: &[f32]) -> f32 {
     envelope_match(&original[(-delay).max(0) as usize..], &other[delay.max(0) as usize..], RATE_HZ)
 }
 
+/// Live, in blocks of 10 ms, and with no daemon to catch up.
+pub fn mouth_to_ear_ms(settings: &Settings) -> f64 {
+    let (speech, keyring, stream) = (speech_for(3.0), keyring(1), Stream::live(RATE_HZ, at(0.01)));
+    let mut sender = Transmitter::new(settings, &keyring, stream, Entropy::from_seed(1)).unwrap();
+    let mut listener = Receiver::new(settings, &keyring, stream).unwrap();
+    sender.set_rendering(true);
+    listener.set_rendering(true);
+    sender.set_transmit(true);
+    let mut audio = speech.clone();
+    sender.process(&mut audio, |_, _| ());
+    listener.process(&mut audio, |_, _| ());
+    1000.0 * best_delay(&speech, &audio, RATE_HZ) as f64 / f64::from(RATE_HZ)
+}
+
 /// What each sync said.
 pub fn calls(events: &Events) -> Vec<Call> {
     events
