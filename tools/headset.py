@@ -25,8 +25,8 @@ sys.path.append(str(Path(__file__).parents[1] / "daemon/tests"))
 from bench_sink import delay_ms, start_pulse
 from browsers import invite
 from built import VOXVEIL
-from quality import score
 from rig import RATE_HZ, SPEECH, Daemon, Radio, Sandbox, wait_for
+from scoring import score
 
 CARRIER = "--carrier=3300"
 RADIO_OUT, RADIO_IN = 'radio-out = "pulseaudio:bench#right"', 'radio-in = "pulseaudio:left"'

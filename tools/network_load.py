@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 from built import TARGET
-from quality import voice_band
+from scoring import voice_band
 
 CHANNELS = 200
 FIRST_PORT = 30_000

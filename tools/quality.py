@@ -1,64 +1,68 @@
 #!/usr/bin/env python3
-"""Score speech that has crossed Voxveil's simulated radio, as the mean over some clips.
+"""Score speech that has crossed Voxveil's simulated radio.
 
+With no arguments, it prints the tables of PESQ in docs/figures.md. It can also give a part of them,
+or the mean PESQ and STOI of any settings and channel over some clips:
+
+tools/quality.py --presets sealed radio --scenes handheld gsm
 tools/quality.py "--code 1 --hop-rate 60" "--path fm" test-audio/speech-*.wav
 """
 
-import importlib
-import subprocess
+import argparse
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import soundfile
-from pesq import pesq
-from scipy import signal
 
-from built import TARGET
+import measuring
+from measuring import CLEAR, SCENES, code, mean_pesq, print_table
+from scoring import score
 
-RATE_HZ = 8000
-
-# Stock STOI would score what is left under 300 Hz as if it were speech. Keep 340 to 2700 Hz.
-stoi_module: Any = importlib.import_module("pystoi.stoi")
-stoi_module.OBM = stoi_module.OBM[4:13]
+TABLES = [
+    [CLEAR, "sealed-best", "sealed", "sealed-mobile", "sealed-weak"],
+    ["vsb", "radio", "digital", "radio-digital", "radio-robust"],
+]
 
 
-def voice_band(path: Path) -> Any:
-    audio, rate_hz = soundfile.read(path)
-    taps = signal.firwin(401, [350, 3300], pass_zero=False, fs=RATE_HZ)
-    return signal.oaconvolve(signal.resample_poly(audio, RATE_HZ, rate_hz), taps, "same")
+def cell(preset: str, scene: str, first_seed: int = 1) -> str:
+    mean = mean_pesq(preset, lambda air, seed: measuring.through(air, scene, seed), first_seed)
+    return f"{mean:.2f}"
 
 
-def score(original: Path, recovered: Path) -> tuple[float, float]:
-    """Narrow-band PESQ and STOI, once the two are lined up by their loudness."""
-    reference, other = voice_band(original), voice_band(recovered)
-    loudness = [np.convolve(np.abs(x), np.hanning(81), "same") for x in (other, reference)]
-    match = signal.correlate(*(x - x.mean() for x in loudness))
-    lag = int(signal.correlation_lags(len(other), len(reference))[match.argmax()])
-    padded = np.pad(other, len(reference))
-    aligned = padded[len(reference) + lag :][: len(reference)]
-    return pesq(RATE_HZ, reference, aligned, "nb"), stoi_module.stoi(reference, aligned, RATE_HZ)
+def print_tables(tables: list[list[str]], scenes: list[str], first_seed: int) -> None:
+    for presets in tables:
+        rows = ([code(scene), *(cell(p, scene, first_seed) for p in presets)] for scene in scenes)
+        print_table(["Scene", *map(code, presets)], rows)
 
 
-def cross(clip: Path, settings: str, channel: str) -> tuple[float, float]:
+def score_files(clip: Path, settings: str, channel: str) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         air, heard, out = (Path(folder, name) for name in ("air.wav", "heard.wav", "out.wav"))
-        for verb, source, target, flags in (
-            ("scramble", clip, air, f"{settings} --output-rate 48000 --output-encoding f32"),
-            ("channel", air, heard, channel),
-            ("descramble", heard, out, settings),
-        ):
-            command = [TARGET / "release/voxveil", verb, source, target, *flags.split()]
-            ran = subprocess.run(list(map(str, command)), capture_output=True, text=True)
-            if ran.returncode:
-                sys.exit(ran.stderr)
+        measuring.run("scramble", clip, air, settings, "--output-rate 48000 --output-encoding f32")
+        measuring.run("channel", air, heard, channel)
+        measuring.run("descramble", heard, out, settings)
         return score(clip, out)
 
 
+def main(words: list[str]) -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False
+    )
+    parser.add_argument("--presets", nargs="+", metavar="NAME", help=f"presets, or {CLEAR}")
+    parser.add_argument("--scenes", nargs="+", metavar="NAME", choices=SCENES, default=SCENES)
+    parser.add_argument("--seed", type=int, default=1, help="that of the first call")
+    # Settings start with a dash too, so argparse would take them for its own.
+    if len(words) >= 3 and words[0].split("=")[0] not in ("--presets", "--scenes", "--seed"):
+        settings, channel, *clips = words
+        measuring.build()
+        means = np.mean([score_files(Path(clip), settings, channel) for clip in clips], axis=0)
+        print(f"PESQ {means[0]:.2f}  STOI {means[1]:.3f}")
+        return
+    asked = parser.parse_args(words)
+    measuring.build()
+    print_tables([asked.presets] if asked.presets else TABLES, asked.scenes, asked.seed)
+
+
 if __name__ == "__main__":
-    if len(sys.argv) < 4:
-        sys.exit(__doc__)
-    means = np.mean([cross(Path(clip), *sys.argv[1:3]) for clip in sys.argv[3:]], axis=0)
-    print(f"PESQ {means[0]:.2f}  STOI {means[1]:.3f}")
+    main(sys.argv[1:])

@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 from browsers import PHONE, Page, invite, launch, radio_only
 from built import VOXVEIL
 from peers import spare_port
-from quality import score
 from rig import RATE_HZ, SPEECH, Daemon, Pulse, Radio, Sandbox, wait_for
+from scoring import score
 
 pytestmark = pytest.mark.alone
 CONSOLE = 'console = "127.0.0.1:0"\nrecord = "calls"'

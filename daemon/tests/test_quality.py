@@ -5,8 +5,8 @@ import subprocess
 from pathlib import Path
 
 from built import PROJECT
-from quality import score
 from rig import SPEECH
+from scoring import score
 
 # How far each may fall below the same call through files; or for the last, below clear speech.
 MOST_LOSSES = {

@@ -15,8 +15,8 @@ from nacl.bindings import crypto_aead_xchacha20poly1305_ietf_decrypt as decrypt
 from browsers import radio_only
 from built import VOXVEIL, VOXVEILD
 from peers import frames_of, in_background, paced, rtp_packets, send_at, spare_port
-from quality import score
 from rig import SPEECH, Daemon, Sandbox, wait_for
+from scoring import score
 from test_secrets import pieces_of_key_in
 
 FIXTURES = Path(__file__).with_name("fixtures")

@@ -15,8 +15,8 @@ import soundfile
 import systems
 from built import PROJECT
 from peers import TELEPHONE_HZ, Sink, frames_of, paced, rtp_packets, send_at, spare_port
-from quality import score
 from rig import SPEECH, Pulse, Radio, Sandbox, share_at, wait_for
+from scoring import score
 from systems import System
 from wires import SerialPort
 
