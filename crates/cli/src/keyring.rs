@@ -115,10 +115,13 @@ impl KeyringArgs {
     pub fn require(&self) -> Result<Keyring> {
         let (path, flag) = (self.path()?, self.flag());
         self.open()?.with_context(|| {
+            let cause = match path.exists() {
+                true => format!("the keyring {} is an empty file", path.display()),
+                false => format!("there is no keyring at {}", path.display()),
+            };
             format!(
-                "there is no keyring at {}\nAdd the sender's key with: voxveil keys import{flag}\n\
-                 or make a new one with: voxveil keys new{flag}",
-                path.display()
+                "{cause}; add the sender's key with `voxveil keys import{flag}`, or make a new one \
+                 with `voxveil keys new{flag}`"
             )
         })
     }

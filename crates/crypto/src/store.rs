@@ -25,7 +25,7 @@ impl Keyring {
     /// Reads a keyring, and checks it against the digest that it was saved with.
     pub fn open(path: &Path, passphrase: Option<&Passphrase>) -> Result<Self, StoreError> {
         at(path, || Ok(read(path, Kind::Keyring, passphrase)?.0))
-            .map_err(|error| error.given(passphrase))
+            .map_err(|error| error.given(passphrase).of_keyring())
     }
 
     /// Whether `path` is a keyring or a fill file, even a damaged or a locked one.
@@ -89,7 +89,7 @@ impl Keyring {
 
 fn check_replaceable(path: &Path) -> Result<(), StoreProblem> {
     match read(path, Kind::Fill, None) {
-        Ok(_) | Err(StoreProblem::Missing | StoreProblem::Locked) => Ok(()),
+        Ok(_) | Err(StoreProblem::Missing | StoreProblem::Empty | StoreProblem::Locked) => Ok(()),
         Err(_) => Err(io::Error::other("the file exists; choose another name").into()),
     }
 }
@@ -123,7 +123,7 @@ impl KeyringFile {
         at(path, || {
             let draft = Draft::begin(path, path)?;
             let (keys, locked_under) = match read(&draft.target, Kind::Keyring, passphrase) {
-                Err(StoreProblem::Missing) => (Keyring::default(), None),
+                Err(StoreProblem::Missing | StoreProblem::Empty) => (Keyring::default(), None),
                 other => other?,
             };
             // Zeroizing leaves an empty keyring unlocked, and it must not stay so when keys return.
@@ -196,8 +196,7 @@ fn read(
 ) -> Result<(Keyring, Option<Passphrase>), StoreProblem> {
     let (bytes, mark) = read_bytes(path)?;
     if bytes.is_empty() {
-        // As `mktemp` leaves it: nothing is stored, so nothing can be lost.
-        return Err(StoreProblem::Missing);
+        return Err(StoreProblem::Empty);
     }
     let (mut keys, locked_under) = container::open(kind, &bytes, mark, passphrase)?;
     keys.advice = match (&locked_under, kind) {

@@ -11,6 +11,9 @@ use std::path::{Path, PathBuf};
 pub enum StoreProblem {
     #[error("there is no such file")]
     Missing,
+    /// Of a fill file. An empty keyring is [`Missing`](Self::Missing), since one can be started in it.
+    #[error("the file is empty")]
+    Empty,
     #[error("this is not a Voxveil keyring")]
     NotKeyring,
     #[error("this is not a fill file")]
@@ -66,14 +69,25 @@ pub struct StoreError {
     /// What is wrong.
     pub problem: StoreProblem,
     hint: Option<&'static str>,
+    /// It is `Missing` only in that nothing is stored in it.
+    is_empty: bool,
 }
 
 impl StoreError {
     /// The message without the file's name.
     pub fn reason(&self) -> String {
+        let problem = if self.is_empty { &StoreProblem::Empty } else { &self.problem };
         match self.hint {
-            Some(hint) => format!("{}; {hint}", self.problem),
-            None => self.problem.to_string(),
+            Some(hint) => format!("{problem}; {hint}"),
+            None => problem.to_string(),
+        }
+    }
+
+    /// An empty file is what `mktemp` leaves, so callers treat it as they do no keyring.
+    pub(crate) fn of_keyring(self) -> Self {
+        match self.problem {
+            StoreProblem::Empty => Self { problem: StoreProblem::Missing, is_empty: true, ..self },
+            _ => self,
         }
     }
 
@@ -87,5 +101,10 @@ pub(crate) fn at<T>(
     path: &Path,
     work: impl FnOnce() -> Result<T, StoreProblem>,
 ) -> Result<T, StoreError> {
-    work().map_err(|problem| StoreError { path: path.to_owned(), problem, hint: None })
+    work().map_err(|problem| StoreError {
+        path: path.to_owned(),
+        problem,
+        hint: None,
+        is_empty: false,
+    })
 }

@@ -13,6 +13,9 @@ pub fn remedy(error: &(dyn std::error::Error + 'static)) -> String {
         (Some(Error::WhichKey(_)), _) => " with --key-id".into(),
         (Some(Error::Preset(_)), _) => "; `voxveil presets` lists the built-in presets".into(),
         (_, Some(StoreProblem::NotFillFile)) => "; make one with `voxveil keys export`".into(),
+        (_, Some(StoreProblem::Empty)) => {
+            "; copy it again, or make another with `voxveil keys export`".into()
+        }
         (_, Some(StoreProblem::IsFillFile)) => "; install it with `voxveil keys load`".into(),
         _ => String::new(),
     }

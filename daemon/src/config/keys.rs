@@ -51,7 +51,13 @@ impl KeySource {
     fn open(&self, passphrase: Option<Passphrase>) -> Result<Keyring> {
         Keyring::open(&self.keyring, passphrase.as_ref()).map_err(|error| match error.problem {
             StoreProblem::Missing => anyhow!("{error}; make a key with `voxveil keys new`"),
-            StoreProblem::Locked => anyhow!("{error}; give a `passphrase-file`"),
+            StoreProblem::Locked => match &self.passphrase_file {
+                Some(empty) => anyhow!(
+                    "{error}, and {} is empty; put the passphrase on its first line",
+                    empty.display()
+                ),
+                None => anyhow!("{error}; give a `passphrase-file`"),
+            },
             _ => error.into(),
         })
     }

@@ -105,6 +105,7 @@ impl Config {
             file.version.is_none_or(|version| version == VERSION),
             "this Voxveil reads only `version = {VERSION}`"
         );
+        ensure!(!text.trim().is_empty(), "the file is empty; `voxveild setup` writes one");
         ensure!(!file.channel.is_empty(), "there is no [[channel]]");
         let has_console = file.console.is_some();
         let number = |channel: Spanned<ChannelConfig>| {
@@ -270,6 +271,22 @@ mod tests {
             ["", "~/calls", "calls"].map(folder_of),
             [None, None, Some("/etc/calls".into())]
         );
+    }
+
+    #[test]
+    fn an_empty_file_is_called_empty() {
+        let folder = tempfile::tempdir().unwrap();
+        let empty = folder.path().join("empty");
+        std::fs::write(&empty, "").unwrap();
+        assert!(format!("{:#}", Config::load(&empty).err().unwrap()).contains("is empty"));
+
+        let locked = Path::new(env!("CARGO_MANIFEST_DIR"))
+            .join("../crates/cli/tests/fixtures/keyring-v1-locked");
+        for keyring in [empty.clone(), locked] {
+            let keys = KeySource { keyring, passphrase_file: Some(empty.clone()) };
+            let error = keys.read().unwrap_err().to_string();
+            assert!(error.contains("is empty; ") && !error.contains("no such"), "{error}");
+        }
     }
 
     #[test]

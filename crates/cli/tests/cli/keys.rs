@@ -204,3 +204,22 @@ fn a_key_of_zeros_is_taken_with_a_warning_wherever_it_goes() {
     shell.feed("keys export fill", "open sesame").succeeds();
     shell.feed("keys load fill --keyring b", "open sesame").succeeds().says("anyone can guess");
 }
+
+#[test]
+fn an_empty_file_is_called_empty_and_not_missing() {
+    let shell = Shell::new();
+    shell.write("empty", "");
+    shell.write("phrase", "a long enough phrase");
+    let load = |name| shell.run(&format!("keys load {name} --fill-passphrase-file phrase"));
+    load("empty").fails_with("empty: the file is empty; copy it again");
+    load("absent").fails_with("absent: there is no such file");
+    shell.run("fleet apply empty").fails_with("it is empty; get another copy");
+    let export = "keys export empty.fill --keyring empty --fill-passphrase-file phrase";
+    shell.run(export).fails_with("the keyring empty is an empty file; add");
+
+    // As `mktemp` leaves them, they may be written.
+    shell.write("empty.fill", "");
+    shell.run("keys new --cipher aes --key-id 1 --keyring empty").succeeds();
+    shell.run(export).succeeds();
+    load("empty.fill").succeeds();
+}

@@ -4,7 +4,7 @@ use crate::keyring::KeyringArgs;
 use crate::messages::{Heard, Receiving, since_1970};
 use crate::output::is_standard_stream;
 use crate::terminal::{print, warn};
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
@@ -110,6 +110,11 @@ fn tell_of(own: &Fleet, is_new: bool, has_resumed: bool) -> Result<()> {
 fn read(input: &Path, receiving: &Receiving) -> Result<Vec<Packet>> {
     let data = read_data(input).with_context(|| format!("cannot read {}", input.display()))?;
     if let Some(bytes) = data {
+        ensure!(
+            !bytes.is_empty(),
+            "cannot read {}: it is empty; get another copy of the update from the fleet's manager",
+            input.display()
+        );
         return Packet::from_file(&bytes)
             .map_err(|why| anyhow!("cannot read {}, as {why}", input.display()));
     }
@@ -133,7 +138,8 @@ fn read_data(input: &Path) -> io::Result<Option<Vec<u8>>> {
         _ => return Ok(None),
     };
     let [name @ .., _version] = FILE_MAGIC;
-    if !source.fill_buf()?.starts_with(name) {
+    let start = source.fill_buf()?;
+    if !start.is_empty() && !start.starts_with(name) {
         return Ok(None);
     }
     let mut bytes = Vec::new();
