@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use std::path::Path;
 
 pub fn run(path: &Path) -> Result<()> {
-    let text = config::read_file(path).with_context(|| path.display().to_string())?;
+    let text = config::read_config(path).with_context(|| path.display().to_string())?;
     let Salvage { ptt_lines, usrp_peers, doubts: mut faults } = config::salvage(&text);
     let lines: Vec<_> = ptt_lines
         .iter()

@@ -1,5 +1,6 @@
 //! One `[[channel]]` table, and the checks on it.
 
+use super::wiring::SerialPorts;
 use super::{Carrier, EmergencySwitch, PttTable, Talk, Wiring};
 use crate::port::clearance::{Cleared, Consent, Purpose, RadioOutput, Refusal, clear};
 use crate::port::{Endpoint, Flow, PortUse};
@@ -243,8 +244,7 @@ impl ChannelConfig {
         radio.try_for_each(|out| clear(out, Purpose::ClearTransmission, self.consent()).map(drop))
     }
 
-    /// `all` is every channel's `ptt`.
-    pub(super) fn check(&mut self, folder: &Path, all: &[PttTable]) -> Result<()> {
+    pub(super) fn check(&mut self, folder: &Path, ports: &SerialPorts) -> Result<()> {
         ensure!(
             !self.name.is_empty() && !self.name.contains(char::is_control),
             "it needs a `name`"
@@ -252,7 +252,7 @@ impl ChannelConfig {
         self.take_preset(folder)?;
         self.check_paths(folder)?;
         self.check_network()?;
-        self.check_wiring(all)?;
+        self.check_wiring(ports)?;
         self.check_sealed_only()?;
         for (path, db) in self.gain.by_path().named() {
             GainDb::new(*db).with_context(|| format!("the {path}'s `gain`"))?;
@@ -324,16 +324,16 @@ impl ChannelConfig {
         Ok(())
     }
 
-    fn check_wiring(&mut self, all: &[PttTable]) -> Result<()> {
+    fn check_wiring(&mut self, ports: &SerialPorts) -> Result<()> {
         self.ptt.check()?;
         if self.talk.is_endless {
             self.ptt.tap_ms = Some(0);
         }
         self.wiring = Wiring {
-            ptt_line: self.ptt.ptt_line(all),
-            talk_switch: self.talk.checked_switch(all)?,
-            carrier_detect: self.carrier.checked_switch(all)?,
-            emergency_switch: self.emergency.checked_switch(all)?,
+            ptt_line: self.ptt.ptt_line(ports),
+            talk_switch: self.talk.checked_switch(ports)?,
+            carrier_detect: self.carrier.checked_switch(ports)?,
+            emergency_switch: self.emergency.checked_switch(ports)?,
         };
         ensure!(
             self.carrier.ctcss.is_none() || self.radio_in.is_some(),
@@ -348,7 +348,7 @@ impl ChannelConfig {
         if let Some(side) = self.ptt.tone {
             let radio = self.radio_out.as_mut().context("a keying `tone` needs a `radio-out`")?;
             radio.side.get_or_insert(usize::from(side == 0));
-            self.ptt_tone = Some(Endpoint { side: Some(side), ..radio.clone() });
+            self.ptt_tone.insert(radio.clone()).side = Some(side);
         }
         Ok(())
     }

@@ -22,10 +22,15 @@ use serde::Deserialize;
 use std::path::{Path, PathBuf};
 use toml::Spanned;
 use voxveil_engine::{default_keyring_path, explain_toml, read_text};
+use wiring::SerialPorts;
 use zeroize::Zeroizing;
 
 const VERSION: u32 = 1;
 const MAX_FILE_KIB: usize = 256;
+/// Five times what one core has been seen to run.
+const MOST_CHANNELS: usize = 1000;
+/// Room for that many.
+const MOST_CONFIG_KIB: usize = 1024;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
@@ -66,6 +71,11 @@ pub fn read_file(path: &Path) -> Result<Zeroizing<String>> {
     Ok(read_text(std::fs::File::open(path)?, MAX_FILE_KIB)?)
 }
 
+/// The text of a configuration.
+pub fn read_config(path: &Path) -> Result<Zeroizing<String>> {
+    Ok(read_text(std::fs::File::open(path)?, MOST_CONFIG_KIB)?)
+}
+
 /// A relative path starts from the file's `folder` if a socket can be made there, which under the
 /// service it cannot. Then it starts from where the control socket usually is.
 fn place_socket(folder: &Path, path: &Path) -> PathBuf {
@@ -79,7 +89,7 @@ fn place_socket(folder: &Path, path: &Path) -> PathBuf {
 
 /// The socket that a file names, whatever else is wrong with it.
 pub fn named_socket(path: &Path) -> Result<Option<PathBuf>> {
-    let text = read_file(path).with_context(|| path.display().to_string())?;
+    let text = read_config(path).with_context(|| path.display().to_string())?;
     let head =
         text.split("\n[").next().unwrap_or_default().parse::<toml::Table>().unwrap_or_default();
     let folder = std::path::absolute(path)?.with_file_name("");
@@ -92,7 +102,7 @@ pub fn named_socket(path: &Path) -> Result<Option<PathBuf>> {
 impl Config {
     pub fn load(path: &Path) -> Result<Self> {
         let read =
-            || Self::parse(&read_file(path)?, &std::path::absolute(path)?.with_file_name(""));
+            || Self::parse(&read_config(path)?, &std::path::absolute(path)?.with_file_name(""));
         let config = read().with_context(|| path.display().to_string())?;
         Ok(Self { path: Some(path.into()), ..config })
     }
@@ -107,10 +117,15 @@ impl Config {
         );
         ensure!(!text.trim().is_empty(), "the file is empty; `voxveild setup` writes one");
         ensure!(!file.channel.is_empty(), "there is no [[channel]]");
+        ensure!(
+            file.channel.len() <= MOST_CHANNELS,
+            "there are {} channels, and a station runs at most {MOST_CHANNELS}; share them among several daemons",
+            file.channel.len()
+        );
         let has_console = file.console.is_some();
+        let line_ends = Vec::from_iter(text.match_indices('\n').map(|(place, _)| place));
         let number = |channel: Spanned<ChannelConfig>| {
-            let line_number =
-                1 + text.get(..channel.span().start).unwrap_or_default().matches('\n').count();
+            let line_number = 1 + line_ends.partition_point(|&end| end < channel.span().start);
             ChannelConfig { line_number, has_console, ..channel.into_inner() }
         };
         let [keyring, passphrase_file, chain, key] =
@@ -160,13 +175,11 @@ impl Config {
         keyring: Option<PathBuf>,
         passphrase_file: Option<PathBuf>,
     ) -> Result<Self> {
-        let ptts: Vec<_> = channels.iter().map(|channel| channel.ptt.clone()).collect();
+        let serial_ports = SerialPorts::of(channels.iter().map(|channel| &channel.ptt));
         for channel in &mut channels {
-            channel.check(folder, &ptts).with_context(|| channel.place())?;
+            channel.check(folder, &serial_ports).with_context(|| channel.place())?;
         }
-        for (index, channel) in channels.iter().enumerate() {
-            check_apart(index, &channels).with_context(|| channel.place())?;
-        }
+        check_apart(&channels, &serial_ports)?;
         let radios: Vec<_> = channels.iter().flat_map(ChannelConfig::radio_outputs).collect();
         for channel in &mut channels {
             let (microphone, speaker) = (channel.microphone.as_ref(), channel.speaker.as_ref());
@@ -270,6 +283,24 @@ mod tests {
         assert_eq!(
             ["", "~/calls", "calls"].map(folder_of),
             [None, None, Some("/etc/calls".into())]
+        );
+    }
+
+    #[test]
+    fn a_thousand_channels_are_taken_and_more_are_refused_before_any_is_checked() {
+        let channel = |n| {
+            format!(
+                "[[channel]]\nname = '{n}'\nradio-out = 'alsa:hw:card{n}'\nptt.serial = 'tty{n}'\n"
+            )
+        };
+        let most = String::from_iter((0..1000).map(channel));
+        let config = Config::parse(&most, Path::new("")).unwrap();
+        assert_eq!((config.channels.len(), config.channels[999].line_number), (1000, 3997));
+        let error = Config::parse(&(most + "[[channel]]"), Path::new("")).err().unwrap();
+        assert!(
+            error
+                .to_string()
+                .starts_with("there are 1001 channels, and a station runs at most 1000")
         );
     }
 

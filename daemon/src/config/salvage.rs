@@ -1,6 +1,7 @@
 //! Finding the key lines in a file that may be at fault anywhere, so that no typo keeps a radio keyed.
 
 use super::PttTable;
+use super::wiring::SerialPorts;
 use crate::port::Endpoint;
 use crate::wires::PttLine;
 use toml::{Table, Value};
@@ -44,7 +45,8 @@ pub fn salvage(text: &str) -> Salvage {
             }
         }
     }
-    salvage.ptt_lines = tables.iter().filter_map(|ptt| ptt.ptt_line(&tables)).collect();
+    let ports = SerialPorts::of(&tables);
+    salvage.ptt_lines = tables.iter().filter_map(|ptt| ptt.ptt_line(&ports)).collect();
     salvage
 }
 

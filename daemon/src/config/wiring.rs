@@ -1,13 +1,14 @@
 //! A channel's `ptt`, `talk` and `carrier` tables, and the wires that they come to.
 
 use crate::port::parse_side;
-use crate::system::port::CAN_HOLD_WHEN_CLOSED;
+use crate::system::port::{CAN_HOLD_WHEN_CLOSED, true_path};
 use crate::wires::{
     Button, Cm108Button, Contact, GpioPin, Levels, Outputs, PttLine, SerialInput, SerialPort,
-    Switch, is_same_device,
+    Switch,
 };
 use anyhow::{Result, bail, ensure};
 use serde::{Deserialize, Deserializer, de};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use voxveil_engine::CtcssHz;
 
@@ -150,13 +151,13 @@ impl PttTable {
         if self.invert { levels.inverted() } else { levels }
     }
 
-    /// `all` is every channel's table, since they may share a serial port. `None` if the radio keys itself.
-    pub fn ptt_line(&self, all: &[Self]) -> Option<PttLine> {
+    /// `None` if the radio keys itself.
+    pub fn ptt_line(&self, ports: &SerialPorts) -> Option<PttLine> {
         let is_inverted = self.invert;
         if let Some(address) = self.rigctld.clone() {
             Some(PttLine::Rigctld { address, is_data: self.data })
         } else if let Some(path) = &self.serial {
-            Some(PttLine::Serial { port: serial_port(path, all), when_on: self.when_on() })
+            Some(PttLine::Serial { port: serial_port(path, ports), when_on: self.when_on() })
         } else if let Some(path) = self.cm108.clone() {
             Some(PttLine::Cm108 { path, pin: self.pin.unwrap_or(USUAL_CM108_PIN), is_inverted })
         } else {
@@ -168,17 +169,34 @@ impl PttTable {
     }
 }
 
-fn serial_port(path: &Path, all: &[PttTable]) -> SerialPort {
+/// Every channel's `ptt` table that names a serial port, since they may share one.
+pub struct SerialPorts(HashMap<PathBuf, Vec<PttTable>>);
+
+impl SerialPorts {
+    pub fn of<'a>(tables: impl IntoIterator<Item = &'a PttTable>) -> Self {
+        let mut by_device = HashMap::<_, Vec<_>>::new();
+        for ptt in tables {
+            if let Some(path) = &ptt.serial {
+                by_device.entry(true_path(path)).or_default().push(ptt.clone());
+            }
+        }
+        Self(by_device)
+    }
+
+    /// Those that key by this port, under any of its names.
+    pub fn keying_by(&self, path: &Path) -> &[PttTable] {
+        self.0.get(&true_path(path)).map_or(&[], Vec::as_slice)
+    }
+}
+
+fn serial_port(path: &Path, ports: &SerialPorts) -> SerialPort {
     let mut port = SerialPort {
         path: path.into(),
         at_rest: Outputs::default(),
         keys_by_rts: false,
         must_hold_when_closed: false,
     };
-    for ptt in all
-        .iter()
-        .filter(|ptt| ptt.serial.as_ref().is_some_and(|theirs| is_same_device(path, theirs)))
-    {
+    for ptt in ports.keying_by(path) {
         for levels in [ptt.when_on().inverted(), ptt.hold_high.unwrap_or_default()] {
             port.at_rest.rts |= levels.rts == Some(true);
             port.at_rest.dtr |= levels.dtr == Some(true);
@@ -243,10 +261,10 @@ macro_rules! table_with_a_switch {
 
         impl $name {
             /// `other` is a contact that only this table can name.
-            fn only_switch(&self, other: Option<Contact>, all: &[PttTable]) -> Result<Option<Switch>> {
+            fn only_switch(&self, other: Option<Contact>, ports: &SerialPorts) -> Result<Option<Switch>> {
                 let mut contacts = [
                     other,
-                    self.serial.as_ref().map(|path| Contact::Serial { port: serial_port(path, all), input: self.line }),
+                    self.serial.as_ref().map(|path| Contact::Serial { port: serial_port(path, ports), input: self.line }),
                     button_contact(self.cm108.clone(), self.evdev.clone(), self.button)?,
                     self.gpio.map(|number| Contact::Gpio(gpio_pin(number, self.gpio_chip.as_deref()))),
                 ]
@@ -286,27 +304,27 @@ table_with_a_switch!(
 );
 
 impl EmergencySwitch {
-    pub(super) fn checked_switch(&self, all: &[PttTable]) -> Result<Option<Switch>> {
+    pub(super) fn checked_switch(&self, ports: &SerialPorts) -> Result<Option<Switch>> {
         ensure!(self.packets.is_none(), "`emergency` takes no `packets`");
-        self.only_switch(None, all)
+        self.only_switch(None, ports)
     }
 }
 
 impl Talk {
-    pub(super) fn checked_switch(&self, all: &[PttTable]) -> Result<Option<Switch>> {
+    pub(super) fn checked_switch(&self, ports: &SerialPorts) -> Result<Option<Switch>> {
         ensure!(
             self.vox_db.is_none_or(|db| (-80.0..0.0).contains(&db)),
             "`vox-db` is from -80 to 0"
         );
-        self.only_switch(None, all)
+        self.only_switch(None, ports)
     }
 }
 
 impl Carrier {
-    pub(super) fn checked_switch(&self, all: &[PttTable]) -> Result<Option<Switch>> {
+    pub(super) fn checked_switch(&self, ports: &SerialPorts) -> Result<Option<Switch>> {
         check_address(self.rigctld.as_deref())?;
         self.ctcss.map(CtcssHz::new).transpose()?;
-        self.only_switch(self.rigctld.clone().map(|address| Contact::Rigctld { address }), all)
+        self.only_switch(self.rigctld.clone().map(|address| Contact::Rigctld { address }), ports)
     }
 }
 

@@ -20,6 +20,9 @@ pub struct Endpoint {
     pub side: Option<usize>,
     /// `None` for a sound card or a browser.
     pub network: Option<Address>,
+    hardware: String,
+    /// For a sound card: it is not known to stay in one place.
+    may_move: bool,
 }
 
 /// One use of a device, by a channel or a client.
@@ -122,7 +125,7 @@ impl FromStr for Endpoint {
             side.map(parse_side).transpose()?
         };
         let (host, name) = id.split_once(':').unwrap_or_default();
-        Ok(Self { id: format!("{}:{name}", host.to_ascii_lowercase()), side, network })
+        Ok(Self::new(format!("{}:{name}", host.to_ascii_lowercase()), side, network))
     }
 }
 
@@ -146,9 +149,16 @@ impl std::fmt::Display for Endpoint {
 }
 
 impl Endpoint {
+    /// Each output is compared with every other, so what its ID shows is worked out once.
+    fn new(id: String, side: Option<usize>, network: Option<Address>) -> Self {
+        let alsa_hardware = id.strip_prefix("alsa:").map(|name| AlsaName::new(name).hardware());
+        let hardware = alsa_hardware.unwrap_or_else(|| id.clone());
+        Self { may_move: !is_fixed(&id), id, side, network, hardware }
+    }
+
     /// A browser's microphone, or its speaker.
     pub fn headset(client: ClientId) -> Self {
-        Self { id: format!("{HEADSET}{client}"), side: None, network: None }
+        Self::new(format!("{HEADSET}{client}"), None, None)
     }
 
     pub fn is_card(&self) -> bool {
@@ -162,7 +172,7 @@ impl Endpoint {
     pub fn reach(&self, flow: Flow) -> Reach {
         match &self.network {
             Some(address) if address.is_remote(flow) => Reach::AnotherMachine,
-            None if self.is_card() && !is_fixed(&self.id) => Reach::AnyDevice,
+            None if self.is_card() && self.may_move => Reach::AnyDevice,
             _ => Reach::OnePlace,
         }
     }
@@ -172,7 +182,7 @@ impl Endpoint {
         if let Some((ours, theirs)) = self.network.as_ref().zip(other.network.as_ref()) {
             return ours.may_be(theirs);
         }
-        self.hardware() == other.hardware()
+        self.hardware == other.hardware
             && self.side.zip(other.side).is_none_or(|(ours, theirs)| ours == theirs)
     }
 
@@ -181,11 +191,8 @@ impl Endpoint {
     }
 
     /// One spelling for all the IDs of one device.
-    pub fn hardware(&self) -> String {
-        match self.id.strip_prefix("alsa:") {
-            Some(name) => AlsaName::new(name).hardware(),
-            None => self.id.clone(),
-        }
+    pub fn hardware(&self) -> &str {
+        &self.hardware
     }
 }
 

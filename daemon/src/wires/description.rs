@@ -98,6 +98,15 @@ impl PttLine {
             _ => false,
         }
     }
+
+    /// One spelling for all the names of its serial port or CM108, if it is on one.
+    pub fn true_device(&self) -> Option<PathBuf> {
+        match self {
+            Self::Serial { port, .. } => Some(true_path(&port.path)),
+            Self::Cm108 { path, .. } => Some(true_path(path)),
+            Self::Rigctld { .. } | Self::Gpio { .. } => None,
+        }
+    }
 }
 
 impl fmt::Display for PttLine {
@@ -155,7 +164,7 @@ impl fmt::Display for Switch {
     }
 }
 
-pub fn is_same_device(one: &Path, other: &Path) -> bool {
+fn is_same_device(one: &Path, other: &Path) -> bool {
     true_path(one) == true_path(other)
 }
 
