@@ -1,6 +1,11 @@
 //! The inside of `voxveild`. It is a library only so that its tests, its benchmark, its fuzzers and
 //! its man page can reach it; programs should use the control socket or `voxveil-engine`.
 #![allow(missing_docs, reason = "nothing here is a public interface")]
+#![warn(
+    clippy::print_stdout,
+    clippy::print_stderr,
+    reason = "`commands::terminal` makes names safe"
+)]
 
 mod carrier_sense;
 mod commands;

@@ -22,11 +22,13 @@ static QUEUE: OnceLock<SyncSender<Job>> = OnceLock::new();
 struct Writer;
 
 impl Write for Writer {
-    /// It is given one whole line at a time.
+    /// It is given one whole line at a time, and keeps it one, whatever the names in it hold.
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let text = String::from_utf8_lossy(line.strip_suffix(b"\n").unwrap_or(line));
+        let safe = (voxveil_front_end::one_line(text) + "\n").into_bytes();
         match QUEUE.get() {
-            Some(queue) => _ = queue.try_send(Job::Write(line.into())),
-            None => io::stderr().write_all(line)?,
+            Some(queue) => _ = queue.try_send(Job::Write(safe)),
+            None => io::stderr().write_all(&safe)?,
         }
         Ok(line.len())
     }

@@ -200,3 +200,26 @@ def test_setup_on_a_terminal_shows_meters_asks_about_data_and_loads_a_key(
     assert sandbox.run(VOXVEILD, "run", "radio.toml", "--check").returncode == 0
     assert "locked" in sandbox.run(VOXVEIL, "keys", "list", "--keyring=new").stderr
     assert stat.S_IMODE((sandbox.folder / "secret").stat().st_mode) == 0o600
+
+
+def test_no_name_reaches_the_terminal_raw(sandbox: Sandbox) -> None:
+    name = "desk\u200f"
+    config = f'[[channel]]\nname = "{name}"\nradio-out = "rtp:127.0.0.1:{spare_port()}"'
+    daemon = Daemon(sandbox, config)
+    ctl = [VOXVEILD, "ctl", "--socket", daemon.socket]
+    status = sandbox.run(*ctl, "status")
+    assert json.loads(status.stdout)["channels"][0]["name"] == name
+
+    (sandbox.folder / "a\nb.toml").write_text(config)
+    results = [
+        status,
+        sandbox.run(*ctl, "inhibit", "--channel", name + "x"),
+        sandbox.run(VOXVEILD, "run", "a\nb.toml", "--check"),
+        sandbox.run(VOXVEILD, "unkey", "a\nb.toml"),
+        sandbox.run(VOXVEILD, "run", "a\nb.tom"),
+        sandbox.run(VOXVEILD, name),
+    ]
+    for result in results:
+        shown = result.stdout + result.stderr
+        assert "\u200f" not in shown and "a\nb" not in shown, shown
+        assert r"desk\u200f" in shown or r"a\nb" in shown, shown

@@ -126,7 +126,7 @@ impl EventLog {
                 source_name: call.and_then(|call| self.callers.name_in(&call)),
                 mode,
             };
-            self.pending.extend(serde_json::to_string(&line).map(voxveil_front_end::printable));
+            self.pending.extend(serde_json::to_string(&line).map(voxveil_front_end::one_line));
             self.pending.push('\n');
         }
     }

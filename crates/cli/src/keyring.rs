@@ -43,7 +43,7 @@ impl KeyringArgs {
     fn lacks(&self, key: KeyRef) -> anyhow::Error {
         let KeyRef { cipher, id } = key;
         anyhow!(
-            "there is no {key} in {}\nMake one with: voxveil keys new --cipher {cipher} --key-id {id}{}",
+            "there is no {key} in {}; make one with `voxveil keys new --cipher {cipher} --key-id {id}{}`",
             self.path().unwrap_or_default().display(),
             self.flag()
         )

@@ -1,5 +1,6 @@
 //! The inside of the `voxveil` command. It is a library only so that the man pages and the fuzzers
 //! can reach it; programs should use `voxveil-engine`.
+#![warn(clippy::print_stdout, clippy::print_stderr, reason = "`terminal` makes names safe")]
 
 #[doc(hidden)]
 pub mod audio;
@@ -82,22 +83,9 @@ enum Command {
 /// The exit code of `--require-call`.
 const NO_CALL: u8 = 3;
 
-fn parse() -> Cli {
-    Cli::try_parse().unwrap_or_else(|error| {
-        // Its message may quote an argument.
-        let is_plain = |argument: &str| voxveil_front_end::printable(argument) == argument;
-        if std::env::args_os().all(|argument| is_plain(&argument.to_string_lossy())) {
-            error.exit();
-        }
-        let safe =
-            std::env::args_os().map(|argument| voxveil_front_end::printable(argument.display()));
-        Cli::try_parse_from(safe).err().unwrap_or(error).exit()
-    })
-}
-
 #[doc(hidden)]
 pub fn run() -> ExitCode {
-    let command = parse().command;
+    let Cli { command } = voxveil_front_end::parse_arguments();
     // As with cmp and diff, 1 is kept for "they differ".
     let failure = if matches!(command, Command::Compare(_)) { 2 } else { 1 };
     let result = match command {

@@ -1,4 +1,5 @@
-//! Messages and the progress bar. Nothing reaches the terminal but through here.
+//! Messages and the progress bar. Nothing reaches the terminal but through here, and a
+//! message is one line, whatever the names in it hold.
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -6,7 +7,7 @@ use std::cell::RefCell;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use voxveil_front_end::printable;
+use voxveil_front_end::{many_lines, one_line};
 
 /// The bar that is showing, which must be wiped for a message.
 static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
@@ -48,7 +49,7 @@ pub fn keeping_messages<T>(work: impl FnOnce() -> T) -> (T, Vec<String>) {
 
 /// Writes a line to standard error. Unlike `eprintln!`, it does not panic if that is closed.
 pub fn tell(message: impl Display) {
-    let line = printable(message);
+    let line = one_line(message);
     let write = || _ = writeln!(io::stderr(), "{line}");
     KEPT.with_borrow_mut(|kept| match (kept, &*bar()) {
         (Some(kept), _) => kept.push(line.clone()),
@@ -69,5 +70,10 @@ pub fn warn_if(caution: Option<&str>) {
 
 /// Writes a line to standard output.
 pub fn print(message: impl Display) -> Result<()> {
-    Ok(writeln!(io::stdout(), "{}", printable(message))?)
+    Ok(writeln!(io::stdout(), "{}", one_line(message))?)
+}
+
+/// The same for a table or JSON, whose line breaks must all be our own.
+pub fn print_lines(lines: impl Display) -> Result<()> {
+    Ok(writeln!(io::stdout(), "{}", many_lines(lines))?)
 }

@@ -22,7 +22,9 @@ pub use file_watch::{BETWEEN_LOOKS, FileWatch, Stamp};
 pub use kept_copy::keeping_a_copy;
 pub use key_entry::{MAX_SECRET_KIB, MergeError, free_key_id, merge_keys, passphrase_in};
 pub use key_export::{export_keys, save_enrolment};
-pub use printable::{one_line, printable};
+#[cfg(feature = "clap")]
+pub use printable::parse_arguments;
+pub use printable::{many_lines, one_line};
 pub use reception::Reception;
 pub use remedy::{explain_advice, remedy};
 pub use secrecy::{Secrecy, caution, weakening};

@@ -1,5 +1,6 @@
 //! `voxveild button`: finding the device and the name of a key or button, by pressing it.
 
+use super::terminal::{print_lines, tell};
 use crate::keeper::drivers::evdev::{self, Event};
 use anyhow::{Context, Result, ensure};
 use std::path::PathBuf;
@@ -20,15 +21,17 @@ pub fn run(only: Option<PathBuf>) -> Result<()> {
             "there is no input device that this user may read; plug one in, or run this with sudo"
         );
     }
-    eprintln!("Press the key or button. {} device(s) can be read.", devices.len());
+    tell(format_args!("Press the key or button. {} device(s) can be read.", devices.len()));
     loop {
         for (events, path) in &mut devices {
             while let Some(event) =
                 Event::read(events).with_context(|| path.display().to_string())?
             {
                 if let Event::Pressed(button) = event {
-                    println!("[channel.talk]\nevdev = {path:?}\nbutton = {:?}", button.name());
-                    return Ok(());
+                    return print_lines(format_args!(
+                        "[channel.talk]\nevdev = {path:?}\nbutton = {:?}",
+                        button.name()
+                    ));
                 }
             }
         }

@@ -1,5 +1,6 @@
 //! `voxveild run --check`: finding what is wrong before anything is keyed.
 
+use super::terminal::{say, tell};
 use crate::config::{ChannelConfig, Config, ZEROIZED};
 use crate::devices;
 use crate::keeper::drivers;
@@ -19,13 +20,13 @@ pub fn run(config: &Config, looks_for_devices: bool) -> Result<()> {
         config.console.iter().try_for_each(crate::console::check_certificate)?;
         config.socket_group.as_deref().map(socket::group_id).transpose()?;
         let faults = absentees(config);
+        faults.iter().for_each(|fault| tell(format_args!("  {fault}")));
         ensure!(
             faults.is_empty(),
-            "the file and its keys are good, but these cannot be used (--no-devices skips them):\n  {}",
-            faults.join("\n  ")
+            "the file and its keys are good, but what is named above cannot be used (--no-devices skips it)"
         );
     }
-    println!("{} channel(s), and no fault found", config.channels.len());
+    say(format_args!("{} channel(s), and no fault found", config.channels.len()));
     Ok(())
 }
 

@@ -2,13 +2,14 @@
 
 use super::client::Client;
 use super::setup::prompt;
+use super::terminal::{print, print_lines, tell};
 use crate::protocol::{CrewEvent, EventLine, Happening, Reply, Request, Typed};
 use anyhow::{Context, Result, bail};
-use std::io::{IsTerminal, Write, stdin, stdout};
+use std::io::{IsTerminal, stdin};
 use std::path::Path;
 use voxveil_engine::{Keyring, Passphrase, read_text};
 use voxveil_front_end::fleet::{Done, EnrolArgs, ListArgs, RekeyArgs, Units};
-use voxveil_front_end::{MAX_SECRET_KIB, printable, read_short_text, save_enrolment};
+use voxveil_front_end::{MAX_SECRET_KIB, read_short_text, save_enrolment};
 use zeroize::Zeroizing;
 
 #[derive(clap::Subcommand)]
@@ -54,8 +55,8 @@ pub fn run_fleet(mut client: Client, action: FleetAction) -> Result<()> {
 
 /// Its message, and its warnings.
 pub fn show(Reply { message, warnings, .. }: Reply) -> Result<()> {
-    message.map_or(Ok(()), |message| writeln!(stdout(), "{}", printable(message)))?;
-    warnings.into_iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
+    message.map_or(Ok(()), print)?;
+    warnings.into_iter().for_each(|warning| tell(format_args!("warning: {warning}")));
     Ok(())
 }
 
@@ -63,7 +64,8 @@ fn list(mut client: Client, args: &ListArgs) -> Result<()> {
     let register =
         client.reply_to(&Request::FleetList {})?.fleet.context("the reply has no fleet")?;
     let Done { message, warnings } = args.show(*register)?;
-    show(Reply { message: Some(message), ..Reply::warning(warnings) })
+    print_lines(message)?;
+    show(Reply::warning(warnings))
 }
 
 fn add(mut client: Client, args: &EnrolArgs) -> Result<()> {
@@ -99,7 +101,7 @@ fn read_passphrase(file: Option<&Path>) -> Result<Zeroizing<String>> {
     Passphrase::new(&text)
         .context(NONE)?
         .cautions()
-        .for_each(|caution| eprintln!("warning: {caution}"));
+        .for_each(|caution| tell(format_args!("warning: {caution}")));
     Ok(text)
 }
 
@@ -132,7 +134,7 @@ pub fn send_text(
             }
             Happening::Crew(CrewEvent::TextDelivered { text_id }) if is_ours(text_id) => break,
             Happening::Crew(CrewEvent::TextUndelivered { text_id, reason }) if is_ours(text_id) => {
-                bail!("{}", printable(reason))
+                bail!("{reason}")
             }
             _ => {}
         }

@@ -2,15 +2,14 @@
 
 use super::client::Client;
 use super::crew::{self, FleetAction};
+use super::terminal::{print, print_lines, tell};
 use super::{data, export, invite};
 use crate::protocol::{
     AudioPath, ChannelStatus, EventLine, Happening, Reply, Request, StationEvent,
 };
 use anyhow::{Context, Result, bail};
-use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, Instant};
-use voxveil_front_end::printable;
 
 #[derive(clap::Args)]
 pub struct Which {
@@ -221,16 +220,12 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
     let mut client = Client::connect(socket)?;
     let request = match action {
         Action::Status => {
-            return Ok(writeln!(
-                std::io::stdout(),
-                "{}",
-                printable(format_args!("{:#}", client.ask(&Request::Status {})?))
-            )?);
+            return print_lines(format_args!("{:#}", client.ask(&Request::Status {})?));
         }
         Action::Events => {
             client.ask(&Request::Events {})?;
             loop {
-                writeln!(std::io::stdout(), "{}", printable(client.next(None)?))?;
+                print(client.next(None)?)?;
             }
         }
         Action::Ptt { state: Switch::On, seconds, to, which } => {
@@ -290,11 +285,7 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
         Action::Part(which) => Request::Part { channel: which.channel },
         Action::Fleet(action) => return crew::run_fleet(client, action),
         Action::Calls => {
-            return Ok(writeln!(
-                std::io::stdout(),
-                "{:#}",
-                client.ask(&Request::Calls {})?["calls"]
-            )?);
+            return print_lines(format_args!("{:#}", client.ask(&Request::Calls {})?["calls"]));
         }
         Action::Export(args) => return export::run(client, args),
         Action::Console => {
@@ -302,8 +293,8 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
                 .reply_to(&Request::Console {})?
                 .console
                 .context("the reply has no address")?;
-            eprintln!("Whoever has this address can work the station:");
-            return Ok(writeln!(std::io::stdout(), "{address}")?);
+            tell("Whoever has this address can work the station:");
+            return print(address);
         }
         Action::Invite(args) => return invite::run(client, args),
         Action::Revoke { name } => Request::Revoke { name },
@@ -314,7 +305,7 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
     crew::show(client.reply_to(&request)?)?;
     if let Request::Clear { once, .. } = request {
         let until = if once { "for one transmission" } else { "until `voxveild ctl secure`" };
-        eprintln!("warning: speech now goes out IN THE CLEAR, {until}");
+        tell(format_args!("warning: speech now goes out IN THE CLEAR, {until}"));
     }
     if let Request::Key { channel, .. } = request {
         let is_chosen =
@@ -322,7 +313,7 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
         for caution in
             client.status()?.into_iter().filter(is_chosen).filter_map(|each| each.caution)
         {
-            eprintln!("warning: {caution}");
+            tell(format_args!("warning: {caution}"));
         }
     }
     Ok(())
@@ -342,7 +333,7 @@ fn talk(
     let started = Instant::now();
     client.ask(&Request::Events {})?;
     client.ask(&Request::Ptt { channel: channel.clone(), on: true, to })?;
-    eprintln!("Transmitting; Ctrl-C ends it.");
+    tell("Transmitting; Ctrl-C ends it.");
     let left = || length.map(|length| length.saturating_sub(started.elapsed()));
     while left() != Some(Duration::ZERO) {
         let event = match client.next(left()) {
@@ -365,7 +356,7 @@ fn talk(
                 break;
             }
             Happening::Named { event } if event == "transmit_clear" => {
-                eprintln!("warning: this is going out IN THE CLEAR");
+                tell("warning: this is going out IN THE CLEAR");
             }
             _ => {}
         }
@@ -379,15 +370,15 @@ fn read_link_test(
     seconds: u16,
     is_json: bool,
 ) -> Result<()> {
-    eprintln!("Listening. Have the other station run `voxveild ctl linktest make`.");
+    tell("Listening. Have the other station run `voxveild ctl linktest make`.");
     let request = Request::LinktestRead { channel, seconds: Some(seconds.into()) };
     let reply = client.ask_slow(&request, Duration::from_secs(seconds.into()))?;
     if is_json {
-        return Ok(writeln!(std::io::stdout(), "{}", reply["linktest"])?);
+        return print(&reply["linktest"]);
     }
     let report =
         serde_json::from_value::<Reply>(reply)?.linktest.context("the reply has no report")?;
-    Ok(writeln!(std::io::stdout(), "{report}")?)
+    print_lines(report)
 }
 
 fn await_tone(mut client: Client) -> Result<()> {
@@ -398,7 +389,7 @@ fn await_tone(mut client: Client) -> Result<()> {
             |channel: ChannelStatus| Some(format!("{}: {}", channel.name, channel.test_tone?));
         let heard: Vec<_> = client.status()?.into_iter().filter_map(describe).collect();
         if !heard.is_empty() && heard == previous {
-            return Ok(writeln!(std::io::stdout(), "{}", heard.join("\n"))?);
+            return heard.iter().try_for_each(print);
         }
         previous = heard;
         std::thread::sleep(Duration::from_millis(300));

@@ -1,6 +1,7 @@
 //! `voxveild ctl send-data` and `receive-data`.
 
 use super::client::Client;
+use super::terminal::tell;
 use crate::protocol::{EventLine, Happening, Hex, Request, StationEvent};
 use anyhow::{Context, Result, ensure};
 use std::io::{IsTerminal, Read, Write};
@@ -32,7 +33,7 @@ pub fn receive(mut client: Client, channel: Option<String>) -> Result<()> {
         "there is no such channel in nxdn mode"
     );
     client.ask(&Request::Events {})?;
-    eprintln!("Listening.");
+    tell("Listening.");
     loop {
         let line: EventLine = serde_json::from_value(client.next(None)?)?;
         if let Happening::Station(StationEvent::DataReceived {
@@ -42,7 +43,7 @@ pub fn receive(mut client: Client, channel: Option<String>) -> Result<()> {
         {
             ensure!(whole, "some of the data was lost ({summary}); have it sent again");
             if !encrypted {
-                eprintln!("warning: that data was not encrypted, so anyone could have sent it");
+                tell("warning: that data was not encrypted, so anyone could have sent it");
             }
             return Ok(std::io::stdout().write_all(&hex.0)?);
         }

@@ -1,6 +1,7 @@
 //! `voxveild ctl export`.
 
 use super::client::Client;
+use super::terminal::tell;
 use crate::protocol::{CallKind, Filter, Reply, Request};
 use crate::record::export::{TABLE_NAME, export};
 use crate::record::{NOT_KEPT, Query};
@@ -62,7 +63,7 @@ pub fn run(mut client: Client, args: Args) -> Result<()> {
     if let Some(name) =
         channel.as_ref().filter(|name| !channels.iter().flatten().any(|it| it.name == **name))
     {
-        eprintln!("warning: the station now has no channel `{name}`");
+        tell(format_args!("warning: the station now has no channel `{name}`"));
     }
     let table = folder.join(TABLE_NAME);
     ensure!(!table.exists(), "{} exists; choose another folder", table.display());

@@ -1,12 +1,12 @@
 //! `voxveild ctl invite`, and `ctl people`.
 
 use super::client::Client;
+use super::terminal::{print, tell};
 use crate::protocol::{Person, Request, Role, USUAL_INVITATION_MINUTES, word_for};
 use anyhow::{Context, Result};
 use qrcode::render::unicode::Dense1x2;
 use qrcode::{EcLevel, QrCode};
 use std::io::{IsTerminal, Write, stdout};
-use voxveil_front_end::printable;
 
 /// A camera needs dark on light, whatever the terminal's own colours are.
 const BLACK_ON_WHITE: [&str; 2] = ["\x1b[30;107m", "\x1b[0m"];
@@ -27,7 +27,7 @@ pub fn run(mut client: Client, Args { name, role, minutes }: Args) -> Result<()>
     let reply =
         client.reply_to(&Request::Invite { name: name.clone(), role, minutes: Some(minutes) })?;
     let link = reply.invitation.context("the reply has no invitation")?;
-    reply.warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
+    reply.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
     let code = QrCode::with_error_correction_level(&link, EcLevel::L).ok();
     let code = code.context("the link is too long for a QR code")?.render::<Dense1x2>().build();
     let (mut out, [start, end]) =
@@ -40,18 +40,21 @@ pub fn run(mut client: Client, Args { name, role, minutes }: Args) -> Result<()>
         )?;
         writeln!(out, "{fingerprint}")?;
     }
-    let who = format!("{} ({})", printable(name), word_for(&role));
-    Ok(writeln!(out, "For {minutes} minute(s), this link signs in one browser as {who}:\n{link}")?)
+    let role = word_for(&role);
+    print(format_args!(
+        "For {minutes} minute(s), this link signs in one browser as {name} ({role}):"
+    ))?;
+    print(link)
 }
 
 pub fn list(mut client: Client) -> Result<()> {
     let people = client.reply_to(&Request::People {})?.people.unwrap_or_default();
     if people.is_empty() {
-        eprintln!("Nobody is signed in; `voxveild ctl invite` gives a link.");
+        tell("Nobody is signed in; `voxveild ctl invite` gives a link.");
     }
     for Person { name, role, signed_in } in people {
         let state = if signed_in { "signed in" } else { "invited" };
-        writeln!(stdout(), "{:<8}  {state:<9}  {}", word_for(&role), printable(name))?;
+        print(format_args!("{:<8}  {state:<9}  {name}", word_for(&role)))?;
     }
     Ok(())
 }

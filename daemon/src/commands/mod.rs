@@ -10,6 +10,7 @@ mod data;
 mod export;
 mod invite;
 mod setup;
+mod terminal;
 mod unkey;
 mod view;
 
@@ -19,7 +20,6 @@ use crate::system::{self, places};
 use crate::{devices, explain, host, keeper, log};
 use anyhow::{Result, ensure};
 use clap::{Parser, Subcommand, ValueEnum};
-use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use voxveil_engine::Settings;
@@ -160,7 +160,7 @@ impl LoopArgs {
 fn print_devices() -> Result<()> {
     let devices = devices::list();
     ensure!(!devices.is_empty(), "no audio device was found");
-    Ok(devices.iter().try_for_each(|device| writeln!(std::io::stdout(), "{device}"))?)
+    devices.iter().try_for_each(terminal::print)
 }
 
 fn obey(Cli { command, socket }: Cli) -> Result<()> {
@@ -189,11 +189,11 @@ fn obey(Cli { command, socket }: Cli) -> Result<()> {
 }
 
 pub fn run() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = voxveil_front_end::parse_arguments();
     log::start();
     obey(cli).map_or_else(
         |error| {
-            eprintln!("error: {}", voxveil_front_end::printable(explain(&error)));
+            terminal::tell(format_args!("error: {}", explain(&error)));
             ExitCode::FAILURE
         },
         |()| ExitCode::SUCCESS,

@@ -1,5 +1,6 @@
 //! `voxveild unkey`: for when the daemon and its keeper have both been killed.
 
+use super::terminal::{say, tell};
 use crate::config::{self, Salvage};
 use crate::devices::release_peer;
 use crate::keeper::link::PTT_OFF_PATIENCE;
@@ -18,24 +19,21 @@ pub fn run(path: &Path) -> Result<()> {
     for (peer, input) in &usrp_peers {
         let Some(address) = &peer.network else { continue };
         match release_peer(address, input.as_ref().and_then(|input| input.network.as_ref())) {
-            Ok(()) => println!("{peer} has been told to unkey"),
+            Ok(()) => say(format_args!("{peer} has been told to unkey")),
             Err(error) => faults.push(format!("{peer}: {error:#}")),
         }
     }
     await_ptt_off(&lines, PTT_OFF_PATIENCE);
     for (wire, reading) in ptt_lines.iter().zip(lines.iter().map(Line::reading)) {
         match reading.done {
-            Some(_) => println!("{wire} is unkeyed"),
+            Some(_) => say(format_args!("{wire} is unkeyed")),
             None => faults.push(reading.fault.unwrap_or_else(|| format!("{wire} does not answer"))),
         }
     }
-    ensure!(
-        faults.is_empty(),
-        "a radio did not confirm that it is unkeyed; CHECK THE RADIO:\n  {}",
-        faults.join("\n  ")
-    );
+    faults.iter().for_each(|fault| tell(format_args!("  {fault}")));
+    ensure!(faults.is_empty(), "a radio did not confirm that it is unkeyed; CHECK THE RADIO");
     if lines.is_empty() && usrp_peers.is_empty() {
-        println!("{} names no key line", path.display());
+        say(format_args!("{} names no key line", path.display()));
     }
     Ok(())
 }

@@ -467,7 +467,7 @@ impl ChannelConfig {
     pub fn place(&self) -> String {
         match self.line_number {
             0 => "the settings".into(),
-            line => format!("line {line}, channel `{}`", self.name.escape_debug()),
+            line => format!("line {line}, channel `{}`", self.name),
         }
     }
 }

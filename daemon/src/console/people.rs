@@ -76,9 +76,12 @@ impl People {
         now: i64,
     ) -> Result<(String, Vec<String>)> {
         let name = name.trim();
+        // The last of these would reorder the rest of a line on the page.
+        let is_control_code = |c: char| {
+            c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+        };
         ensure!(
-            (1..=MOST_NAME_BYTES).contains(&name.len())
-                && voxveil_front_end::one_line(name) == name,
+            (1..=MOST_NAME_BYTES).contains(&name.len()) && !name.contains(is_control_code),
             "a name has from 1 to {MOST_NAME_BYTES} bytes, and no control code"
         );
         ensure!(role != Role::Latecomer, "a role is listener, operator or admin");

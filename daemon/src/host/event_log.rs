@@ -14,7 +14,7 @@ pub fn log(mut event: EventLine) {
         dialled @ Engine(Event::Dtmf { .. }) => *dialled = Named { event: "dtmf".into() },
         _ => {}
     }
-    let line = voxveil_front_end::printable(to_line(&event));
+    let line = to_line(&event);
     match event.event {
         // It comes every 3 s for as long as a call lasts.
         Engine(Event::Sync(_)) => tracing::debug!("{line}"),

@@ -52,7 +52,7 @@ impl Deed {
         let words = command + &String::from_iter(fields);
         let who = client.name().unwrap_or("the control socket").to_owned();
         let place = if channel.is_empty() { "".into() } else { format!(" on `{channel}`") };
-        let line = one_line(&format!("{who} ({}){place}: {words}", word_for(&client.role)));
+        let line = one_line(format_args!("{who} ({}){place}: {words}", word_for(&client.role)));
         let keeping = match request {
             Ptt { on: true, .. } => Keeping::Never,
             Speech { .. } => Keeping::Sparingly,
@@ -90,7 +90,7 @@ impl Deeds {
             return;
         };
         if let Some(why) = &reply.error {
-            return tracing::info!("{line}: refused, as {}", one_line(why));
+            return tracing::info!("{line}: refused, as {why}");
         }
         self.replayed_at.retain(|_, at| at.abs_diff(unix_time) < SECONDS_BETWEEN_REPLAYS);
         match keeping {

@@ -96,7 +96,7 @@ pub fn finish_managing(
 ) -> Result<Reply> {
     let update = station.registry.own()?.update();
     let Outcome { mut done, fill, .. } = take_up(station, found)?;
-    tracing::info!("{}", voxveil_front_end::printable(&done.message));
+    tracing::info!("{}", done.message);
     let order =
         ordered.and_then(|unit| Some((unit, station.registry.own().ok()?.order_for(unit)?)));
     let has_news = order.is_some() || station.registry.own()?.update() != update;

@@ -4,7 +4,7 @@ use super::inspect::label;
 use crate::audio::{InputArgs, Reader, Writer};
 use crate::output::Output;
 use crate::plot::{self, Panel};
-use crate::terminal::{print, warn, warn_if};
+use crate::terminal::{print, print_lines, warn, warn_if};
 use anyhow::{Context, Result};
 use clap::ValueEnum;
 use std::path::{Path, PathBuf};
@@ -95,11 +95,11 @@ pub fn run(args: &Args) -> Result<()> {
     let recovered = Recording::descramble(receiver).run(&heard, |_, _| ());
 
     let how = if settings.needs_keyring() { " under a throwaway key" } else { "" };
+    let seconds = speech.len() as f64 / f64::from(rate_hz);
     print(format_args!(
-        "Scrambled {:.1} s of speech {name}{how}, sent it through a simulated radio\n\
-         ({way}),\nand descrambled it. Listen to:\n",
-        speech.len() as f64 / f64::from(rate_hz),
+        "Scrambled {seconds:.1} s of speech {name}{how}, sent it through a simulated radio"
     ))?;
+    print_lines(format_args!("({way}),\nand descrambled it. Listen to:\n"))?;
     std::fs::create_dir_all(FOLDER).with_context(|| format!("cannot make ./{FOLDER}"))?;
     let inputs = Vec::from_iter(args.speech.as_deref());
     let announce = |name: &str, about: &str| {
@@ -130,7 +130,7 @@ pub fn run(args: &Args) -> Result<()> {
         Output::create(&announce("spectrograms.png", "A picture of all three")?, &inputs)?;
     picture.put(&plot::render(&panels)?)?;
     picture.commit()?;
-    print(if mode.ciphers().contains(&Cipher::Aes) {
+    print_lines(if mode.ciphers().contains(&Cipher::Aes) {
         "\nMany radio services forbid obscuring speech: check your licence before you transmit."
     } else {
         "\nAnalog scrambling stops casual listeners only; for secrecy, try `voxveil demo --preset sealed`.\n\

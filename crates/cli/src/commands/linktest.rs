@@ -3,7 +3,7 @@
 use crate::audio::{InputArgs, Reader, Writer, parse_rate};
 use crate::output::Output;
 use crate::plot;
-use crate::terminal::{print, tell, warn};
+use crate::terminal::{print, print_lines, tell, warn};
 use anyhow::{Context, Result};
 use std::path::PathBuf;
 use voxveil_engine::{Mode, Settings};
@@ -79,7 +79,7 @@ pub fn run(args: &Args) -> Result<()> {
                 picture.put(&plot::render_response(&report)?)?;
                 picture.commit()?;
             }
-            if *json { print(serde_json::to_string(&report)?) } else { print(report) }
+            if *json { print(serde_json::to_string(&report)?) } else { print_lines(report) }
         }
     }
 }

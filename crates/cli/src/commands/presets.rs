@@ -1,6 +1,6 @@
 //! `presets`.
 
-use crate::terminal::print;
+use crate::terminal::{print, print_lines};
 use anyhow::{Context, Result};
 use voxveil_engine::Settings;
 
@@ -21,5 +21,5 @@ pub fn run(args: &Args) -> Result<()> {
     let found = presets.find(|(name, _)| name.eq_ignore_ascii_case(wanted));
     let (_, text) = found
         .with_context(|| format!("no preset is called {wanted}; `voxveil presets` lists them"))?;
-    print(text.trim_end())
+    print_lines(text.trim_end())
 }

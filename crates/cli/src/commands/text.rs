@@ -10,7 +10,7 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use voxveil_engine::{Cipher, Entropy, Keyring, Settings, UnitId};
 use voxveil_fleet::{Body, Fleet, Kind, Letter, check_text};
-use voxveil_front_end::{Callers, one_line, read_short_text, unit_label};
+use voxveil_front_end::{Callers, read_short_text, unit_label};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -130,7 +130,7 @@ fn receive(
                         "source_id": from, "source_name": name, "to": to, "text": text,
                         "sent_at": unix_seconds, "proved": fleet.is_some(),
                     })),
-                    false => print(format_args!("{}: {}", unit_label(from, name), one_line(&text))),
+                    false => print(format_args!("{}: {text}", unit_label(from, name))),
                 };
             }
             Ok(_) => {}

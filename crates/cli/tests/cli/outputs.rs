@@ -180,3 +180,30 @@ fn names_that_the_first_release_wrote_to_are_still_written_to() {
         shell.run("scramble speech.wav air.raw --code 1 --events log.wav").succeeds();
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn no_name_reaches_the_terminal_with_a_line_break_or_an_invisible_character() {
+    let (shell, name) = (Shell::new(), "a\nerror: b\u{200F}.wav");
+    let spelled = r"a\nerror: b\u200f.wav";
+    std::fs::create_dir(shell.path("in")).unwrap();
+    shell.write(&format!("in/{name}"), "not audio");
+    let with_name =
+        |line| crate::shell::Outcome::from(shell.command(line).arg(name).output().unwrap());
+    for outcome in [
+        with_name("inspect"),
+        with_name("presets radio"),
+        with_name("keys list --keyring"),
+        with_name("fleet new --keyring"),
+        shell.run("scramble in out --code 1"),
+        shell.run("compare in in"),
+        shell.run("inspect in --json"),
+    ] {
+        let all = outcome.text() + &outcome.stderr;
+        assert!(
+            all.contains(spelled) && !all.contains("a\nerror") && !all.contains('\u{200F}'),
+            "{all}"
+        );
+    }
+    assert_eq!(shell.run("inspect in --json").json()[0]["file"], format!("in/{name}"));
+}

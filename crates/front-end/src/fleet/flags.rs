@@ -26,7 +26,7 @@ impl EnrolArgs {
     /// To follow the news of the enrolment.
     pub fn how_to_load(&self) -> String {
         format!(
-            "\nAt that unit, run `voxveil keys load {}`, and then erase the file. Send its passphrase \
+            " At that unit, run `voxveil keys load {}`, and then erase the file. Send its passphrase \
              by another route.",
             self.output.display()
         )

@@ -1,5 +1,6 @@
 //! A fleet's register, for people.
 
+use crate::printable::one_line;
 use voxveil_fleet::{Condition, FleetError, Register, UnitRecord};
 
 /// A length of time, in the one unit that suits it.
@@ -44,7 +45,7 @@ fn row(record: &UnitRecord, now_unix_seconds: u64) -> String {
         (None, Condition::Manager | Condition::Unknown) => "-".into(),
         (None, _) => "never".into(),
     };
-    format!("{unit:>4}  {state:<7}  {key:>3}  {heard:<12}  {enrolment:<9}  {name}")
+    format!("{unit:>4}  {state:<7}  {key:>3}  {heard:<12}  {enrolment:<9}  {}", one_line(name))
 }
 
 /// What its manager has yet to do.

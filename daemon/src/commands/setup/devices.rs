@@ -1,6 +1,7 @@
 //! Choosing the four devices, with a live meter beside each input.
 
 use super::prompt::{Prompt, place_of, read_answer};
+use crate::commands::terminal::say;
 use crate::devices::{self, Card, Listed};
 use crate::lanes::Fader;
 use crate::port::{Endpoint, Flow, MAX_FRAMES, Needs, Opening, Port, PortId};
@@ -73,12 +74,12 @@ impl Args {
             "no sound card was found; plug one in, or give the devices as flags"
         );
 
-        println!("Speak, or open the radio's squelch, to see which input is which.");
+        say("Speak, or open the radio's squelch, to see which input is which.");
         let microphone = ask_with_meters(prompt, "Which is your microphone?", &inputs)?;
         let radio_in = ask_with_meters(prompt, "Which comes from the radio?", &inputs)?;
-        println!();
+        say("");
         for (number, device) in (1..).zip(&outputs) {
-            println!("{}", row(number, "", device));
+            say(row(number, "", device));
         }
         let speaker =
             prompt.ask("Which is your speaker?", "", |answer| understand(answer, &outputs))?;
@@ -118,25 +119,25 @@ fn row(number: usize, meter: &str, device: &Listed) -> String {
         .ok()
         .filter(|_| stdout().is_terminal())
         .map_or(usize::MAX, |(columns, _)| columns.max(40).into());
-    let about = device.about.replace(char::is_control, " ");
-    format!("{number:>3} {meter} {}  ({about})", device.id).chars().take(columns - 1).collect()
+    let row = format!("{number:>3} {meter} {}  ({})", device.id, device.about);
+    voxveil_front_end::one_line(row).chars().take(columns - 1).collect()
 }
 
 fn ask_with_meters(prompt: Prompt, question: &str, inputs: &[&Listed]) -> Result<Endpoint> {
     let is_live = stdin().is_terminal() && stdout().is_terminal();
     loop {
-        println!();
+        say("");
         for (number, device) in (1..).zip(inputs) {
-            println!("{}", row(number, "", device));
+            say(row(number, "", device));
         }
         if !is_live {
             return prompt.ask(question, "", |answer| understand(answer, inputs));
         }
-        print!("{question}: ");
+        write!(stdout(), "{question}: ")?;
         let answer = quietly(|| show_meters_until_answered(inputs))?;
         match understand(&answer, inputs) {
             Ok(chosen) => return Ok(chosen),
-            Err(error) => println!("  {error:#}"),
+            Err(error) => say(format_args!("  {error:#}")),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Making or loading the station's key.
 
 use super::prompt::{self, Prompt};
+use crate::commands::terminal::{say, tell};
 use anyhow::{Context, Result, anyhow};
 use std::io::{IsTerminal, Write, stdin};
 use std::path::{Path, PathBuf, absolute};
@@ -126,16 +127,16 @@ impl Args {
             };
             store(&keys, &path, passphrase)?;
         }
-        println!(
+        say(format_args!(
             "Sending with {cipher} key {}, whose check value is {}.",
             entry.id,
             entry.key.check_value()
-        );
+        ));
         if let Some(unit) = choice.fleet_unit {
-            println!("That key is the fleet's, in which this station is unit {unit}.");
+            say(format_args!("That key is the fleet's, in which this station is unit {unit}."));
         }
         if let Some(caution) = entry.key.guessability() {
-            eprintln!("warning: {caution}");
+            tell(format_args!("warning: {caution}"));
         }
         if way == Way::Make {
             let paths =
@@ -143,10 +144,10 @@ impl Args {
             let flag: String = (paths.iter())
                 .filter_map(|(name, path)| Some(format!(" --{name} {}", path.as_ref()?.display())))
                 .collect();
-            println!(
+            say(format_args!(
                 "Give it to the others with: voxveil keys export crew.fill --cipher {cipher} --key-id {}{flag}",
                 entry.id
-            );
+            ));
         }
         Ok(())
     }
@@ -178,8 +179,8 @@ fn offer_lock(prompt: Prompt, choice: &mut Choice) -> Result<Option<Passphrase>>
     else {
         return Ok(None);
     };
-    println!(
-        "The daemon reads it from a file. Keep that away from the keyring, as on a stick that you take with you."
+    say(
+        "The daemon reads it from a file. Keep that away from the keyring, as on a stick that you take with you.",
     );
     choice.passphrase_file = Some(prompt.ask("A new file to hold it", "", |answer| {
         let path = absolute(answer).ok().context("an answer is needed")?;
@@ -202,9 +203,12 @@ fn store(incoming: &Keyring, path: &Path, passphrase: Option<Passphrase>) -> Res
         .map_err(|error| anyhow!("{error}; `voxveil keys load --help` says what to do"))?;
     file.passphrase = file.passphrase.or(passphrase);
     if file.passphrase.is_none() {
-        println!("{} is not encrypted; `voxveil keys passphrase` locks it.", path.display());
+        say(format_args!(
+            "{} is not encrypted; `voxveil keys passphrase` locks it.",
+            path.display()
+        ));
     }
     file.save()?;
-    left_alone.iter().for_each(|note| eprintln!("warning: {note}"));
+    left_alone.iter().for_each(|note| tell(format_args!("warning: {note}")));
     Ok(())
 }

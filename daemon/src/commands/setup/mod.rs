@@ -8,6 +8,7 @@ pub mod prompt;
 mod ptt;
 mod trial;
 
+use crate::commands::terminal::{say, tell};
 use crate::config::Config;
 use crate::port::Endpoint;
 use anyhow::{Context, Result, ensure};
@@ -87,13 +88,16 @@ pub fn run(args: Args) -> Result<()> {
     draft.as_file().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644))?;
     draft.persist(&path).with_context(|| format!("cannot write {}", args.file.display()))?;
     for fault in super::check::absentees(&config) {
-        eprintln!("warning: {fault}");
+        tell(format_args!("warning: {fault}"));
     }
-    println!(
-        "\nWrote {file}. Many radio services, amateur radio among them, forbid obscuring speech.\n\
-         Next:\n  voxveild run {file}\n  voxveild view             (in another terminal; hold the space bar to talk)\n  \
-         voxveild ctl linktest --help",
-        file = args.file.display()
-    );
+    let file = args.file.display();
+    say("");
+    say(format_args!(
+        "Wrote {file}. Many radio services, amateur radio among them, forbid obscuring speech."
+    ));
+    say("Next:");
+    say(format_args!("  voxveild run {file}"));
+    say("  voxveild view             (in another terminal; hold the space bar to talk)");
+    say("  voxveild ctl linktest --help");
     Ok(())
 }

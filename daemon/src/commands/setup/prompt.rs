@@ -1,8 +1,10 @@
 //! Asking questions, of a terminal or of lines that are piped in.
 
+use crate::commands::terminal::{say, tell};
 use anyhow::{Context, Result, bail};
 use std::io::{IsTerminal, Write, stdin, stdout};
 use voxveil_engine::Passphrase;
+use voxveil_front_end::{many_lines, one_line};
 use zeroize::Zeroizing;
 
 #[derive(Clone, Copy)]
@@ -31,19 +33,18 @@ impl Prompt {
             return understand(default);
         }
         loop {
-            print!(
-                "{question}{}: ",
-                if default.is_empty() { String::new() } else { format!(" [{default}]") }
-            );
+            let default_hint =
+                if default.is_empty() { String::new() } else { format!(" [{default}]") };
+            write!(stdout(), "{}{}: ", many_lines(question), one_line(default_hint))?;
             stdout().flush()?;
             let answer = read_answer()?;
             match understand(if answer.is_empty() { default } else { &answer }) {
                 Ok(understood) => return Ok(understood),
                 // The next line of a pipe was meant for the next question.
                 Err(error) if !stdin().is_terminal() => {
-                    return Err(error.context(question.to_owned()));
+                    return Err(error.context(question.trim().to_owned()));
                 }
-                Err(error) => println!("  {error:#}"),
+                Err(error) => say(format_args!("  {error:#}")),
             }
         }
     }
@@ -61,9 +62,10 @@ impl Prompt {
     /// Gives the place of the choice, from 0.
     pub fn pick(self, question: &str, choices: &[&str], default: &str) -> Result<usize> {
         if self.is_asking {
-            println!("\n{question}");
+            say("");
+            say(question);
             for (number, choice) in (1..).zip(choices) {
-                println!("  {number}  {choice}");
+                say(format_args!("  {number}  {choice}"));
             }
         }
         self.ask("Number", default, |answer| {
@@ -95,9 +97,9 @@ pub fn new_passphrase(question: &str) -> Result<Option<(Zeroizing<String>, Passp
         let text = hidden(question)?;
         let Some(passphrase) = Passphrase::new(&text) else { return Ok(None) };
         if hidden("The same again")? == text {
-            passphrase.cautions().for_each(|caution| eprintln!("warning: {caution}"));
+            passphrase.cautions().for_each(|caution| tell(format_args!("warning: {caution}")));
             return Ok(Some((text, passphrase)));
         }
-        println!("  the two passphrases differ");
+        say("  the two passphrases differ");
     }
 }

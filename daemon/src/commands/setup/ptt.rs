@@ -2,6 +2,7 @@
 
 use super::prompt::Prompt;
 use super::trial::try_ptt;
+use crate::commands::terminal::{say, tell};
 use crate::config::ChannelConfig;
 use crate::keeper::drivers::cm108;
 use crate::system::port::{USUAL_SERIAL_PORT, serial_ports};
@@ -72,9 +73,9 @@ impl Args {
             ("tone", self.tone.then(|| "right".into())),
         ]);
         if self.rigctld.is_some() && !self.data {
-            eprintln!(
+            tell(format_args!(
                 "warning: {DATA_ADVICE} If the sound goes in by a data or USB port, give --data."
-            );
+            ));
         }
         if !given.is_empty() || !prompt.is_asking {
             return Ok(given);
@@ -91,7 +92,7 @@ impl Args {
             0 => Table::new(),
             1 => {
                 let address = prompt.ask("rigctld's address", "127.0.0.1:4532", text)?;
-                println!("{DATA_ADVICE}");
+                say(DATA_ADVICE);
                 let is_data = prompt.confirm(
                     "Does the sound go in by the rig's data, accessory or USB port?",
                     "",
@@ -139,7 +140,7 @@ impl Args {
             return Ok(());
         }
         try_ptt(channel, line)?;
-        println!("It was keyed, and is unkeyed again.");
+        say("It was keyed, and is unkeyed again.");
         ensure!(
             prompt.confirm("Did the radio transmit, and then stop?", "y")?,
             "nothing has been written; check the wiring, and that the radio is not transmitting now"
@@ -151,7 +152,7 @@ impl Args {
 /// Lists what has been found, and gives the first.
 fn offer(found: Vec<(std::path::PathBuf, String)>, otherwise: &str) -> String {
     for (path, about) in &found {
-        println!("  {}  {about}", path.display());
+        say(format_args!("  {}  {about}", path.display()));
     }
     found.first().map_or(otherwise.into(), |(path, _)| path.display().to_string())
 }

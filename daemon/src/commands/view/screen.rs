@@ -37,7 +37,8 @@ pub fn draw(frame: &mut Frame, channels: &[ChannelStatus], selected: usize, comp
             channels.len()
         );
         frame.render_widget(
-            Paragraph::new(panel(channel)).block(Block::bordered().title(title.bold())),
+            Paragraph::new(Text::from_iter(panel(channel).into_iter().map(made_safe)))
+                .block(Block::bordered().title(one_line(title).bold())),
             *area,
         );
     }
@@ -52,10 +53,15 @@ pub fn draw(frame: &mut Frame, channels: &[ChannelStatus], selected: usize, comp
         + &warn_of("EMERGENCY CALL", |channel| channel.emergency)
         + &warn_of("MAY STILL BE KEYED", |channel| channel.keyed.is_none());
     frame.render_widget(
-        Line::from_iter([warning.white().on_red().bold(), complaint.yellow()]),
+        made_safe(Line::from_iter([warning.white().on_red().bold(), complaint.yellow()])),
         note,
     );
     frame.render_widget(Text::from_iter([HELP, SEALED_HELP]).dim(), help);
+}
+
+fn made_safe(mut line: Line<'_>) -> Line<'_> {
+    line.spans.iter_mut().for_each(|span| span.content = one_line(&span.content).into());
+    line
 }
 
 fn panel(channel: &ChannelStatus) -> Vec<Line<'_>> {
@@ -112,11 +118,12 @@ fn messages(channel: &ChannelStatus) -> impl Iterator<Item = Line<'_>> {
     let emergency = (!emergencies.is_empty())
         .then(|| format!("EMERGENCY   {emergencies} ").white().on_red().bold());
     let text = channel.last_text.as_ref().map(|text| {
-        format!("text        {}{}: {}", text.from, doubt(text.stale), one_line(&text.text)).bold()
+        format!("text        {}{}: {}", text.from, doubt(text.stale), text.text).bold()
     });
-    let page = channel.last_page.as_ref().map(|page| {
-        format!("page        capcode {}: {}", page.capcode, one_line(&page.text)).bold()
-    });
+    let page = channel
+        .last_page
+        .as_ref()
+        .map(|page| format!("page        capcode {}: {}", page.capcode, page.text).bold());
     let notice = channel.notice.as_ref().map(|notice| format!("notice      {notice}").yellow());
     emergency.into_iter().chain(text).chain(page).chain(notice).map(Line::from)
 }

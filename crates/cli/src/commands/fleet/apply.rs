@@ -3,7 +3,7 @@
 use crate::keyring::KeyringArgs;
 use crate::messages::{Heard, Receiving, since_1970};
 use crate::output::is_standard_stream;
-use crate::terminal::{print, warn};
+use crate::terminal::{print, print_lines, warn};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
@@ -97,7 +97,7 @@ fn tell_of(own: &Fleet, is_new: bool, has_resumed: bool) -> Result<()> {
     }
     let register = own.register();
     if has_resumed {
-        print(fleet::table(&register, since_1970().as_secs()))?;
+        print_lines(fleet::table(&register, since_1970().as_secs()))?;
         warn(
             "the manager is at work again; remove any unit that was removed after that update, and then run `fleet rekey`",
         );

@@ -5,7 +5,7 @@ mod issue;
 
 use crate::keyring::{KeyringArgs, protect_memory, read_new_passphrase};
 use crate::messages::{Receiving, since_1970};
-use crate::terminal::{print, warn};
+use crate::terminal::{print, print_lines, warn};
 use anyhow::Result;
 use issue::Destination;
 use std::path::PathBuf;
@@ -81,7 +81,12 @@ pub fn run(Args { action, keyring }: &Args) -> Result<()> {
             fleet::zeroize(own, *unit).map(|(done, order)| (done, vec![order]))
         }),
         Action::Apply { input, receiving } => apply::run(keyring, input, receiving),
-        Action::List(args) => report(args.show(read(keyring)?.register())?),
+        Action::List(args) => {
+            let Done { message, warnings } = args.show(read(keyring)?.register())?;
+            print_lines(message)?;
+            warnings.into_iter().for_each(warn);
+            Ok(())
+        }
         Action::Confirm { units } => {
             let now_ms = since_1970().as_millis() as u64;
             report(change(keyring, |own| fleet::confirm(own, &units.0, now_ms))?)
@@ -116,7 +121,7 @@ fn found(keyring: &KeyringArgs, name: &str) -> Result<()> {
     file.save()?;
     let message = format!(
         "{} is now the manager's keyring, and unit 1. Whoever has a copy of it can take over the \
-         fleet.\nEnrol each unit with: voxveil fleet add UNIT OUT.fill --name NAME{}",
+         fleet. Enrol each unit with `voxveil fleet add UNIT OUT.fill --name NAME{}`.",
         keyring.path()?.display(),
         keyring.flag()
     );

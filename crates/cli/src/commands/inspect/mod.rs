@@ -8,7 +8,7 @@ use crate::listing::{self, rounded};
 use crate::output::Output;
 use crate::plot::{self, Panel};
 use crate::recordings::{Found, Search};
-use crate::terminal::{keeping_messages, print, tell};
+use crate::terminal::{keeping_messages, print, print_lines, tell};
 use anyhow::{Result, ensure};
 use eye::Opening;
 use low_tones::LowTones;
@@ -99,7 +99,11 @@ pub fn run(args: &Args) -> Result<()> {
     match &args.inputs[..] {
         [input] if !input.is_dir() => {
             let report = inspect(input, args)?;
-            if args.json { print(serde_json::to_string_pretty(&report)?) } else { print(report) }
+            if args.json {
+                print_lines(serde_json::to_string_pretty(&report)?)
+            } else {
+                print_lines(report)
+            }
         }
         _ => run_on_many(args),
     }
@@ -122,12 +126,12 @@ fn run_on_many(args: &Args) -> Result<()> {
             entries.push(FileEntry { file, report: report.ok(), error });
         } else if let Ok(report) = report {
             print(format_args!("file    {file}"))?;
-            print(report)?;
+            print_lines(report)?;
             print("")?;
         }
     }
     if args.json {
-        print(serde_json::to_string_pretty(&entries)?)?;
+        print_lines(serde_json::to_string_pretty(&entries)?)?;
     }
     ensure!(failed == 0, "{failed} file(s) could not be read; each is named above");
     Ok(())

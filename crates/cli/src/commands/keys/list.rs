@@ -2,7 +2,7 @@
 
 use super::Selection;
 use crate::keyring::KeyringArgs;
-use crate::terminal::{print, tell, warn};
+use crate::terminal::{print, print_lines, tell, warn};
 use anyhow::Result;
 use serde_json::{Value, json};
 use voxveil_engine::{Date, Entry, KeyId, Keyring, Terms};
@@ -12,7 +12,7 @@ pub fn run(keyring: &KeyringArgs, selection: &Selection, as_json: bool) -> Resul
     let keys = keyring.open()?.unwrap_or_default();
     let entries: Vec<_> = keys.entries().filter(|entry| selection.includes(entry)).collect();
     if as_json {
-        print(format_args!(
+        print_lines(format_args!(
             "{:#}",
             Value::from_iter(entries.iter().map(|entry| to_json(entry, &keys)))
         ))?;

@@ -3,7 +3,7 @@
 use crate::audio::{InputArgs, Reader};
 use crate::keyring::{KeyringArgs, read_all};
 use crate::output::is_standard_stream;
-use crate::terminal::{print, tell, warn};
+use crate::terminal::{print, print_lines, tell, warn};
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 use std::path::PathBuf;
@@ -175,6 +175,6 @@ impl Pager<'_> {
         // Indented, so that a page's own lines cannot pass for other pages.
         let text =
             text.map(|text| format!(": {}", text.replace('\n', "\n    "))).unwrap_or_default();
-        print(format_args!("{place}{label}{text}"))
+        print_lines(format_args!("{place}{label}{text}"))
     }
 }
