@@ -147,3 +147,11 @@ fn a_programming_page_gives_its_key_only_when_asked_and_under_the_right_key() {
     pager.run(&format!("{apply} 4 --programming-key-id 9 --replace")).succeeds().says("Stored");
     pager.feed("page receive - --text", &message).says("Key 4: hello");
 }
+
+#[test]
+fn a_page_from_a_scanner_s_audio_output_is_read_and_is_the_only_one() {
+    let shell = Shell::new();
+    let page = shell.run("page receive FIXTURES/page-high-passed.wav --json").succeeds().json();
+    assert!(page["capcode"] == 1_234_567 && page["corrections"] == 0 && page["status"] == "no_key");
+    assert_eq!(shell.run("inspect FIXTURES/page-high-passed.wav --json").json()["mode"], "pocsag");
+}

@@ -6,6 +6,8 @@ use voxveil_crypto::{Alarm, Cipher, Iv, Key, KeyId, Keyring, Keystream};
 use zeroize::Zeroizing;
 
 const PREFIX: &[u8] = b"Encrypted\x00\x02";
+/// A nonce, one character and a CRC.
+const LEAST_ENCODED_CHARS: usize = 16;
 const CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS);
 
 /// The longest text. Encrypted, it takes about eight seconds at 512 bit/s.
@@ -96,11 +98,21 @@ fn trimmed(message: &[u8]) -> &[u8] {
     &message[..message.iter().rposition(|byte| !byte.is_ascii_control()).map_or(0, |last| last + 1)]
 }
 
+pub(super) fn is_encrypted(message: &[u8]) -> bool {
+    message.starts_with(PREFIX)
+}
+
+/// Whether it is the start of an encrypted page, whose base64 comes in fours.
+pub(super) fn is_cut_short(message: &[u8]) -> bool {
+    let encoded = message.strip_prefix(PREFIX);
+    let length = |encoded: &[u8]| encoded.iter().filter(|byte| byte.is_ascii_graphic()).count();
+    encoded.is_some_and(|encoded| length(encoded) < LEAST_ENCODED_CHARS || length(encoded) % 4 != 0)
+}
+
 /// Whether 7-bit characters are likely to be what was sent.
 pub(super) fn is_text(message: &[u8]) -> bool {
     let is_plain = |byte: &u8| is_printable(char::from(*byte)) || *byte == b'\r';
-    message.starts_with(PREFIX)
-        || !trimmed(message).is_empty() && trimmed(message).iter().all(is_plain)
+    is_encrypted(message) || !trimmed(message).is_empty() && trimmed(message).iter().all(is_plain)
 }
 
 /// The key that a [`Page::KeyProgramming`] message gives, or `Some(None)` if it turns encryption off.

@@ -1,9 +1,20 @@
 //! Encrypted pages for LRS alphapagers, and the POCSAG that carries them. Not for the audio thread.
+//!
+//! ```text
+//! audio → batches, at each speed → equaliser → codeword → assembly → message
+//! ```
 
+mod assembly;
+mod batches;
+mod codeword;
+mod equaliser;
 mod message;
 mod pocsag;
+mod receiver;
 
+pub use assembly::Received;
 pub use message::{
     MAX_TEXT_CHARS, Page, PageError, encrypt, key_programming, programmed_key, read,
 };
-pub use pocsag::{Capcode, PageReceiver, Received, Speed, modulate};
+pub use pocsag::{Capcode, Speed, modulate};
+pub use receiver::PageReceiver;

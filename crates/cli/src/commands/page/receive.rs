@@ -93,7 +93,7 @@ impl Pager<'_> {
         }
         take_all(receiver.finish())?;
         if count == 0 {
-            warn("no page was found; the recording must come from a discriminator or a data port");
+            warn("no page was found; `voxveil inspect` says what a recording holds");
         }
         Ok(())
     }
