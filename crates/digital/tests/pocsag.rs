@@ -160,3 +160,53 @@ fn noise_gives_no_page_and_is_not_called_paging() {
         assert_eq!((receiver.push(&audio), receiver.busy_spans().count()), (vec![], 0));
     }
 }
+
+/// The word after a page's last, as `word_start` counts them.
+fn word_after((capcode, text): &Sent) -> usize {
+    let words = 2 * (*capcode as usize % 8) + 1 + (7 * text.len()).div_ceil(20);
+    words + (words - 1) / 16
+}
+
+fn stall(receiver: &mut PageReceiver) -> Vec<Received> {
+    PageReceiver::STALLS.into_iter().flat_map(|length| receiver.stalled_for(length)).collect()
+}
+
+#[test]
+fn a_stall_gives_a_page_once_wherever_it_ends_and_however_soon_the_audio_stops() {
+    let mut random = fastrand::Rng::with_seed(5);
+    for length in 3..130 {
+        let (page, speed) = (random_page(&mut random, length), SPEEDS[length % 3]);
+        let (audio, next) = (modulate(&page, speed), random_page(&mut random, 9));
+        // A page that fills a batch could go on in the next, until the word after its sync.
+        let most_bits = if word_after(&page) % 17 == 16 { 1 } else { 100 };
+        let spare_bits = if random.bool() { 0 } else { random.usize(..most_bits) };
+        let end = word_start(word_after(&page), speed) + spare_bits * (RATE_HZ / speed) as usize;
+        let mut receiver = PageReceiver::new(RATE_HZ);
+        let heard = [receiver.push(&audio[..end.min(audio.len())]), stall(&mut receiver)].concat();
+        assert_eq!(contents(heard), [page], "{length} characters, and {spare_bits} bits more");
+
+        // A squelch opens again on the next transmission.
+        let heard = [receiver.push(&modulate(&next, speed)[3000..]), receiver.finish()].concat();
+        assert_eq!(contents(heard), [next], "after {length} characters");
+    }
+}
+
+#[test]
+fn pauses_in_the_middle_of_a_page_neither_split_nor_lose_nor_repeat_it() {
+    let mut random = fastrand::Rng::with_seed(6);
+    for speed in SPEEDS {
+        let page = random_page(&mut random, 80);
+        let (audio, mut receiver) = (modulate(&page, speed), PageReceiver::new(RATE_HZ));
+        let mut heard = receiver.push(&audio[..word_start(0, speed)]);
+        for (n, block) in
+            audio[word_start(0, speed)..].chunks((8 * RATE_HZ / speed) as usize).enumerate()
+        {
+            heard.extend(receiver.push(block));
+            // Only at the very end of a word can a long stall be taken for the page's end.
+            let is_mid_word = speed > 512 && n % 4 != 3 && n / 4 % 17 != 16;
+            heard.extend(receiver.stalled_for(PageReceiver::STALLS[usize::from(is_mid_word)]));
+        }
+        heard.extend(receiver.finish());
+        assert_eq!(contents(heard), [page]);
+    }
+}

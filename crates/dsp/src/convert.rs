@@ -5,6 +5,7 @@ use crate::{Ratio, Resampler};
 const CHUNK: usize = 4096;
 
 /// A [`Resampler`] with its delay trimmed and its tail flushed. Not for the audio thread.
+#[derive(Clone)]
 pub struct Converter {
     resampler: Resampler,
     to_trim: usize,

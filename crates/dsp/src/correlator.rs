@@ -15,6 +15,7 @@ const SCREEN_MARGIN: f32 = 0.8;
 
 /// A normalised matched filter. Each peak is reported a fixed time after it, when whatever
 /// follows the waveform is on the tape too, and at the same sample whatever the block size.
+#[derive(Clone)]
 pub struct Correlator {
     template: Vec<f32>,
     scale: f32,

@@ -13,6 +13,7 @@ pub struct Match {
 
 /// Each peak is due a fixed time after it, when whatever follows the waveform is in too, and at the
 /// same sample whatever the block size.
+#[derive(Clone)]
 pub(crate) struct Peaks {
     span: usize,
     width: i64,

@@ -83,6 +83,7 @@ impl Ratio {
 struct Column([f32; GROUP]);
 
 /// A streaming polyphase resampler, flat to 0.425 of the lower rate.
+#[derive(Clone)]
 pub struct Resampler {
     ratio: Ratio,
     /// A whole number of ratios, long enough to fill its groups.

@@ -1,6 +1,9 @@
 //! `page`.
 
 use crate::shell::Shell;
+use std::io::{BufRead, BufReader, Write};
+use std::sync::mpsc;
+use std::time::Duration;
 
 fn with_key() -> Shell {
     let shell = Shell::new();
@@ -154,4 +157,23 @@ fn a_page_from_a_scanner_s_audio_output_is_read_and_is_the_only_one() {
     let page = shell.run("page receive FIXTURES/page-high-passed.wav --json").succeeds().json();
     assert!(page["capcode"] == 1_234_567 && page["corrections"] == 0 && page["status"] == "no_key");
     assert_eq!(shell.run("inspect FIXTURES/page-high-passed.wav --json").json()["mode"], "pocsag");
+}
+
+#[test]
+fn a_page_that_fills_its_batch_is_printed_once_while_its_pipe_stays_open() {
+    let shell = Shell::new();
+    let mut child = shell.command("page receive - --raw s16le --rate 22050").spawn().unwrap();
+    let (mut input, output) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
+    input.write_all(&shell.read("FIXTURES/page-fills-batch.wav")[44..]).unwrap();
+    let (sender, lines) = mpsc::channel();
+    std::thread::spawn(move || {
+        BufReader::new(output).lines().try_for_each(|line| sender.send(line.unwrap()))
+    });
+    let first = lines.recv_timeout(Duration::from_secs(60));
+    drop(input);
+    assert!(child.wait().unwrap().success());
+    assert!(
+        first.unwrap().ends_with("1000  Not encrypted: ends on the last word of its batch, 42 chs")
+    );
+    assert_eq!(lines.iter().count(), 0);
 }

@@ -61,6 +61,7 @@ impl Batch {
     }
 }
 
+#[derive(Clone)]
 pub struct BatchReader {
     pub speed: Speed,
     converter: Converter,

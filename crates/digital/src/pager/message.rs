@@ -94,7 +94,7 @@ fn unseal(encoded: &[u8], key: &Key) -> Option<Zeroizing<Vec<u8>>> {
 }
 
 /// Encoders fill the last codeword with NUL, ETX or EOT.
-fn trimmed(message: &[u8]) -> &[u8] {
+pub(super) fn trimmed(message: &[u8]) -> &[u8] {
     &message[..message.iter().rposition(|byte| !byte.is_ascii_control()).map_or(0, |last| last + 1)]
 }
 

@@ -90,6 +90,11 @@ impl Pager<'_> {
         };
         while let Some(block) = reader.next_block()? {
             take_all(receiver.push(block))?;
+            for length in PageReceiver::STALLS {
+                if reader.stalls_for(length) {
+                    take_all(receiver.stalled_for(length))?;
+                }
+            }
         }
         take_all(receiver.finish())?;
         if count == 0 {
