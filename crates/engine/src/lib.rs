@@ -96,7 +96,8 @@ pub mod authentication {
 /// Encrypted pages for LRS alphapagers, over POCSAG. Not for the audio thread.
 pub mod page {
     pub use voxveil_digital::pager::{
-        Capcode, MAX_TEXT_CHARS, Page, PageError, PageReceiver, Received, Speed, encrypt,
-        key_programming, modulate, programmed_key, read,
+        Capcode, Charset, MAX_TEXT_CHARS, Page, PageError, PageReceiver, Received, Speed,
+        UnknownCharset, encrypt, encrypt_in, key_programming, modulate, programmed_key, read,
+        read_in,
     };
 }

@@ -7,8 +7,9 @@ use crate::port::{Endpoint, Flow, PortUse};
 use crate::protocol::Paths;
 use crate::tones::morse;
 use anyhow::{Context, Result, bail, ensure};
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
 use std::path::{Path, PathBuf};
+use voxveil_engine::page::Charset;
 use voxveil_engine::{
     Clock, Entropy, GainDb, Grade, GradeChoice, Keyring, Mode, Receiver, Relay, Settings, Stream,
     Transmitter,
@@ -137,6 +138,9 @@ pub struct ChannelConfig {
     pub tones: bool,
     pub ident: Option<Ident>,
     pub frames: Option<Frames>,
+    /// Of the pages that it sends and reads.
+    #[serde(deserialize_with = "charset_by_name")]
+    pub charset: Charset,
     #[serde(skip)]
     pub line_number: usize,
     /// Browsers can stand in for its microphone and its speaker.
@@ -150,6 +154,10 @@ pub struct ChannelConfig {
     /// `microphone` and `speaker`.
     #[serde(skip)]
     pub own_operator: OperatorPorts,
+}
+
+fn charset_by_name<'de, D: Deserializer<'de>>(name: D) -> Result<Charset, D::Error> {
+    String::deserialize(name)?.parse().map_err(de::Error::custom)
 }
 
 /// Where one operator speaks and listens.

@@ -344,6 +344,7 @@ mod tests {
             ("talk = { evdev = 'x', button = 'F13' }", "line 6, `talk`: expected volume-down or"),
             ("talk.evdev = 'x'", "line 2, channel `a`: an `evdev` device goes with a `button`"),
             ("talk = { cm108 = 'x', button = 'KEY_A' }", "line 2, channel `a`: an `evdev` device"),
+            ("charset = 'latin'", "line 6, `charset`: expected one of us, de,"),
             ("ptt.tone = 'left'", "line 2, channel `a`: `radio-out` is also"),
             (
                 "carrier = { gpio = 4, serial = 'x' }",

@@ -293,14 +293,14 @@ fn start_page(station: &mut Station, ticket: Ticket, page: Page) -> Result<()> {
 pub fn send_page(station: &mut Station, page: Page, nonce: Iv) -> Result<Reply> {
     let Page { channel, key, capcode, speed, text, label } = page;
     let entry = key.for_sending(&station.keyring)?;
-    let message = page::encrypt(&text, &entry.key, nonce)?;
+    let channel = find(&mut station.channels, channel)?;
+    let message = page::encrypt_in(&text, channel.config.charset, &entry.key, nonce)?;
     let label = Label {
         key: Some(KeyRef { cipher: key.cipher, id: entry.id }),
         words: Some(text),
         ..label
     };
-    find(&mut station.channels, channel)?
-        .send_clip(label, |rate_hz| Ok(page::modulate(&message, capcode, speed, rate_hz)))?;
+    channel.send_clip(label, |rate_hz| Ok(page::modulate(&message, capcode, speed, rate_hz)))?;
     Ok(Reply::DONE)
 }
 

@@ -55,3 +55,18 @@ fn one_under_a_key_that_we_lack_leaves_no_trace() {
     assert_eq!((far.count("page_received"), far.count("clear_received")), (0, 0));
     assert!(far.calls("far").is_empty() && far.status().last_page.is_none());
 }
+
+#[test]
+fn a_page_is_sent_and_read_in_each_channel_s_charset() {
+    for (theirs, shown) in [("charset = 'de'", "Größe"), ("", "Gr|~e")] {
+        let (world, mut keyring) = (World::new(), fixture_keyring());
+        new_key(&mut keyring, Cipher::Noekeon, 1, |_| {});
+        let sender = world.station_with(&desk("charset = 'DE'"), keyring.clone());
+        let far = world.station_with(&listening_to("radio", theirs), keyring);
+        sender.is_refused("page capcode=77 text=café", "the charset `de` lacks");
+        sender.ask("page capcode=77 text=Größe");
+        sender.await_event("unkeyed");
+        world.wait(3.0);
+        assert_eq!(far.status().last_page.unwrap().text, shown);
+    }
+}

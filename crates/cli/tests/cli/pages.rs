@@ -177,3 +177,43 @@ fn a_page_that_fills_its_batch_is_printed_once_while_its_pipe_stays_open() {
     );
     assert_eq!(lines.iter().count(), 0);
 }
+
+#[test]
+fn a_page_is_sent_and_read_in_a_national_charset() {
+    let shell = with_key();
+    for (charset, text, in_ascii) in
+        [("DE", "Straße über", "Stra~e }ber"), ("ru-philips", "МОЯ", "ln?")]
+    {
+        shell.feed(&format!("page send air.wav --capcode 99 --charset {charset}"), text).succeeds();
+        shell
+            .run(&format!("page receive air.wav --charset {charset}"))
+            .says(&format!(": {text}\n"));
+        shell.run("page receive air.wav").says(in_ascii);
+    }
+    shell.feed("page send air.wav --capcode 99 --charset de", "a[").fails_with("`de` lacks");
+    shell.run("page receive air.wav --charset latin").fails_with("expected one of us, de");
+}
+
+#[test]
+fn multimon_ng_shows_the_same_national_letters() {
+    let (shell, codes) = (Shell::new(), br"#$@[\]^_`{|}~");
+    let (capcode, speed) = ("8".parse().unwrap(), "1200".parse().unwrap());
+    let audio = voxveil_engine::page::modulate(codes, capcode, speed, 22_050);
+    shell.write(
+        "air.raw",
+        Vec::from_iter(audio.iter().flat_map(|x| ((x * 3e4) as i16).to_le_bytes())),
+    );
+    for charset in ["US", "DE", "SE", "FR", "SI"] {
+        let ours = shell
+            .run(&format!(
+                "page receive air.raw --raw s16le --rate 22050 --json --charset {charset}"
+            ))
+            .json();
+        let theirs =
+            shell.peer(&format!("multimon-ng -q -t raw -a POCSAG1200 -C {charset} air.raw"));
+        // Its older versions leave these two of Slovenian's as they are in ASCII.
+        let [ours, theirs] = [ours["text"].as_str().unwrap(), &theirs]
+            .map(|text| text.replace('Đ', "\\").replace('đ', "|"));
+        assert!(theirs.contains(&ours), "{ours} {theirs}");
+    }
+}

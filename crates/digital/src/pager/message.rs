@@ -1,5 +1,6 @@
 //! The text of an encrypted page.
 
+use super::charset::Charset;
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_PAD_INDIFFERENT};
 use voxveil_crypto::{Alarm, Cipher, Iv, Key, KeyId, Keyring, Keystream};
@@ -23,9 +24,13 @@ pub enum PageError {
     #[error("the text has {0} characters, and a page holds at most {MAX_TEXT_CHARS}")]
     TooLong(usize),
     #[error(
-        "character {position} is {character:?}, which 7-bit paging cannot carry; use printable ASCII"
+        "character {position} is {character:?}, which 7-bit paging cannot carry; use printable ASCII, or name the pager's charset"
     )]
     NotAscii { position: usize, character: char },
+    #[error(
+        "character {position} is {character:?}, which the charset `{charset}` lacks; leave it out, or name another"
+    )]
+    NotInCharset { position: usize, character: char, charset: Charset },
     #[error("a page needs a noekeon key")]
     WrongCipher,
     #[error("that is a pager's programming key, which never encrypts a page; choose another")]
@@ -61,10 +66,6 @@ pub enum Page {
     KeyProgramming,
 }
 
-fn is_printable(character: char) -> bool {
-    matches!(character, ' '..='~' | '\n')
-}
-
 fn keystream(key: &Key, nonce: Iv) -> Result<Keystream, PageError> {
     if key.cipher() != Cipher::Noekeon {
         return Err(PageError::WrongCipher);
@@ -95,7 +96,13 @@ fn unseal(encoded: &[u8], key: &Key) -> Option<Zeroizing<Vec<u8>>> {
 
 /// Encoders fill the last codeword with NUL, ETX or EOT.
 pub(super) fn trimmed(message: &[u8]) -> &[u8] {
-    &message[..message.iter().rposition(|byte| !byte.is_ascii_control()).map_or(0, |last| last + 1)]
+    trimmed_in(message, Charset::default())
+}
+
+fn trimmed_in(message: &[u8], charset: Charset) -> &[u8] {
+    let is_shown =
+        |&code: &u8| !code.is_ascii_control() || code != b'\n' && charset.character(code).is_some();
+    &message[..message.iter().rposition(is_shown).map_or(0, |last| last + 1)]
 }
 
 pub(super) fn is_encrypted(message: &[u8]) -> bool {
@@ -111,7 +118,7 @@ pub(super) fn is_cut_short(message: &[u8]) -> bool {
 
 /// Whether 7-bit characters are likely to be what was sent.
 pub(super) fn is_text(message: &[u8]) -> bool {
-    let is_plain = |byte: &u8| is_printable(char::from(*byte)) || *byte == b'\r';
+    let is_plain = |byte: &u8| matches!(byte, b' '..=b'~' | b'\n' | b'\r');
     is_encrypted(message) || !trimmed(message).is_empty() && trimmed(message).iter().all(is_plain)
 }
 
@@ -124,17 +131,29 @@ pub fn programmed_key(message: &[u8], programming_key: &Key) -> Option<Option<Ke
 
 /// The message for a paging terminal. The nonce must never be used again with this key.
 pub fn encrypt(text: &str, key: &Key, nonce: Iv) -> Result<Vec<u8>, PageError> {
+    encrypt_in(text, Charset::default(), key, nonce)
+}
+
+/// As [`encrypt`], for a pager that has another character set than ASCII.
+pub fn encrypt_in(
+    text: &str,
+    charset: Charset,
+    key: &Key,
+    nonce: Iv,
+) -> Result<Vec<u8>, PageError> {
     if key.terms().is_for_programming {
         return Err(PageError::ProgrammingKey);
     }
-    if let Some((character, position)) =
-        text.chars().zip(1..).find(|(character, _)| !is_printable(*character))
-    {
-        return Err(PageError::NotAscii { position, character });
-    }
-    match text.len() {
+    let code = |(character, position)| {
+        charset.code(character).ok_or(match charset == Charset::default() {
+            true => PageError::NotAscii { position, character },
+            false => PageError::NotInCharset { position, character, charset },
+        })
+    };
+    let codes = text.chars().zip(1..).map(code).collect::<Result<Vec<_>, _>>()?;
+    match codes.len() {
         0 => Err(PageError::Empty),
-        1..=MAX_TEXT_CHARS => Ok([PREFIX, seal(text.as_bytes(), key, nonce)?.as_bytes()].concat()),
+        1..=MAX_TEXT_CHARS => Ok([PREFIX, seal(&codes, key, nonce)?.as_bytes()].concat()),
         length => Err(PageError::TooLong(length)),
     }
 }
@@ -161,17 +180,15 @@ pub fn key_programming(
 
 /// Reads a message as a pager would, trying each noekeon key that is for pages and has not expired.
 pub fn read(message: &[u8], keyring: &Keyring) -> Page {
+    read_in(message, Charset::default(), keyring)
+}
+
+/// As [`read`], for a pager that has another character set than ASCII.
+pub fn read_in(message: &[u8], charset: Charset, keyring: &Keyring) -> Page {
     let is_for_pages =
         |key: &Key| key.cipher() == Cipher::Noekeon && !key.terms().is_for_programming;
     let mut keys = keyring.entries().filter(|entry| is_for_pages(&entry.key)).peekable();
-    let harmless = |bytes: &[u8]| {
-        bytes
-            .iter()
-            .map(|&byte| char::from(byte))
-            .map(|c| if is_printable(c) { c } else { '?' })
-            .collect()
-    };
-    let message = trimmed(message);
+    let message = trimmed_in(message, charset);
     let Some(encoded) = message.strip_prefix(PREFIX) else {
         let prefix_errors = PREFIX.iter().zip(message).filter(|(a, b)| a != b).count();
         return match keys.peek() {
@@ -180,11 +197,14 @@ pub fn read(message: &[u8], keyring: &Keyring) -> Page {
                 Page::DecryptError
             }
             Some(_) => Page::PlaintextRejected,
-            None => Page::Plain(harmless(message)),
+            None => Page::Plain(charset.decode(message)),
         };
     };
     let open = |entry: &voxveil_crypto::Entry| {
-        Some(Page::Good { text: harmless(&unseal(encoded, &entry.key)?), key_id: entry.id })
+        Some(Page::Good {
+            text: charset.decode(&unseal(trimmed(encoded), &entry.key)?),
+            key_id: entry.id,
+        })
     };
     let today = keyring.today();
     keys.filter(|entry| !entry.key.terms().has_expired(today))

@@ -6,6 +6,7 @@
 
 mod assembly;
 mod batches;
+mod charset;
 mod codeword;
 mod equaliser;
 mod message;
@@ -13,8 +14,10 @@ mod pocsag;
 mod receiver;
 
 pub use assembly::Received;
+pub use charset::{Charset, UnknownCharset};
 pub use message::{
-    MAX_TEXT_CHARS, Page, PageError, encrypt, key_programming, programmed_key, read,
+    MAX_TEXT_CHARS, Page, PageError, encrypt, encrypt_in, key_programming, programmed_key, read,
+    read_in,
 };
 pub use pocsag::{Capcode, Speed, modulate};
 pub use receiver::PageReceiver;

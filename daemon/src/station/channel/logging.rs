@@ -49,7 +49,7 @@ impl Channel {
         if paging.is_on_air {
             self.hearing.clear.note_signal(around.now);
         }
-        for page in paging.pages(around.keyring) {
+        for page in paging.pages(self.config.charset, around.keyring) {
             let (kind, outcome) = (CallKind::Page, Outcome::Private);
             let entry = CallRecord {
                 text: format!("capcode {}", page.capcode),

@@ -3,7 +3,7 @@
 use crate::protocol::{ReceivedPage, SPEECH_RATE_HZ};
 use std::time::Duration;
 use voxveil_engine::Keyring;
-use voxveil_engine::page::{self, Page, PageReceiver, Received};
+use voxveil_engine::page::{self, Charset, Page, PageReceiver, Received};
 
 /// The tap gives nothing while the radio is silent or a call is followed. After this long of that, a
 /// transmission is over.
@@ -37,15 +37,21 @@ pub struct Paging {
 
 impl Paging {
     /// A page that is not encrypted is left out, since anyone could have sent it.
-    pub fn pages<'a>(&'a self, keyring: &'a Keyring) -> impl Iterator<Item = ReceivedPage> + 'a {
-        self.messages.iter().filter_map(|received| match page::read(&received.message, keyring) {
-            Page::Good { text, key_id } => Some(ReceivedPage {
-                capcode: received.capcode,
-                bit_rate: received.speed.get(),
-                key_id: key_id.get(),
-                text,
-            }),
-            _ => None,
+    pub fn pages<'a>(
+        &'a self,
+        charset: Charset,
+        keyring: &'a Keyring,
+    ) -> impl Iterator<Item = ReceivedPage> + 'a {
+        self.messages.iter().filter_map(move |received| {
+            match page::read_in(&received.message, charset, keyring) {
+                Page::Good { text, key_id } => Some(ReceivedPage {
+                    capcode: received.capcode,
+                    bit_rate: received.speed.get(),
+                    key_id: key_id.get(),
+                    text,
+                }),
+                _ => None,
+            }
         })
     }
 }

@@ -9,13 +9,16 @@ use crate::terminal::{tell, warn};
 use anyhow::{Context, Result, ensure};
 use std::io::IsTerminal;
 use std::path::PathBuf;
-use voxveil_engine::page::{self, Capcode, PageError, Speed};
+use voxveil_engine::page::{self, Capcode, Charset, PageError, Speed};
 use voxveil_engine::{Cipher, Iv, KeyId};
 
 #[derive(clap::Args)]
 pub struct Args {
     #[command(subcommand)]
     action: Action,
+    /// The pager's character set: us, de, dk, se, fr, si, gb, it or es; or for Cyrillic ru, ru-philips, koi7 or koi7-n2
+    #[arg(long, global = true, value_name = "NAME", default_value_t)]
+    charset: Charset,
     #[command(flatten)]
     keyring: KeyringArgs,
 }
@@ -90,7 +93,7 @@ impl Sending {
     }
 }
 
-pub fn run(Args { action, keyring }: &Args) -> Result<()> {
+pub fn run(Args { action, charset, keyring }: &Args) -> Result<()> {
     let nonce = || anyhow::Ok(Iv::next_for_keyring(&keyring.path()?)?);
     match action {
         Action::Send(sending) => {
@@ -101,8 +104,9 @@ pub fn run(Args { action, keyring }: &Args) -> Result<()> {
             let text = read_all(std::io::stdin()).with_context(|| {
                 format!("a page is at most {} characters", page::MAX_TEXT_CHARS)
             })?;
-            sending.write(&page::encrypt(
+            sending.write(&page::encrypt_in(
                 text.replace("\r\n", "\n").trim_end_matches('\n'),
+                *charset,
                 &key,
                 nonce()?,
             )?)
@@ -126,6 +130,6 @@ pub fn run(Args { action, keyring }: &Args) -> Result<()> {
             }
             sending.write(&page::key_programming(new_key.as_ref(), &programming_key, nonce()?)?)
         }
-        Action::Receive(args) => receive::run(args, keyring),
+        Action::Receive(args) => receive::run(args, *charset, keyring),
     }
 }

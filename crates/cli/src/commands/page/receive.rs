@@ -7,7 +7,7 @@ use crate::terminal::{print, print_lines, tell, warn};
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 use std::path::PathBuf;
-use voxveil_engine::page::{self, Capcode, Page, PageReceiver, Received};
+use voxveil_engine::page::{self, Capcode, Charset, Page, PageReceiver, Received};
 use voxveil_engine::{Cipher, Key, KeyId, Keyring};
 
 #[derive(clap::Args)]
@@ -43,13 +43,14 @@ pub struct Args {
 
 struct Pager<'a> {
     args: &'a Args,
+    charset: Charset,
     store: &'a KeyringArgs,
     keyring: Keyring,
     /// While a key is awaited: its ID, and the key that opens it.
     programming: Option<(KeyId, Key)>,
 }
 
-pub fn run(args: &Args, store: &KeyringArgs) -> Result<()> {
+pub fn run(args: &Args, charset: Charset, store: &KeyringArgs) -> Result<()> {
     let keyring = store.open()?.unwrap_or_default();
     let programming = match args.key_id.zip(args.programming_key_id) {
         Some((id, opener)) => {
@@ -61,7 +62,7 @@ pub fn run(args: &Args, store: &KeyringArgs) -> Result<()> {
         }
         None => None,
     };
-    let mut pager = Pager { args, store, keyring, programming };
+    let mut pager = Pager { args, charset, store, keyring, programming };
     match (args.text, is_standard_stream(&args.input)) {
         (true, true) => pager.take(read_all(std::io::stdin())?.as_bytes(), None)?,
         (true, false) => {
@@ -146,7 +147,7 @@ impl Pager<'_> {
         let has_key = self.keyring.entries().any(|entry| {
             entry.key.cipher() == Cipher::Noekeon && !entry.key.terms().is_for_programming
         });
-        match page::read(message, &self.keyring) {
+        match page::read_in(message, self.charset, &self.keyring) {
             Page::Good { text, key_id } => ("good", format!("Key {key_id}"), Some(text)),
             Page::Plain(text) => ("plain", "Not encrypted".into(), Some(text)),
             Page::PlaintextRejected => ("plaintext_rejected", "Plaintext rejected".into(), None),
