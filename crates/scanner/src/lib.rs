@@ -13,6 +13,7 @@
 mod call_log;
 mod eye;
 mod heard;
+pub mod iq;
 mod lister;
 mod player;
 mod unkeyed;

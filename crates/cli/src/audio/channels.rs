@@ -4,8 +4,10 @@ use voxveil_dsp::level;
 
 /// A channel is silent if it never comes within 50 dB of the loudest.
 const SILENT_SHARE: f32 = 0.003;
-/// Frames that are judged for being I and Q.
-const IQ_FRAMES: usize = 200_000;
+/// A radio's channel may be idle for most of a recording, so it is judged in parts of this many frames.
+const PART_FRAMES: f64 = 4000.0;
+/// This many parts in a row must look like I and Q. A held note in stereo music can for a moment.
+const IQ_PARTS: usize = 3;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Choice {
@@ -37,7 +39,8 @@ impl Choice {
 #[derive(Default)]
 pub struct ChannelWatch {
     peaks: Vec<f32>,
-    pair: PairSums,
+    part: PairSums,
+    iq_parts: usize,
 }
 
 impl ChannelWatch {
@@ -46,9 +49,12 @@ impl ChannelWatch {
         for (index, peak) in self.peaks[..channels].iter_mut().enumerate() {
             *peak = peak.max(level::peak(&Choice::Index(index).take(samples, channels)));
         }
-        if channels == 2 {
-            let wanted = IQ_FRAMES.saturating_sub(self.pair.count as usize);
-            samples.as_chunks().0.iter().take(wanted).for_each(|&frame| self.pair.add(frame));
+        for &frame in samples.as_chunks().0.iter().filter(|_| channels == 2) {
+            self.part.add(frame);
+            if self.part.count == PART_FRAMES {
+                let is_iq = std::mem::take(&mut self.part).is_iq() || self.is_iq();
+                self.iq_parts = if is_iq { self.iq_parts + 1 } else { 0 };
+            }
         }
     }
 
@@ -64,22 +70,16 @@ impl ChannelWatch {
         self.peaks.first().is_some_and(|&peak| peak > SILENT_SHARE)
     }
 
-    /// A radio signal's two parts are equally strong and not alike. Together they have a steady size, as
-    /// in FM, or turn mostly one way.
+    /// Whether there have been two channels, and for a while they were like a radio's I and Q.
     pub fn is_iq(&self) -> bool {
-        let PairSums { count, powers: [i, q], product, squared_powers, turning, changes, .. } =
-            self.pair;
-        let is_balanced = i.min(q) > 0.4 * i.max(q) && product.abs() < 0.8 * (i * q).sqrt();
-        let is_steady = count * squared_powers < 1.3 * (i + q).powi(2);
-        let turns_one_way = product.abs() < 0.2 * (i * q).sqrt()
-            && turning.abs() > 0.7 * ((i + q) * changes).sqrt();
-        count > 1000.0 && is_balanced && (is_steady || turns_one_way)
+        self.iq_parts >= IQ_PARTS
     }
 }
 
 #[derive(Clone, Copy, Default)]
 struct PairSums {
     count: f64,
+    sums: [f64; 2],
     powers: [f64; 2],
     product: f64,
     squared_powers: f64,
@@ -93,10 +93,28 @@ impl PairSums {
         let [i, q] = frame.map(f64::from);
         let [last_i, last_q] = std::mem::replace(&mut self.last, [i, q]);
         self.count += 1.0;
+        self.sums = [self.sums[0] + i, self.sums[1] + q];
         self.powers = [self.powers[0] + i * i, self.powers[1] + q * q];
         self.product += i * q;
         self.squared_powers += (i * i + q * q).powi(2);
         self.turning += last_i * q - last_q * i;
         self.changes += (i - last_i).powi(2) + (q - last_q).powi(2);
+    }
+
+    /// A radio signal's two parts are equally strong and not alike. Together they have a steady size, as
+    /// in FM, or turn mostly one way. FM that is exactly in tune may only swing about one place.
+    fn is_iq(self) -> bool {
+        let Self { count, sums, powers: [i, q], product, squared_powers, turning, changes, .. } =
+            self;
+        let (power, still_power) = (i + q, (sums[0].powi(2) + sums[1].powi(2)) / count);
+        let is_balanced = i.min(q) > 0.4 * i.max(q) && product.abs() < 0.8 * (i * q).sqrt();
+        let unsteadiness = count * squared_powers / power.powi(2) - 1.0;
+        let turns_one_way =
+            product.abs() < 0.2 * (i * q).sqrt() && turning.abs() > 0.7 * (power * changes).sqrt();
+        // Noise alone moves the size as much as the angle, and the two sides are then as 2 to 1.
+        let swings = still_power > 0.3 * power
+            && still_power < 0.9999 * power
+            && unsteadiness < (1.0 - still_power / power).min(0.3);
+        is_balanced && (unsteadiness < 0.3 || turns_one_way) || swings
     }
 }

@@ -23,7 +23,7 @@ pub struct Live {
 }
 
 impl Live {
-    pub fn new(mut source: Box<dyn Source>) -> Self {
+    pub fn around(mut source: Box<dyn Source>) -> Box<dyn Source> {
         let (format, (sender, deliveries)) = (source.format(), mpsc::sync_channel(1));
         std::thread::spawn(move || {
             loop {
@@ -37,7 +37,7 @@ impl Live {
                 }
             }
         });
-        Self { deliveries, waiting: None, waiting_since: None, format, complaint: None }
+        Box::new(Self { deliveries, waiting: None, waiting_since: None, format, complaint: None })
     }
 }
 

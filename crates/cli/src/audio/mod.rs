@@ -1,7 +1,7 @@
 //! Reading and writing audio, a block at a time.
 //!
 //! ```text
-//! file or pipe → sniff → pcm (WAV, W64, AU, raw), flac, compressed or ffmpeg → one channel, one rate → Reader
+//! file or pipe → sniff → pcm (WAV, W64, AU, raw), flac, compressed or ffmpeg → one channel or iq, one rate → Reader
 //! ```
 
 mod au;
@@ -11,6 +11,8 @@ mod encoding;
 mod ffmpeg;
 mod flac;
 mod input;
+mod input_args;
+mod iq;
 mod layout;
 mod live;
 mod open;
@@ -23,20 +25,27 @@ mod wav;
 mod writer;
 
 pub use encoding::Encoding;
-pub use reader::{InputArgs, Reader};
+pub use input_args::InputArgs;
+pub use reader::Reader;
 pub(crate) use samples::Samples;
 pub(crate) use writer::{OutputArgs, Writer};
 
 /// The sample rates that are accepted.
 const RATES_HZ: std::ops::RangeInclusive<u32> = 8000..=192_000;
+const IQ_RATES_HZ: std::ops::RangeInclusive<u32> = 8000..=10_000_000;
 
-/// Reads `24000`, or `24k` as `rtl_fm` and `sox` do.
-pub(crate) fn parse_rate(text: &str) -> Result<u32, &'static str> {
+/// Reads `24000`, or `24k` and `2.4M` as `rtl_fm` and `sox` do.
+fn parse_hz(text: &str) -> Option<f64> {
     let text = text.trim().to_ascii_lowercase();
     let text = text.trim_end_matches("hz").trim_end();
-    let (number, unit) = text.strip_suffix('k').map_or((text, 1.0), |number| (number, 1000.0));
-    let hz = number.trim_end().parse::<f64>().map_or(0, |number| (number * unit).round() as u32);
-    Some(hz).filter(|hz| RATES_HZ.contains(hz)).ok_or("expected 8000 to 192000, or 8k to 192k")
+    let with = |(prefix, unit)| text.strip_suffix(prefix).map(|number| (number, unit));
+    let (number, unit) = [('k', 1e3), ('m', 1e6)].into_iter().find_map(with).unwrap_or((text, 1.0));
+    Some(number.trim_end().parse::<f64>().ok()? * unit).filter(|hz| hz.is_finite())
+}
+
+pub(crate) fn parse_rate(text: &str) -> Result<u32, &'static str> {
+    let rate_hz = parse_hz(text).map(|hz| hz.round() as u32);
+    rate_hz.filter(|hz| RATES_HZ.contains(hz)).ok_or("expected 8000 to 192000, or 8k to 192k")
 }
 
 /// What a source says about its samples.

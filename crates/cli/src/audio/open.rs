@@ -3,6 +3,7 @@
 use super::compressed::Compressed;
 use super::flac::Flac;
 use super::input::{Bytes, LocalFile};
+use super::layout::Layout;
 use super::live::Live;
 use super::pcm::Pcm;
 use super::{Foreign, Source, au, ffmpeg, shield, wav};
@@ -17,11 +18,16 @@ use tempfile::NamedTempFile;
 /// A header is never this long, so beyond it no other decoder will be tried.
 const MOST_REPLAYED_BYTES: usize = 4 << 20;
 
-/// `path` is given for a regular file, which can be opened again.
+/// `path` is given for a regular file, which can be opened again, and `raw` for an input with no header.
 pub fn open(
     input: impl Read + Send + Sync + 'static,
     path: Option<&Path>,
+    raw: Option<Layout>,
 ) -> Result<Box<dyn Source>> {
+    let as_it_comes = |source| if path.is_some() { source } else { Live::around(source) };
+    if let Some(layout) = raw {
+        return Ok(as_it_comes(Box::new(Pcm::new(BufReader::new(input), layout, None))));
+    }
     let input =
         Replayable(Arc::new(Mutex::new(Kept { input: Box::new(input), opening: Vec::new() })));
     let (kind, bytes) = identify(input.clone(), path)?;
@@ -41,8 +47,7 @@ pub fn open(
         Kind::Foreign(name) => (Err(Foreign(name.into()).into()), None),
     };
     match ours.map_err(anyhow::Error::downcast::<Foreign>) {
-        Ok(source) if path.is_some() => Ok(source),
-        Ok(source) => Ok(Box::new(Live::new(source))),
+        Ok(source) => Ok(as_it_comes(source)),
         Err(Ok(foreign)) => ffmpeg::open(file.map_or_else(as_file, Ok)?, &foreign),
         Err(Err(error)) => Err(error),
     }
@@ -72,7 +77,7 @@ fn identify(mut input: Replayable, path: Option<&Path>) -> Result<(Kind, Bytes)>
         ),
         None => bail!(
             "it is no kind of sound file that Voxveil knows; if it is samples with no header, give \
-             --raw s16le --rate HZ, or else convert it with `ffmpeg -i IN OUT.wav`"
+             --raw s16le --rate HZ (or --raw cu8, for what rtl_sdr writes), or else convert it with `ffmpeg -i IN OUT.wav`"
         ),
     };
     Ok((kind, Box::new(BufReader::new(Cursor::new(start.split_off(offset)).chain(input)))))

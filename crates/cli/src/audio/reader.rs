@@ -1,10 +1,9 @@
 //! Any supported input, as blocks of finite mono samples at one rate.
 
-use super::channels::{ChannelWatch, Choice, parse_choice};
-use super::layout::Layout;
-use super::live::Live;
-use super::pcm::Pcm;
-use super::{Encoding, Format, RATES_HZ, Source, open, parse_rate};
+use super::channels::{ChannelWatch, Choice};
+use super::iq::Iq;
+use super::open::open;
+use super::{Encoding, Format, InputArgs, RATES_HZ, Source};
 use crate::interrupt::Pipe;
 use crate::output::is_standard_stream;
 use crate::terminal::{self, tell, warn};
@@ -12,49 +11,15 @@ use anyhow::{Context, Result, bail, ensure};
 use indicatif::ProgressBar;
 use std::collections::VecDeque;
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, Read};
 use std::path::Path;
 use std::time::Duration;
 use voxveil_dsp::{Converter, level};
 use voxveil_engine::{Mode, Stream};
+use voxveil_scanner::iq::Demodulator;
 
 /// Shorter recordings are done before a progress bar could be read.
 const LONG_SECONDS: u64 = 120;
-
-/// How to read the input.
-#[derive(Clone, Default, clap::Args)]
-#[command(next_help_heading = "Input", about = None, long_about = None)]
-pub struct InputArgs {
-    /// Which channel to take: left, right, mix, or a number from 1 (default: the left, unless it is silent)
-    #[arg(long, value_name = "WHICH", value_parser = parse_choice)]
-    channel: Option<Choice>,
-    /// The input has no header, and is mono in this encoding; so is the output
-    #[arg(long, value_name = "ENCODING", requires = "rate")]
-    raw: Option<Encoding>,
-    /// The sample rate of raw input, such as 24000 or 24k
-    #[arg(long, value_name = "HZ", requires = "raw", value_parser = parse_rate)]
-    rate: Option<u32>,
-}
-
-impl InputArgs {
-    pub(crate) fn is_raw(&self) -> bool {
-        self.raw.is_some()
-    }
-
-    fn source(
-        &self,
-        input: impl Read + Send + Sync + 'static,
-        path: Option<&Path>,
-    ) -> Result<Box<dyn Source>> {
-        let (Some(encoding), Some(rate_hz)) = (self.raw, self.rate) else {
-            return open::open(input, path);
-        };
-        let format = Format { rate_hz, channels: 1, encoding, frames: None };
-        let layout = Layout { format, is_big_endian: false, bytes: None };
-        let source = Box::new(Pcm::new(BufReader::new(input), layout, None));
-        Ok(if path.is_some() { source } else { Box::new(Live::new(source)) })
-    }
-}
 
 /// An open input.
 pub struct Reader {
@@ -68,6 +33,8 @@ pub struct Reader {
     source: Box<dyn Source>,
     channel: Choice,
     watch: ChannelWatch,
+    /// In place of a choice of channel.
+    iq: Option<Iq>,
     /// With the rate that it converts from.
     converter: Option<(u32, Converter)>,
     block: Vec<f32>,
@@ -95,9 +62,10 @@ impl Reader {
         if !path.is_file() {
             return Self::new(&name, Pipe::new(File::open(path).with_context(failed)?), args);
         }
-        let source = || args.source(File::open(path)?, Some(path));
+        let source = || open(File::open(path)?, Some(path), args.raw_layout());
         let (first, mut channel) = (source().with_context(failed)?, args.channel);
         if channel.is_none()
+            && args.tuning()?.is_none()
             && first.format().channels > 1
             && let Some(index) = stand_in_for_left(source()?)
         {
@@ -122,7 +90,8 @@ impl Reader {
         input: impl Read + Send + Sync + 'static,
         args: &InputArgs,
     ) -> Result<Self> {
-        let source = args.source(input, None).with_context(|| format!("cannot read {name}"))?;
+        let source =
+            open(input, None, args.raw_layout()).with_context(|| format!("cannot read {name}"))?;
         Self::around(name, source, args.channel, args)
     }
 
@@ -132,9 +101,12 @@ impl Reader {
         channel: Option<Choice>,
         args: &InputArgs,
     ) -> Result<Self> {
-        let format @ Format { rate_hz, channels, frames, .. } = source.format();
-        check_rate(name, format)?;
+        let iq = args.tuning()?.map(|tuning| Iq::new(name, source.format(), tuning)).transpose()?;
+        let format @ Format { rate_hz, channels, frames, .. } =
+            iq.as_ref().map_or_else(|| source.format(), Iq::audio_format);
+        check_rate(name, format, args.is_raw())?;
         match channel {
+            _ if iq.is_some() => {}
             Some(Choice::Index(index)) if index >= channels => {
                 bail!("{name} has {channels} channel(s), so --channel cannot be {}", index + 1)
             }
@@ -152,6 +124,7 @@ impl Reader {
             source,
             channel: channel.unwrap_or(Choice::Index(0)),
             watch: ChannelWatch::default(),
+            iq,
             converter: None,
             block: Vec::new(),
             unread: VecDeque::new(),
@@ -177,7 +150,16 @@ impl Reader {
     /// Waits until the next block is ready, or else says that a pipe has given nothing for this long.
     /// A second call goes on timing the same stall. A file never stalls.
     pub fn stalls_for(&mut self, patience: Duration) -> bool {
-        self.unread.is_empty() && !self.has_ended && self.source.stalls_for(patience)
+        if !self.unread.is_empty() || self.has_ended || !self.source.stalls_for(patience) {
+            return false;
+        }
+        self.block = self.iq.as_mut().map(Iq::flush).unwrap_or_default();
+        if self.block.is_empty() {
+            return true;
+        }
+        self.take_in(Demodulator::RATE_HZ);
+        self.unread.push_back(std::mem::take(&mut self.block));
+        false
     }
 
     /// Speech at a rate too low to hold the mode's signal is taken at 48 kHz.
@@ -212,30 +194,48 @@ impl Reader {
     fn read_block(&mut self) -> Result<()> {
         self.source.read(&mut self.block).with_context(|| format!("cannot read {}", self.name))?;
         if self.block.is_empty() {
+            if let Some(iq) = &mut self.iq {
+                self.block = iq.finish();
+                self.take_in(Demodulator::RATE_HZ);
+            }
             self.block.extend(
                 self.converter.take().into_iter().flat_map(|(_, mut converter)| converter.finish()),
             );
             return self.end();
         }
         let format = self.source.format();
-        check_rate(&self.name, format)?;
-        if !level::peak(&self.block).is_finite()
-            || matches!(format.encoding, Encoding::F32le | Encoding::F64le)
-        {
-            self.has_bad_samples |= !level::peak(&self.block).is_finite();
+        let is_float = matches!(format.encoding, Encoding::F32le | Encoding::F64le);
+        let is_finite = level::peak(&self.block).is_finite();
+        self.has_bad_samples |= !is_finite;
+        if let Some(iq) = &mut self.iq {
+            let audio = iq.push(&mut self.block, format);
+            self.block = audio.with_context(|| format!("cannot read {}", self.name))?;
+            self.take_in(Demodulator::RATE_HZ);
+            return Ok(());
+        }
+        check_rate(&self.name, format, self.is_raw)?;
+        if is_float || !is_finite {
             level::sanitise(&mut self.block);
         }
         if format.channels > 1 {
+            let was_iq = self.watch.is_iq();
             self.watch.push(&self.block, format.channels);
+            if self.watch.is_iq() && !was_iq {
+                warn(format_args!(
+                    "{}: its two channels look like a radio's I and Q, not audio; give --iq fm, usb or lsb",
+                    self.name
+                ));
+            }
             self.block = self.channel.take(&self.block, format.channels);
         }
-        self.frames_read += self.block.len() as u64;
-        self.progress.set_position(self.frames_read);
-        self.convert_from(format.rate_hz);
+        self.take_in(format.rate_hz);
         Ok(())
     }
 
-    fn convert_from(&mut self, rate_hz: u32) {
+    /// Counts a mono block at this rate, and brings it to ours.
+    fn take_in(&mut self, rate_hz: u32) {
+        self.frames_read += self.block.len() as u64;
+        self.progress.set_position(self.frames_read);
         let outdated = self.converter.take_if(|(from_hz, _)| *from_hz != rate_hz);
         if rate_hz != self.format.rate_hz {
             let (_, converter) = self
@@ -259,9 +259,8 @@ impl Reader {
         let complaints = [
             self.source.complaint(),
             self.has_bad_samples.then(|| "NaN or infinite samples were muted".into()),
-            better.map(|index| format!("the channel that was read is silent; give --channel {}", index + 1)),
-            self.watch.is_iq().then(|| {
-                "its two channels look like a radio's I and Q, not audio; demodulate it first, in the program that recorded it".into()
+            better.map(|index| {
+                format!("the channel that was read is silent; give --channel {}", index + 1)
             }),
         ];
         for complaint in complaints.into_iter().flatten() {
@@ -272,14 +271,18 @@ impl Reader {
     }
 }
 
-fn check_rate(name: &str, Format { rate_hz, channels, .. }: Format) -> Result<()> {
-    let is_radio = channels == 2 && rate_hz > *RATES_HZ.end();
-    let first = if is_radio { "if it is a radio's I and Q, demodulate it, or else " } else { "" };
-    ensure!(
-        RATES_HZ.contains(&rate_hz),
-        "{name} is at {rate_hz} Hz; {first}convert it with `ffmpeg -i IN -ar 48000 OUT.wav`"
-    );
-    Ok(())
+fn check_rate(name: &str, Format { rate_hz, channels, .. }: Format, is_raw: bool) -> Result<()> {
+    let convert = "convert it with `ffmpeg -i IN -ar 48000 OUT.wav`";
+    match rate_hz {
+        _ if RATES_HZ.contains(&rate_hz) => Ok(()),
+        _ if is_raw => bail!(
+            "audio can be at 8000 to 192000 Hz; if {name} is a radio's I and Q, give --raw cu8, cs16 or cf32"
+        ),
+        8000.. if channels == 2 => bail!(
+            "{name} is at {rate_hz} Hz; if it is a radio's I and Q, give --iq fm, usb or lsb, or else {convert}"
+        ),
+        _ => bail!("{name} is at {rate_hz} Hz; {convert}"),
+    }
 }
 
 /// Reads on until the left channel sounds. If it never does, gives one that did.

@@ -7,6 +7,7 @@ mod digital;
 mod file_kinds;
 mod fleet;
 mod golden;
+mod iq;
 mod keys;
 mod linktest;
 mod many_files;
