@@ -14,6 +14,7 @@ mod remedy;
 mod secrecy;
 mod short_text;
 mod shuttle;
+pub mod spreadsheet;
 mod squelch_tones;
 mod vox;
 

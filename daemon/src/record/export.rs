@@ -5,14 +5,12 @@ use crate::protocol::{Base64, Entry, Filter, Outcome, Reply, word_for};
 use anyhow::{Context, Result, ensure};
 use jiff::Timestamp;
 use std::io::{Cursor, Write};
-use voxveil_front_end::one_line;
+use voxveil_front_end::spreadsheet::{self, optional, yes_or_no};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 pub const TABLE_NAME: &str = "calls.csv";
 /// About 25 minutes of speech, all of which is held in memory.
 const MOST_ZIP_BYTES: usize = 24_000_000;
-/// Without it, spreadsheets misread names that are not English.
-const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
 const COLUMNS: [&str; 21] = [
     "id",
     "time",
@@ -66,13 +64,9 @@ pub fn export(
             rows.push(row(entry, name));
         }
     }
-    let mut table = (csv::WriterBuilder::new().terminator(csv::Terminator::CRLF))
-        // Some spreadsheets also split at a semicolon.
-        .quote_style(csv::QuoteStyle::NonNumeric)
-        .from_writer(Vec::new());
-    rows.iter().rev().try_for_each(|row| table.write_record(row))?;
-    let heading = COLUMNS.join(",") + "\r\n";
-    save(TABLE_NAME, &[BYTE_ORDER_MARK, heading.as_bytes(), &table.into_inner()?].concat())?;
+    let lines: Vec<_> =
+        rows.iter().rev().map(|row| spreadsheet::row(row)).collect::<Result<_, _>>()?;
+    save(TABLE_NAME, &[spreadsheet::heading(&COLUMNS), lines.concat()].concat())?;
     warnings.extend((erased > 0).then(|| format!("the key to {erased} of them has been erased")));
     let message = format!("Exported {} entries and {wavs} WAV file(s), unencrypted.", rows.len());
     Ok(Reply { message: Some(message), ..Reply::warning(warnings) })
@@ -104,11 +98,7 @@ fn file_name(entry: &Entry) -> String {
 }
 
 fn row(entry: &Entry, file: Option<String>) -> [String; COLUMNS.len()] {
-    fn number(value: Option<impl ToString>) -> String {
-        value.map(|value| value.to_string()).unwrap_or_default()
-    }
-    let text = |value: &Option<String>| as_text(value.as_deref().unwrap_or_default());
-    let yes_or_no = |is_so| if is_so { "yes" } else { "no" };
+    let text = |value: &Option<String>| spreadsheet::text(value.as_deref().unwrap_or_default());
     let call = &entry.call;
     let private = match call.outcome {
         Outcome::Private if call.weak => "weak",
@@ -119,31 +109,24 @@ fn row(entry: &Entry, file: Option<String>) -> [String; COLUMNS.len()] {
     [
         entry.id.to_string(),
         time_of(entry).to_string(),
-        as_text(&entry.channel),
+        spreadsheet::text(&entry.channel),
         word_for(&call.kind),
         word_for(&call.direction),
-        number(call.source_id),
+        optional(call.source_id),
         text(&call.source_name),
         text(&call.operator),
-        number(call.to),
+        optional(call.to),
         text(&call.key),
         call.seconds.to_string(),
         text(&call.grade),
-        number(call.snr_db),
-        yes_or_no(call.poor_signal).into(),
+        optional(call.snr_db),
+        yes_or_no(call.poor_signal),
         private.into(),
         word_for(&call.outcome),
-        yes_or_no(call.emergency).into(),
+        yes_or_no(call.emergency),
         text(&entry.words),
-        as_text(&call.text),
+        spreadsheet::text(&call.text),
         file.unwrap_or_default(),
-        yes_or_no(call.double).into(),
+        yes_or_no(call.double),
     ]
-}
-
-/// A spreadsheet would run a cell that starts as a formula does, even in quotes.
-fn as_text(text: &str) -> String {
-    let text = one_line(text);
-    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-    if is_formula { format!("'{text}") } else { text }
 }
