@@ -42,7 +42,10 @@ fn listen() {
 
 /// Has this unfinished file removed if the work is abandoned.
 pub fn remove_if_abandoned(draft: &Path) {
-    drafts().push(draft.into());
+    let mut drafts = drafts();
+    // A pipe can bring calls for months, each with a file.
+    drafts.retain(|earlier| earlier.exists());
+    drafts.push(draft.into());
     listen();
 }
 

@@ -18,6 +18,7 @@ mod plot;
 mod recordings;
 mod settings;
 mod sniff;
+mod stall;
 mod terminal;
 
 use clap::{Parser, Subcommand};

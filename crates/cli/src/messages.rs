@@ -2,6 +2,7 @@
 
 use crate::audio::{InputArgs, Reader, Writer, parse_rate};
 use crate::settings::SettingsArgs;
+use crate::stall::{Arrival, Stalls};
 use anyhow::Result;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
@@ -89,30 +90,24 @@ impl Receiving {
     /// Gives `hear` everything in the recording, as it comes.
     pub fn listen(
         &self,
-        mut reader: Reader,
+        reader: Reader,
         keyring: &Keyring,
         mut hear: impl FnMut(Heard) -> Result<()>,
     ) -> Result<()> {
         let receiver = Receiver::new(&self.settings()?, keyring, reader.stream())?;
-        let mut silence = vec![0.0; receiver.latency_samples()];
         let step_samples = reader.format.rate_hz as usize / LOOKS_A_SECOND;
-        let mut recording = Recording::descramble(receiver);
-        let mut pass = |block: &mut [f32]| {
-            block.chunks_mut(step_samples).try_for_each(|step| {
-                let mut heard = Vec::new();
-                recording.push(step, |sample, event| heard.push(Heard::Event(sample, event)));
-                heard.extend(recording.take_message().map(|(call, message)| {
-                    Heard::Message(
-                        call,
-                        Packet::arrived(message.kind, message.is_open, message.bytes),
-                    )
-                }));
-                heard.into_iter().try_for_each(&mut hear)
-            })
+        let (mut input, mut recording) = (Stalls::of(reader), Recording::descramble(receiver));
+        let mut pass = |step: Arrival| {
+            let mut heard = Vec::new();
+            step.pass(&mut recording, |sample, event| heard.push(Heard::Event(sample, event)));
+            heard.extend(recording.take_message().map(|(call, message)| {
+                Heard::Message(call, Packet::arrived(message.kind, message.is_open, message.bytes))
+            }));
+            heard.into_iter().try_for_each(&mut hear)
         };
-        while let Some(block) = reader.next_block()? {
-            pass(block)?;
+        while let Some(arrival) = input.next()? {
+            arrival.in_steps(step_samples, &mut pass)?;
         }
-        pass(&mut silence)
+        pass(Arrival::Stall)
     }
 }

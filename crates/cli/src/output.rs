@@ -88,6 +88,11 @@ impl Output {
         draft.persist(&self.path).map_err(|error| error.error).with_context(failed)
     }
 
+    /// Changes the place that it will be put in.
+    pub fn rename(&mut self, path: &Path) {
+        self.path = path.into();
+    }
+
     /// The file, if it is an ordinary one that can be rewound.
     pub fn seekable(&mut self) -> Option<&mut File> {
         self.file.as_mut().filter(|_| self.draft.is_some())

@@ -31,6 +31,8 @@ pub struct Recording {
     end: End,
     latency_samples: usize,
     to_trim: usize,
+    /// Silence that was put in by flushes, and is no part of the recording.
+    flushed_samples: u64,
     has_closing_mark: bool,
 }
 
@@ -44,22 +46,36 @@ impl Recording {
         transmitter.set_transmit(!transmitter.takes_ptt_from_console());
         let latency_samples = transmitter.latency_samples();
         let end = End::Sending(transmitter.into());
-        Ok(Self { end, latency_samples, to_trim: latency_samples, has_closing_mark })
+        Ok(Self {
+            end,
+            latency_samples,
+            to_trim: latency_samples,
+            flushed_samples: 0,
+            has_closing_mark,
+        })
     }
 
     /// Receives whatever the recording holds.
     pub fn descramble(receiver: Receiver) -> Self {
         let latency_samples = receiver.latency_samples();
         let end = End::Receiving(receiver.into());
-        Self { end, latency_samples, to_trim: latency_samples, has_closing_mark: false }
+        Self {
+            end,
+            latency_samples,
+            to_trim: latency_samples,
+            flushed_samples: 0,
+            has_closing_mark: false,
+        }
     }
 
     /// Processes the next block in place, and gives the part of it that is output.
     pub fn push<'a>(
         &mut self,
         block: &'a mut [f32],
-        on_event: impl FnMut(u64, Event),
+        mut on_event: impl FnMut(u64, Event),
     ) -> &'a [f32] {
+        let flushed = self.flushed_samples;
+        let on_event = |sample: u64, event| on_event(sample.saturating_sub(flushed), event);
         match &mut self.end {
             End::Sending(transmitter) => transmitter.process(block, on_event),
             End::Receiving(receiver) => receiver.process(block, on_event),
@@ -69,11 +85,31 @@ impl Recording {
         &block[trimmed..]
     }
 
+    /// Gives the output that is still owed, by putting in silence. The recording can go on afterwards,
+    /// and its output still lines up.
+    #[doc(hidden)]
+    pub fn flush(&mut self, on_event: impl FnMut(u64, Event)) -> Vec<f32> {
+        let owed = self.push(&mut vec![0.0; self.latency_samples], on_event).to_vec();
+        self.to_trim = self.latency_samples;
+        self.flushed_samples += self.latency_samples as u64;
+        owed
+    }
+
     /// As [`Receiver::take_message`].
     #[doc(hidden)]
     pub fn take_message(&mut self) -> Option<(crate::Call, crate::Message<'_>)> {
+        self.receiver()?.take_message()
+    }
+
+    /// As [`Receiver::take_packet`].
+    #[doc(hidden)]
+    pub fn take_packet(&mut self) -> Option<crate::data::Packet> {
+        self.receiver()?.take_packet()
+    }
+
+    fn receiver(&mut self) -> Option<&mut Receiver> {
         match &mut self.end {
-            End::Receiving(receiver) => receiver.take_message(),
+            End::Receiving(receiver) => Some(receiver),
             End::Sending(_) => None,
         }
     }

@@ -127,6 +127,13 @@ impl CallLog {
         self.open.iter().map(|open| (open.start..f64::INFINITY, &open.keyed)).chain(ended)
     }
 
+    /// A call as it was at its end, if it has ended.
+    pub(crate) fn ended_from(&self, earlier: &Heard) -> Option<&Heard> {
+        let start = earlier.seconds.start;
+        let mut since = self.ended.iter().rev().take_while(|heard| heard.seconds.end >= start);
+        since.find(|heard| heard.seconds.start == start && heard.kind() == earlier.kind())
+    }
+
     /// Those that have ended, in order of time.
     pub fn ended(&self) -> &[Heard] {
         &self.ended

@@ -11,6 +11,7 @@
 //! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
 
 mod call_log;
+mod cutter;
 mod eye;
 mod heard;
 pub mod iq;
@@ -19,6 +20,7 @@ mod player;
 mod unkeyed;
 
 pub use call_log::CallLog;
+pub use cutter::Played;
 pub use eye::{Baseband, Eye};
 pub use heard::{Heard, KeyedCall, Signal, describe, settings_to_undo};
 pub use lister::Lister;

@@ -46,6 +46,11 @@ impl Lister {
         self.sample_count as f64 / f64::from(self.sample_rate_hz)
     }
 
+    /// Makes up its mind about the speech so far, as when a pipe has stalled.
+    pub fn settle(&mut self) {
+        self.unkeyed.settle();
+    }
+
     /// What has been made out so far, which is up to a quarter of a minute behind.
     pub fn so_far(&self) -> Vec<Heard> {
         self.unkeyed.list_with(&self.calls, self.seconds())
@@ -56,7 +61,7 @@ impl Lister {
         // Brings out a closing mark that is at the very end.
         self.listen(&vec![0.0; self.sample_rate_hz as usize / 4]);
         self.calls.lose(self.seconds());
-        self.unkeyed.finish();
+        self.settle();
         (self.so_far(), self.survey.finish().marks)
     }
 }

@@ -4,12 +4,14 @@
 //! output waits until it is known what each moment was, and is then put together 10 ms at a time from
 //! the receivers, an inverter, or the recording as it is.
 
+use crate::cutter::Cutter;
 use crate::unkeyed::Unkeyed;
-use crate::{CallLog, Heard, Inversion, settings_to_undo};
+use crate::{CallLog, Heard, Inversion, Played, Signal, settings_to_undo};
 use std::collections::VecDeque;
 use voxveil_dsp::level::{self, Fade};
 use voxveil_engine::{
-    Address, Error, Event, Keyring, Mode, Receiver, Recording, Settings, Stream, SystemAddress,
+    Address, Carrier, Error, Event, Keyring, Mode, Receiver, Recording, Settings, Stream,
+    SystemAddress,
 };
 
 const CELLS_PER_SECOND: usize = 100;
@@ -18,6 +20,8 @@ const LOOK_BACK_SECONDS: f64 = 3.4;
 const RUN_ON_SECONDS: f64 = 0.7;
 /// A call's first notice can come a little later than is usual.
 const OPENING_MARGIN_SECONDS: f64 = 0.05;
+/// -80 dBFS.
+const SILENCE: f32 = 1e-4;
 
 /// Audio that is waiting for its turn, from the next sample of the output on.
 type Waiting = VecDeque<f32>;
@@ -25,8 +29,7 @@ type Waiting = VecDeque<f32>;
 /// The receiver for one keyed mode, and the speech that it has given.
 struct ModeReceiver {
     mode: Mode,
-    /// `None` once the recording has ended.
-    recording: Option<Recording>,
+    recording: Recording,
     speech: Waiting,
 }
 
@@ -39,10 +42,12 @@ struct Undoing {
     speech: Waiting,
 }
 
-/// Plays a recording of any calls. Its output lines up with its input, and comes about 15 s later.
+/// Plays a recording of any calls. Its output lines up with its input, and comes about 15 s later. On a
+/// pipe, a call that has sync comes at once.
 pub struct Player {
     sample_rate_hz: u32,
     settings: Settings,
+    only_mode: Option<Mode>,
     receivers: Vec<ModeReceiver>,
     calls: CallLog,
     unkeyed: Unkeyed,
@@ -50,68 +55,71 @@ pub struct Player {
     undoing: Option<Undoing>,
     unkeyed_fade: Fade,
     given_count: u64,
+    cutter: Cutter,
 }
 
 impl Player {
-    /// Addresses that `settings` leave open match any. A mode that cannot run on `stream` is left out.
+    /// Calls in any but `only_mode` are listed and not played. With none, addresses that `settings` leave
+    /// open match any. A mode that cannot run on `stream` is left out.
     pub fn new(
         settings: &Settings,
+        only_mode: Option<Mode>,
         keyring: &Keyring,
         stream: Stream,
         sample_rate_hz: u32,
     ) -> Result<Self, Error> {
         let mut receivers = Vec::new();
         for &mode in Mode::ALL.iter().filter(|mode| !mode.ciphers().is_empty()) {
-            let mut own = settings.clone();
-            own.mode = Some(mode);
-            own.cipher = None;
-            own.key_id = None;
-            own.system = own.system.or(Some(SystemAddress::ANY));
-            own.receive_address = own.receive_address.or(own.address).or(Some(Address::ALL));
+            let (mut own, is_named) = (settings.clone(), only_mode == Some(mode));
+            if !is_named {
+                own.mode = Some(mode);
+                own.cipher = None;
+                own.key_id = None;
+                own.system = own.system.or(Some(SystemAddress::ANY));
+                own.receive_address = own.receive_address.or(own.address).or(Some(Address::ALL));
+            }
             own.mute_clear = Some(true);
             own.squelch = None;
             let mut receiver = match Receiver::new(&own, keyring, stream) {
-                Err(Error::SampleRate { .. } | Error::NoCodec2) => continue,
+                Err(Error::SampleRate { .. } | Error::NoCodec2) if !is_named => continue,
                 other => other?,
             };
-            receiver.try_keys_and_code();
-            receivers.push(ModeReceiver {
-                mode,
-                recording: Some(Recording::descramble(receiver)),
-                speech: Waiting::new(),
-            });
+            if !is_named {
+                receiver.try_keys_and_code();
+            }
+            let recording = Recording::descramble(receiver);
+            receivers.push(ModeReceiver { mode, recording, speech: Waiting::new() });
         }
+        let mut unkeyed = Unkeyed::new(sample_rate_hz);
+        unkeyed.is_live = stream != Stream::recorded(sample_rate_hz);
         Ok(Self {
             sample_rate_hz,
             settings: settings.clone(),
+            only_mode,
             receivers,
             calls: CallLog::default(),
-            unkeyed: Unkeyed::new(sample_rate_hz),
+            unkeyed,
             input: Waiting::new(),
             undoing: None,
             unkeyed_fade: Fade::new(sample_rate_hz as usize / CELLS_PER_SECOND / 2, false),
             given_count: 0,
+            cutter: Cutter::default(),
         })
     }
 
-    /// Takes the next block of finite samples, and gives whatever output is ready.
-    pub fn push(
-        &mut self,
-        block: &[f32],
-        mut on_event: impl FnMut(u64, Mode, Event),
-    ) -> Result<Vec<f32>, Error> {
+    /// On a pipe, has speech with no sync played as soon as it has paused. What follows it then has no say
+    /// in how it is played.
+    pub fn end_speech_at_pauses(&mut self) {
+        self.unkeyed.ends_speech_at_pauses = self.unkeyed.is_live;
+    }
+
+    /// Takes the next block of finite samples, and gives whatever is ready.
+    pub fn push(&mut self, block: &[f32]) -> Result<Vec<Played>, Error> {
         for step in block.chunks(self.sample_rate_hz as usize / 10) {
-            let mut events = Vec::new();
-            for ModeReceiver { mode, recording, speech } in &mut self.receivers {
-                let Some(recording) = recording else { continue };
-                speech.extend(
-                    recording.push(&mut step.to_vec(), |sample, event| {
-                        events.push((sample, *mode, event))
-                    }),
-                );
-            }
+            self.receive(|recording, on_event| {
+                recording.push(&mut step.to_vec(), on_event).to_vec()
+            });
             self.input.extend(step);
-            self.record(events, &mut on_event);
             let now = self.seconds_at(self.input.len());
             self.calls.pass_time(now);
             self.unkeyed.push(step, self.calls.is_busy(now));
@@ -122,41 +130,42 @@ impl Player {
             .iter()
             .map(|receiver| receiver.speech.len())
             .fold(settled.saturating_sub(self.given_count) as usize, usize::min);
-        self.give(ready - ready % self.cell_samples())
+        self.give(ready - ready % self.cell_samples())?;
+        self.cutter.end_if_over(&self.calls, self.seconds_at(0));
+        Ok(self.cutter.take())
     }
 
-    /// Ends the recording. Gives the rest of the output, and all that was heard.
-    pub fn finish(
-        mut self,
-        mut on_event: impl FnMut(u64, Mode, Event),
-    ) -> Result<(Vec<f32>, Vec<Heard>), Error> {
-        let (length_seconds, mut events) = (self.seconds_at(self.input.len()), Vec::new());
-        for ModeReceiver { mode, recording, speech } in &mut self.receivers {
-            speech.extend(recording.take().into_iter().flat_map(|recording| {
-                recording.finish(|sample, event| events.push((sample, *mode, event)))
-            }));
+    /// Gives all the rest, at the end of the recording or when it has stalled. More may still follow.
+    pub fn flush(&mut self) -> Result<Vec<Played>, Error> {
+        self.receive(|recording, on_event| recording.flush(on_event));
+        let now = self.seconds_at(self.input.len());
+        if !self.calls.is_busy(now) {
+            self.calls.lose(now);
         }
-        self.record(events, &mut on_event);
-        self.calls.lose(length_seconds);
-        self.unkeyed.finish();
-        Ok((self.give(self.input.len())?, self.unkeyed.list_with(&self.calls, length_seconds)))
+        self.unkeyed.settle();
+        self.give(self.input.len())?;
+        self.cutter.end(&self.calls, self.seconds_at(0));
+        Ok(self.cutter.take())
     }
 
-    /// Whether the policy lets through speech that has no key.
-    pub fn plays(settings: &Settings, inversion: Inversion) -> bool {
-        let is_muted = inversion == Inversion::Clear && settings.mute_clear == Some(true);
-        settings.accept.is_none_or(|accepted| accepted.takes_clear()) && !is_muted
+    /// Whether speech that has no key is played: by the policy, and by the choice of mode.
+    pub fn plays(&self, inversion: Inversion) -> bool {
+        let is_wanted = match (inversion, self.only_mode) {
+            (Inversion::Clear, _) => self.settings.mute_clear != Some(true),
+            (_, only_mode) => only_mode.is_none_or(|mode| mode.ciphers().is_empty()),
+        };
+        is_wanted && self.settings.accept.is_none_or(|accepted| accepted.takes_clear())
     }
 
-    fn record(
-        &mut self,
-        mut events: Vec<(u64, Mode, Event)>,
-        on_event: &mut impl FnMut(u64, Mode, Event),
-    ) {
+    fn receive(&mut self, run: impl Fn(&mut Recording, &mut dyn FnMut(u64, Event)) -> Vec<f32>) {
+        let mut events = Vec::new();
+        for ModeReceiver { mode, recording, speech } in &mut self.receivers {
+            speech.extend(run(recording, &mut |sample, event| events.push((sample, *mode, event))));
+        }
         events.sort_by_key(|(sample, ..)| *sample);
         for (sample, mode, event) in events {
             self.calls.record(sample as f64 / f64::from(self.sample_rate_hz), mode, event);
-            on_event(sample, mode, event);
+            self.cutter.pass(Played::Event(sample, mode, event));
         }
     }
 
@@ -169,26 +178,27 @@ impl Player {
         self.sample_rate_hz as usize / CELLS_PER_SECOND
     }
 
-    fn give(&mut self, count: usize) -> Result<Vec<f32>, Error> {
-        let mut output = vec![0.0; count];
+    fn give(&mut self, count: usize) -> Result<(), Error> {
         let pages: Vec<_> = self
             .unkeyed
             .pages()
             .filter(|page| count > 0 && page.seconds.end > self.seconds_at(0))
             .collect();
-        for cell in output.chunks_mut(self.cell_samples()) {
+        for cell in vec![0.0; count].chunks_mut(self.cell_samples()) {
             let now = self.seconds_at(cell.len() / 2);
-            let is_taken =
-                self.add_keyed(cell, now) || pages.iter().any(|page| page.seconds.contains(&now));
-            self.add_unkeyed(cell, now, is_taken)?;
+            let page = || pages.iter().find(|page| page.seconds.contains(&now)).cloned();
+            let taker = self.add_keyed(cell, now).or_else(page);
+            self.add_unkeyed(cell, now, taker.is_some() || level::peak(cell) > SILENCE)?;
+            let heard = taker.or_else(|| self.unkeyed.speech_at(now));
+            self.cutter.push(cell, heard, self.seconds_at(0), &self.calls);
             self.input.drain(..cell.len());
             self.given_count += cell.len() as u64;
         }
-        Ok(output)
+        Ok(())
     }
 
-    /// Says whether this moment belongs to a keyed call.
-    fn add_keyed(&mut self, cell: &mut [f32], now: f64) -> bool {
+    /// Gives the keyed call that this moment belongs to.
+    fn add_keyed(&mut self, cell: &mut [f32], now: f64) -> Option<Heard> {
         let recent = || self.calls.latest().take_while(|(span, _)| span.end + RUN_ON_SECONDS > now);
         for ModeReceiver { mode, speech, .. } in &mut self.receivers {
             // A receiver that has lost its signal can go on playing the noise, or the next call, for a while.
@@ -196,26 +206,29 @@ impl Player {
                 let end = span.end + if keyed.is_closed { RUN_ON_SECONDS } else { 0.0 };
                 keyed.mode == *mode && (span.start - LOOK_BACK_SECONDS..end).contains(&now)
             });
+            let is_played = is_heard && self.only_mode.is_none_or(|only| only == *mode);
             let samples = speech.drain(..cell.len().min(speech.len()));
             cell.iter_mut()
-                .zip(samples.filter(|_| is_heard))
+                .zip(samples.filter(|_| is_played))
                 .for_each(|(sum, sample)| *sum += sample);
         }
-        let is_on_air = recent()
-            .any(|(span, _)| (span.start - OPENING_MARGIN_SECONDS..span.end).contains(&now));
-        is_on_air || level::peak(cell) > 1e-4
+        // Of the calls that have yet to end, this is the first.
+        let (span, keyed) = recent().take_while(|(span, _)| span.end > now).last()?;
+        let is_looking_back = span.start - LOOK_BACK_SECONDS <= now
+            && (level::peak(cell) > SILENCE || self.cutter.is_in_call_from(span.start));
+        (is_looking_back || span.start - OPENING_MARGIN_SECONDS <= now)
+            .then(|| Heard { seconds: span, signal: Signal::Keyed(keyed.clone()) })
     }
 
     fn add_unkeyed(&mut self, cell: &mut [f32], now: f64, is_taken: bool) -> Result<(), Error> {
-        let speech = self.unkeyed.speech_at(now).map(|stretch| stretch.verdict.inversion);
+        let speech = self.unkeyed.stretch_at(now).map(|stretch| stretch.verdict.inversion);
         let inversion = speech.unwrap_or(Inversion::Clear);
         let is_squelched = speech.is_none() && self.settings.squelch == Some(true);
-        self.unkeyed_fade
-            .set_open(!is_taken && !is_squelched && Self::plays(&self.settings, inversion));
+        self.unkeyed_fade.set_open(!is_taken && !is_squelched && self.plays(inversion));
 
         self.undoing.take_if(|undoing| undoing.inversion != inversion);
         if self.undoing.is_none()
-            && let Some(settings) = settings_to_undo(inversion)
+            && let Some(settings) = self.settings_to_undo(inversion)
         {
             let receiver = Receiver::new(
                 &settings,
@@ -243,6 +256,16 @@ impl Player {
         let factor = level::from_db(gain);
         cell.iter_mut().zip(samples).for_each(|(sum, sample)| *sum += factor * sample);
         Ok(())
+    }
+
+    /// A carrier or a row that was given is used in place of the one that was found.
+    fn settings_to_undo(&self, inversion: Inversion) -> Option<Settings> {
+        let found = settings_to_undo(inversion)?;
+        let is_given = self.only_mode.is_some_and(|mode| mode.ciphers().is_empty())
+            && self.settings.carrier != Some(Carrier::Auto);
+        let mut given = self.settings.clone();
+        (given.input_gain, given.output_gain) = (None, None);
+        Some(if is_given { given } else { found })
     }
 }
 

@@ -1,6 +1,6 @@
 //! What lies between the keyed calls: speech with no sync, and pagers.
 
-use crate::{CallLog, Heard, Inversion, Signal};
+use crate::{CallLog, Heard, Inversion, Signal, Verdict};
 use std::ops::Range;
 use voxveil_analog::{CarrierSearch, Stretch};
 use voxveil_dsp::Converter;
@@ -12,7 +12,17 @@ const PAGER_FLUSH: usize = 5 * CarrierSearch::RATE_HZ as usize / 2;
 /// A call's opening is heard for this long before the call is known, and can pass for a vowel.
 const OPENING: usize = 2 * CarrierSearch::RATE_HZ as usize / 5;
 
+/// A call that is lost turns out to have ended up to this long before.
+const LOSING_SECONDS: f64 = 0.6;
+/// So that the end of a call is well within what is settled.
+const PAST_THE_END_SECONDS: f64 = 0.05;
+
 pub(crate) struct Unkeyed {
+    /// Whether a keyed call settles all that came before it.
+    pub is_live: bool,
+    pub ends_speech_at_pauses: bool,
+    /// Live, there is nothing more to learn of the time up to here, as a keyed call filled it.
+    keyed_until_seconds: f64,
     converter: Converter,
     search: CarrierSearch,
     /// The newest samples, which the search has yet to see.
@@ -27,6 +37,9 @@ pub(crate) struct Unkeyed {
 impl Unkeyed {
     pub fn new(sample_rate_hz: u32) -> Self {
         Self {
+            is_live: false,
+            ends_speech_at_pauses: false,
+            keyed_until_seconds: 0.0,
             converter: Converter::new(sample_rate_hz, CarrierSearch::RATE_HZ),
             search: CarrierSearch::default(),
             held: Vec::new(),
@@ -51,18 +64,35 @@ impl Unkeyed {
         }
         self.held.extend(&converted);
         // The block in which a call ends holds its closing mark.
-        if std::mem::replace(&mut self.was_in_call, is_in_call) || is_in_call {
+        let was_in_call = std::mem::replace(&mut self.was_in_call, is_in_call);
+        if was_in_call || is_in_call {
             self.held.fill(0.0);
         }
         let due = self.held.len().saturating_sub(OPENING);
         self.search.push(self.held.drain(..due).as_slice());
+        let whole_seconds = |count: usize| count / CarrierSearch::RATE_HZ as usize;
+        let earlier_seconds = whole_seconds(self.sample_count);
         self.sample_count += converted.len();
+
+        let now = self.sample_count as f64 / RATE_HZ;
+        if self.is_live && (was_in_call || is_in_call) {
+            if !was_in_call {
+                self.search.settle();
+            }
+            self.keyed_until_seconds =
+                if is_in_call { now - LOSING_SECONDS } else { now + PAST_THE_END_SECONDS };
+        } else if self.ends_speech_at_pauses
+            && whole_seconds(self.sample_count) > earlier_seconds
+            && self.search.has_voice_paused()
+        {
+            self.search.settle();
+        }
     }
 
-    pub fn finish(&mut self) {
-        self.held.extend(self.converter.finish());
+    /// Decides all that has been heard. More may follow.
+    pub fn settle(&mut self) {
         self.search.push(&std::mem::take(&mut self.held));
-        self.search.finish();
+        self.search.settle();
         self.rest_pager();
     }
 
@@ -75,7 +105,7 @@ impl Unkeyed {
     }
 
     pub fn settled_seconds(&self) -> f64 {
-        self.search.settled_until() as f64 / RATE_HZ
+        (self.search.settled_until() as f64 / RATE_HZ).max(self.keyed_until_seconds)
     }
 
     pub fn pages(&self) -> impl Iterator<Item = Heard> {
@@ -88,8 +118,17 @@ impl Unkeyed {
         self.earlier_pages.iter().cloned().chain(current)
     }
 
+    /// Any less is not listed as speech.
+    pub fn least_seconds(verdict: &Verdict) -> f64 {
+        if verdict.inversion == Inversion::Clear { 0.4 } else { 0.7 }
+    }
+
     /// The speech that is going on at this time.
-    pub fn speech_at(&self, seconds: f64) -> Option<&Stretch> {
+    pub fn speech_at(&self, seconds: f64) -> Option<Heard> {
+        self.stretch_at(seconds).map(as_heard)
+    }
+
+    pub fn stretch_at(&self, seconds: f64) -> Option<&Stretch> {
         let (stretches, sample) = (self.search.stretches(), (seconds * RATE_HZ) as u64);
         let next =
             stretches.get(stretches.partition_point(|stretch| stretch.span.end <= sample))?;
@@ -101,13 +140,11 @@ impl Unkeyed {
         let mut all: Vec<Heard> = calls.ended().iter().cloned().chain(self.pages()).collect();
         let speech = self.search.stretches().iter().filter(|stretch| stretch.verdict.is_speech);
         let unclaimed = |stretch: &Stretch| {
-            let whole = stretch.span.start as f64 / RATE_HZ..stretch.span.end as f64 / RATE_HZ;
+            let Heard { seconds: whole, signal } = as_heard(stretch);
             // A modem's preamble is as regular as a vowel.
             let rest = all.iter().fold(whole, |span, other| longer_part(span, &other.seconds));
-            let least_seconds =
-                if stretch.verdict.inversion == Inversion::Clear { 0.4 } else { 0.7 };
-            (rest.end - rest.start > least_seconds)
-                .then(|| Heard { seconds: rest, signal: Signal::Speech(stretch.verdict.clone()) })
+            (rest.end - rest.start > Self::least_seconds(&stretch.verdict))
+                .then_some(Heard { seconds: rest, signal })
         };
         let speech: Vec<_> = speech.filter_map(unclaimed).collect();
         all.extend(speech);
@@ -115,6 +152,11 @@ impl Unkeyed {
         all.sort_by(|a, b| a.seconds.start.total_cmp(&b.seconds.start));
         all
     }
+}
+
+fn as_heard(Stretch { span, verdict }: &Stretch) -> Heard {
+    let seconds = span.start as f64 / RATE_HZ..span.end as f64 / RATE_HZ;
+    Heard { seconds, signal: Signal::Speech(verdict.clone()) }
 }
 
 /// Of `span` before and after `taken`. One that surrounds it is left whole.

@@ -76,6 +76,9 @@ pub struct CarrierSearch {
     /// Whether the last of them is of that frame's kind.
     is_stretch_open: bool,
     decided_until: u64,
+    settled_at: u64,
+    /// The last voiced frame that a quick look has found.
+    voiced_at: u64,
 }
 
 impl Default for CarrierSearch {
@@ -90,6 +93,8 @@ impl Default for CarrierSearch {
             stretches: Vec::new(),
             is_stretch_open: false,
             decided_until: 0,
+            settled_at: 0,
+            voiced_at: 0,
         }
     }
 }
@@ -116,6 +121,27 @@ impl CarrierSearch {
         self.decide(u64::MAX);
     }
 
+    /// Decides all that has been heard. More may follow, and starts a stretch of its own.
+    pub fn settle(&mut self) {
+        self.finish();
+        let end = self.pending_from + self.pending.len() as u64;
+        if let Some(last) = self.stretches.last_mut() {
+            last.span.end = last.span.end.min(end);
+        }
+        (self.is_stretch_open, self.decided_until, self.settled_at) = (false, end, end);
+    }
+
+    /// Whether a voice has been heard since it last settled, and has now paused for long enough to end
+    /// its stretch. It must be asked about once a second, and takes a quick look at what is pending.
+    pub fn has_voice_paused(&mut self) -> bool {
+        let skipped = self.pending.len().saturating_sub((Self::LONGEST_PAUSE + SECOND) as usize);
+        if let Some(voiced) = self.finder.find(&self.pending[skipped..]).last() {
+            self.voiced_at = self.pending_from + (skipped + voiced.start + FRAME / 2) as u64;
+        }
+        let end = self.pending_from + self.pending.len() as u64;
+        self.voiced_at > self.settled_at && end - self.voiced_at > Self::LONGEST_PAUSE
+    }
+
     /// In order of time. Only the last can still change.
     pub fn stretches(&self) -> &[Stretch] {
         &self.stretches
@@ -123,7 +149,7 @@ impl CarrierSearch {
 
     /// No stretch will grow over any sample before this one.
     pub fn settled_until(&self) -> u64 {
-        self.decided_until.saturating_sub(Self::LONGEST_PAUSE)
+        self.decided_until.saturating_sub(Self::LONGEST_PAUSE).max(self.settled_at)
     }
 
     fn analyse(&mut self, count: usize) {
@@ -169,7 +195,8 @@ impl CarrierSearch {
             return;
         }
         self.tally.add(&frame.odds);
-        let (mut start, end) = (frame.at.saturating_sub(MARGIN), frame.at + MARGIN);
+        let (mut start, end) =
+            (frame.at.saturating_sub(MARGIN).max(self.settled_at), frame.at + MARGIN);
         match self.stretches.last_mut() {
             Some(stretch) if self.is_stretch_open => return stretch.span.end = end,
             Some(earlier) if earlier.span.end > start => {

@@ -150,7 +150,7 @@ impl Reader {
     /// Waits until the next block is ready, or else says that a pipe has given nothing for this long.
     /// A second call goes on timing the same stall. A file never stalls.
     pub fn stalls_for(&mut self, patience: Duration) -> bool {
-        if !self.unread.is_empty() || self.has_ended || !self.source.stalls_for(patience) {
+        if !self.unread.is_empty() || !self.stalls_ahead_for(patience) {
             return false;
         }
         self.block = self.iq.as_mut().map(Iq::flush).unwrap_or_default();
@@ -160,6 +160,12 @@ impl Reader {
         self.take_in(Demodulator::RATE_HZ);
         self.unread.push_back(std::mem::take(&mut self.block));
         false
+    }
+
+    /// Whether its header gave a length that has not been reached.
+    pub(crate) fn has_promised_more(&self) -> bool {
+        let slack = u64::from(self.format.rate_hz) / 10;
+        self.format.frames.is_some_and(|frames| self.frames_read + slack < frames)
     }
 
     /// Speech at a rate too low to hold the mode's signal is taken at 48 kHz.
@@ -173,16 +179,19 @@ impl Reader {
         }
     }
 
-    /// Shows blocks to `look` until it returns false. They will then be read again.
-    pub(crate) fn look_ahead(&mut self, mut look: impl FnMut(&[f32]) -> bool) -> Result<()> {
-        while !self.has_ended {
-            self.read_block()?;
-            self.unread.push_back(self.block.clone());
-            if !look(&self.block) {
-                break;
-            }
+    /// Reads a block that [`next_block`](Self::next_block) will give again. `None` at the end.
+    pub(crate) fn look_ahead(&mut self) -> Result<Option<&[f32]>> {
+        if self.has_ended {
+            return Ok(None);
         }
-        Ok(())
+        self.read_block()?;
+        self.unread.push_back(self.block.clone());
+        Ok(Some(&self.block))
+    }
+
+    /// As [`stalls_for`](Self::stalls_for), but of what has not been looked at.
+    pub(crate) fn stalls_ahead_for(&mut self, patience: Duration) -> bool {
+        !self.has_ended && self.source.stalls_for(patience)
     }
 
     /// Whether any sample so far was NaN or infinite.

@@ -157,6 +157,12 @@ impl Writer {
         self.output.put(&self.bytes)
     }
 
+    /// Gives a file another name in the same folder.
+    pub fn commit_as(mut self, path: &Path) -> Result<()> {
+        self.output.rename(path);
+        self.commit()
+    }
+
     pub fn commit(mut self) -> Result<()> {
         if let Some(tail) = self.conversion.as_mut().map(|(converter, _)| converter.finish()) {
             self.put_converted(tail)?;

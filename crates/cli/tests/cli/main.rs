@@ -1,6 +1,7 @@
 //! The `voxveil` command, run as a user would run it.
 
 mod audio_input;
+mod calls_dir;
 mod changeovers;
 mod codec_scenes;
 mod digital;
@@ -18,6 +19,7 @@ mod passphrases;
 mod poor_signals;
 mod sealed;
 mod shell;
+mod stalls;
 mod text;
 mod tools;
 mod unlabelled;

@@ -1,8 +1,10 @@
 //! A scratch folder to run the command in.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 pub struct Shell(tempfile::TempDir);
 
@@ -120,6 +122,51 @@ impl Shell {
             child.wait_with_output().unwrap()
         });
         output.into()
+    }
+}
+
+/// A command whose input stays open, as a receiver's does.
+pub struct Running {
+    child: Child,
+    printed: Arc<Mutex<Vec<u8>>>,
+    printing: std::thread::JoinHandle<()>,
+}
+
+impl Shell {
+    pub fn start(&self, line: &str) -> Running {
+        let (mut child, printed) =
+            (self.command(line).spawn().unwrap(), Arc::<Mutex<Vec<u8>>>::default());
+        let (mut stdout, kept) = (child.stdout.take().unwrap(), printed.clone());
+        let printing = std::thread::spawn(move || {
+            let mut block = [0; 4096];
+            while let Ok(count @ 1..) = stdout.read(&mut block) {
+                kept.lock().unwrap().extend(&block[..count]);
+            }
+        });
+        Running { child, printed, printing }
+    }
+}
+
+impl Running {
+    pub fn feed(&mut self, bytes: &[u8]) {
+        self.child.stdin.as_mut().unwrap().write_all(bytes).unwrap();
+    }
+
+    /// `is_done` is shown what has been printed so far. The limit only keeps a fault from hanging the tests.
+    #[track_caller]
+    pub fn wait_until(&self, mut is_done: impl FnMut(&[u8]) -> bool) {
+        let started = Instant::now();
+        while !is_done(&self.printed.lock().unwrap()) {
+            assert!(started.elapsed() < Duration::from_secs(60), "it never came");
+            std::thread::sleep(Duration::from_millis(20));
+        }
+    }
+
+    /// Closes the pipe.
+    pub fn end(self) -> Outcome {
+        let outcome = Outcome::from(self.child.wait_with_output().unwrap());
+        self.printing.join().unwrap();
+        Outcome { stdout: self.printed.lock().unwrap().clone(), ..outcome }
     }
 }
 

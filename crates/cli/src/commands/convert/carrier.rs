@@ -2,6 +2,7 @@
 
 use super::Job;
 use crate::audio::Reader;
+use crate::stall::PATIENCE;
 use crate::terminal::{keeping_messages, tell};
 use anyhow::{Result, bail};
 use voxveil_engine::{Carrier, CarrierHz};
@@ -16,22 +17,29 @@ const WEAK_SNR_DB: f32 = 6.0;
 /// Listens until it is sure. `reader` is left at its start.
 pub fn find(job: &Job, reader: &mut Reader) -> Result<Carrier> {
     let (mut lister, mut held) = (Lister::new(reader.format.rate_hz)?, 0);
-    let mut wants_more = |block: &[f32]| {
-        lister.push(block);
-        sure_carrier(&lister.so_far()).is_none()
-    };
+    let is_unsure = |lister: &Lister| sure_carrier(&lister.so_far()).is_none();
     if reader.is_file {
         let read_again = || {
             let mut again = job.reader()?;
-            while again.next_block()?.is_some_and(|block| wants_more(block)) {}
+            while is_unsure(&lister)
+                && let Some(block) = again.next_block()?
+            {
+                lister.push(block);
+            }
             anyhow::Ok(())
         };
         keeping_messages(read_again).0?;
     } else {
-        reader.look_ahead(|block| {
+        while is_unsure(&lister)
+            && held < MOST_HELD_SAMPLES
+            && let Some(block) = reader.look_ahead()?
+        {
             held += block.len();
-            wants_more(block) && held < MOST_HELD_SAMPLES
-        })?;
+            lister.push(block);
+            if reader.stalls_ahead_for(PATIENCE) {
+                lister.settle();
+            }
+        }
     }
     let (heard, _) = lister.finish();
     let Some(hz) = sure_carrier(&heard) else {

@@ -1,16 +1,16 @@
 //! `descramble`.
 
+use super::play::{Plan, play};
 use super::{Job, Outcome, carrier};
-use crate::listing;
 use crate::overwriting::Product;
-use crate::terminal::{tell, warn};
+use crate::stall::{Arrival, Stalls};
+use crate::terminal::warn;
 use anyhow::Result;
+use std::path::PathBuf;
 use voxveil_dsp::level;
-use voxveil_engine::{
-    Carrier, Event, Keyring, Mode, Receiver, Recording, Setting, Settings, Survey,
-};
+use voxveil_engine::{Carrier, Event, Keyring, Mode, Receiver, Recording, Settings, Survey};
 use voxveil_front_end::Callers;
-use voxveil_scanner::{CallLog, Heard, Player, Signal};
+use voxveil_scanner::CallLog;
 
 /// -60 dBFS.
 const AUDIBLE: f32 = 1e-3;
@@ -24,6 +24,9 @@ pub struct Args {
     /// vsb, sealed, digital, nxdn or guard; or auto, for each call in whatever mode it was sent
     #[arg(long = "mode", value_name = "MODE", value_parser = parse_mode, help_heading = "Settings")]
     mode_choice: Option<ModeChoice>,
+    /// In place of OUT: write a file for each call in this folder, and list them in its calls.csv
+    #[arg(long, value_name = "FOLDER", conflicts_with = "output_dir")]
+    calls_dir: Option<PathBuf>,
     /// Exit with 3 if no call was played
     #[arg(long)]
     require_call: bool,
@@ -45,20 +48,27 @@ fn parse_mode(text: &str) -> Result<ModeChoice, String> {
 }
 
 /// Says whether the calls that were required were there.
-pub fn run(Args { mode_choice, require_call, mut shared }: Args) -> Result<bool> {
+pub fn run(Args { mode_choice, calls_dir, require_call, mut shared }: Args) -> Result<bool> {
     if let Some(ModeChoice::Only(mode)) = mode_choice {
         shared.settings.set_mode(mode);
     }
     shared.settings.warn_of_sending_flags();
-    let has_calls = if let Some(ModeChoice::Auto) = mode_choice {
-        let (settings, keyring) =
-            (shared.settings.merge()?, shared.keyring.open()?.unwrap_or_default());
-        shared.run(Product::Descrambled, |job| play_any_mode(job, &settings, &keyring))?
+    let (settings, keyring, only_mode) = if let Some(ModeChoice::Auto) = mode_choice {
+        (shared.settings.merge()?, shared.keyring.open()?.unwrap_or_default(), None)
     } else {
         let settings = shared.settings.resolve()?;
         let keyring =
             if settings.needs_keyring() { shared.keyring.require()? } else { Keyring::default() };
-        shared.run(Product::Descrambled, |job| play_one_mode(job, settings.clone(), &keyring))?
+        let mode = settings.effective_mode();
+        (settings, keyring, Some(mode))
+    };
+    let is_call_by_call = calls_dir.is_some();
+    let plan = Plan { settings: &settings, keyring: &keyring, only_mode, is_call_by_call };
+    let has_calls = match (calls_dir, only_mode) {
+        (Some(folder), _) => shared.run_into(&folder, |job| play(job, &plan))?,
+        (None, None) => shared.run(Product::Descrambled, |job| play(job, &plan))?,
+        (None, Some(_)) => shared
+            .run(Product::Descrambled, |job| play_one_mode(job, settings.clone(), &keyring))?,
     };
     Ok(has_calls || !require_call)
 }
@@ -72,24 +82,24 @@ fn play_one_mode(job: &Job, mut settings: Settings, keyring: &Keyring) -> Result
     let mut outputs = job.outputs(&reader)?;
     outputs.events.callers = Callers::of(keyring);
     let mut lookout = Lookout::new(mode, reader.format.rate_hz);
-    let mut air = Vec::new();
-    while let Some(block) = reader.next_block()? {
-        for step in block.chunks_mut(lookout.rate_hz as usize / 4) {
-            step.clone_into(&mut air);
-            let speech = recording.push(step, |sample, event| {
-                outputs.events.record(sample, event);
-                lookout.follow(sample, event);
-            });
-            outputs.write(speech)?;
-            lookout.pass(&air, speech)?;
+    let (mut input, mut air) = (Stalls::of(reader), Vec::new());
+    let step_samples = lookout.rate_hz as usize / 4;
+    let mut receive = |step: Arrival| {
+        air.clear();
+        if let Arrival::Audio(audio) = &step {
+            air.extend_from_slice(audio);
         }
+        let speech = step.pass(&mut recording, |sample, event| {
+            outputs.events.record(sample, event);
+            lookout.follow(sample, event);
+        });
+        outputs.write(&speech)?;
+        lookout.pass(&air, &speech)
+    };
+    while let Some(arrival) = input.next()? {
+        arrival.in_steps(step_samples, &mut receive)?;
     }
-    let tail = recording.finish(|sample, event| {
-        outputs.events.record(sample, event);
-        lookout.follow(sample, event);
-    });
-    outputs.write(&tail)?;
-    lookout.pass(&[], &tail)?;
+    receive(Arrival::Stall)?;
     let has_call = lookout.finish(outputs.events.has_heard_a_call());
     outputs.commit(has_call)
 }
@@ -179,64 +189,4 @@ impl Lookout {
         }
         has_locked && loudest > 0.0
     }
-}
-
-fn play_any_mode(job: &Job, settings: &Settings, keyring: &Keyring) -> Result<Outcome> {
-    let mut reader = job.reader()?;
-    let mut player = Player::new(settings, keyring, reader.stream(), reader.format.rate_hz)?;
-    let mut outputs = job.outputs(&reader)?;
-    outputs.events.callers = Callers::of(keyring);
-    while let Some(block) = reader.next_block()? {
-        let speech = player.push(block, |sample, mode, event| {
-            _ = outputs.events.note(sample, Some(mode), event)
-        })?;
-        outputs.write(&speech)?;
-    }
-    let (tail, all) =
-        player.finish(|sample, mode, event| _ = outputs.events.note(sample, Some(mode), event))?;
-    let mut has_call = false;
-    for heard in &all {
-        let why_not = why_not_played(heard, settings);
-        let mut event = listing::details(heard);
-        event["event"] = "call".into();
-        event["played"] = why_not.is_none().into();
-        let call = if let Signal::Keyed(keyed) = &heard.signal { Some(keyed.call) } else { None };
-        outputs.events.write(heard.seconds.start, Some(heard.kind()), event, call);
-        let name = call.and_then(|call| outputs.events.callers.name_in(&call));
-        let line = listing::line(heard) + &name.map(|name| format!("; {name}")).unwrap_or_default();
-        has_call |= why_not.is_none() && heard.is_scrambled();
-        match why_not {
-            Some(why) => warn(format_args!("not played, as {why}: {}", line.trim_start())),
-            None if !job.is_one_of_many => tell(line),
-            None => {}
-        }
-    }
-    if !all.iter().any(Heard::is_scrambled) {
-        warn("no scrambled call was found; `voxveil inspect` says what a recording holds");
-    }
-    outputs.write(&tail)?;
-    outputs.commit(has_call)
-}
-
-fn why_not_played(heard: &Heard, settings: &Settings) -> Option<String> {
-    let why = match &heard.signal {
-        Signal::Speech(verdict) if Player::plays(settings, verdict.inversion) => return None,
-        Signal::Speech(_) => "speech with no key is not accepted",
-        Signal::Pager { .. } => "it is not speech; `voxveil page receive` reads it",
-        Signal::Keyed(keyed) => match keyed.trouble? {
-            Event::NoKey(_) if keyed.mode.has(Setting::Code) => "there is no key or --code for it",
-            Event::NoKey(_) => "there is no key for it",
-            Event::WrongKey(_) => "it is under another key or code",
-            Event::Foreign(call) if call.individual == Some(true) => "it is for another unit",
-            Event::PoorSignal(call) if call.grade.and(call.source_id).is_some() => {
-                "the path is too poor for its grade"
-            }
-            Event::Foreign(_) => "it is for another address",
-            Event::PoorSignal(_) => "the signal is too poor",
-            Event::Refused { reason, .. } => return Some(reason.to_string()),
-            Event::Trunking => "only conventional calls are followed",
-            _ => "its format or vocoder is unknown",
-        },
-    };
-    Some(why.into())
 }

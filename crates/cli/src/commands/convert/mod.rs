@@ -1,8 +1,10 @@
 //! `scramble` and `descramble`: what they share.
 
+mod call_files;
 mod carrier;
 pub mod descramble;
 mod many;
+mod play;
 pub mod scramble;
 
 use crate::audio::{InputArgs, OutputArgs, Reader, Writer};
@@ -71,15 +73,23 @@ impl Job<'_> {
         Reader::open(&self.input, &self.args.reading)
     }
 
-    fn outputs(&self, reader: &Reader) -> Result<Outputs> {
+    fn writer(&self, reader: &Reader) -> Result<Writer> {
+        let Self { args, input, output, .. } = self;
+        Writer::like(reader, output, &[input], &args.writing, reader.format.rate_hz)
+    }
+
+    fn events(&self, reader: &Reader) -> Result<EventLog> {
         let (Self { args, input, output, .. }, rate_hz) = (self, reader.format.rate_hz);
-        let writer = Writer::like(reader, output, &[input], &args.writing, rate_hz)?;
         let mut events = match self.is_one_of_many {
             true => EventLog::for_one_of_many(input, rate_hz)?,
             false => EventLog::open(args.events.as_deref(), &[input, output], rate_hz)?,
         };
         events.follow_if_live(reader)?;
-        Ok(Outputs { writer, events })
+        Ok(events)
+    }
+
+    fn outputs(&self, reader: &Reader) -> Result<Outputs> {
+        Ok(Outputs { writer: self.writer(reader)?, events: self.events(reader)? })
     }
 }
 
@@ -96,6 +106,24 @@ impl Outputs {
 }
 
 impl Args {
+    /// Does `work` for each name, all of which are inputs. Each of several has a folder within `folder`.
+    fn run_into(
+        &self,
+        folder: &Path,
+        work: impl Fn(&Job) -> Result<Outcome> + Sync,
+    ) -> Result<bool> {
+        match &self.paths[..] {
+            [input] if !input.is_dir() => {
+                let (input, output) = (input.clone(), folder.into());
+                Ok(work(&Job { args: self, input, output, is_one_of_many: false })?.has_call)
+            }
+            [_, last] if !last.exists() => {
+                bail!("there is no {} to read; --calls-dir takes the place of OUT", last.display())
+            }
+            inputs => many::run(self, inputs, folder, work),
+        }
+    }
+
     /// Does `work` for each input. Says whether each had a call.
     fn run(&self, product: Product, work: impl Fn(&Job) -> Result<Outcome> + Sync) -> Result<bool> {
         let names_a_folder = |path: &Path| {

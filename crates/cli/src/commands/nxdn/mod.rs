@@ -8,11 +8,14 @@ use crate::audio::{InputArgs, Reader, parse_rate};
 use crate::events::EventLog;
 use crate::keyring::KeyringArgs;
 use crate::settings::SettingsArgs;
+use crate::stall::{Arrival, Stalls};
 use crate::terminal::{tell, warn, warn_if};
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 use voxveil_engine::data::{Data, Reassembler};
-use voxveil_engine::{Cipher, Entry, Event, FrameReader, Key, Keyring, Mode, Receiver, Settings};
+use voxveil_engine::{
+    Cipher, Entry, Event, FrameReader, Key, Keyring, Mode, Receiver, Recording, Settings,
+};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -128,32 +131,32 @@ impl Receiving {
         self.settings.warn_of_sending_flags();
         // A call in the clear needs no keyring.
         let keyring = self.keyring.open()?.unwrap_or_default();
-        let mut reader = Reader::open(input, &self.reading)?;
+        let reader = Reader::open(input, &self.reading)?;
         let (rate_hz, mut reassembler) = (reader.format.rate_hz, Reassembler::default());
-        let (mut receiver, mut frames) =
-            Receiver::with_frames(&settings, &keyring, reader.stream())?;
+        let (receiver, mut frames) = Receiver::with_frames(&settings, &keyring, reader.stream())?;
         let mut events = EventLog::open(self.events.as_deref(), &[input, output], rate_hz)?;
         events.follow_if_live(&reader)?;
 
-        // Long enough for a call that was cut off to be given up.
-        let mut silence = vec![0.0; receiver.latency_samples() + rate_hz as usize];
-        let mut hear = |block: &mut [f32]| {
-            for second in block.chunks_mut(rate_hz as usize) {
-                receiver.process(second, |sample, event| {
+        let (mut input, mut recording) = (Stalls::of(reader), Recording::descramble(receiver));
+        let mut hear = |arrival: Arrival| {
+            arrival.in_steps(rate_hz as usize, |step| {
+                step.pass(&mut recording, |sample, event| {
                     if let Event::Sync(call) = event {
                         tell(format_args!("call: {call}"));
                     }
                     events.record(sample, event);
                 });
-                let packets = std::iter::from_fn(|| receiver.take_packet());
-                take(&mut frames, packets.flat_map(|packet| reassembler.push(&packet)).collect())?;
-            }
+                let packets = std::iter::from_fn(|| recording.take_packet());
+                take(&mut frames, packets.flat_map(|packet| reassembler.push(&packet)).collect())
+            })?;
             events.flush()
         };
-        while let Some(block) = reader.next_block()? {
-            hear(block)?;
+        while let Some(arrival) = input.next()? {
+            hear(arrival)?;
         }
-        hear(&mut silence)?;
+        // Long enough for a call that was cut off to be given up.
+        hear(Arrival::Audio(&mut vec![0.0; rate_hz as usize]))?;
+        hear(Arrival::Stall)?;
         take(&mut frames, Vec::from_iter(reassembler.finish()))?;
         if !events.has_heard_a_call() {
             warn(
