@@ -118,6 +118,7 @@ pub struct Odds {
     /// For each guess, the log of its odds against a carrier that is picked at random.
     pub logs: Vec<f32>,
     pub snr: f32,
+    pub rise_db: f32,
 }
 
 impl Odds {
@@ -136,7 +137,11 @@ impl Odds {
         let log = |(guess, likelihood): (usize, f32)| {
             (likelihood * scale + DOUBT).ln() + VOICE_BONUS - misfit(guess, frame.strongest_hz)
         };
-        Self { logs: likelihoods.into_iter().enumerate().map(log).collect(), snr: frame.snr }
+        Self {
+            logs: likelihoods.into_iter().enumerate().map(log).collect(),
+            snr: frame.snr,
+            rise_db: frame.rise_db,
+        }
     }
 }
 

@@ -7,6 +7,9 @@ use super::odds::{CARRIER_STEP_HZ, CARRIERS, GUESSES, Odds, are_alike, inversion
 /// speech. They were set so that under 1% of verdicts on a weak FM signal are sure and wrong.
 const SURE_LEAD: f32 = 3.5;
 const SURE_SCORE: f32 = 12.0;
+/// A modem of many carriers has a ripple too, and so has any signal with an echo. But speech comes in
+/// syllables, and its frames rise by 7 dB or more on average, even in noise. A fading modem's rise by under 5.
+const LEAST_RISE_DB: f32 = 5.5;
 const MOST_CANDIDATES: usize = 3;
 
 /// The likeliest inversion, and how far to trust it.
@@ -16,7 +19,7 @@ pub struct Verdict {
     pub inversion: Inversion,
     /// Other guesses that are nearly as good, the best first.
     pub rivals: Vec<Inversion>,
-    /// Whether the best guess stands out from chance.
+    /// Whether the best guess stands out from chance, in sound that comes and goes as speech does.
     pub is_speech: bool,
     /// How much voiced sound it rests on.
     pub voiced_seconds: f32,
@@ -36,11 +39,12 @@ pub(super) struct Tally {
     scores: Vec<f32>,
     frames: usize,
     snr_sum: f32,
+    rise_sum_db: f32,
 }
 
 impl Default for Tally {
     fn default() -> Self {
-        Self { scores: vec![0.0; GUESSES], frames: 0, snr_sum: 0.0 }
+        Self { scores: vec![0.0; GUESSES], frames: 0, snr_sum: 0.0, rise_sum_db: 0.0 }
     }
 }
 
@@ -49,6 +53,7 @@ impl Tally {
         self.scores.iter_mut().zip(&odds.logs).for_each(|(score, log)| *score += log);
         self.frames += 1;
         self.snr_sum += odds.snr;
+        self.rise_sum_db += odds.rise_db;
     }
 
     pub fn verdict(&self) -> Verdict {
@@ -69,7 +74,8 @@ impl Tally {
         Verdict {
             inversion: candidates.next().unwrap_or(Inversion::Clear),
             rivals: candidates.collect(),
-            is_speech: best_score > SURE_SCORE,
+            is_speech: best_score > SURE_SCORE
+                && self.rise_sum_db > LEAST_RISE_DB * self.frames as f32,
             voiced_seconds: (self.frames * super::HOP) as f32 / super::SECOND as f32,
             snr_db: 10.0 * (self.snr_sum / self.frames.max(1) as f32).max(1.0).log10(),
         }

@@ -39,6 +39,9 @@ const LEAST_KURTOSIS: f32 = 1.9;
 /// A peak this near the start of the pitch lags is only the slope of something else.
 const EDGE_LAGS: usize = 3;
 const LINE_BINS: usize = 4;
+/// A frame's rise is from the lowest of this many to each side: 125 ms. More than this rise says no more.
+const RISE_FRAMES: usize = 5;
+const MOST_RISE_DB: f32 = 20.0;
 /// -90 dBFS.
 const SILENCE_POWER: f32 = 1e-9;
 
@@ -53,6 +56,8 @@ pub struct Voiced {
     pub strongest_hz: f32,
     /// Of the signal to the noise, in power.
     pub snr: f32,
+    /// How far it stands above the frames around it, where it is strongest.
+    pub rise_db: f32,
 }
 
 /// The window weakens the ripple of a low voice, and this gives some back.
@@ -85,11 +90,15 @@ impl VoicingFinder {
             sounding.map(|(start, frame)| (start, self.magnitudes(frame))).collect();
         let Some(noise) = self.noise(&spectra) else { return Vec::new() };
         let whiten = |magnitudes: &Spectrum| std::array::from_fn(|k| magnitudes[k] / noise[k]);
-        spectra
-            .iter()
-            .filter(|(start, _)| kurtosis(&audio[*start..][..FRAME]) > LEAST_KURTOSIS)
-            .filter_map(|(start, magnitudes)| self.voicing(*start, &whiten(magnitudes)))
-            .collect()
+        let voiced = spectra.iter().enumerate().filter_map(|(n, (start, magnitudes))| {
+            let around =
+                &spectra[n.saturating_sub(RISE_FRAMES)..spectra.len().min(n + RISE_FRAMES + 1)];
+            (kurtosis(&audio[*start..][..FRAME]) > LEAST_KURTOSIS).then_some(())?;
+            self.voicing(*start, &whiten(magnitudes), |bin| {
+                rise_db(magnitudes, around, &noise, bin)
+            })
+        });
+        voiced.collect()
     }
 
     fn magnitudes(&self, frame: &[f32]) -> Spectrum {
@@ -122,7 +131,12 @@ impl VoicingFinder {
         Some(std::array::from_fn(|k| NOISE_MARGIN * quartile(k) + least))
     }
 
-    fn voicing(&self, start: usize, whitened: &Spectrum) -> Option<Voiced> {
+    fn voicing(
+        &self,
+        start: usize,
+        whitened: &Spectrum,
+        rise_db_at: impl Fn(usize) -> f32,
+    ) -> Option<Voiced> {
         let outline = self.outline(whitened);
         let weights: Spectrum = std::array::from_fn(|k| {
             let signal_share = (1.0 - outline[k].powi(-2)).max(0.0);
@@ -147,8 +161,16 @@ impl VoicingFinder {
             pitch_lag,
             strongest_hz: (BINS.start + strongest(whitened)) as f32 * BIN_HZ,
             snr: fir::power(whitened),
+            rise_db: rise_db_at(strongest(&outline)),
         })
     }
+}
+
+fn rise_db(frame: &Spectrum, around: &[(usize, Spectrum)], noise: &Spectrum, bin: usize) -> f32 {
+    let bins = bin.saturating_sub(3 * SMOOTHING / 2)..frame.len().min(bin + 3 * SMOOTHING / 2);
+    let level = |frame: &Spectrum| bins.clone().map(|k| frame[k] / noise[k]).sum::<f32>();
+    let lowest = around.iter().map(|(_, other)| level(other)).fold(f32::MAX, f32::min);
+    level::to_db(level(frame) / lowest).min(MOST_RISE_DB)
 }
 
 fn kurtosis(frame: &[f32]) -> f32 {

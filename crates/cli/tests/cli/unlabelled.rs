@@ -193,3 +193,20 @@ fn an_nxdn_call_that_is_cut_off_is_warned_of() {
         .succeeds()
         .says("signal was lost");
 }
+
+/// Overs of QPSK on 21 carriers, in symbols of 14 ms with a guard of 6 ms, as FreeDV's 700E has.
+#[test]
+fn a_modem_of_many_carriers_is_not_speech() {
+    let (shell, mut random) = (Shell::new(), fastrand::Rng::with_seed(1));
+    let symbol = |n: usize| {
+        let phases = [0; 21].map(|_| TAU * (0.125 + f32::from(random.u8(..4)) / 4.0));
+        let size = if n % 300 < 100 { 0.0 } else { 0.03 };
+        let carriers = move |t: f32| -> f32 {
+            (11..).zip(phases).map(|(k, phase)| (TAU * k as f32 * t / 0.014 + phase).cos()).sum()
+        };
+        (0..RATE_HZ / 50).map(move |sample| size * carriers(sample as f32 / RATE_HZ as f32))
+    };
+    write_wav(&shell, "sent.wav", &Vec::from_iter((0..1200).flat_map(symbol)));
+    shell.run("channel sent.wav heard.wav --path wire --snr 25").succeeds();
+    assert_eq!(shell.run("inspect heard.wav --json").json()["calls"], serde_json::json!([]));
+}
