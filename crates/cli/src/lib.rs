@@ -12,6 +12,7 @@ mod interrupt;
 mod keyring;
 mod listing;
 mod messages;
+mod mistakes;
 mod output;
 mod overwriting;
 mod plot;

@@ -1,6 +1,7 @@
 //! A fleet's messages and text, to and from `sealed` calls in audio files.
 
 use crate::audio::{InputArgs, Reader, Writer, parse_rate};
+use crate::mistakes;
 use crate::settings::SettingsArgs;
 use crate::stall::{Arrival, Stalls};
 use anyhow::Result;
@@ -84,7 +85,7 @@ impl Receiving {
     }
 
     pub fn open(&self, path: &Path) -> Result<Reader> {
-        Reader::open(path, &self.reading)
+        Reader::open_signal(path, &self.reading)
     }
 
     /// Gives `hear` everything in the recording, as it comes.
@@ -97,17 +98,23 @@ impl Receiving {
         let receiver = Receiver::new(&self.settings()?, keyring, reader.stream())?;
         let step_samples = reader.format.rate_hz as usize / LOOKS_A_SECOND;
         let (mut input, mut recording) = (Stalls::of(reader), Recording::descramble(receiver));
+        let mut has_heard_any = false;
         let mut pass = |step: Arrival| {
             let mut heard = Vec::new();
             step.pass(&mut recording, |sample, event| heard.push(Heard::Event(sample, event)));
             heard.extend(recording.take_message().map(|(call, message)| {
                 Heard::Message(call, Packet::arrived(message.kind, message.is_open, message.bytes))
             }));
+            has_heard_any |= !heard.is_empty();
             heard.into_iter().try_for_each(&mut hear)
         };
         while let Some(arrival) = input.next()? {
             arrival.in_steps(step_samples, &mut pass)?;
         }
-        pass(Arrival::Stall)
+        pass(Arrival::Stall)?;
+        if !has_heard_any {
+            mistakes::warn_of_any(&input.reader, None);
+        }
+        Ok(())
     }
 }

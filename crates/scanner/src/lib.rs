@@ -16,6 +16,7 @@ mod eye;
 mod heard;
 pub mod iq;
 mod lister;
+mod mistake;
 mod player;
 mod unkeyed;
 
@@ -24,5 +25,6 @@ pub use cutter::Played;
 pub use eye::{Baseband, Eye};
 pub use heard::{Heard, KeyedCall, Signal, describe, settings_to_undo};
 pub use lister::Lister;
+pub use mistake::{Diagnosis, Mistake, Opening};
 pub use player::Player;
 pub use voxveil_analog::{Inversion, Verdict};

@@ -25,6 +25,12 @@ impl Lister {
         })
     }
 
+    /// It is quicker if it lists only calls with sync, and pages.
+    pub(crate) fn without_speech(mut self) -> Self {
+        self.unkeyed.is_deaf_to_speech = true;
+        self
+    }
+
     /// Takes the next block of finite samples.
     pub fn push(&mut self, block: &[f32]) {
         for step in block.chunks(self.sample_rate_hz as usize / 10) {

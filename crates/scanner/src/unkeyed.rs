@@ -21,6 +21,7 @@ pub(crate) struct Unkeyed {
     /// Whether a keyed call settles all that came before it.
     pub is_live: bool,
     pub ends_speech_at_pauses: bool,
+    pub is_deaf_to_speech: bool,
     /// Live, there is nothing more to learn of the time up to here, as a keyed call filled it.
     keyed_until_seconds: f64,
     converter: Converter,
@@ -39,6 +40,7 @@ impl Unkeyed {
         Self {
             is_live: false,
             ends_speech_at_pauses: false,
+            is_deaf_to_speech: false,
             keyed_until_seconds: 0.0,
             converter: Converter::new(sample_rate_hz, CarrierSearch::RATE_HZ),
             search: CarrierSearch::default(),
@@ -65,7 +67,7 @@ impl Unkeyed {
         self.held.extend(&converted);
         // The block in which a call ends holds its closing mark.
         let was_in_call = std::mem::replace(&mut self.was_in_call, is_in_call);
-        if was_in_call || is_in_call {
+        if was_in_call || is_in_call || self.is_deaf_to_speech {
             self.held.fill(0.0);
         }
         let due = self.held.len().saturating_sub(OPENING);

@@ -25,6 +25,11 @@ pub enum Encoding {
 }
 
 impl Encoding {
+    /// As the command line and ffmpeg spell it.
+    pub(crate) fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
     pub(super) fn bytes(self) -> usize {
         match self {
             Self::U8 | Self::S8 | Self::Mulaw | Self::Alaw => 1,

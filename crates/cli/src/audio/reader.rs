@@ -16,6 +16,7 @@ use std::path::Path;
 use std::time::Duration;
 use voxveil_dsp::{Converter, level};
 use voxveil_engine::{Mode, Stream};
+use voxveil_scanner::Opening;
 use voxveil_scanner::iq::Demodulator;
 
 /// Shorter recordings are done before a progress bar could be read.
@@ -40,6 +41,8 @@ pub struct Reader {
     block: Vec<f32>,
     /// Blocks that were read ahead, to be given again.
     unread: VecDeque<Vec<f32>>,
+    /// It has no channels unless it is being kept.
+    opening: Opening,
     frames_read: u64,
     has_bad_samples: bool,
     has_ended: bool,
@@ -76,6 +79,20 @@ impl Reader {
             channel = Some(Choice::Index(index));
         }
         Ok(Self { is_file: true, ..Self::around(&name, first, channel, args)? })
+    }
+
+    /// As [`open`](Self::open), for a signal. Its start is kept, in case it turns out to have been misread.
+    pub(crate) fn open_signal(path: &Path, args: &InputArgs) -> Result<Self> {
+        let mut reader = Self::open(path, args)?;
+        let Format { rate_hz, channels, .. } = reader.format;
+        let channels = if channels == 2 && reader.iq.is_none() { 2 } else { 1 };
+        reader.opening = Opening::new(channels, rate_hz, reader.source.format().rate_hz);
+        Ok(reader)
+    }
+
+    /// Empty, unless it was opened as a signal.
+    pub(crate) fn opening(&self) -> &Opening {
+        &self.opening
     }
 
     /// How a receiver should take this input. Only on a file can it afford to look back.
@@ -128,6 +145,7 @@ impl Reader {
             converter: None,
             block: Vec::new(),
             unread: VecDeque::new(),
+            opening: Opening::default(),
             frames_read: 0,
             has_bad_samples: false,
             has_ended: false,
@@ -227,6 +245,7 @@ impl Reader {
             level::sanitise(&mut self.block);
         }
         if format.channels > 1 {
+            self.opening.push(&self.block, format.channels);
             let was_iq = self.watch.is_iq();
             self.watch.push(&self.block, format.channels);
             if self.watch.is_iq() && !was_iq {
@@ -243,6 +262,7 @@ impl Reader {
 
     /// Counts a mono block at this rate, and brings it to ours.
     fn take_in(&mut self, rate_hz: u32) {
+        self.opening.push(&self.block, 1);
         self.frames_read += self.block.len() as u64;
         self.progress.set_position(self.frames_read);
         let outdated = self.converter.take_if(|(from_hz, _)| *from_hz != rate_hz);

@@ -12,6 +12,7 @@ mod iq;
 mod keys;
 mod linktest;
 mod many_files;
+mod mistakes;
 mod nxdn;
 mod outputs;
 mod pages;

@@ -2,6 +2,8 @@
 
 use super::play::{Plan, play};
 use super::{Job, Outcome, carrier};
+use crate::audio::Reader;
+use crate::mistakes;
 use crate::overwriting::Product;
 use crate::stall::{Arrival, Stalls};
 use crate::terminal::warn;
@@ -10,7 +12,7 @@ use std::path::PathBuf;
 use voxveil_dsp::level;
 use voxveil_engine::{Carrier, Event, Keyring, Mode, Receiver, Recording, Settings, Survey};
 use voxveil_front_end::Callers;
-use voxveil_scanner::CallLog;
+use voxveil_scanner::{CallLog, Heard};
 
 /// -60 dBFS.
 const AUDIBLE: f32 = 1e-3;
@@ -74,7 +76,7 @@ pub fn run(Args { mode_choice, calls_dir, require_call, mut shared }: Args) -> R
 }
 
 fn play_one_mode(job: &Job, mut settings: Settings, keyring: &Keyring) -> Result<Outcome> {
-    let (mut reader, mode) = (job.reader()?, settings.effective_mode());
+    let (mut reader, mode) = (job.signal()?, settings.effective_mode());
     if (mode, settings.carrier) == (Mode::Invert, Some(Carrier::Auto)) {
         settings.carrier = Some(carrier::find(job, &mut reader)?);
     }
@@ -100,7 +102,7 @@ fn play_one_mode(job: &Job, mut settings: Settings, keyring: &Keyring) -> Result
         arrival.in_steps(step_samples, &mut receive)?;
     }
     receive(Arrival::Stall)?;
-    let has_call = lookout.finish(outputs.events.has_heard_a_call());
+    let has_call = lookout.finish(&input.reader, outputs.events.has_heard_a_call());
     outputs.commit(has_call)
 }
 
@@ -164,13 +166,18 @@ impl Lookout {
     }
 
     /// Says whether a call was played.
-    fn finish(mut self, has_heard_a_call: bool) -> bool {
+    fn finish(mut self, reader: &Reader, has_heard_a_call: bool) -> bool {
         let Self { mode, loudest, .. } = self;
         if mode.ciphers().is_empty() {
             return loudest > AUDIBLE;
         }
         self.calls.lose(self.seconds_at(self.sample_count));
         let has_locked = self.calls.latest().any(|(_, keyed)| keyed.trouble.is_none());
+        let is_convinced =
+            !self.other_modes.is_empty() || self.calls.ended().iter().any(Heard::is_convincing);
+        if !is_convinced && mistakes::warn_of_any(reader, None) {
+            return has_locked && loudest > 0.0;
+        }
         if !has_heard_a_call {
             warn(format_args!(
                 "no {mode} signal was found; `voxveil inspect` says what a recording holds"

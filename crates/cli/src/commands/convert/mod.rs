@@ -73,6 +73,10 @@ impl Job<'_> {
         Reader::open(&self.input, &self.args.reading)
     }
 
+    fn signal(&self) -> Result<Reader> {
+        Reader::open_signal(&self.input, &self.args.reading)
+    }
+
     fn writer(&self, reader: &Reader) -> Result<Writer> {
         let Self { args, input, output, .. } = self;
         Writer::like(reader, output, &[input], &args.writing, reader.format.rate_hz)

@@ -4,9 +4,9 @@ use super::call_files::CallFiles;
 use super::{Job, Outcome};
 use crate::audio::Writer;
 use crate::events::EventLog;
-use crate::listing;
 use crate::stall::{Arrival, Stalls};
-use crate::terminal::{tell, warn};
+use crate::terminal::{tell, warn, warn_if};
+use crate::{listing, mistakes};
 use anyhow::Result;
 use voxveil_engine::{Event, Keyring, Mode, Setting, Settings};
 use voxveil_front_end::Callers;
@@ -34,10 +34,12 @@ struct Audience<'a> {
     events: EventLog,
     has_heard_scrambled: bool,
     has_played_scrambled: bool,
+    /// Whether it has heard anything that shows that the input is being read rightly.
+    is_convinced: bool,
 }
 
 pub fn play(job: &Job, plan: &Plan) -> Result<Outcome> {
-    let reader = job.reader()?;
+    let reader = job.signal()?;
     let (stream, rate_hz) = (reader.stream(), reader.format.rate_hz);
     let mut player = Player::new(plan.settings, plan.only_mode, plan.keyring, stream, rate_hz)?;
     let destination = if plan.is_call_by_call {
@@ -48,9 +50,15 @@ pub fn play(job: &Job, plan: &Plan) -> Result<Outcome> {
     };
     let mut events = job.events(&reader)?;
     events.callers = Callers::of(plan.keyring);
-    let (has_heard_scrambled, has_played_scrambled) = (false, false);
-    let mut audience =
-        Audience { job, plan, destination, events, has_heard_scrambled, has_played_scrambled };
+    let mut audience = Audience {
+        job,
+        plan,
+        destination,
+        events,
+        has_heard_scrambled: false,
+        has_played_scrambled: false,
+        is_convinced: false,
+    };
 
     let mut input = Stalls::of(reader);
     while let Some(arrival) = input.next()? {
@@ -67,8 +75,12 @@ pub fn play(job: &Job, plan: &Plan) -> Result<Outcome> {
     }
     audience.take(player.flush()?, &player, &input)?;
 
-    if !audience.has_heard_scrambled {
-        warn("no scrambled call was found; `voxveil inspect` says what a recording holds");
+    let nothing = (!audience.has_heard_scrambled)
+        .then_some("no scrambled call was found; `voxveil inspect` says what a recording holds");
+    if audience.is_convinced {
+        warn_if(nothing);
+    } else if mistakes::warn_of_any(&input.reader, nothing) {
+        audience.has_played_scrambled = false;
     }
     match audience.destination {
         Destination::Whole(writer) => writer.commit()?,
@@ -113,6 +125,7 @@ impl Audience<'_> {
         }
         self.events.write(heard.seconds.start, Some(heard.kind()), event, call);
 
+        self.is_convinced |= heard.is_convincing();
         self.has_heard_scrambled |= heard.is_scrambled();
         self.has_played_scrambled |= heard.is_scrambled() && why_not.is_none();
         let line = listing::line(heard) + &name.map(|name| format!("; {name}")).unwrap_or_default();

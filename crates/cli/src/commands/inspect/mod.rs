@@ -5,6 +5,7 @@ mod low_tones;
 
 use crate::audio::{InputArgs, Reader};
 use crate::listing::{self, rounded};
+use crate::mistakes::{self, Cause};
 use crate::output::Output;
 use crate::plot::{self, Panel};
 use crate::recordings::{Found, Search};
@@ -18,7 +19,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use voxveil_dsp::{Converter, fir, level};
 use voxveil_engine::{Call, Constellation, Finding};
-use voxveil_scanner::{Heard, Inversion, Lister, Signal};
+use voxveil_scanner::{Heard, Inversion, Lister, Mistake, Signal};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -58,8 +59,32 @@ struct Report {
     /// Only with a picture.
     #[serde(skip_serializing_if = "Option::is_none")]
     eye: Option<EyeEntry>,
+    /// Why the calls cannot be read as the recording stands.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mistake: Option<MistakeEntry>,
     #[serde(skip)]
     heard: Vec<Heard>,
+}
+
+#[derive(Serialize)]
+struct MistakeEntry {
+    kind: &'static str,
+    speed: f64,
+    advice: String,
+    #[serde(skip)]
+    speed_in_words: String,
+}
+
+impl From<&Cause> for MistakeEntry {
+    fn from(cause: &Cause) -> Self {
+        let kind = match cause.diagnosis.mistake {
+            Mistake::Rate { .. } => "sample_rate",
+            Mistake::StereoAsMono => "stereo_as_mono",
+            Mistake::Iq(_) => "iq",
+        };
+        let speed = rounded(cause.diagnosis.speed, 10_000.0);
+        Self { kind, speed, advice: cause.advice.clone(), speed_in_words: cause.speed() }
+    }
 }
 
 #[derive(Serialize)]
@@ -139,7 +164,7 @@ fn run_on_many(args: &Args) -> Result<()> {
 
 /// Also draws the picture, if one is asked for.
 fn inspect(input: &Path, args: &Args) -> Result<Report> {
-    let mut reader = Reader::open(input, &args.reading)?;
+    let mut reader = Reader::open_signal(input, &args.reading)?;
     let picture = args.plot.as_ref().map(|path| Output::create(path, &[input])).transpose()?;
     let mut panel = picture.as_ref().map(|_| Panel::new(String::new(), reader.format.rate_hz));
     let mut opening = Opening::default();
@@ -168,8 +193,8 @@ fn inspect(input: &Path, args: &Args) -> Result<Report> {
         panel.constellation =
             symbols.map(|(_, found)| found).filter(|found| !found.symbols.is_empty());
         let reopen = reader.is_file.then_some(|| Reader::open(input, &args.reading));
-        let (eye, _) =
-            keeping_messages(|| opening.eye(&report.heard, report.sample_rate_hz, reopen));
+        let readable = if report.mistake.is_none() { &report.heard[..] } else { &[] };
+        let (eye, _) = keeping_messages(|| opening.eye(readable, report.sample_rate_hz, reopen));
         if let Some((eye, heard)) = eye? {
             report.eye = Some(EyeEntry {
                 outer_level: rounded(eye.outer_level(), 1000.0),
@@ -202,6 +227,9 @@ fn measure(reader: &mut Reader, mut draw: impl FnMut(&[f32])) -> Result<(Report,
     }
 
     let (heard, marks) = lister.finish();
+    let cause = if heard.iter().any(Heard::is_convincing) { None } else { mistakes::find(reader) };
+    let mistake = cause.as_ref().map(MistakeEntry::from);
+    let (heard, marks) = cause.map_or((heard, marks), |cause| (cause.diagnosis.heard, Vec::new()));
     let rms_dbfs = level::to_db((energy / count).sqrt() as f32);
     let low = low_tones.find(rms_dbfs);
     let inversions = || {
@@ -244,6 +272,7 @@ fn measure(reader: &mut Reader, mut draw: impl FnMut(&[f32])) -> Result<(Report,
         calls: heard.iter().map(entry).collect(),
         bursts: marks.iter().map(burst).collect(),
         eye: None,
+        mistake,
         heard,
     };
     Ok((report, marks))
@@ -277,11 +306,12 @@ impl Report {
         let mut kinds: Vec<_> = self.heard.iter().map(Heard::kind).collect();
         kinds.sort_unstable();
         kinds.dedup();
-        match &self.heard[..] {
+        let signals: String = match &self.heard[..] {
             [] => "no call, no paging, and no voice that stands out from the noise".into(),
             [only] => only.signal.to_string(),
             several => format!("{} transmissions: {}", several.len(), kinds.join(", ")),
-        }
+        };
+        signals + self.mistake.as_ref().map_or("", |mistake| &mistake.speed_in_words)
     }
 }
 
@@ -302,6 +332,9 @@ impl fmt::Display for Report {
             writeln!(f, "hum     from {hz} Hz mains")?;
         }
         write!(f, "signal  {}", self.summary())?;
+        if let Some(MistakeEntry { advice, .. }) = &self.mistake {
+            write!(f, "\ncause   it seems that {advice}")?;
+        }
         for Burst { t, mode, closing, call } in &self.bursts {
             write!(f, "\n{t:>9.3} s  {mode} {}  {call}", if *closing { "close" } else { "sync " })?;
         }

@@ -7,6 +7,7 @@ mod voice;
 use crate::audio::{InputArgs, Reader, parse_rate};
 use crate::events::EventLog;
 use crate::keyring::KeyringArgs;
+use crate::mistakes;
 use crate::settings::SettingsArgs;
 use crate::stall::{Arrival, Stalls};
 use crate::terminal::{tell, warn, warn_if};
@@ -131,7 +132,7 @@ impl Receiving {
         self.settings.warn_of_sending_flags();
         // A call in the clear needs no keyring.
         let keyring = self.keyring.open()?.unwrap_or_default();
-        let reader = Reader::open(input, &self.reading)?;
+        let reader = Reader::open_signal(input, &self.reading)?;
         let (rate_hz, mut reassembler) = (reader.format.rate_hz, Reassembler::default());
         let (receiver, mut frames) = Receiver::with_frames(&settings, &keyring, reader.stream())?;
         let mut events = EventLog::open(self.events.as_deref(), &[input, output], rate_hz)?;
@@ -159,9 +160,8 @@ impl Receiving {
         hear(Arrival::Stall)?;
         take(&mut frames, Vec::from_iter(reassembler.finish()))?;
         if !events.has_heard_a_call() {
-            warn(
-                "no NXDN call was found; the recording must come from a discriminator or a data port",
-            );
+            let advice = "no NXDN call was found; the recording must come from a discriminator or a data port";
+            mistakes::warn_of_any(&input.reader, Some(advice));
         }
         Ok(events)
     }
