@@ -19,6 +19,7 @@ mod open;
 mod opus;
 mod pcm;
 mod reader;
+mod replayable;
 mod samples;
 mod shield;
 mod wav;

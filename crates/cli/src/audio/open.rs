@@ -6,17 +6,13 @@ use super::input::{Bytes, LocalFile};
 use super::layout::Layout;
 use super::live::Live;
 use super::pcm::Pcm;
+use super::replayable::Replayable;
 use super::{Foreign, Source, au, ffmpeg, shield, wav};
 use crate::sniff::{self, Kind};
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, Read};
 use std::path::Path;
-use std::sync::{Arc, Mutex};
-use tempfile::NamedTempFile;
-
-/// A header is never this long, so beyond it no other decoder will be tried.
-const MOST_REPLAYED_BYTES: usize = 4 << 20;
 
 /// `path` is given for a regular file, which can be opened again, and `raw` for an input with no header.
 pub fn open(
@@ -28,15 +24,24 @@ pub fn open(
     if let Some(layout) = raw {
         return Ok(as_it_comes(Box::new(Pcm::new(BufReader::new(input), layout, None))));
     }
-    let input =
-        Replayable(Arc::new(Mutex::new(Kept { input: Box::new(input), opening: Vec::new() })));
+    let input = Replayable::new(input, path.is_none());
+    let source = choose_decoder(&input, path, |source| as_it_comes(input.clone().limiting(source)));
+    source.or_else(|error| input.check_allowance().and(Err(error)))
+}
+
+/// `wrap` is for our own decoders.
+fn choose_decoder(
+    input: &Replayable,
+    path: Option<&Path>,
+    wrap: impl FnOnce(Box<dyn Source>) -> Box<dyn Source>,
+) -> Result<Box<dyn Source>> {
     let (kind, bytes) = identify(input.clone(), path)?;
     let as_file = || match path {
         Some(path) => Ok(LocalFile::Named(path.into())),
-        None => input.spool().map(LocalFile::Spooled).context("cannot keep it in a temporary file"),
+        None => input.spool().map(LocalFile::Spooled),
     };
     let (ours, file) = match kind {
-        Kind::Wav => (open_wav(bytes, &input), None),
+        Kind::Wav => (open_wav(bytes, input), None),
         Kind::Au => (open_au(bytes), None),
         Kind::Flac => (shield::open(|| Flac::open(bytes)), None),
         Kind::Stream(name) => (shield::open(|| Compressed::stream(bytes, name)), None),
@@ -47,7 +52,7 @@ pub fn open(
         Kind::Foreign(name) => (Err(Foreign(name.into()).into()), None),
     };
     match ours.map_err(anyhow::Error::downcast::<Foreign>) {
-        Ok(source) => Ok(as_it_comes(source)),
+        Ok(source) => Ok(wrap(source)),
         Err(Ok(foreign)) => ffmpeg::open(file.map_or_else(as_file, Ok)?, &foreign),
         Err(Err(error)) => Err(error),
     }
@@ -98,43 +103,4 @@ fn open_wav(mut bytes: Bytes, input: &Replayable) -> Result<Box<dyn Source>> {
 fn open_au(mut bytes: Bytes) -> Result<Box<dyn Source>> {
     let layout = au::read_header(&mut bytes)?;
     Ok(Box::new(Pcm::new(bytes, layout, None)))
-}
-
-/// An input that keeps its opening, so that a second decoder can have it even from a pipe.
-#[derive(Clone)]
-struct Replayable(Arc<Mutex<Kept>>);
-
-struct Kept {
-    input: Box<dyn Read + Send>,
-    opening: Vec<u8>,
-}
-
-impl Replayable {
-    fn replay(&self) -> io::Result<impl Read + Send + Sync + use<>> {
-        let opening = self.0.lock().map(|state| state.opening.clone()).unwrap_or_default();
-        if opening.len() >= MOST_REPLAYED_BYTES {
-            return Err(io::Error::other(
-                "its header is too long for a pipe; save it as a file first",
-            ));
-        }
-        Ok(Cursor::new(opening).chain(self.clone()))
-    }
-
-    fn spool(&self) -> io::Result<NamedTempFile> {
-        let mut file = NamedTempFile::new()?;
-        io::copy(&mut self.replay()?, &mut file)?;
-        Ok(file)
-    }
-}
-
-impl Read for Replayable {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut state = self.0.lock().map_err(|_| io::ErrorKind::Other)?;
-        let Kept { input, opening } = &mut *state;
-        let count = input.read(buffer)?;
-        if opening.len() < MOST_REPLAYED_BYTES {
-            opening.extend_from_slice(&buffer[..count]);
-        }
-        Ok(count)
-    }
 }

@@ -205,3 +205,31 @@ fn wav_crosses_pipes_between_commands() {
     assert_eq!(shell.feed("descramble - out.wav --code 7", heard).succeeds().stderr, "");
     shell.run("compare speech.wav out.wav --min-match 0.98").succeeds();
 }
+
+/// Feeds `start` and then zeros, until the command has had enough or this many megabytes have gone.
+fn with_zeros(start: &[u8], megabytes: usize) -> (crate::shell::Outcome, usize) {
+    let shell = Shell::new();
+    let mut child = shell.command(&format!("scramble - /dev/null {INVERT}")).spawn().unwrap();
+    let (mut pipe, zeros) = (child.stdin.take().unwrap(), vec![0; 1 << 20]);
+    pipe.write_all(start).unwrap();
+    let taken = (0..megabytes).take_while(|_| pipe.write_all(&zeros).is_ok()).count();
+    drop(pipe);
+    (child.wait_with_output().unwrap().into(), taken)
+}
+
+#[cfg(unix)]
+#[test]
+fn slow_a_pipe_that_never_reaches_its_audio_is_refused_but_endless_silence_is_not() {
+    let (shell, format) = (Shell::new(), format(1, 1, 192_000, 16));
+    let stream = wav(&format, &[], Some(u32::MAX), &[]);
+    let flac = shell.read("FIXTURES/tone.flac");
+    let only_info = [&flac[..4], &[0x80], &flac[5..42]].concat();
+    let ogg = shell.read("FIXTURES/tone.ogg");
+    let long_tag = b"ID3\x04\0\0\x7F\x7F\x7F\x7F\0\0";
+    for start in [&stream[..12], &stream[..36], &flac[..4], &only_info, &ogg[..58], long_tag] {
+        let (outcome, taken) = with_zeros(start, 100);
+        outcome.fails_with("no audio in its first 40 MB");
+        assert!(taken < 50);
+    }
+    with_zeros(&stream, 60).0.succeeds();
+}
