@@ -12,8 +12,8 @@ pub struct Cause {
 
 /// Of an input that has been read to its end.
 pub fn find(reader: &Reader) -> Option<Cause> {
-    let diagnosis = reader.opening().diagnose()?;
-    let rate_hz = reader.opening().stated_hz;
+    let diagnosis = reader.diagnose()?;
+    let rate_hz = reader.stated_rate_hz();
     let in_two = match reader.is_raw {
         true => format!(
             "`ffmpeg -f {} -ac 2 -ar {rate_hz} -i IN OUT.wav`",
@@ -40,6 +40,7 @@ pub fn find(reader: &Reader) -> Option<Cause> {
         Mistake::StereoAsMono => {
             format!("it is stereo that has been read as mono; mend it with {in_two}")
         }
+        Mistake::Channel(index) => format!("it is in channel {0}; give --channel {0}", index + 1),
         Mistake::Iq(modulation) if reader.is_raw || reader.format.channels == 2 => {
             format!("it is a radio's I and Q; give --iq {}", modulation.name())
         }

@@ -6,7 +6,8 @@
 //!            └→ Unkeyed: the carrier search, and a page receiver ─────────────┘
 //! ```
 //!
-//! A [`Lister`] needs no key, and only says what is there. A [`Player`] also plays it.
+//! A [`Lister`] needs no key, and only says what is there. A [`Player`] also plays it. [`iq`] makes
+//! such a recording from a software radio's, and an [`Opening`] says whether one has been misread.
 //!
 //! This crate is internal to Voxveil. Programs should use `voxveil-engine`.
 

@@ -2,6 +2,7 @@
 
 use crate::iq::{Demodulator, Modulation, Tuning};
 use crate::{Heard, Lister, Signal};
+use std::cmp::Reverse;
 use voxveil_dsp::{Converter, fir, level};
 
 /// Of sound cards, and then of software radios.
@@ -29,6 +30,8 @@ pub enum Mistake {
     },
     /// They are two channels, in turns.
     StereoAsMono,
+    /// The signal is in this one of two channels, counting from 0.
+    Channel(usize),
     /// They are a software radio's I and Q.
     Iq(Modulation),
 }
@@ -38,7 +41,7 @@ pub enum Mistake {
 pub struct Diagnosis {
     /// The one that fits.
     pub mistake: Mistake,
-    /// Of the signal, as it was read. It is 1 for I and Q in two channels.
+    /// Of the signal, as it was read.
     pub speed: f64,
     /// At their times in the recording as it was read.
     pub heard: Vec<Heard>,
@@ -93,11 +96,20 @@ impl Opening {
         }
     }
 
-    /// The first mistake under which there is a call with sync, or a page.
-    pub fn diagnose(&self) -> Option<Diagnosis> {
+    /// A mistake under which there is a call with sync, or a page.
+    /// `None` too if there is one as it was read, which was from this channel.
+    pub fn diagnose(&self, channel: usize) -> Option<Diagnosis> {
         let pairs = Some(self.samples.as_chunks::<2>().0).filter(|pairs| !pairs.is_empty())?;
         let [first, second] = [0, 1].map(|n| Vec::from_iter(pairs.iter().map(|pair| pair[n])));
         let louder = if fir::power(&second) > 2.0 * fir::power(&first) { &second } else { &first };
+        let as_read = match (self.channels, channel) {
+            (1, _) => &self.samples,
+            (_, 0) => &first,
+            _ => &second,
+        };
+        if self.try_as(Mistake::Channel(channel), as_read, [self.rate_hz, 1], 1.0).is_some() {
+            return None;
+        }
         // One channel that is taken as pairs has half the length.
         let pair_speed = self.channels as f64 / 2.0;
 
@@ -108,8 +120,11 @@ impl Opening {
             let audio = Demodulator::new(self.rate_hz, Tuning::searching(modulation)).run(pairs);
             self.try_as(Mistake::Iq(modulation), &audio, [Demodulator::RATE_HZ, 1], pair_speed)
         };
-        let as_stereo =
-            || self.try_as(Mistake::StereoAsMono, louder, [self.rate_hz, 1], pair_speed);
+        let as_channel = |(index, audio): (usize, &Vec<f32>)| {
+            let mistake =
+                if self.channels == 1 { Mistake::StereoAsMono } else { Mistake::Channel(index) };
+            self.try_as(mistake, audio, [self.rate_hz, 1], pair_speed)
+        };
         let at_speed = |(true_part, stated_part): (u32, u32)| {
             let speed = f64::from(stated_part) / f64::from(true_part);
             let true_hz = (f64::from(self.stated_hz) / speed).round() as u32;
@@ -117,12 +132,12 @@ impl Opening {
             let rate = [self.rate_hz.checked_mul(true_part)?, stated_part];
             self.try_as(Mistake::Rate { true_hz }, audio, rate, speed)
         };
-        // A part of I and Q can hold enough of a call to be heard, so they are tried first.
         let modulations = Modulation::ALL.into_iter().filter(|_| could_be_iq(&first, &second));
-        (modulations.into_iter().find_map(as_iq))
-            .or_else(|| {
-                (self.channels == 1 && are_two_channels(&first, &second)).then(as_stereo)?
-            })
+        let are_channels = self.channels == 2 || are_two_channels(&first, &second);
+        let channels = [&first, &second].into_iter().enumerate().filter(|_| are_channels);
+        // One channel can pass for a sideband, and I alone for a channel, but less clearly.
+        let fits = channels.filter_map(as_channel).chain(modulations.filter_map(as_iq));
+        fits.min_by_key(|fit| Reverse(fit.heard[0].snr_db()))
             .or_else(|| self.speeds().into_iter().find_map(at_speed))
     }
 

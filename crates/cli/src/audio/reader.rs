@@ -16,8 +16,8 @@ use std::path::Path;
 use std::time::Duration;
 use voxveil_dsp::{Converter, level};
 use voxveil_engine::{Mode, Stream};
-use voxveil_scanner::Opening;
 use voxveil_scanner::iq::Demodulator;
+use voxveil_scanner::{Diagnosis, Opening};
 
 /// Shorter recordings are done before a progress bar could be read.
 const LONG_SECONDS: u64 = 120;
@@ -90,9 +90,14 @@ impl Reader {
         Ok(reader)
     }
 
-    /// Empty, unless it was opened as a signal.
-    pub(crate) fn opening(&self) -> &Opening {
-        &self.opening
+    /// The mistake, if any, that hides a call in its start. It must have been opened as a signal.
+    pub(crate) fn diagnose(&self) -> Option<Diagnosis> {
+        self.opening.diagnose(if let Choice::Index(index) = self.channel { index } else { 0 })
+    }
+
+    /// The rate that its header or --rate gave.
+    pub(crate) fn stated_rate_hz(&self) -> u32 {
+        self.opening.stated_hz
     }
 
     /// How a receiver should take this input. Only on a file can it afford to look back.

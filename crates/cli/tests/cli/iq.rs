@@ -146,3 +146,21 @@ fn flags_that_cannot_fit_the_input_are_refused_with_the_fix() {
         shell.feed(&format!("inspect {flags}"), [128; 9000]).fails_with(words);
     }
 }
+
+#[test]
+fn any_bytes_at_any_rate_give_finite_audio_of_the_right_length() {
+    let (shell, mut random) = (Shell::new(), fastrand::Rng::with_seed(1));
+    for modulation in ["fm", "usb", "lsb"].repeat(4) {
+        let (rate_hz, count) =
+            (8000 << random.u32(..8) | random.u32(..64), random.usize(2000..60_000));
+        let bytes = Vec::from_iter((0..8 * count + random.usize(..8)).map(|_| random.u8(..)));
+        let reading = format!("--raw cf32 --rate {rate_hz} --iq {modulation}");
+        shell
+            .feed(&format!("channel - out.wav --path wire {reading} --output-encoding f32"), bytes)
+            .succeeds();
+        let audio = shell.wav("out.wav").0;
+        let expected = count as f64 * f64::from(AUDIO_HZ) / f64::from(rate_hz);
+        assert!((audio.len() as f64 - expected).abs() < 2.0 + 1e-4 * expected, "{reading}");
+        assert!(audio.iter().all(|sample| sample.is_finite()));
+    }
+}

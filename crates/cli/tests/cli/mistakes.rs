@@ -35,6 +35,7 @@ fn stereo_that_was_read_as_mono_is_a_call_at_half_speed() {
     let told = shell.run("inspect two.raw --raw s16le --rate 16k").says("read as mono; mend it");
     take_advice(&shell, &told, "two.raw");
     shell.run(line).succeeds();
+    shell.run(&format!("{line} --channel 2")).fails_with("give --channel 1");
 }
 
 #[test]
@@ -86,8 +87,10 @@ fn texts_and_pages_get_the_same_advice_and_plain_speech_gets_none() {
         .fails_with("--rate 48000");
     shell.run("keys new --cipher noekeon").succeeds();
     shell
-        .feed("page send air.raw --capcode 1234567 --output-rate 22050", "Return to base")
+        .feed("page send air.raw --capcode 1234567 --output-rate 48000", "Return to base")
         .succeeds();
-    shell.run("page receive air.raw --raw s16le --rate 48k").says("--rate 22050");
+    shell.run("page receive air.raw --raw s16le --rate 44.1k").says("--rate 48000");
+    shell.peer("ffmpeg -f s16le -ar 48000 -i air.raw -ac 2 stereo.wav");
+    shell.run("page receive stereo.wav --capcode 8").says("no page was found");
     assert!(shell.run("inspect speech.wav --json").json()["mistake"].is_null());
 }

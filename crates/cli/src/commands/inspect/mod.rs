@@ -80,6 +80,7 @@ impl From<&Cause> for MistakeEntry {
         let kind = match cause.diagnosis.mistake {
             Mistake::Rate { .. } => "sample_rate",
             Mistake::StereoAsMono => "stereo_as_mono",
+            Mistake::Channel(_) => "channel",
             Mistake::Iq(_) => "iq",
         };
         let speed = rounded(cause.diagnosis.speed, 10_000.0);

@@ -2,6 +2,7 @@
 
 use crate::audio::{InputArgs, Reader};
 use crate::keyring::{KeyringArgs, read_all};
+use crate::mistakes;
 use crate::output::is_standard_stream;
 use crate::terminal::{print, print_lines, tell, warn};
 use anyhow::{Context, Result, ensure};
@@ -79,7 +80,7 @@ pub fn run(args: &Args, charset: Charset, store: &KeyringArgs) -> Result<()> {
 
 impl Pager<'_> {
     fn listen(&mut self) -> Result<()> {
-        let mut reader = Reader::open(&self.args.input, &self.args.reading)?;
+        let mut reader = Reader::open_signal(&self.args.input, &self.args.reading)?;
         let (mut receiver, mut count, capcode) =
             (PageReceiver::new(reader.format.rate_hz), 0, self.args.capcode);
         let mut take_all = |pages: Vec<Received>| {
@@ -99,7 +100,8 @@ impl Pager<'_> {
         }
         take_all(receiver.finish())?;
         if count == 0 {
-            warn("no page was found; `voxveil inspect` says what a recording holds");
+            let advice = "no page was found; `voxveil inspect` says what a recording holds";
+            mistakes::warn_of_any(&reader, Some(advice));
         }
         Ok(())
     }
