@@ -35,9 +35,8 @@ const SPARE_BITS: usize = 12;
 /// must be in, and completes speech from one block earlier.
 const FRAME_WAIT: usize =
     speech_samples(HEADER_BITS + BLOCK_BITS + SPARE_BITS) + HOP + playout::LEAD;
-/// The sender's filter and ours.
-const FILTER_DELAY: usize = speech_samples(2 * REACH_BITS);
-const LATENCY: usize = speech_samples(PREAMBLE_BITS) + FILTER_DELAY + FRAME_WAIT;
+/// The first frame comes after the preamble, and through the sender's filter and ours.
+const LATENCY: usize = speech_samples(PREAMBLE_BITS + 2 * REACH_BITS) + FRAME_WAIT;
 /// A lock is confirmed to the user once in this many frames: about 3 s.
 const REPORT_EVERY: u64 = 13;
 
