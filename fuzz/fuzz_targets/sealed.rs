@@ -20,7 +20,8 @@ const MOST_FRAMES: usize = 12;
 
 /// Each frame's text comes after a byte that says whether it is lost, and how early or late it is.
 fn play(grade: Grade, rate: &Rate, bytes: &[u8]) {
-    let mut player = Player::new(Speaker::new(Pace::new(false, 0, 8000), 0).unwrap());
+    let mut player =
+        Player::new(Speaker::new(Pace::new(false, 0, 8000), 0).unwrap(), Grade::Normal);
     let mut now = 0;
     for (number, frame) in (0..).zip(bytes.chunks_exact(1 + rate.bytes() - TAG_BYTES)) {
         let wait = rate.slots() * SLOT / 8 * usize::from((frame[0] % 16) ^ 8);

@@ -60,6 +60,10 @@ impl Bridge {
         host_samples as f64 / self.host_to_speech.step()
     }
 
+    pub fn nearest_host_samples(&self, speech_samples: f64) -> usize {
+        (speech_samples * self.host_to_speech.step()).round() as usize
+    }
+
     /// As many as last for so many speech samples, or just longer.
     pub fn host_samples_in(&self, speech_samples: i64) -> usize {
         (speech_samples as f64 * self.host_to_speech.step()).ceil() as usize

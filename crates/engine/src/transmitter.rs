@@ -132,6 +132,13 @@ impl Transmitter {
         self.bridge.latency_samples
     }
 
+    /// How much later than its latency the next private transmission's speech will be: the time of a
+    /// lead-in, or of a grade's longer frames.
+    #[doc(hidden)]
+    pub fn speech_lag_samples(&self) -> usize {
+        self.bridge.nearest_host_samples(self.sequencer.sender.speech_lag())
+    }
+
     /// The key that the next transmission will use (`None` in a mode without keys), or the reason
     /// that there will be no transmission.
     pub fn check_key(&self) -> Result<Option<KeyRef>, Error> {

@@ -78,6 +78,11 @@ pub trait Sender: Send {
         0
     }
 
+    /// By how many samples, beyond its latency, the next transmission's speech is put off.
+    fn speech_lag(&self) -> f64 {
+        self.lead_in() as f64
+    }
+
     /// Begins a call that is **not encrypted**, if the mode has such calls, and says whether it has.
     fn start_unencrypted(&mut self) -> bool {
         false

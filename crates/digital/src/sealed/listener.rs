@@ -65,7 +65,8 @@ impl SealedListener {
     /// A listener in standby. It looks back as far as its player allows.
     pub fn new(unit: u16, player: Option<Player>) -> Self {
         let look_back = player.as_ref().map_or(0, Player::look_back);
-        let latency = PULSE_REACH + OPENING + 2 * SLOT + Search::WAIT + Player::LATENCY + look_back;
+        let playing = player.as_ref().map_or(Player::LEAST_LATENCY, Player::latency);
+        let latency = PULSE_REACH + OPENING + 2 * SLOT + Search::WAIT + playing;
         Self {
             unit,
             search: Search::new(look_back),
@@ -230,7 +231,8 @@ impl SealedListener {
 
         match (kind, text, &mut self.player) {
             (Kind::Speech, _, Some(player)) => {
-                player.play(grade, number, text, end + Search::WAIT as f64);
+                let arrival = end + self.demodulator.fine_timing() + Search::WAIT as f64;
+                player.play(grade, number, text, arrival);
                 let trickle = text.and_then(|text| text.get(..rate.slots()));
                 reception.audit.count_frame(trickle, has_signal);
                 for digit in

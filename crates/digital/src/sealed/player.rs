@@ -12,6 +12,8 @@ use voxveil_modem::qam::SLOT;
 /// The vocoders of every grade.
 pub struct Player {
     silk: SilkPlayout,
+    /// How much later than it need be Opus is played: to look back, and to keep time with Codec2.
+    silk_lag: usize,
     /// Codec2, for the `weak` grade.
     speaker: Speaker,
     /// When its next frame is expected, and how much later than necessary that will be played.
@@ -24,14 +26,19 @@ pub struct Player {
 }
 
 impl Player {
-    /// From a frame's arrival to the output of the speech that it began with, besides any looking back.
-    /// At the `weak` grade it is 35 ms and one block more.
-    pub(super) const LATENCY: usize = silk_playout::WAIT + silk::DELAY;
+    /// The least time from a frame's arrival to the output of the speech that it began with.
+    pub(super) const LEAST_LATENCY: usize = silk_playout::WAIT + silk::DELAY;
 
-    /// It looks back as far as `speaker` allows.
-    pub fn new(speaker: Speaker) -> Self {
+    /// It plays every grade, and has the latency that `grade` needs: for `weak`, 35 ms and one block
+    /// more than for the others. It looks back as far as `speaker` allows.
+    pub fn new(speaker: Speaker, grade: Grade) -> Self {
+        let silk_lag = match grade {
+            Grade::Weak => speaker.latency() - Self::LEAST_LATENCY,
+            _ => speaker.look_back(),
+        };
         Self {
-            silk: SilkPlayout::new(speaker.look_back()),
+            silk: SilkPlayout::new(silk_lag),
+            silk_lag,
             dialling: VecDeque::with_capacity(speaker.latency() / SLOT + 8),
             speaker,
             expected: None,
@@ -39,6 +46,10 @@ impl Player {
             dialler: Dialler::default(),
             now: 0,
         }
+    }
+
+    pub(super) fn latency(&self) -> usize {
+        self.silk_lag + Self::LEAST_LATENCY
     }
 
     pub(super) fn look_back(&self) -> usize {
@@ -53,7 +64,7 @@ impl Player {
     pub fn play(&mut self, grade: Grade, frame: u64, text: Option<&[u8]>, arrival: f64) {
         let (trickle, coded) =
             text.and_then(|text| text.split_at_checked(rate_of(grade).slots())).unwrap_or_default();
-        let mut wait = self.look_back() + silk_playout::WAIT;
+        let mut wait = self.silk_lag + silk_playout::WAIT;
         if grade == Grade::Weak {
             wait = self.speaker.latency() - CODEC_DELAY;
             let arrival = self.steadied(arrival);

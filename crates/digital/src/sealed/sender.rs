@@ -95,6 +95,10 @@ impl SealedSender {
         (call.label.kind != Kind::OpenMessage).then(|| header::salt(&call.body))
     }
 
+    fn opening_samples(&self) -> usize {
+        self.lead_in() + self.voice.first_frame_wait(self.settings.grade) + qam::SLOT / 2
+    }
+
     fn send_opening(&mut self, call: &mut Transmission) {
         let following = (call.opening_symbols - 1) / OPENING_SYMBOLS;
         let skipped = (following + 1) * OPENING_SYMBOLS - call.opening_symbols;
@@ -155,7 +159,7 @@ impl Sender for SealedSender {
             Some(message) if message.is_open => Kind::OpenMessage,
             Some(_) => Kind::Message,
         };
-        let opening_samples = self.lead_in() + self.voice.first_frame_wait(grade) + qam::SLOT / 2;
+        let opening_samples = self.opening_samples();
         let mut label = Label { kind, grade, key_id: id };
         let (body, seal) = if kind == Kind::OpenMessage {
             label.key_id = KeyId::from_bits(0);
@@ -190,6 +194,12 @@ impl Sender for SealedSender {
     fn lead_in(&self) -> usize {
         let SealedSettings { grade, lead_in, .. } = self.settings;
         lead_in.saturating_sub(self.voice.first_frame_wait(grade) - qam::SLOT)
+    }
+
+    /// A listener's latency allows for one opening. The rest last a whole number of symbols.
+    fn speech_lag(&self) -> f64 {
+        let symbols = qam::symbols_in(self.opening_samples()) - OPENING_SYMBOLS;
+        (symbols * qam::SLOT) as f64 / qam::SLOT_SYMBOLS as f64
     }
 
     fn discard_queued(&mut self) {

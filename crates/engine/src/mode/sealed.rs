@@ -32,7 +32,8 @@ fn sender(settings: &Settings, stream: Stream) -> Result<Box<dyn SendingEnd>, Er
 }
 
 fn listener(settings: &Settings, stream: Stream) -> Result<Box<dyn ReceivingEnd>, Error> {
-    Ok(Box::new(SealedListener::new(unit(settings), Some(Player::new(stream.speaker_or_mute()?)))))
+    let player = Player::new(stream.speaker_or_mute()?, grade(settings));
+    Ok(Box::new(SealedListener::new(unit(settings), Some(player))))
 }
 
 impl SendingEnd for SealedSender {
@@ -76,12 +77,18 @@ fn unit(settings: &Settings) -> u16 {
     settings.source_id.unwrap_or_default().get()
 }
 
-fn resolve(settings: &Settings) -> Result<SealedSettings, Error> {
-    let grade = match settings.grade.unwrap_or_default() {
-        GradeChoice::Fixed(Grade::Weak) => check_codec2().map(|()| Grade::Weak)?,
+fn grade(settings: &Settings) -> Grade {
+    match settings.grade.unwrap_or_default() {
         GradeChoice::Fixed(grade) => grade,
         GradeChoice::Auto => Grade::Normal,
-    };
+    }
+}
+
+fn resolve(settings: &Settings) -> Result<SealedSettings, Error> {
+    let grade = grade(settings);
+    if grade == Grade::Weak {
+        check_codec2()?;
+    }
     let is_individual = settings.individual.unwrap_or(false);
     if is_individual && settings.destination_id.is_none() {
         return Err(Error::Settings("individual needs a destination-id: the unit to call"));

@@ -80,7 +80,7 @@ pub fn every_mode() -> impl Iterator<Item = &'static str> {
     SELF_CONTAINED.iter().chain(WITH_CODEC2).chain(SEALED).copied()
 }
 
-/// How much later than its stated latency a mode's speech is, in seconds.
+/// How much later than its stated latency a mode's speech is at a receiver that is set for another, in seconds.
 pub fn lateness(mode: &str) -> f64 {
     if mode.contains("weak") { 0.115 } else { 0.0 }
 }

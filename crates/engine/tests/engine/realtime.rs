@@ -202,8 +202,9 @@ fn wild_samples_never_clip_and_do_no_lasting_harm() {
         let air = link.send(&spoil(speech.clone()));
         let (heard, _) = link.receive(&spoil(air.clone()));
         assert!(peak(&air) < 1.0 && peak(&heard) < 1.0, "{mode}");
+        let lag = link.transmitter().speech_lag_samples();
         assert!(
-            envelope_match(&speech[at(4.0)..], &heard[at(4.0 + lateness(mode))..], RATE_HZ) > 0.85,
+            envelope_match(&speech[at(4.0)..], &heard[at(4.0) + lag..], RATE_HZ) > 0.85,
             "{mode}"
         );
     }

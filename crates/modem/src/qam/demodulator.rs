@@ -82,6 +82,7 @@ pub struct Demodulator {
     slot_noise: Option<f32>,
     /// The last three slots.
     readings: Box<[Reading; 3]>,
+    fine_timing: f64,
     next_slot: i64,
     slots_unheard: u32,
 }
@@ -96,6 +97,7 @@ impl Default for Demodulator {
             noise: 1.0,
             slot_noise: None,
             readings: Box::new([Reading::EMPTY; 3]),
+            fine_timing: 0.0,
             next_slot: 0,
             slots_unheard: 0,
         }
@@ -111,6 +113,8 @@ impl Demodulator {
         let slots =
             (earliest - signal.position_of(0)) / (signal.track.timing.slope * SLOT_SYMBOLS as f64);
         self.next_slot = (slots.ceil() as i64).max(0);
+        self.fine_timing =
+            (f64::from(self.equaliser.lateness()) * SAMPLES_PER_SYMBOL).clamp(-1.5, 1.5);
         self.before_slip = None;
         self.slots_unheard = 0;
         self.readings.fill(Reading::EMPTY);
@@ -124,6 +128,12 @@ impl Demodulator {
     /// The sample at the centre of a slot's first symbol.
     pub fn start_of(&self, slot: i64) -> f64 {
         self.track.position_of(slot * SLOT_SYMBOLS as i64)
+    }
+
+    /// By how many samples the signal was later than that when it was found. The search places it
+    /// only to the nearest two, and leaves the rest to the equaliser.
+    pub fn fine_timing(&self) -> f64 {
+        self.fine_timing
     }
 
     /// How far the audio must have got for the next slot.

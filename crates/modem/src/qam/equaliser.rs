@@ -148,6 +148,14 @@ impl Default for Equaliser {
 }
 
 impl Equaliser {
+    /// How far after the centre the weight of its taps lies, in symbols.
+    pub fn lateness(&self) -> f32 {
+        let weight = |tap: usize| self.taps.get(tap).norm_sqr();
+        let moment: f32 =
+            (0..TAPS).map(|tap| weight(tap) * (tap as f32 - CENTRE as f32) / 2.0).sum();
+        moment / (0..TAPS).map(weight).sum::<f32>().max(f32::MIN_POSITIVE)
+    }
+
     /// Keeps only this share of what it has been shown.
     pub fn forget(&mut self, kept: f32) {
         vectorised(
