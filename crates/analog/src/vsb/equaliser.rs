@@ -50,6 +50,8 @@ const fn bin(hz: f64) -> usize {
 const MAIN_LOBE: Range<usize> = bin(600.0)..bin(2400.0);
 /// How much of the evidence so far is kept when another burst comes.
 const MEMORY: f32 = 0.85;
+/// More delay than this is the path's own. The output's lookahead has room for this much.
+const MOST_ADVANCE: f32 = 1.5;
 
 type Spectrum = [Complex32; BINS];
 
@@ -58,6 +60,8 @@ type Spectrum = [Complex32; BINS];
 pub(super) struct Filter {
     taps: [f32; MOST_TAPS],
     pub lookahead: usize,
+    /// By how many samples it brings the signal forward, since a burst is placed only to a sample or so.
+    pub advance: f64,
 }
 
 impl Filter {
@@ -65,7 +69,7 @@ impl Filter {
     pub fn flat(gain: f32) -> Self {
         let mut taps = [0.0; MOST_TAPS];
         taps[LOOK_BEHIND - 1] = gain;
-        Self { taps, lookahead: LEAST_LOOKAHEAD }
+        Self { taps, lookahead: LEAST_LOOKAHEAD, advance: 0.0 }
     }
 
     pub fn taps(&self) -> &[f32] {
@@ -92,6 +96,8 @@ pub(super) struct Equaliser {
     response: Spectrum,
     /// The sum of the averaged soundings' signal-to-noise ratios.
     evidence: f32,
+    /// Of that response, when it was first measured.
+    delay: f32,
 }
 
 impl Equaliser {
@@ -106,6 +112,7 @@ impl Equaliser {
             sharp_filters: [Complex32::ONE; BINS],
             response: [Complex32::ZERO; BINS],
             evidence: 0.0,
+            delay: 0.0,
         }
     }
 
@@ -118,6 +125,9 @@ impl Equaliser {
         self.sharp_filters = self.spectrum_of(impulse);
         self.response = self.response_of(sounding);
         self.evidence = sounding.noise_ratio.recip();
+        self.delay = relative_delay(&self.response, &[Complex32::ONE; BINS])
+            .0
+            .clamp(-MOST_ADVANCE, MOST_ADVANCE);
     }
 
     /// Takes in a later burst, with the same sharpness.
@@ -167,7 +177,7 @@ impl Equaliser {
             std::array::from_fn(|tap| wanted[(SIZE + LOOK_BEHIND - 1 - tap) % SIZE].into());
         let lags: [f64; MOST_TAPS] = std::array::from_fn(|lag| autocorrelation[lag].into());
         solve_toeplitz(&lags, &mut taps[..LOOK_BEHIND + lookahead]);
-        Filter { taps: taps.map(|tap| gain * tap as f32), lookahead }
+        Filter { taps: taps.map(|tap| gain * tap as f32), lookahead, advance: self.delay.into() }
     }
 
     fn response_of(&mut self, sounding: &Sounding) -> Spectrum {

@@ -32,6 +32,15 @@ impl Version {
             + self.output_lookahead()
     }
 
+    /// By how many samples the sender's filters delay the weight of speech. It cannot state that itself,
+    /// because its bursts are not delayed.
+    pub(super) const fn filter_delay(self) -> usize {
+        match self {
+            Self::One => 6,
+            Self::Two => 7,
+        }
+    }
+
     /// How far the descrambling runs ahead of the output.
     pub(super) const fn output_lookahead(self) -> usize {
         let comb = match self {
@@ -109,8 +118,8 @@ impl Period {
     pub fn output_clock(&self, now: i64, look_back: usize) -> Clock {
         let version = self.header.version;
         let step = 1.0 / (version.squeeze() * self.alignment.clock.step);
-        let since_start =
-            (now - (self.latency + look_back) as i64) as f64 - self.surplus - self.position_of(0);
+        let start = self.position_of(0) + self.filter.advance;
+        let since_start = (now - (self.latency + look_back) as i64) as f64 - self.surplus - start;
         Clock {
             anchor: now,
             position: (self.number * version.squeezed()) as f64 + since_start * step,

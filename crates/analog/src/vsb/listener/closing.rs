@@ -67,7 +67,7 @@ impl VsbListener {
             filter: measured.filter,
             burst_power: measured.burst_power,
             noise_ratio: measured.noise_ratio,
-            latency: self.latency,
+            latency: self.latency_for(burst.header.version),
             surplus: 0.0,
             overflow: 0.0,
         };

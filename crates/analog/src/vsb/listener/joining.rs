@@ -127,7 +127,9 @@ impl VsbListener {
             filter: measured.filter,
             burst_power: measured.burst_power,
             noise_ratio: measured.noise_ratio,
-            latency: known.as_ref().map_or(self.latency, |(lock, _)| lock.period.latency),
+            latency: known
+                .as_ref()
+                .map_or(self.latency_for(header.version), |(lock, _)| lock.period.latency),
             surplus: known.as_ref().map_or(0.0, |(lock, _)| lock.period.surplus),
             overflow: known.as_ref().map_or(0.0, |(lock, _)| lock.period.overflow),
         };
@@ -189,7 +191,7 @@ impl VsbListener {
             filter: Filter::flat(pilot.gain.recip()),
             burst_power: 0.0,
             noise_ratio: 1.0,
-            latency: self.latency,
+            latency: self.latency_for(header.version),
             surplus: 0.0,
             overflow: 0.0,
         };

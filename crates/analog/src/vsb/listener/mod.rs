@@ -41,9 +41,6 @@ use timeline::Timeline;
 use voxveil_crypto::Alarm;
 use voxveil_mode_core::{Admission, ClearGate, Event, Listener, Reports, SPEECH_RATE_HZ, Timing};
 
-/// The sender's squelch-tone filter delays the weight of speech by six samples. It cannot state
-/// that itself, because its bursts are not delayed.
-const SENDER_FILTER_DELAY: usize = 6;
 /// The air that is kept besides any looking back: enough for a search over six of the longest hops.
 pub(super) const MEMORY: usize = 16_000;
 /// A period is cued this many samples before the playback first needs it. Until then, the end of
@@ -57,8 +54,9 @@ pub struct VsbListener {
     /// Filled while it is told where it is on a timeline.
     pub bookmarks: Bookmarks,
     timeline: Option<Timeline>,
-    /// What every call is played at, unless its version or its path needs more.
+    /// What a call of `version` is played at, unless its path needs more.
     latency: usize,
+    version: Version,
     look_back: usize,
     detector: BurstDetector,
     pilot_search: PilotSearch,
@@ -88,6 +86,7 @@ impl VsbListener {
             bookmarks: Bookmarks::default(),
             timeline: None,
             latency,
+            version,
             look_back,
             detector: BurstDetector::default(),
             pilot_search: PilotSearch::new(),
@@ -98,11 +97,16 @@ impl VsbListener {
             probe: EdgeProbe::new(),
             watch: SlipWatch::new(),
             playback: Playback::new(look_back),
-            clear: ClearGate::new(latency + look_back + SENDER_FILTER_DELAY),
+            clear: ClearGate::new(latency + look_back + version.filter_delay()),
             followed_call: None,
             overheard_call: None,
             last_call_end: i64::MIN / 2,
         }
+    }
+
+    /// What puts the speech of a call at the latency that we state. It may need more than that.
+    fn latency_for(&self, call: Version) -> usize {
+        self.latency + self.version.filter_delay() - call.filter_delay()
     }
 
     /// Makes the decisions that fall due now.
@@ -178,7 +182,7 @@ fn start_time(period: &Period) -> i64 {
 
 impl Listener for VsbListener {
     fn timing(&self) -> Timing {
-        let latency_samples = self.latency + self.look_back + SENDER_FILTER_DELAY;
+        let latency_samples = self.latency + self.look_back + self.version.filter_delay();
         Timing { speech_rate_hz: SPEECH_RATE_HZ, oversampling: 1, latency_samples }
     }
 
