@@ -2,7 +2,7 @@
 
 use crate::Error;
 use voxveil_digital::vocoder::{self, Pace, Speaker, Talker};
-use voxveil_mode_core::LOOK_BACK;
+use voxveil_mode_core::{LOOK_BACK, SPEECH_RATE_HZ};
 
 /// The audio that a transmitter or receiver will be given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,12 +12,13 @@ pub struct Stream {
     max_block: Option<usize>,
     /// How far a receiver may go back, in speech samples.
     pub(crate) look_back: usize,
+    pub(crate) is_cut_into_clips: bool,
 }
 
 impl Stream {
     /// Audio from a file or a pipe, with no deadline. A vocoder runs in the caller's thread, and allocates.
     pub fn offline(sample_rate_hz: u32) -> Self {
-        Self { sample_rate_hz, max_block: None, look_back: 0 }
+        Self { sample_rate_hz, max_block: None, look_back: 0, is_cut_into_clips: false }
     }
 
     /// Like [`offline`](Self::offline), for audio that nobody is waiting to hear. A receiver takes
@@ -31,7 +32,15 @@ impl Stream {
     /// A vocoder gets its own thread, and one block more latency. Apart from that delay, the output
     /// is what it would be offline. A longer block is safe, but may have gaps in its speech.
     pub fn live(sample_rate_hz: u32, max_block: usize) -> Self {
-        Self { sample_rate_hz, max_block: Some(max_block), look_back: 0 }
+        Self { max_block: Some(max_block), ..Self::offline(sample_rate_hz) }
+    }
+
+    /// For clips that are cut from a scrambled track, and have been through no radio. A receiver takes up
+    /// to 3 s more latency, and uses it as on a [recording](Self::recorded).
+    #[doc(hidden)]
+    pub fn of_clips(self, look_back_ms: usize) -> Self {
+        let look_back = LOOK_BACK.min(look_back_ms * SPEECH_RATE_HZ as usize / 1000);
+        Self { look_back, is_cut_into_clips: true, ..self }
     }
 
     /// Starts the half of Codec2 that codes.

@@ -30,7 +30,9 @@ fn sender(settings: &Settings, _: Stream) -> Result<Box<dyn SendingEnd>, Error> 
 
 fn listener(settings: &Settings, stream: Stream) -> Result<Box<dyn ReceivingEnd>, Error> {
     let (system, version) = (listening_system(settings), resolve(settings)?.version);
-    Ok(Box::new(VsbListener::new(system, version, stream.look_back)))
+    let mut listener = VsbListener::new(system, version, stream.look_back);
+    listener.is_cut_into_clips = stream.is_cut_into_clips;
+    Ok(Box::new(listener))
 }
 
 impl SendingEnd for VsbSender {

@@ -184,11 +184,13 @@ impl VsbListener {
                 return Ok(self.refuse(header, start, why));
             }
         };
+        let (alignment, gain) =
+            if self.is_cut_into_clips { pilot.on_a_track() } else { (pilot.alignment, pilot.gain) };
         let mut period = Period {
             header,
             number: 0,
-            alignment: pilot.alignment,
-            filter: Filter::flat(pilot.gain.recip()),
+            alignment,
+            filter: Filter::flat(gain.recip()),
             burst_power: 0.0,
             noise_ratio: 1.0,
             latency: self.latency_for(header.version),

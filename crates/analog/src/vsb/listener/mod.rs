@@ -19,12 +19,14 @@
 //! - `joining` takes up a call, and renews it at each burst.
 //! - `tracking` keeps in step between bursts, and through a missed one.
 //! - `closing` ends it.
+//! - `cuts` ends it where a track has been edited.
 //! - `timeline` resumes it when a DAW has jumped.
 //!
 //! A call under a wrong key, or one that our policy refuses, is followed too, but in silence. One
 //! for another system, or under a key that we lack, is only *overheard*: it is heard as it is.
 
 mod closing;
+mod cuts;
 mod joining;
 mod timeline;
 mod tracking;
@@ -51,6 +53,8 @@ const CUE_LEAD: i64 = 32;
 pub struct VsbListener {
     /// The system address to listen for, or `None` for any.
     pub system: Option<u8>,
+    /// Whether the signal is an edited track's. That has been through no radio, so its pilot shows its level.
+    pub is_cut_into_clips: bool,
     /// Filled while it is told where it is on a timeline.
     pub bookmarks: Bookmarks,
     timeline: Option<Timeline>,
@@ -83,6 +87,7 @@ impl VsbListener {
         let latency = version.latency();
         Self {
             system,
+            is_cut_into_clips: false,
             bookmarks: Bookmarks::default(),
             timeline: None,
             latency,
@@ -114,7 +119,7 @@ impl VsbListener {
         &mut self,
         burst: Option<HeardBurst>,
         admission: &mut Admission,
-    ) -> Result<[Option<Event>; 8], Alarm> {
+    ) -> Result<[Option<Event>; 9], Alarm> {
         let resumed = self.follow_timeline(admission)?;
         let [heard, closed] = match burst.filter(|burst| !self.is_before_jump(burst)) {
             Some(burst) if burst.header.is_closing() => self.on_closing(&burst, admission)?,
@@ -127,6 +132,7 @@ impl VsbListener {
             heard,
             closed,
             faded,
+            self.end_clip(),
             self.on_missed_burst()?.or_else(|| self.report_miss()),
             self.track_on()?,
             self.search_on(admission)?,

@@ -37,6 +37,8 @@ const TICK: usize = SYMBOL_SAMPLES / TIMINGS;
 const MIN_STEADINESS: f32 = 0.3;
 /// How well the sync word must fit, from 0 to 1.
 const MIN_SYNC_FIT: f32 = 0.7;
+/// So many of the oldest symbols can be wrong by chance in a frame that passes every check.
+const OLDEST_IN_DOUBT: usize = 6;
 /// A smaller tuning error than this is put down to the clock: it is 400 ppm.
 const LEAST_MISTUNING: f64 = 1.2 / RATE_HZ;
 
@@ -53,6 +55,16 @@ pub(in crate::vsb) struct HeardPilot {
     pub alignment: Alignment,
     /// A guess at the path's gain, which errs on the side of playing too quietly.
     pub gain: f32,
+    /// The path's gain at the pilot's frequency.
+    own_gain: f32,
+}
+
+impl HeardPilot {
+    /// The alignment and the gain, if no radio has weakened the pilot or put its clock or tuning out.
+    pub fn on_a_track(&self) -> (Alignment, f32) {
+        let clock = Clock { step: 1.0, ..self.alignment.clock };
+        (Alignment { clock, mistuning: None }, self.own_gain)
+    }
 }
 
 #[derive(Clone)]
@@ -123,7 +135,8 @@ impl PilotSearch {
         let header = Header::parse(Version::Two, data)?;
         let position = newest_centre + (index / TUNINGS_HZ.len() * TICK) as i64;
         let meter = &self.meters[index % TUNINGS_HZ.len()];
-        let (alignment, gain) = locate(air, meter, &symbols(data), newest_symbol, position, turn)?;
+        let (alignment, own_gain) =
+            locate(air, meter, &symbols(data), newest_symbol, position, turn)?;
         let pieces = air
             .read(
                 position - (FRAME_SYMBOLS * SYMBOL_SAMPLES) as i64,
@@ -131,8 +144,8 @@ impl PilotSearch {
             )
             .chunks(4 * SYMBOL_SAMPLES);
         let loudest = pieces.map(power).fold(0.0, f32::max).sqrt();
-        let gain = (gain / USUAL_PILOT_LOSS).max(loudest / LOUDEST_SPEECH_RMS);
-        Some(HeardPilot { header, data, alignment, gain })
+        let gain = (own_gain / USUAL_PILOT_LOSS).max(loudest / LOUDEST_SPEECH_RMS);
+        Some(HeardPilot { header, data, alignment, gain, own_gain })
     }
 }
 
@@ -174,6 +187,10 @@ fn read(lane: &Lane, newest: usize) -> Option<(u128, usize, f64)> {
         return None;
     }
     let in_frame = (newest + FRAME_SYMBOLS - start) % FRAME_SYMBOLS;
+    // The number has no check. As the oldest symbols in hand, it may be from before the signal began.
+    if (SYNC.len() - OLDEST_IN_DOUBT..SYNC.len()).contains(&in_frame) {
+        return None;
+    }
     // Until this frame's number has come, the one in hand is the last frame's.
     let frame = usize::from(frame) + usize::from(in_frame < SYNC.len());
     (frame < FRAMES).then_some((

@@ -48,6 +48,8 @@ const RETURNING: usize = 4;
 const LEAST_RETURNING_SHARE: f32 = 0.45;
 /// A loss is noticed up to this many symbols after it begins.
 const NOTICING: usize = 6;
+/// On an edited track, so many symbols that fit no better than this show a cut.
+const CUT_RUN: (usize, f32) = (6, 0.6);
 /// The log of the odds at which the carrier is taken to be in the wrong cycle.
 const WRONG_CYCLE_LOG_ODDS: f64 = 7.0;
 const MOST_LOST_SYMBOLS: usize = 150;
@@ -218,6 +220,21 @@ impl PilotTracker {
         let [from, to] = [from, start_of(self.next)].map(|sample| alignment.clock.at(sample));
         readings.set(from, to, Reading { gain: self.gain, trust: finding.trust });
         finding.news
+    }
+
+    /// For an edited track: the period's own sample at which the pilot has just been cut off, if it has.
+    /// `health` forgives what a radio does, and so can take another clip's pilot for this one for 0.3 s.
+    pub fn find_cut(&self, air: &Tape, alignment: &Alignment) -> Option<i64> {
+        let lag = self.calibration.map_or(0.0, |calibration| calibration.reference.late);
+        let run = |symbols| self.finder(air, alignment).run(symbols, lag);
+        let newest = self.next.checked_sub(CUT_RUN.0).filter(|&first| first >= self.earliest)?;
+        if run(newest..self.next).quality > CUT_RUN.1 {
+            return None;
+        }
+        let first = newest.saturating_sub(CUT_RUN.0).max(self.earliest);
+        let explained = |end: usize| (end, run(first..end).mean.norm_sqr() * (end - first) as f32);
+        let (end, _) = (first + 1..self.next).map(explained).max_by(|a, b| a.1.total_cmp(&b.1))?;
+        Some(start_of(end - 1))
     }
 
     fn finder<'a>(&'a self, air: &'a Tape, alignment: &'a Alignment) -> Finder<'a> {
