@@ -20,15 +20,15 @@ pub struct Bypass {
 
 impl Bypass {
     /// It is given up to `max_block` samples at once.
-    pub fn new(latency_samples: usize, fade_samples: usize, max_block: usize) -> Self {
+    pub fn new(most_latency_samples: usize, fade_samples: usize, max_block: usize) -> Self {
         let (tape, shut) =
-            (|| Tape::new(latency_samples + max_block), Fade::new(fade_samples, false));
+            (|| Tape::new(most_latency_samples + max_block), Fade::new(fade_samples, false));
         Self {
             fade: shut,
             shut,
             gains: tape(),
             dry: [tape(), tape()],
-            latency: latency_samples as i64,
+            latency: 0,
             empty_from: 0,
         }
     }

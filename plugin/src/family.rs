@@ -1,6 +1,6 @@
 //! The plugins that the library exports.
 //!
-//! A plugin's latency may not change while it is active, so each holds only modes of one latency.
+//! Each holds only modes that one engine can switch between.
 //! Projects refer to these IDs: they never change.
 
 use voxveil_engine::{Mode, Setting};
@@ -62,5 +62,10 @@ impl Family {
     /// Whether any of the plugin's modes has `setting`.
     pub fn has(&self, setting: Setting) -> bool {
         self.modes.iter().any(|mode| mode.has(setting))
+    }
+
+    /// Whether its signal has bursts or headers, which a receiver must find.
+    pub fn has_sync(&self) -> bool {
+        self.has(Setting::KeyId)
     }
 }

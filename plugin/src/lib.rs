@@ -7,6 +7,7 @@ mod family;
 mod glide;
 mod hosting;
 mod keyring;
+mod latency;
 mod loader;
 mod params;
 mod playhead;
@@ -20,6 +21,7 @@ mod wet_path;
 use editor::Editor;
 use family::FAMILIES;
 use hosting::{HostLink, INFINITE_TAIL, Notice};
+use latency::ReceiverPlan;
 use loader::Loader;
 use nice_plug::prelude::*;
 use params::Parameters;
@@ -29,7 +31,7 @@ use ptt::HeldNotes;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use voxveil_engine::Setting;
+use voxveil_engine::Stream;
 use wet_path::Hosting;
 
 /// About a minute.
@@ -44,8 +46,10 @@ pub struct Voxveil<const FAMILY: usize> {
     hosting: Hosting,
     /// Whether the host said, on activating it, that it would not run in real time.
     is_offline: bool,
-    /// *Send only*, as the host last heard of it.
-    was_send_only: bool,
+    /// The last that the loader was given.
+    plan: ReceiverPlan,
+    /// The latency of which the host was last told, or for which it was asked to restart the plugin.
+    announced_latency_samples: usize,
     held_notes: HeldNotes,
     playhead: Playhead,
     samples_since_reseeding: usize,
@@ -64,10 +68,12 @@ impl<const FAMILY: usize> Default for Voxveil<FAMILY> {
             hosting: Hosting {
                 sample_rate_hz: 48_000,
                 may_change_latency: true,
-                has_sync: FAMILIES[FAMILY].has(Setting::KeyId),
+                most_latency_samples: 0,
+                has_sync: FAMILIES[FAMILY].has_sync(),
             },
             is_offline: false,
-            was_send_only: false,
+            plan: ReceiverPlan::default(),
+            announced_latency_samples: 0,
             held_notes: HeldNotes::default(),
             playhead: Playhead::default(),
             samples_since_reseeding: 0,
@@ -82,10 +88,12 @@ impl<const FAMILY: usize> Voxveil<FAMILY> {
     #[doc(hidden)]
     pub fn prepare(&mut self, sample_rate_hz: u32, max_block: usize, is_offline: bool) {
         self.hosting.sample_rate_hz = sample_rate_hz;
+        self.hosting.most_latency_samples = latency::most_samples(sample_rate_hz, max_block);
         self.is_offline = is_offline;
-        self.was_send_only = self.parameters.send_only.value();
-        let engines = self.parameters.loader.activate(sample_rate_hz, max_block);
-        self.processor.activate(engines, self.hosting, self.was_send_only);
+        self.plan = self.parameters.receiver_plan();
+        let engines = self.parameters.loader.activate(Stream::live(sample_rate_hz, max_block), self.plan);
+        self.processor.activate(engines, self.hosting, &self.parameters.controls(false));
+        self.announced_latency_samples = self.processor.latency_samples();
         self.processor.begin_block(Motion::Steady, is_offline);
         self.reset();
         self.publish();
@@ -117,12 +125,17 @@ impl<const FAMILY: usize> Voxveil<FAMILY> {
 
     /// Whether the host has yet to be told that the latency has changed, or is waiting to.
     fn has_latency_news(&mut self) -> bool {
-        if self.hosting.may_change_latency {
-            return self.link.latency_samples.load(Relaxed)
-                != self.processor.latency_samples() as u32;
-        }
-        let is_send_only = self.parameters.send_only.value();
-        std::mem::replace(&mut self.was_send_only, is_send_only) != is_send_only
+        let samples = match self.hosting.may_change_latency {
+            true => self.processor.latency_samples(),
+            false => self.processor.wanted_latency_samples(),
+        };
+        std::mem::replace(&mut self.announced_latency_samples, samples) != samples
+    }
+
+    /// Whether the receiver must be built anew. That would cut off a console, which has no use for it.
+    fn has_new_plan(&mut self) -> bool {
+        let plan = self.parameters.receiver_plan();
+        !self.parameters.send_only.value() && std::mem::replace(&mut self.plan, plan) != plan
     }
 }
 
@@ -131,6 +144,7 @@ pub struct Errand(Work);
 
 enum Work {
     Reseed,
+    Rebuild,
     TellHost(Notice),
 }
 
@@ -164,10 +178,11 @@ impl<const FAMILY: usize> Plugin for Voxveil<FAMILY> {
     type BackgroundTask = Errand;
 
     fn task_executor(&mut self) -> TaskExecutor<Self> {
-        let link = self.link.clone();
+        let (link, parameters) = (self.link.clone(), self.parameters.clone());
         Box::new(move |Errand(work)| match work {
             // If the system's randomness fails, the generators carry on from their own seeds.
             Work::Reseed => _ = voxveil_engine::Entropy::reseed_all(),
+            Work::Rebuild => parameters.loader.follow_plan(parameters.receiver_plan()),
             Work::TellHost(notice) => link.tell_host(notice),
         })
     }
@@ -221,7 +236,14 @@ impl<const FAMILY: usize> Plugin for Voxveil<FAMILY> {
     ) -> ProcessStatus {
         let length = buffer.samples();
         let motion = self.playhead.follow(context.transport(), length);
-        self.processor.begin_block(motion, self.is_offline || self.link.is_rendering.load(Relaxed));
+        let is_rendering = self.is_offline || self.link.is_rendering.load(Relaxed);
+        self.processor.begin_block(motion, is_rendering);
+        match self.has_new_plan() {
+            // An export would run on for seconds before another thread had done it.
+            true if is_rendering => self.parameters.loader.follow_plan(self.plan),
+            true => context.execute_background(Errand(Work::Rebuild)),
+            false => {}
+        }
 
         let sidechain = auxiliary.inputs.first_mut().map_or(&mut [][..], Buffer::as_slice);
         let mut done = 0;

@@ -2,6 +2,7 @@
 
 use crate::family::Family;
 use crate::keyring::{self, Problem, changes};
+use crate::latency::ReceiverPlan;
 use crate::ticker::Ticker;
 use nice_plug::params::persist::PersistentField;
 use ringbuf::traits::{Consumer, Producer, Split};
@@ -81,6 +82,7 @@ struct State {
     listing: Listing,
     passphrase: Option<Arc<Passphrase>>,
     stream: Option<Stream>,
+    plan: ReceiverPlan,
     fresh: HeapProd<Option<Box<Engines>>>,
     spent: HeapCons<Option<Box<Engines>>>,
     builds: u64,
@@ -113,6 +115,7 @@ impl Loader {
             listing: Listing::default(),
             passphrase: None,
             stream: None,
+            plan: ReceiverPlan::default(),
             fresh: fresh_in,
             spent: spent_out,
             builds: 0,
@@ -134,12 +137,12 @@ impl Loader {
         state.listing.clone()
     }
 
-    pub fn activate(&self, sample_rate_hz: u32, max_block: usize) -> Option<Box<Engines>> {
+    pub fn activate(&self, stream: Stream, plan: ReceiverPlan) -> Option<Box<Engines>> {
         let watched = self.state.clone();
         *lock(&self.watcher) =
             Some(Ticker::start(BETWEEN_LOOKS, move || lock(&watched).follow_file()));
         let mut state = lock(&self.state);
-        state.stream = Some(Stream::live(sample_rate_hz, max_block));
+        (state.stream, state.plan) = (Some(stream), plan);
         state.build(None)
     }
 
@@ -157,6 +160,14 @@ impl Loader {
         let mut state = lock(&self.state);
         state.listing.path = path.into();
         state.reload(None);
+    }
+
+    /// Hands the audio thread new engines, unless the last were built to this plan.
+    pub fn follow_plan(&self, plan: ReceiverPlan) {
+        let mut state = lock(&self.state);
+        if std::mem::replace(&mut state.plan, plan) != plan {
+            state.reload(None);
+        }
     }
 
     /// Unlocks the keyring, for each instance that is waiting for it.
@@ -275,7 +286,7 @@ impl State {
             let transmitter = Transmitter::new(&settings, &keyring, stream, Entropy::from_os()?)?;
             Ok(Box::new(Engines {
                 transmitter,
-                receiver: Receiver::new(&settings, &keyring, stream)?,
+                receiver: self.plan.build(&settings, &keyring, stream)?,
                 build: self.builds,
             }))
         };

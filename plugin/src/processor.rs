@@ -47,13 +47,12 @@ impl Processor {
         &mut self,
         engines: Option<Box<Engines>>,
         hosting: Hosting,
-        is_send_only: bool,
+        controls: &Controls,
     ) {
         self.mailbox.fresh.clear();
         let fade_samples = (FADE_SECONDS * hosting.sample_rate_hz as f32) as usize;
-        let mut wet = WetPath::new(engines, hosting, fade_samples);
-        let bypass = Bypass::new(wet.latency_samples(), fade_samples, CHUNK);
-        wet.set_send_only(is_send_only);
+        let wet = WetPath::new(engines, hosting, fade_samples, controls);
+        let bypass = Bypass::new(hosting.most_latency_samples, fade_samples, CHUNK);
         self.paths = Some(Box::new(Paths { wet, bypass }));
     }
 
@@ -67,6 +66,11 @@ impl Processor {
 
     pub fn latency_samples(&self) -> usize {
         self.paths.as_ref().map_or(0, |paths| paths.wet.latency_samples())
+    }
+
+    /// What the latency would be, if the host let it change.
+    pub fn wanted_latency_samples(&self) -> usize {
+        self.paths.as_ref().map_or(0, |paths| paths.wet.wanted_latency_samples)
     }
 
     pub fn state(&self) -> State {

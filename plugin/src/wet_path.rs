@@ -2,6 +2,7 @@
 
 use crate::controls::{Controls, Direction};
 use crate::glide::Glide;
+use crate::latency::Latency;
 use crate::loader::{Engines, Mailbox};
 use crate::playhead::Motion;
 use crate::sending::{Sending, call_settings};
@@ -14,7 +15,8 @@ use voxveil_front_end::Reception;
 
 /// The most samples that are run at once.
 pub const CHUNK: usize = 256;
-const LONGEST_PRE_ROLL_SECONDS: usize = 1;
+/// A host's pre-roll is taken to be no longer than our latency and this.
+const PRE_ROLL_ALLOWANCE_SECONDS: usize = 1;
 /// *Transmit* may be left on for good, and must not keep a retired key on the air.
 const LONGEST_WAIT_FOR_KEYS_SECONDS: usize = 120;
 const DOUBLE_SHOWN_SECONDS: usize = 4;
@@ -25,6 +27,7 @@ pub struct Hosting {
     pub sample_rate_hz: u32,
     /// VST3 allows it. CLAP has the plugin ask to be activated again.
     pub may_change_latency: bool,
+    pub most_latency_samples: usize,
     /// Whether the plugin's signal has bursts or headers, which go on through silence.
     pub has_sync: bool,
 }
@@ -34,15 +37,16 @@ pub struct WetPath {
     hosting: Hosting,
     pub is_rendering: bool,
     /// `None` until the first block after a restart.
-    running: Option<(Direction, Settings)>,
+    running: Option<Direction>,
+    /// What the engines were last set to.
+    tuned: Settings,
     input_gain: Glide,
     output_gain: Glide,
-    /// Of the transmitter, and of the slower direction.
-    latencies: [usize; 2],
-    is_send_only: bool,
+    latency: Latency,
+    pub wanted_latency_samples: usize,
     /// Makes the quicker direction as slow as the other.
     padding: Tape,
-    /// What comes out for one latency after a restart belongs to the audio before it.
+    /// What first comes out after a restart belongs to the audio before it.
     stale_samples: usize,
     switch: Fade,
     fade_samples: usize,
@@ -59,21 +63,18 @@ pub struct WetPath {
 }
 
 impl WetPath {
-    pub fn new(engines: Option<Box<Engines>>, hosting: Hosting, fade_samples: usize) -> Self {
-        let latencies = engines.as_deref().map_or([0; 2], |engines| {
-            let sending = engines.transmitter.latency_samples();
-            [sending, sending.max(engines.receiver.latency_samples())]
-        });
-        Self {
+    pub fn new(engines: Option<Box<Engines>>, hosting: Hosting, fade_samples: usize, controls: &Controls) -> Self {
+        let mut path = Self {
             engines,
             hosting,
             is_rendering: false,
             running: None,
+            tuned: Settings::default(),
             input_gain: Glide::new(fade_samples),
             output_gain: Glide::new(fade_samples),
-            latencies,
-            is_send_only: false,
-            padding: Tape::new(latencies[1] + CHUNK),
+            latency: Latency::default(),
+            wanted_latency_samples: 0,
+            padding: Tape::new(hosting.most_latency_samples + CHUNK),
             stale_samples: 0,
             switch: Fade::new(fade_samples, true),
             fade_samples,
@@ -84,16 +85,13 @@ impl WetPath {
             double_samples: 0,
             position: None,
             is_position_told: false,
-        }
-    }
-
-    pub fn set_send_only(&mut self, is_send_only: bool) {
-        self.is_send_only = is_send_only;
+        };
+        path.latency = path.retune(controls).held_at(path.wanted_latency_samples);
+        path
     }
 
     pub fn latency_samples(&self) -> usize {
-        let [sending, either_way] = self.latencies;
-        if self.is_send_only { sending } else { either_way }
+        self.latency.samples
     }
 
     pub fn restart(&mut self) {
@@ -101,7 +99,6 @@ impl WetPath {
             engines.transmitter.set_transmit(false);
             engines.transmitter.reset();
             engines.receiver.reset();
-            self.stale_samples = self.latency_samples();
         }
         self.is_position_told = false;
     }
@@ -114,22 +111,20 @@ impl WetPath {
         };
         self.is_position_told = false;
         // A recording that is made from here must open with a burst or a header.
-        let is_sending = matches!(self.running, Some((Direction::Scramble, _)));
+        let is_sending = self.running == Some(Direction::Scramble);
         if motion == Motion::Jump(None) || is_sending && motion != Motion::Stop {
             self.restart();
         }
         if self.position.is_some() && self.hosting.has_sync {
-            self.sending
-                .wait_out_pre_roll(LONGEST_PRE_ROLL_SECONDS * self.hosting.sample_rate_hz as usize);
+            let allowance = PRE_ROLL_ALLOWANCE_SECONDS * self.hosting.sample_rate_hz as usize;
+            self.sending.wait_out_pre_roll(self.latency.samples + allowance);
         }
     }
 
     /// Brings the engines into line with the parameters and the mailbox.
     pub fn follow(&mut self, controls: &Controls, mailbox: &mut Mailbox) {
-        let is_turning =
-            self.running.as_ref().is_some_and(|(direction, _)| *direction != controls.direction);
-        let changes_latency =
-            self.hosting.may_change_latency && self.is_send_only != controls.is_send_only;
+        let is_turning = self.running.is_some_and(|direction| direction != controls.direction);
+        let changes_latency = self.retune(controls) != self.latency;
         let must_restart = is_turning || changes_latency || !mailbox.fresh.is_empty();
         let is_silent = self.switch.is_shut()
             || self.running.is_none()
@@ -137,15 +132,16 @@ impl WetPath {
             || self.stale_samples > 0;
         self.switch.set_open(!must_restart);
         if must_restart && is_silent {
-            self.is_send_only ^= changes_latency;
             self.restart();
             while let Some(fresh) = mailbox.fresh.try_pop() {
                 // The loader empties this queue before it sends, so there is always room.
                 std::mem::forget(
                     mailbox.spent.try_push(std::mem::replace(&mut self.engines, fresh)),
                 );
+                self.tuned = Settings::default();
             }
-            self.switch = Fade::new(self.fade_samples, self.stale_samples == 0);
+            self.latency = self.retune(controls);
+            self.switch = Fade::new(self.fade_samples, !self.has_run());
             self.switch.set_open(true);
         }
 
@@ -155,18 +151,32 @@ impl WetPath {
         }
 
         if self.running.is_none() {
+            self.running = Some(controls.direction);
             (self.reception, self.double_samples) = Default::default();
+            self.stale_samples = if self.has_run() { self.latency.onset_samples() } else { 0 };
         }
-        let (_, tuned) = self.running.get_or_insert((controls.direction, Settings::default()));
-        let Some(engines) = self.engines.as_mut().filter(|_| *tuned != controls.settings) else {
-            return;
+    }
+
+    fn has_run(&self) -> bool {
+        self.padding.end() > 0
+    }
+
+    /// Gives the latency that the engines then call for, as far as the host allows it.
+    fn retune(&mut self, controls: &Controls) -> Latency {
+        let Some(Engines { transmitter, receiver, .. }) = self.engines.as_deref_mut() else {
+            return self.latency;
         };
-        if call_settings(tuned) != call_settings(&controls.settings) {
-            engines.transmitter.start_afresh();
+        if self.tuned != controls.settings {
+            if call_settings(&self.tuned) != call_settings(&controls.settings) {
+                transmitter.start_afresh();
+            }
+            self.tuned.clone_from(&controls.settings);
+            // The parameters' ranges are the engine's, so these cannot fail.
+            transmitter.retune(&self.tuned).and(receiver.retune(&self.tuned)).ok();
         }
-        tuned.clone_from(&controls.settings);
-        // The parameters' ranges are the engine's, so these cannot fail.
-        engines.transmitter.retune(tuned).and(engines.receiver.retune(tuned)).ok();
+        let wanted = Latency::of(transmitter, receiver, controls);
+        self.wanted_latency_samples = wanted.samples;
+        if self.hosting.may_change_latency { wanted } else { wanted.held_at(self.latency.samples) }
     }
 
     /// The transmitter takes them between transmissions.
@@ -204,16 +214,15 @@ impl WetPath {
         self.keys_waited_samples = self.keys_waited_samples.saturating_add(input.len());
         let position = self.position;
         self.position = position.map(|position| position.saturating_add(input.len() as i64));
-        let (Some(engines), Some((direction, _))) = (&mut self.engines, &self.running) else {
+        let (Some(engines), Some(direction)) = (&mut self.engines, self.running) else {
             return;
         };
         let Engines { transmitter, receiver, .. } = &mut **engines;
         let wet = self.padding.grow(input.len());
         wet.copy_from_slice(input);
-        let latency = if *direction == Direction::Scramble {
+        if direction == Direction::Scramble {
             transmitter.set_rendering(self.is_rendering);
             self.sending.run(transmitter, wet, sidechain, controls);
-            transmitter.latency_samples()
         } else {
             receiver.set_rendering(self.is_rendering);
             if !std::mem::replace(&mut self.is_position_told, true) {
@@ -230,9 +239,8 @@ impl WetPath {
                 }
             });
             receiver.swap_bookmarks(bookmarks);
-            receiver.latency_samples()
-        };
-        let delay = self.latency_samples().saturating_sub(latency) + input.len();
+        }
+        let delay = self.latency.padding_samples() + input.len();
         output.copy_from_slice(self.padding.read(self.padding.end() - delay as i64, input.len()));
 
         let stale = self.stale_samples.min(output.len());

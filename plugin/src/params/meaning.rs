@@ -2,6 +2,7 @@
 
 use super::{Acceptance, NO_TIME_OUT, Parameters};
 use crate::controls::{Controls, Direction};
+use crate::latency::ReceiverPlan;
 use nice_plug::prelude::Enum;
 use voxveil_engine::*;
 
@@ -82,6 +83,16 @@ impl Parameters {
             self.our_key_only.value().then(|| KeyIds::new(settings.key_id.as_slice()));
         settings.reject_replays = Some(self.reject_replays.value());
         settings
+    }
+
+    pub fn receiver_plan(&self) -> ReceiverPlan {
+        let Settings { air_version, grade, .. } = self.settings();
+        let has = |setting| self.family.has(setting);
+        ReceiverPlan {
+            air_version: air_version.filter(|_| has(Setting::AirVersion)).unwrap_or_default(),
+            expects_weak_grade: has(Setting::Grade) && grade == Some(GradeChoice::Fixed(Grade::Weak)),
+            looks_back: self.family.has_sync() && self.look_back.value(),
+        }
     }
 
     pub fn effective_direction(&self) -> Direction {

@@ -126,6 +126,8 @@ pub struct Parameters {
     pub grade: EnumParam<SendingGrade>,
     #[id = "emergency"]
     pub emergency: BoolParam,
+    #[id = "look_back"]
+    pub look_back: BoolParam,
 }
 
 fn hops(rate: HopRate) -> i32 {
@@ -179,7 +181,7 @@ impl Parameters {
             |setting, name, is_on| shown_if!(family.has(setting), BoolParam::new(name, is_on));
         let switch = |setting, name| switch_at(setting, name, false);
         // Voxveil Sealed starts as its preset does, but for the two settings that work against a DAW:
-        // a lead-in, which it cannot make up for, and *Forbid clear*, which defeats its bypass.
+        // a lead-in, which adds to its latency, and *Forbid clear*, which defeats its bypass.
         let is_sealed = family.modes == [Mode::Sealed];
         let gain = |name, min, max| {
             FloatParam::new(name, 0.0, FloatRange::Linear { min, max })
@@ -292,6 +294,7 @@ impl Parameters {
                 EnumParam::new("Grade", SendingGrade::Auto)
             ),
             emergency: switch(Setting::Emergency, "Emergency"),
+            look_back: shown_if!(family.has_sync(), BoolParam::new("Look back", false).non_automatable()),
         }
     }
 }

@@ -128,6 +128,16 @@ impl Track {
             self.instance.activate(|_, _| (), configuration).unwrap().start_processing().ok();
     }
 
+    /// Has it take the values that have been set, and restarts it if it asks.
+    pub fn settle(&mut self) -> &mut Self {
+        self.play(&[0.0; 1000]);
+        if self.notices.restarts.swap(0, Relaxed) > 0 {
+            self.activate();
+        }
+        self.reset();
+        self
+    }
+
     fn deactivate(&mut self) {
         if let Some(processor) = self.processor.take() {
             self.instance.deactivate(processor.stop_processing());

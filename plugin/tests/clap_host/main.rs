@@ -2,6 +2,7 @@
 
 mod host;
 mod hosting;
+mod latency;
 mod ptt;
 mod sealed;
 
