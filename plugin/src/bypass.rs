@@ -23,14 +23,7 @@ impl Bypass {
     pub fn new(most_latency_samples: usize, fade_samples: usize, max_block: usize) -> Self {
         let (tape, shut) =
             (|| Tape::new(most_latency_samples + max_block), Fade::new(fade_samples, false));
-        Self {
-            fade: shut,
-            shut,
-            gains: tape(),
-            dry: [tape(), tape()],
-            latency: 0,
-            empty_from: 0,
-        }
+        Self { fade: shut, shut, gains: tape(), dry: [tape(), tape()], latency: 0, empty_from: 0 }
     }
 
     /// No more than it was built with.

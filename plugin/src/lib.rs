@@ -11,6 +11,7 @@ mod latency;
 mod loader;
 mod params;
 mod playhead;
+mod presets;
 mod processor;
 mod ptt;
 mod sending;
@@ -63,8 +64,8 @@ impl<const FAMILY: usize> Default for Voxveil<FAMILY> {
         let plugin = Self {
             processor: Processor::new(mailbox, reporter),
             editor: Some(Editor::new(parameters.clone(), monitor)),
+            link: HostLink::take(&parameters),
             parameters,
-            link: HostLink::take(),
             hosting: Hosting {
                 sample_rate_hz: 48_000,
                 may_change_latency: true,
@@ -91,7 +92,8 @@ impl<const FAMILY: usize> Voxveil<FAMILY> {
         self.hosting.most_latency_samples = latency::most_samples(sample_rate_hz, max_block);
         self.is_offline = is_offline;
         self.plan = self.parameters.receiver_plan();
-        let engines = self.parameters.loader.activate(Stream::live(sample_rate_hz, max_block), self.plan);
+        let engines =
+            self.parameters.loader.activate(Stream::live(sample_rate_hz, max_block), self.plan);
         self.processor.activate(engines, self.hosting, &self.parameters.controls(false));
         self.announced_latency_samples = self.processor.latency_samples();
         self.processor.begin_block(Motion::Steady, is_offline);

@@ -63,7 +63,12 @@ pub struct WetPath {
 }
 
 impl WetPath {
-    pub fn new(engines: Option<Box<Engines>>, hosting: Hosting, fade_samples: usize, controls: &Controls) -> Self {
+    pub fn new(
+        engines: Option<Box<Engines>>,
+        hosting: Hosting,
+        fade_samples: usize,
+        controls: &Controls,
+    ) -> Self {
         let mut path = Self {
             engines,
             hosting,

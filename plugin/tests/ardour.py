@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 from built import BUNDLE
@@ -19,7 +20,7 @@ FLOAT_FORMAT_ID = "20b4ab09-6452-4cb3-bd66-b921cdbd2942"
 # Before 8.5, Ardour's AVX-512 mixing writes past its export buffers, and so aborts now and then.
 PLAIN_MIXING = {"ARDOUR_FPU_FLAGS": "0"}
 
-Insert = tuple[str, dict[str, float]]
+Insert = tuple[str, dict[str, Any]]
 
 
 def lua_shell() -> str:
@@ -44,7 +45,11 @@ def session_script(session: Path, channels: int, inserts: list[Insert]) -> str:
             "for n = 0, plugin:parameter_count() - 1 do numbers[plugin:parameter_label(n)] = n end",
         ]
         for label, value in values.items():
-            lines += [f'ARDOUR.LuaAPI.set_processor_param(insert, numbers["{label}"], {value})']
+            if label == "Preset":
+                lines += [f'assert(plugin:load_preset(plugin:preset_by_label("{value}")))']
+                lines += ["sleep(0.5)"]
+            else:
+                lines += [f'ARDOUR.LuaAPI.set_processor_param(insert, numbers["{label}"], {value})']
     # Parameters reach a plugin with its next block.
     lines += ["sleep(0.5)", 'Session:save_state("", false, false, false, false, false)']
     return "\n".join([*lines, "close_session()"])
@@ -112,7 +117,8 @@ def add_region(session: Path, audio: Path, channels: int, first_sample: int) -> 
 def export(
     source: str, to: str, inserts: list[Insert], channels: int = 1, first_sample: int = 0
 ) -> None:
-    """A value in `inserts` is counted in steps from the parameter's lowest."""
+    """A value in `inserts` is counted in steps from the parameter's lowest. That of "Preset" is a
+    title in Ardour's own list."""
     with tempfile.TemporaryDirectory() as folder:
         home = Path(folder)
         bundle = home / ".vst3/Voxveil.vst3"

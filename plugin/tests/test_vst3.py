@@ -48,6 +48,32 @@ def test_each_end_recovers_the_others_speech_on_time(
         assert abs(result["delay_ms"]) < (1 if least > 0.9 else 4)
 
 
+def test_a_program_takes_effect_at_once_and_a_later_change_outlasts_it() -> None:
+    sender, listener = plugin("Voxveil", {}), plugin("Voxveil", {})
+    sender.preset = listener.preset = radio = "radio: Rolling code for real radios"
+    sender.lead_in_ms, sender.auto_level, listener.direction = 300, False, "Descramble"
+    write("out.wav", listener(sender(read("speech.wav"), RATE_HZ), RATE_HZ))
+    result = compare("out.wav")
+    assert result["speech_match"] > 0.95 and abs(result["delay_ms"]) < 1
+    assert listener.reported_latency_samples - sender.reported_latency_samples == 180 * 48
+
+    # Some hosts set every parameter again after the state, the program among them.
+    reloaded = plugin("Voxveil", {})
+    reloaded.raw_state = sender.raw_state
+    reloaded.preset = radio
+    reloaded(read("speech.wav"), RATE_HZ)
+    assert reloaded.reported_latency_samples == sender.reported_latency_samples
+
+
+def test_a_change_of_latency_in_a_running_plugin_is_reported() -> None:
+    running, latencies = plugin("Voxveil", {}), []
+    for name, value in [("hop_rate", "20 /s"), ("air_version", 2), ("lead_in_ms", 480)]:
+        setattr(running, name, value)
+        running(read("speech.wav"), RATE_HZ, reset=False)
+        latencies.append(running.reported_latency_samples / 48)
+    assert [round(milliseconds) for milliseconds in latencies] == [112, 172, 502]
+
+
 def decode_juce_base64(text: str) -> bytes:
     alphabet = ".ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+"
     size, digits = text.split(".", 1)

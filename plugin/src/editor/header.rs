@@ -4,10 +4,11 @@ use super::theme::*;
 use super::widgets::{choice, knob, switch};
 use crate::controls::PttSource;
 use crate::params::{Parameters, set};
+use crate::presets;
 use egui::containers::menu::{MenuButton, MenuConfig};
 use egui::{Align, Button, Layout, PopupCloseBehavior, RichText, Ui, vec2};
 use nice_plug::prelude::{Param, ParamSetter};
-use voxveil_engine::{Setting, Settings};
+use voxveil_engine::Setting;
 
 pub fn show(ui: &mut Ui, parameters: &Parameters, setter: &ParamSetter) {
     let Parameters { family, direction, bypass, .. } = parameters;
@@ -55,19 +56,10 @@ fn policy(ui: &mut Ui, parameters: &Parameters, setter: &ParamSetter) {
 }
 
 fn presets(ui: &mut Ui, parameters: &Parameters, setter: &ParamSetter) {
-    let presets =
-        Settings::built_in_presets().filter_map(|(_, text)| Settings::from_toml(text).ok());
-    for preset in
-        presets.filter(|preset| parameters.family.modes.contains(&preset.effective_mode()))
-    {
-        if ui
-            .add(
-                Button::new(preset.description.as_deref().unwrap_or_default())
-                    .wrap_mode(egui::TextWrapMode::Extend),
-            )
-            .clicked()
-        {
-            parameters.apply(&preset, setter);
+    for preset in presets::of(parameters.family) {
+        let button = Button::new(preset.description()).wrap_mode(egui::TextWrapMode::Extend);
+        if ui.add(button).on_hover_text(preset.name).clicked() {
+            parameters.apply(preset, setter);
         }
     }
 }

@@ -140,27 +140,26 @@ impl Editor {
         });
     }
 
-    /// Only what the chosen mode and direction use.
+    /// Only what the chosen mode and direction use, or what sets their latency.
     fn signal_controls(&mut self, ui: &mut Ui, setter: &ParamSetter) {
         let p = &*self.parameters;
         let (mode, is_sending) = (p.mode(), p.effective_direction() == Direction::Scramble);
         if p.family.modes.len() > 1 {
             ui.vertical(|ui| choice(ui, setter, &p.inversion));
         }
-        if mode.has(Setting::Grade) && is_sending {
+        if mode.has(Setting::Grade) {
             grade_list(ui, setter, &p.grade);
         }
-        let answers_to_unit = mode == Mode::Sealed && !is_sending;
         let knobs = [
             (&p.carrier, mode == Mode::Invert),
             (&p.row, mode.has(Setting::Split)),
-            (&p.air_version, mode.has(Setting::AirVersion) && is_sending),
-            (&p.lead_in, p.has_lead_in() && is_sending),
+            (&p.air_version, mode.has(Setting::AirVersion)),
+            (&p.lead_in, p.has_lead_in()),
             (&p.hop_rate, mode.has(Setting::HopRate) && is_sending),
             (&p.system, mode.has(Setting::System)),
             (&p.code, mode.has(Setting::Code)),
             (&p.ran, mode.has(Setting::Ran)),
-            (&p.source_id, mode.has(Setting::SourceId) && is_sending || answers_to_unit),
+            (&p.source_id, mode.has(Setting::SourceId) && is_sending || mode == Mode::Sealed),
             (&p.destination_id, mode.has(Setting::DestinationId) && is_sending),
             (&p.address, mode.has(Setting::Address) && is_sending),
             (&p.receive_address, mode.has(Setting::ReceiveAddress) && !is_sending),
@@ -188,6 +187,7 @@ impl Editor {
             (&p.emergency, mode.has(Setting::Emergency) && is_sending),
             (&p.mute_clear, mode.has(Setting::MuteClear) && !is_sending),
             (&p.squelch, mode.has(Setting::Squelch) && !is_sending),
+            (&p.look_back, p.family.has_sync() && !is_sending),
             (&p.auto_level, is_sending),
             (&p.tone_remote, is_sending),
             (&p.emphasis, mode.has(Setting::PreEmphasis)),
@@ -198,12 +198,17 @@ impl Editor {
                 .filter(|(_, is_used)| *is_used)
                 .for_each(|(param, _)| switch(ui, setter, param));
         });
-        if answers_to_unit {
-            let hint = "Source ID is our own unit number.\n\
-                        Group calls are played, and calls to this unit.\n\
-                        The caller chooses the grade.";
+        let hint = match mode {
+            Mode::Sealed => Some(
+                "Source ID is our own unit number. Every grade is played, but a weak call is late \
+                 unless Grade is Weak here too.",
+            ),
+            Mode::Vsb => Some("Version 2 is played late, unless it is set here too."),
+            _ => None,
+        };
+        if let Some(hint) = hint.filter(|_| !is_sending) {
             ui.add_space(2.0 * GAP);
-            ui.label(RichText::new(hint).size(12.5).color(DIM));
+            ui.add(egui::Label::new(RichText::new(hint).size(12.5).color(DIM)).wrap());
         }
     }
 }

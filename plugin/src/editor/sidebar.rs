@@ -54,7 +54,10 @@ pub fn show(
     ui.with_layout(Layout::bottom_up(Align::Min), |ui| {
         let milliseconds =
             1000.0 * status.latency_samples as f32 / status.sample_rate_hz.max(1) as f32;
-        ui.label(caption(&format!("Latency {milliseconds:.1} ms")));
+        let is_looking_back =
+            parameters.receiver_plan().looks_back && !parameters.send_only.value();
+        let why = if is_looking_back { ", to look back" } else { "" };
+        ui.label(caption(&format!("Latency {milliseconds:.1} ms{why}")));
     });
 }
 

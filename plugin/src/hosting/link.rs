@@ -1,11 +1,12 @@
 //! What a plugin and the layer round its wrapper tell each other.
 
+use crate::params::Parameters;
 use crate::status::State;
 use nice_plug::prelude::Enum;
 use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// As CLAP and VST3 both spell it.
 pub const INFINITE_TAIL: u32 = u32::MAX;
@@ -32,6 +33,7 @@ pub struct HostLink {
     pub latency_samples: AtomicU32,
     pub tail_samples: AtomicU32,
     state: AtomicUsize,
+    parameters: OnceLock<Arc<Parameters>>,
     /// The audio thread never takes this lock.
     messenger: Mutex<Option<Messenger>>,
 }
@@ -42,16 +44,20 @@ thread_local! {
 }
 
 impl HostLink {
-    /// Builds a wrapper, and gives it with the link that its plugin has taken.
-    pub(super) fn connect<Wrapper>(build: impl FnOnce() -> Wrapper) -> (Wrapper, Arc<Self>) {
+    /// Builds a wrapper, and gives it with the link that its plugin has taken, and the plugin's parameters.
+    pub(super) fn connect<Wrapper>(
+        build: impl FnOnce() -> Wrapper,
+    ) -> Option<(Wrapper, Arc<Self>, Arc<Parameters>)> {
         let link = Arc::<Self>::default();
         WAITING.set(Some(link.clone()));
-        (build(), link)
+        Some((build(), link.clone(), link.parameters.get()?.clone()))
     }
 
     /// For a plugin that is being built.
-    pub fn take() -> Arc<Self> {
-        WAITING.take().unwrap_or_default()
+    pub fn take(parameters: &Arc<Parameters>) -> Arc<Self> {
+        let link = WAITING.take().unwrap_or_default();
+        link.parameters.get_or_init(|| parameters.clone());
+        link
     }
 
     pub fn set_state(&self, state: State) {

@@ -7,11 +7,12 @@
 //! ```
 //!
 //! nice-plug 0.4 trusts a host to keep to the agreed channels and block size, and panics if it does not.
-//! It also has no way to offer a read-only parameter, to mark a project as changed, or to see a single
-//! block's offline flag. This layer does those things, and passes every other call straight on.
+//! It also has no way to offer a read-only parameter or presets, to mark a project as changed, or to see a
+//! single block's offline flag. This layer does those things, and passes every other call straight on.
 #![allow(unsafe_code, reason = "hosts call C interfaces, with raw pointers")]
 
 mod clap;
+mod direct_setter;
 mod link;
 mod pace;
 mod stage;

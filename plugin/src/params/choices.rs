@@ -1,6 +1,6 @@
 //! The values of the parameters that are a choice from a list. Projects refer to their IDs and their order.
 
-use super::set;
+use super::{Setter, set};
 use nice_plug::prelude::*;
 use voxveil_engine::{Cipher, Grade, GradeChoice};
 
@@ -73,7 +73,7 @@ impl CipherParam {
     }
 
     /// Does nothing for a cipher that is not in the list.
-    pub fn set(&self, cipher: Cipher, setter: &ParamSetter) {
+    pub fn set(&self, cipher: Cipher, setter: &impl Setter) {
         let Some(index) = Self::CIPHERS.iter().position(|&known| known == cipher) else { return };
         match self {
             Self::All(param) => set(setter, param, DigitalCipher::from_index(index)),

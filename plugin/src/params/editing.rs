@@ -1,13 +1,16 @@
 //! Moving several parameters at once, for a preset or a key.
 
-use super::{Inversion, NO_CODE, Parameters, SendingGrade, hops, set};
+use super::{Inversion, NO_CODE, Parameters, SendingGrade, Setter, hops, set};
+use crate::presets::Preset;
 use nice_plug::prelude::{Enum, ParamSetter};
-use voxveil_engine::{Carrier, Cipher, KeyRef, Settings};
+use voxveil_engine::{Carrier, Cipher, KeyRef};
 
 impl Parameters {
     /// Moves the parameters that shape the signal to a preset's. Key numbers and addresses stay,
     /// and no policy is lifted.
-    pub fn apply(&self, preset: &Settings, setter: &ParamSetter) {
+    pub fn apply(&self, preset: &Preset, setter: &impl Setter) {
+        set(setter, &self.look_back, preset.looks_back);
+        let preset = &preset.settings;
         let mode = preset.effective_mode();
         let mut modes = self.family.modes.iter();
         set(

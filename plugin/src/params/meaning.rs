@@ -90,7 +90,8 @@ impl Parameters {
         let has = |setting| self.family.has(setting);
         ReceiverPlan {
             air_version: air_version.filter(|_| has(Setting::AirVersion)).unwrap_or_default(),
-            expects_weak_grade: has(Setting::Grade) && grade == Some(GradeChoice::Fixed(Grade::Weak)),
+            expects_weak_grade: has(Setting::Grade)
+                && grade == Some(GradeChoice::Fixed(Grade::Weak)),
             looks_back: self.family.has_sync() && self.look_back.value(),
         }
     }

@@ -9,6 +9,7 @@ pub use choices::{Acceptance, Inversion, SendingGrade};
 use crate::controls::{Direction, PttSource};
 use crate::family::Family;
 use crate::loader::Loader;
+use crate::presets;
 use crate::status::State;
 use choices::CipherParam;
 use nice_plug::prelude::*;
@@ -17,6 +18,8 @@ use voxveil_engine::*;
 
 /// The number by which hosts know the parameter whose ID is `state`.
 pub const STATE_HOST_ID: u32 = 109_757_585;
+/// The same, for `preset`.
+pub const PRESET_HOST_ID: u32 = 1_167_385_311;
 
 /// These parameters go one step under their settings' ranges, and that step stands for a word.
 const RANDOM_HOPS: i32 = *HopRate::RANGE.start() as i32 - 1;
@@ -128,6 +131,9 @@ pub struct Parameters {
     pub emergency: BoolParam,
     #[id = "look_back"]
     pub look_back: BoolParam,
+    /// The program that a VST3 host last chose. It is `hosting` that loads it.
+    #[id = "preset"]
+    pub preset: IntParam,
 }
 
 fn hops(rate: HopRate) -> i32 {
@@ -198,6 +204,7 @@ impl Parameters {
         };
         let ciphers = family.modes[0].ciphers();
         let last_key = ciphers.first().map_or(1, |cipher| cipher.last_key_id().get().into());
+        let last_program = presets::for_hosts(family).count() as i32;
         Self {
             family,
             loader,
@@ -294,16 +301,39 @@ impl Parameters {
                 EnumParam::new("Grade", SendingGrade::Auto)
             ),
             emergency: switch(Setting::Emergency, "Emergency"),
-            look_back: shown_if!(family.has_sync(), BoolParam::new("Look back", false).non_automatable()),
+            look_back: shown_if!(
+                family.has_sync(),
+                BoolParam::new("Look back", false).non_automatable()
+            ),
+            preset: IntParam::new("Preset", 0, IntRange::Linear { min: 0, max: last_program })
+                .with_value_to_string(Arc::new(|number| presets::program_title(family, number)))
+                .with_string_to_value(Arc::new(move |text| {
+                    (0..=last_program)
+                        .find(|&number| presets::program_title(family, number) == text)
+                }))
+                .hide()
+                .non_automatable(),
         }
     }
 }
 
-/// Changes a parameter in one gesture, if it needs changing.
-pub fn set<P: Param>(setter: &ParamSetter, param: &P, value: P::Plain) {
+/// A way to move parameters.
+pub trait Setter {
+    fn change<P: Param>(&self, param: &P, value: P::Plain);
+}
+
+/// The editor's: it asks the host, in one gesture.
+impl Setter for ParamSetter<'_> {
+    fn change<P: Param>(&self, param: &P, value: P::Plain) {
+        self.begin_set_parameter(param);
+        self.set_parameter(param, value);
+        self.end_set_parameter(param);
+    }
+}
+
+/// Changes a parameter, if it needs changing.
+pub fn set<P: Param>(setter: &impl Setter, param: &P, value: P::Plain) {
     if value != param.unmodulated_plain_value() {
-        setter.begin_set_parameter(param);
-        setter.set_parameter(param, value);
-        setter.end_set_parameter(param);
+        setter.change(param, value);
     }
 }

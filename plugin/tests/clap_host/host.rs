@@ -4,6 +4,7 @@
 use clack_extensions::gui::PluginGui;
 use clack_extensions::latency::{HostLatency, HostLatencyImpl, PluginLatency};
 use clack_extensions::params::{ParamInfoBuffer, ParamInfoFlags, PluginParams};
+use clack_extensions::preset_discovery::prelude::{Location, PluginPresetLoad};
 use clack_extensions::render::{PluginRender, RenderMode};
 use clack_extensions::state::PluginState;
 use clack_extensions::tail::{PluginTail, TailLength};
@@ -23,6 +24,12 @@ pub fn built(name: &str) -> PathBuf {
         Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(target).join(profile).join(name);
     assert!(path.exists(), "{} is missing; tools/test builds it", path.display());
     path
+}
+
+pub fn library_and_host() -> (PluginEntry, HostInfo) {
+    // SAFETY: the library is the one that this workspace has just built.
+    let entry = unsafe { PluginEntry::load(built("bundled/Voxveil.clap")) }.unwrap();
+    (entry, HostInfo::new("test", "test", "test", "1").unwrap())
 }
 
 /// How often the plugin has told the host each of these.
@@ -89,10 +96,8 @@ impl Track {
     }
 
     pub fn in_mode(plugin: &str, rate_hz: u32, mode: RenderMode) -> Self {
-        // SAFETY: the library is the one that this workspace has just built.
-        let entry = unsafe { PluginEntry::load(built("bundled/Voxveil.clap")) }.unwrap();
+        let (entry, host) = library_and_host();
         let id = CString::new(format!("org.voxveil.{plugin}")).unwrap();
-        let host = HostInfo::new("test", "test", "test", "1").unwrap();
         let notices = Arc::<Notices>::default();
         let [shared, main] = [(); 2].map(|()| Handler(notices.clone()));
         let mut instance =
@@ -213,6 +218,13 @@ impl Track {
     pub fn load(&mut self, mut bytes: &[u8]) {
         let handle = self.instance.plugin_handle();
         handle.get_extension::<PluginState>().unwrap().load(&handle, &mut bytes).unwrap();
+    }
+
+    /// Says whether the plugin had it.
+    pub fn load_preset(&mut self, load_key: &str) -> bool {
+        let (handle, key) = (self.instance.plugin_handle(), CString::new(load_key).unwrap());
+        let loading = handle.get_extension::<PluginPresetLoad>().unwrap();
+        loading.load_from_location(&handle, Location::Plugin, Some(&key)).is_ok()
     }
 
     /// Names a keyring, which only state can do.

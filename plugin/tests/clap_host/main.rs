@@ -1,8 +1,10 @@
 //! The built CLAP bundle, in a host that we did not write, against the built command line.
 
+mod clips;
 mod host;
 mod hosting;
 mod latency;
+mod presets;
 mod ptt;
 mod sealed;
 

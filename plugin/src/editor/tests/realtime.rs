@@ -69,3 +69,45 @@ fn a_sealed_call_of_any_grade_is_sent_and_received_without_allocating() {
         assert_eq!(desks[1].plugin.processor.state(), crate::status::State::Locked, "{grade}");
     }
 }
+
+#[test]
+fn choosing_a_preset_and_taking_up_its_latency_allocate_nothing() {
+    let mut desk = Desk::<0>::new();
+    let (parameters, mut latencies) = (desk.plugin.parameters.clone(), Vec::new());
+    for preset in crate::presets::for_hosts(parameters.family) {
+        let needs_engines = assert_no_alloc::assert_no_alloc(|| {
+            parameters.apply(preset, &ParamSetter::new(&Host));
+            desk.plugin.has_new_plan()
+        });
+        if needs_engines {
+            parameters.loader.follow_plan(parameters.receiver_plan());
+        }
+        let mut audio: Vec<_> = (0..16_000).map(|n| 0.2 * (0.7 * n as f32).sin()).collect();
+        assert_no_alloc::assert_no_alloc(|| desk.plugin.run(&mut [&mut audio], &mut [], 0..16_000));
+        assert!(peak(&audio[12_000..]) > 0.05, "{}", preset.name);
+        latencies.push(desk.plugin.processor.latency_samples());
+    }
+    latencies.dedup();
+    assert!(matches!(latencies[..], [radio, plain, editing] if plain < radio && radio < editing));
+}
+
+#[test]
+fn clips_that_follow_one_another_are_restored_without_allocating() {
+    let mut desks = ["Scramble", "Descramble"].map(|direction| {
+        let mut desk = Desk::<0>::new();
+        for label in [direction, "Presets", "Rolling code for a track that will be cut into clips"]
+        {
+            desk.click(label);
+        }
+        desk.plugin.prepare(8000, 8000, false);
+        desk
+    });
+    let air: Vec<f32> = (0..8).flat_map(|_| desks[0].talk()).collect();
+    for cut in [41_000, 13_000, 30_000, 20_000] {
+        let mut clip = air[cut..cut + 8000].to_vec();
+        assert_no_alloc::assert_no_alloc(|| {
+            desks[1].plugin.run(&mut [&mut clip], &mut [], 0..8000)
+        });
+        assert_eq!(desks[1].plugin.processor.state(), crate::status::State::Locked, "{cut}");
+    }
+}

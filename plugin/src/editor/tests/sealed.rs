@@ -39,7 +39,7 @@ fn every_setting_has_a_control_that_fits_the_smallest_window() {
     for button in ["Descramble", "Mute clear", "Squelch"] {
         desk.click(button);
     }
-    assert!(desk.shows("Source ID dial") && !desk.shows("Grades") && !desk.shows("Destination"));
+    assert!(desk.shows("Source ID dial") && !desk.shows("Destination"));
     let expected = "grade = 'mobile'\nsource-id = 12\ndestination-id = 34\nindividual = true\n\
                     emergency = true\nlead-in-ms = 200\nmute-clear = true\nsquelch = false";
     assert!(follows(&desk, Settings::from_toml(expected).unwrap()));

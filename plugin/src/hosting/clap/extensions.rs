@@ -1,9 +1,9 @@
-//! The CLAP extensions that we answer ourselves: latency, tail, and the read-only *State* parameter.
+//! The CLAP extensions that we answer ourselves: latency, tail, presets and the read-only *State* parameter.
 //!
 //! The `unsafe` blocks rest on the same promises as those of `instance.rs`.
 
 use super::instance::Instance;
-use super::is;
+use super::{is, presets};
 use crate::params::STATE_HOST_ID;
 use clap_sys::events::{
     CLAP_CORE_EVENT_SPACE_ID, CLAP_EVENT_PARAM_VALUE, clap_event_header, clap_event_param_value,
@@ -13,6 +13,7 @@ use clap_sys::ext::latency::{CLAP_EXT_LATENCY, clap_plugin_latency};
 use clap_sys::ext::params::{
     CLAP_EXT_PARAMS, CLAP_PARAM_IS_READONLY, clap_param_info, clap_plugin_params,
 };
+use clap_sys::ext::preset_load::{CLAP_EXT_PRESET_LOAD, CLAP_EXT_PRESET_LOAD_COMPAT};
 use clap_sys::ext::tail::{CLAP_EXT_TAIL, clap_plugin_tail};
 use clap_sys::plugin::clap_plugin;
 use clap_sys::process::clap_process;
@@ -34,6 +35,8 @@ pub unsafe extern "C" fn get(plugin: *const clap_plugin, id: *const c_char) -> *
             ptr::from_ref(&LATENCY).cast()
         } else if is(id, CLAP_EXT_TAIL) {
             ptr::from_ref(&TAIL).cast()
+        } else if is(id, CLAP_EXT_PRESET_LOAD) || is(id, CLAP_EXT_PRESET_LOAD_COMPAT) {
+            ptr::from_ref(&presets::LOADING).cast()
         } else if is(id, CLAP_EXT_PARAMS) {
             ptr::from_ref(&instance.params).cast()
         } else if is(id, CLAP_EXT_GUI)

@@ -5,6 +5,7 @@
 
 use crate::hosting::stage::{Bus, Piece, Stage};
 use crate::hosting::{HostLink, Notice};
+use crate::params::Parameters;
 use clap_sys::audio_buffer::clap_audio_buffer;
 use clap_sys::events::clap_input_events;
 use clap_sys::ext::params::clap_plugin_params;
@@ -52,6 +53,7 @@ pub(super) struct Instance {
     pub params: clap_plugin_params,
     pub host: Host,
     pub link: Arc<HostLink>,
+    pub parameters: Arc<Parameters>,
     pub stage: Stage,
 }
 

@@ -1,12 +1,16 @@
-//! CLAP: the entry point and the factory.
+//! CLAP: the entry point and the factories.
 
 mod extensions;
 mod instance;
+mod presets;
 mod table;
 
 use super::{for_each_plugin, start_logging};
 use clap_sys::entry::clap_plugin_entry;
 use clap_sys::factory::plugin_factory::{CLAP_PLUGIN_FACTORY_ID, clap_plugin_factory};
+use clap_sys::factory::preset_discovery::{
+    CLAP_PRESET_DISCOVERY_FACTORY_ID, CLAP_PRESET_DISCOVERY_FACTORY_ID_COMPAT,
+};
 use clap_sys::host::clap_host;
 use clap_sys::plugin::{clap_plugin, clap_plugin_descriptor};
 use nice_plug::wrapper::clap::PluginDescriptor;
@@ -50,8 +54,13 @@ extern "C" fn deinit() {}
 
 unsafe extern "C" fn get_factory(id: *const c_char) -> *const c_void {
     // SAFETY: a host passes a C string.
-    if unsafe { is(id, CLAP_PLUGIN_FACTORY_ID) } {
+    let is_wanted = |factory| unsafe { is(id, factory) };
+    if is_wanted(CLAP_PLUGIN_FACTORY_ID) {
         ptr::from_ref(&FACTORY).cast()
+    } else if is_wanted(CLAP_PRESET_DISCOVERY_FACTORY_ID)
+        || is_wanted(CLAP_PRESET_DISCOVERY_FACTORY_ID_COMPAT)
+    {
+        ptr::from_ref(&presets::FACTORY).cast()
     } else {
         ptr::null()
     }

@@ -25,7 +25,11 @@ use std::sync::atomic::Ordering::Relaxed;
 /// # Safety
 /// The host outlives the plugin.
 pub unsafe fn build<P: ClapPlugin>(host: *const clap_host) -> *const clap_plugin {
-    let (wrapper, link) = HostLink::connect(|| unsafe { Wrapper::<P>::new(host) });
+    let Some((wrapper, link, parameters)) =
+        HostLink::connect(|| unsafe { Wrapper::<P>::new(host) })
+    else {
+        return ptr::null();
+    };
     // The wrapper's `destroy` takes back this reference.
     let wrapper = unsafe { *(*Arc::into_raw(wrapper)).clap_plugin.as_ptr() };
     let params =
@@ -46,8 +50,16 @@ pub unsafe fn build<P: ClapPlugin>(host: *const clap_host) -> *const clap_plugin
         ..wrapper
     };
     let params = extensions::params_over(wrapper_params);
-    let instance =
-        Instance { table, wrapper, wrapper_params, params, host, link, stage: Stage::default() };
+    let instance = Instance {
+        table,
+        wrapper,
+        wrapper_params,
+        params,
+        host,
+        link,
+        parameters,
+        stage: Stage::default(),
+    };
     Box::into_raw(Box::new(instance)).cast()
 }
 

@@ -4,8 +4,10 @@
 //! a host passes pointers that are null or valid for the call.
 
 use super::pass_on;
+use super::program_choice::ProgramChoice;
 use crate::hosting::stage::Stage;
 use crate::hosting::{HostLink, Notice};
+use crate::params::Parameters;
 use nice_plug::prelude::Vst3Plugin;
 use nice_plug::wrapper::vst3::Wrapper;
 use nice_plug::wrapper::vst3::vst3::Class;
@@ -18,6 +20,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 pub struct Component<P: Vst3Plugin> {
     pub wrapper: Wrapper<P>,
     pub link: Arc<HostLink>,
+    pub parameters: Arc<Parameters>,
+    pub program_choice: ProgramChoice,
     pub stage: Stage,
     /// 0 until the host has set up processing.
     pub block_limit: AtomicUsize,
@@ -28,14 +32,22 @@ pub struct Component<P: Vst3Plugin> {
 }
 
 impl<P: Vst3Plugin> Class for Component<P> {
-    type Interfaces =
-        (IComponent, IEditController, IAudioProcessor, IMidiMapping, IProcessContextRequirements);
+    type Interfaces = (
+        IComponent,
+        IEditController,
+        IAudioProcessor,
+        IMidiMapping,
+        IProcessContextRequirements,
+        IUnitInfo,
+    );
 }
 
 impl<P: Vst3Plugin> Component<P> {
-    pub fn new() -> Self {
-        let (wrapper, link) = HostLink::connect(Wrapper::new);
-        Self {
+    pub fn new() -> Option<Self> {
+        let (wrapper, link, parameters) = HostLink::connect(Wrapper::new)?;
+        Some(Self {
+            program_choice: ProgramChoice::new(&parameters, &wrapper),
+            parameters,
             wrapper,
             link,
             stage: Stage::default(),
@@ -43,7 +55,7 @@ impl<P: Vst3Plugin> Component<P> {
             sample_rate_hz: 0.into(),
             sidechain_speakers: 0.into(),
             is_sidechain_active: false.into(),
-        }
+        })
     }
 }
 
@@ -70,8 +82,12 @@ impl<P: Vst3Plugin> IComponentTrait for Component<P> {
         fn setIoMode(mode: IoMode) -> tresult;
         fn getBusCount(media: MediaType, direction: BusDirection) -> int32;
         fn getRoutingInfo(input: *mut RoutingInfo, output: *mut RoutingInfo) -> tresult;
-        fn setState(state: *mut IBStream) -> tresult;
         fn getState(state: *mut IBStream) -> tresult;
+    }
+
+    unsafe fn setState(&self, state: *mut IBStream) -> tresult {
+        self.program_choice.begin_restoring();
+        unsafe { IComponentTrait::setState(&self.wrapper, state) }
     }
 
     unsafe fn getBusInfo(
@@ -108,6 +124,7 @@ impl<P: Vst3Plugin> IComponentTrait for Component<P> {
 
     unsafe fn setActive(&self, state: TBool) -> tresult {
         self.stage.deactivate();
+        self.program_choice.begin_activation();
         let old_latency = self.link.latency_samples.load(Relaxed);
         let result = unsafe { self.wrapper.setActive(state) };
         if result == kResultOk && state != 0 {

@@ -4,9 +4,9 @@
 //! we list one for each channel: its All Notes Off.
 
 use super::component::Component;
-use super::pass_on;
+use super::{pass_on, write_text};
 use crate::hosting::Notice;
-use crate::params::STATE_HOST_ID;
+use crate::params::{PRESET_HOST_ID, STATE_HOST_ID};
 use crate::ptt::{ALL_NOTES_OFF, MIDI_CHANNELS, releases_every_note};
 use crate::status::State;
 use nice_plug::prelude::{Enum, Vst3Plugin};
@@ -35,17 +35,18 @@ impl<P: Vst3Plugin> Component<P> {
         if result == kResultOk {
             // By this form of name, Ardour knows to leave it out of its lists.
             let name = format!("MIDI CC {channel}|{ALL_NOTES_OFF}");
-            let mut letters = name.encode_utf16();
-            unsafe { (*info).title.fill_with(|| letters.next().unwrap_or(0) as TChar) };
+            write_text(&name, unsafe { &mut (*info).title });
         }
         result
     }
 }
 
 fn adjust_flags(info: &mut ParameterInfo) {
-    use ParameterInfo_::ParameterFlags_::{kCanAutomate, kIsReadOnly};
+    use ParameterInfo_::ParameterFlags_::{kCanAutomate, kIsList, kIsProgramChange, kIsReadOnly};
     if info.id == STATE_HOST_ID {
         info.flags |= kIsReadOnly;
+    } else if info.id == PRESET_HOST_ID {
+        info.flags = kIsProgramChange | kIsList;
     } else if info.flags & kIsReadOnly == 0 {
         // Ardour drops every change to a parameter that cannot be automated, even one from our editor.
         info.flags |= kCanAutomate;
@@ -108,7 +109,14 @@ impl<P: Vst3Plugin> IEditControllerTrait for Component<P> {
         match id {
             // A host echoes what it is told, and the state is not to be saved in its project.
             STATE_HOST_ID => kResultOk,
-            _ => unsafe { self.wrapper.setParamNormalized(id, value) },
+            PRESET_HOST_ID => {
+                self.program_choice.choose(&self.parameters, value);
+                kResultOk
+            }
+            _ => {
+                self.program_choice.forget(id);
+                unsafe { self.wrapper.setParamNormalized(id, value) }
+            }
         }
     }
 

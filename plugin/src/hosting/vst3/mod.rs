@@ -4,13 +4,16 @@
 mod component;
 mod controller;
 mod processor;
+mod program_choice;
+mod program_list;
 
 use super::{for_each_plugin, start_logging};
 use component::Component;
 use nice_plug::prelude::Vst3Plugin;
 use nice_plug::wrapper::vst3::PluginInfo;
+use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::*;
 use nice_plug::wrapper::vst3::vst3::Steinberg::*;
-use nice_plug::wrapper::vst3::vst3::{Class, ComPtr, ComWrapper};
+use nice_plug::wrapper::vst3::vst3::{Class, ComPtr, ComRef, ComWrapper};
 use std::ffi::c_void;
 
 /// Methods of `$interface` that the wrapper answers unchanged.
@@ -23,10 +26,28 @@ macro_rules! pass_on {
 }
 use pass_on;
 
+fn write_text(text: &str, to: &mut String128) {
+    let mut letters = text.encode_utf16().take(to.len() - 1);
+    to.fill_with(|| letters.next().unwrap_or(0) as TChar);
+}
+
+/// Tells the host of a parameter that it did not move itself.
+unsafe fn report_value(id: ParamID, value: ParamValue, call: &ProcessData) {
+    let mut place = 0;
+    // SAFETY: a host passes pointers that are null or valid for the call.
+    unsafe {
+        if let Some(changes) = ComRef::from_raw(call.outputParameterChanges)
+            && let Some(points) = ComRef::from_raw(changes.addParameterData(&id, &mut place))
+        {
+            points.addPoint(0, value, &mut place);
+        }
+    }
+}
+
 type Build = fn() -> Option<ComPtr<FUnknown>>;
 
 fn build<P: Vst3Plugin>() -> Option<ComPtr<FUnknown>> {
-    ComWrapper::new(Component::<P>::new()).to_com_ptr()
+    ComWrapper::new(Component::<P>::new()?).to_com_ptr()
 }
 
 struct Factory(Vec<(PluginInfo, Build)>);

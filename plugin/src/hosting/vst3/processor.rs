@@ -2,11 +2,10 @@
 
 use super::component::{AUDIO, Component, is_sidechain};
 use super::controller::normalized_state;
-use super::pass_on;
+use super::{pass_on, report_value};
 use crate::hosting::stage::{Block, Bus, Piece, usable_block_limit};
 use crate::params::STATE_HOST_ID;
 use nice_plug::prelude::Vst3Plugin;
-use nice_plug::wrapper::vst3::vst3::ComRef;
 use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::*;
 use nice_plug::wrapper::vst3::vst3::Steinberg::*;
 use std::ptr;
@@ -97,13 +96,19 @@ impl<P: Vst3Plugin> IAudioProcessorTrait for Component<P> {
             }
         };
         if block.length == 0 && self.block_limit.load(Relaxed) > 0 {
-            // A call that only brings parameters.
-            return unsafe { self.wrapper.process(&mut ProcessData { numSamples: 0, ..*call }) };
+            return unsafe { self.take_parameters(call) };
+        }
+        let call = &mut { *call };
+        if self.program_choice.is_ahead_of_queue() && self.block_limit.load(Relaxed) > 0 {
+            unsafe { self.take_parameters(call) };
+            self.program_choice.set_again();
+            call.inputParameterChanges = ptr::null_mut();
         }
         let process_piece = |piece| unsafe { self.process_piece(call, piece) };
         if let Some(state) = unsafe { self.stage.run(block, &self.link, process_piece) } {
-            unsafe { report_state(state, call) };
+            unsafe { report_value(STATE_HOST_ID, normalized_state(state), call) };
         }
+        unsafe { self.program_choice.report(call) };
         if call.numOutputs > 0
             && let Some(output) = unsafe { call.outputs.as_mut() }
         {
@@ -120,6 +125,10 @@ impl<P: Vst3Plugin> IProcessContextRequirementsTrait for Component<P> {
 }
 
 impl<P: Vst3Plugin> Component<P> {
+    unsafe fn take_parameters(&self, call: &ProcessData) -> tresult {
+        unsafe { self.wrapper.process(&mut ProcessData { numSamples: 0, ..*call }) }
+    }
+
     unsafe fn process_piece(&self, call: &ProcessData, piece: Piece) {
         let buffers = |bus: Bus| AudioBusBuffers {
             numChannels: bus.count as int32,
@@ -153,17 +162,5 @@ unsafe fn bus(buses: *mut AudioBusBuffers, count: int32, index: int32) -> Bus {
     Bus {
         channels: unsafe { bus.__field0.channelBuffers32 },
         count: bus.numChannels.max(0) as usize,
-    }
-}
-
-unsafe fn report_state(index: usize, call: &ProcessData) {
-    let mut place = 0;
-    unsafe {
-        if let Some(changes) = ComRef::from_raw(call.outputParameterChanges)
-            && let Some(points) =
-                ComRef::from_raw(changes.addParameterData(&STATE_HOST_ID, &mut place))
-        {
-            points.addPoint(0, normalized_state(index), &mut place);
-        }
     }
 }
