@@ -128,6 +128,9 @@ fn note(parameters: &Parameters, listing: &Listing) -> (String, Color32) {
         (_, Some(check)) if is_weak => (format!("Check {check}. This cipher is weak."), CAUTION),
         _ if let Some((_, id)) = successor => (format!("Key {id} has taken its place."), DIM),
         _ if listing.advice.is_some() => ("Change the keyring's passphrase.".into(), CAUTION),
-        (_, Some(check)) => (format!("Check value {check}"), DIM),
+        // The list has no room for a key's number after a long name.
+        (_, Some(check)) => {
+            (format!("Key {}, check value {check}", parameters.key_number.value()), DIM)
+        }
     }
 }

@@ -54,6 +54,7 @@ fn it_is_silent_until_a_key_is_made_and_then_private() {
     assert!(desk.shows("Added aes key 1"));
     desk.click("Close");
     assert!(peak(&desk.talk()) > 0.2 && desk.lamp_is("PRIVATE"));
+    assert!(desk.shows("Key 1, check value"));
 }
 
 #[test]
