@@ -2,6 +2,7 @@
 
 mod carrier;
 mod file_chooser;
+mod first_frame;
 mod header;
 mod key_dialog;
 mod keys;
@@ -21,6 +22,7 @@ pub use window::Window;
 use crate::controls::Direction;
 use crate::params::Parameters;
 use crate::status::Monitor;
+use crate::ticker::Ticker;
 use egui::{Align, Layout, Rect, RichText, Ui, UiBuilder, Vec2, vec2};
 use nice_plug::context::gui::GuiContext;
 use nice_plug::editor::dpi::LogicalSize;
@@ -44,6 +46,7 @@ pub struct Editor {
     parameters: Arc<Parameters>,
     monitor: Monitor,
     host: Option<GuiContext>,
+    first_frame_request: Option<Ticker>,
     scopes: [scope::Scope; 2],
     keys: keys::KeyPanel,
     carrier_finder: carrier::CarrierFinder,
@@ -57,6 +60,7 @@ impl Editor {
             parameters,
             monitor,
             host: None,
+            first_frame_request: None,
             scopes: Default::default(),
             keys: Default::default(),
             carrier_finder: Default::default(),
@@ -218,15 +222,17 @@ impl NiceEguiApp for Editor {
         &mut self,
         context: egui::Context,
         host: GuiContext,
-        _: &mut Frame,
+        frame: &mut Frame,
     ) -> Result<(), baseview::HandlerError> {
         theme::install(&context);
         self.host = Some(host);
+        self.first_frame_request = first_frame::ask_for(frame);
         self.monitor.set_watching(true);
         Ok(())
     }
 
     fn ui(&mut self, ui: &mut Ui, _: &mut Frame) {
+        self.first_frame_request = None;
         let Some(host) = self.host.clone() else { return };
         ResizableWindow::new("window")
             .min_size(MIN_SIZE)
@@ -241,6 +247,7 @@ impl NiceEguiApp for Editor {
         self.scopes = Default::default();
         self.keys = Default::default();
         self.carrier_finder = Default::default();
+        self.first_frame_request = None;
         self.host = None;
     }
 }
