@@ -8,8 +8,12 @@ use super::odds::{CARRIER_STEP_HZ, CARRIERS, GUESSES, Odds, are_alike, inversion
 const SURE_LEAD: f32 = 3.5;
 const SURE_SCORE: f32 = 12.0;
 /// A modem of many carriers has a ripple too, and so has any signal with an echo. But speech comes in
-/// syllables, and its frames rise by 7 dB or more on average, even in noise. A fading modem's rise by under 5.
-const LEAST_RISE_DB: f32 = 5.5;
+/// syllables, so on average its frames rise by more than this. Few modems' do, even in fading.
+const SYLLABLE_RISE_DB: f32 = 5.5;
+/// Speech that is barely over the noise cannot rise so far, but rises by more than its SNR. A steady
+/// modem is taken for the noise, and so has no SNR.
+const WEAK_RISE_MARGIN_DB: f32 = 0.6;
+const WEAK_LEAST_SNR_DB: f32 = 1.5;
 const MOST_CANDIDATES: usize = 3;
 
 /// The likeliest inversion, and how far to trust it.
@@ -74,11 +78,20 @@ impl Tally {
         Verdict {
             inversion: candidates.next().unwrap_or(Inversion::Clear),
             rivals: candidates.collect(),
-            is_speech: best_score > SURE_SCORE
-                && self.rise_sum_db > LEAST_RISE_DB * self.frames as f32,
+            is_speech: best_score > SURE_SCORE && self.has_syllables(),
             voiced_seconds: (self.frames * super::HOP) as f32 / super::SECOND as f32,
-            snr_db: 10.0 * (self.snr_sum / self.frames.max(1) as f32).max(1.0).log10(),
+            snr_db: self.snr_db(),
         }
+    }
+
+    fn snr_db(&self) -> f32 {
+        10.0 * (self.snr_sum / self.frames.max(1) as f32).max(1.0).log10()
+    }
+
+    fn has_syllables(&self) -> bool {
+        let (rise_db, snr_db) = (self.rise_sum_db / self.frames.max(1) as f32, self.snr_db());
+        rise_db > SYLLABLE_RISE_DB
+            || snr_db > WEAK_LEAST_SNR_DB && rise_db > snr_db + WEAK_RISE_MARGIN_DB
     }
 
     /// A carrier is moved to the top of a parabola through its neighbours.
