@@ -200,11 +200,13 @@ impl Finder {
             let line = spectrum.strongest_line(bins.clone());
             spectrum.powers[line].fill(noise);
             let [of_noise, of_power] = LEAST_MODULATION;
-            if spectrum.power(bins) - channel_noise
+            if spectrum.power(bins.clone()) - channel_noise
                 > (of_noise * channel_noise).max(of_power * power)
             {
                 return Some((middle_hz, power));
             }
+            // The skirts of a strong line would pass for a signal of their own.
+            spectrum.powers[bins].fill(noise);
         }
         None
     }

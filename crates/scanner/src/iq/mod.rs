@@ -25,6 +25,8 @@ const SIDEBAND_WIDTH_HZ: f64 = 4000.0;
 const SIDEBAND_MIDDLE_HZ: f64 = 2100.0;
 /// In FM, a smaller error is only a little DC, and each retuning is a step in that.
 const FM_SLACK_HZ: f64 = 200.0;
+/// The radio's own DC is the mean of this many frames.
+const DC_FRAMES: usize = 2 * FRAMES_PER_SECOND;
 
 /// How audio was put on the carrier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,6 +104,8 @@ pub struct Demodulator {
     dial: dial::Search,
     offset_hz: f64,
     found_hz: Option<f64>,
+    /// The spike in the middle, and how many frames it is the mean of.
+    dc: (Complex32, usize),
     tuner: Tuner,
     detector: Detector,
 }
@@ -126,6 +130,7 @@ impl Demodulator {
             dial: dial::Search::default(),
             offset_hz: 0.0,
             found_hz: None,
+            dc: Default::default(),
             tuner: Tuner::new(rate_hz, tuning.width_hz()),
             detector: Detector::new(modulation),
         };
@@ -191,8 +196,19 @@ impl Demodulator {
     fn play_all_but(&mut self, count: usize, audio: &mut Vec<f32>) {
         while self.held.len() > count {
             self.follow_signal();
-            let Some(frame) = self.held.pop_front() else { return };
+            let Some(mut frame) = self.held.pop_front() else { return };
+            self.remove_dc(&mut frame.samples);
             audio.extend(self.detector.push(&self.tuner.push(&frame.samples)));
+        }
+    }
+
+    fn remove_dc(&mut self, samples: &mut [Complex32]) {
+        let (dc, frames) = &mut self.dc;
+        *frames = (*frames + 1).min(DC_FRAMES);
+        *dc += (samples.iter().sum::<Complex32>() / samples.len() as f32 - *dc) / *frames as f32;
+        // An FM carrier that is right in the middle cannot be told from it.
+        if self.modulation != Modulation::Fm || self.offset_hz.abs() >= FM_SLACK_HZ {
+            samples.iter_mut().for_each(|sample| *sample -= *dc);
         }
     }
 

@@ -67,7 +67,7 @@ fn a_call_is_found_from_its_start_past_a_stronger_spike_a_spur_and_a_weaker_sign
     let call = fm(0.1, 71_300.0, 1000.0);
     let pairs = band(&[
         &|_| Complex32::new(0.3, 0.1),
-        &|t| carrier(0.3, -28_800.0 * t),
+        &|t| carrier(2.0, -28_711.0 * t),
         &fm(0.03, -90_000.0, 400.0),
         &|t| if t < 0.495 { Complex32::ZERO } else { call(t) },
     ]);
@@ -76,6 +76,24 @@ fn a_call_is_found_from_its_start_past_a_stronger_spike_a_spur_and_a_weaker_sign
     assert!((demodulator.found_hz().unwrap() - 71_300.0).abs() < FM_SLACK_HZ);
     assert!(tone_in(&audio[4800..19_200], 400.0).1 > 25.0);
     assert!(tone_in(&audio[23_808..][..4800], 1000.0).1 > 25.0);
+}
+
+#[test]
+fn the_spike_in_the_middle_is_taken_out_of_a_channel_but_a_carrier_there_is_not() {
+    for (spike, offset_hz) in [(0.1, 2300.0), (0.0, 0.0)] {
+        let pairs = band(&[&|_| Complex32::new(0.0, spike), &fm(0.3, offset_hz, 1000.0)]);
+        let audio = Demodulator::new(RATE_HZ, Tuning::searching(Modulation::Fm)).run(&pairs);
+        assert!(tone_in(&audio[24_000..43_200], 1000.0).1 > 35.0, "{offset_hz}");
+    }
+}
+
+#[test]
+fn a_strong_bare_carrier_does_not_hold_the_tuning_when_a_call_begins() {
+    let call = fm(0.1, 71_300.0, 1000.0);
+    let late_call = |t| if t < 0.5 { Complex32::ZERO } else { call(t) };
+    let pairs = band(&[&|t| carrier(2.0, -28_711.0 * t), &late_call]);
+    let audio = Demodulator::new(RATE_HZ, Tuning::searching(Modulation::Fm)).run(&pairs);
+    assert!(tone_in(&audio[24_480..][..4800], 1000.0).1 > 25.0);
 }
 
 #[test]
