@@ -8,12 +8,16 @@ const BURST_SECONDS: f64 = 3.0;
 const LONGEST_SILENCE_SECONDS: f64 = 2.1 * BURST_SECONDS;
 /// About how long the other modes take to give a signal up.
 const LOSING_SECONDS: f64 = 0.5;
+/// Version 2's pilot can hold a call through many lost bursts.
+const MOST_BURSTS_APART: u32 = 100;
 
 struct Open {
     keyed: KeyedCall,
     start: f64,
     /// When there was last a sign of its signal.
     last_heard: f64,
+    /// Of its latest `vsb` burst.
+    time_field: Option<u32>,
     snr_sum: f32,
     snr_count: f32,
 }
@@ -63,17 +67,26 @@ impl CallLog {
         let identity = |KeyedCall { mode, call, .. }: &KeyedCall| {
             (*mode, call.key, call.system, call.source_id, call.address)
         };
-        if self.open.as_ref().is_some_and(|open| identity(&open.keyed) != identity(&keyed)) {
+        // The time field counts the bursts, from a random start in each call.
+        let has_jumped = |open: &Open| {
+            let fields = open.time_field.zip(keyed.call.time_field);
+            fields.is_some_and(|(old, new)| old.abs_diff(new) > MOST_BURSTS_APART)
+        };
+        let is_another =
+            |open: &Open| identity(&open.keyed) != identity(&keyed) || has_jumped(open);
+        if self.open.as_ref().is_some_and(is_another) {
             self.lose(start);
         }
         let open = self.open.get_or_insert_with(|| Open {
             keyed: keyed.clone(),
             start,
             last_heard: seconds,
+            time_field: None,
             snr_sum: 0.0,
             snr_count: 0.0,
         });
         open.last_heard = seconds;
+        open.time_field = keyed.call.time_field.or(open.time_field);
         open.keyed.trouble = keyed.trouble;
         if let Some(snr_db) = keyed.call.snr_db {
             open.snr_sum += f32::from(snr_db);
