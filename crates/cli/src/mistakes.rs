@@ -1,7 +1,7 @@
 //! Saying which of the usual mistakes has hidden a call, and how to mend it.
 
 use crate::audio::Reader;
-use crate::terminal::{warn, warn_if};
+use crate::terminal::{tell, warn, warn_if};
 use voxveil_scanner::{Diagnosis, Mistake};
 
 /// A mistake that fits, in words.
@@ -70,6 +70,11 @@ pub fn warn_of_any(reader: &Reader, otherwise: Option<&str>) -> bool {
     match &cause {
         Some(cause) => warn(cause),
         None => warn_if(otherwise),
+    }
+    if cause.is_none() && reader.is_iq() {
+        tell(
+            "note: if a call should be there, try the other sideband or FM, and check --iq-offset",
+        );
     }
     cause.is_some()
 }

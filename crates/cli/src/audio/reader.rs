@@ -95,6 +95,11 @@ impl Reader {
         self.opening.diagnose(if let Choice::Index(index) = self.channel { index } else { 0 })
     }
 
+    /// Whether it is being demodulated.
+    pub(crate) fn is_iq(&self) -> bool {
+        self.iq.is_some()
+    }
+
     /// The rate that its header or --rate gave.
     pub(crate) fn stated_rate_hz(&self) -> u32 {
         self.opening.stated_hz
