@@ -61,6 +61,8 @@ pub(super) struct Path {
     step_variance: f32,
     /// Our sample at the middle of the last burst.
     measured_at: f64,
+    /// Of that burst. One that was cut short is far less exact than the next.
+    measured_noise_ratio: f32,
     /// Of the burst that chose the sharpness.
     chosen_noise_ratio: f32,
     /// What undoes the path's gain. Version 2's expander needs the sender's own level.
@@ -79,6 +81,7 @@ impl Path {
             tone_notch: None,
             step_variance: CLOCK_VARIANCE,
             measured_at: 0.0,
+            measured_noise_ratio: 0.0,
             chosen_noise_ratio: 0.0,
             gain: 1.0,
         }
@@ -157,6 +160,7 @@ impl Path {
         }
         self.follow_gain(burst, &sounding, known.is_none());
         self.measured_at = alignment.clock.position;
+        self.measured_noise_ratio = sounding.noise_ratio;
         Measured {
             alignment,
             filter: self.equaliser.design(burst.header.width(), self.gain),
@@ -198,7 +202,7 @@ impl Path {
         let unexplained = late - (clock.step - expected.alignment.clock.step) * elapsed;
         let per_noise = if mistuning.is_some() { TIMING_VARIANCES.1 } else { TIMING_VARIANCES.0 };
         let drift_variance = self.step_variance * (elapsed * elapsed) as f32;
-        let variance = drift_variance + 2.0 * per_noise * noise_ratio;
+        let variance = drift_variance + per_noise * (noise_ratio + self.measured_noise_ratio);
         if (unexplained * unexplained) as f32 > 25.0 * variance + 0.25 {
             if late.abs() < DRIFT_LIMIT as f64 && !expected.has_slipped {
                 self.step_variance = self.step_variance.max((late / elapsed).powi(2) as f32);

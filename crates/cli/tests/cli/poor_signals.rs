@@ -24,3 +24,23 @@ fn trunking_signals_raise_no_event() {
     let heard = Shell::new().run("descramble FIXTURES/mpt1327.wav out.wav --code 1 --events -");
     assert_eq!(heard.succeeds().says("no vsb signal was found").text(), "");
 }
+
+/// A lead-in of 77 ms has its first burst cut short, as a late squelch would.
+#[test]
+fn a_burst_that_is_cut_short_does_not_put_the_clock_out() {
+    let shell = Shell::new();
+    for seed in [3, 4, 7] {
+        let [cut, whole] = [77, 110].map(|ms| {
+            let flags = "--code 1 --air-version 2";
+            shell
+                .run(&format!(
+                    "scramble speech.wav air.wav {flags} --lead-in-ms {ms} --seed {seed}"
+                ))
+                .succeeds();
+            shell.run(&format!("descramble air.wav out.wav {flags}")).succeeds();
+            shell.wav("out.wav").0[16 * ms..][..48_000].to_vec()
+        });
+        let error_db = voxveil_lab::Difference::of(&whole, &cut).error_db();
+        assert!(error_db < -30.0, "{seed}: {error_db}");
+    }
+}
