@@ -1,8 +1,8 @@
 //! Deciding when a pipe that has gone quiet should be made to give up what it holds.
 //!
 //! `rtl_fm -l` writes nothing while its squelch is shut. A receiver gives up the last of its audio only
-//! if it is fed some silence, but that would harm a call whose pipe had merely paused. So it is done at
-//! once only after a closing mark, and otherwise when the pause is too long to be chance.
+//! if it is fed some silence, but that would harm a call whose pipe had merely paused. So it is done soon
+//! after a closing mark, and otherwise only after a long wait, and between calls.
 
 use crate::audio::Reader;
 use anyhow::Result;
@@ -17,12 +17,16 @@ pub const PATIENCE: Duration = Duration::from_secs(3);
 const RECENT_SECONDS: usize = 6;
 /// A closing mark that is older may have been followed by speech with no sync.
 const CLOSED_WITHIN_SECONDS: f64 = 2.0;
+/// Some sources always pause between short bursts, and the next may hold the rest of a reply's opening.
+const LEAST_BURST_SECONDS: f64 = 0.7;
 
 /// What a receiver is given next.
 pub enum Arrival<'a> {
     Audio(&'a mut [f32]),
-    /// Nothing more is coming, or not for now, so it should hold nothing back.
+    /// The input has ended, or has stalled after a call. It should hold nothing back.
     Stall,
+    /// Nothing has come for a long time, but a call that is under way may yet go on.
+    Pause,
 }
 
 impl<'a> Arrival<'a> {
@@ -34,7 +38,7 @@ impl<'a> Arrival<'a> {
     ) -> Result<()> {
         match self {
             Self::Audio(block) => block.chunks_mut(samples).map(Arrival::Audio).try_for_each(take),
-            Self::Stall => take(self),
+            Self::Stall | Self::Pause => take(self),
         }
     }
 
@@ -47,6 +51,7 @@ impl<'a> Arrival<'a> {
         match self {
             Self::Audio(block) => recording.push(block, on_event).into(),
             Self::Stall => recording.flush(on_event).into(),
+            Self::Pause => recording.flush_between_calls(on_event).into(),
         }
     }
 }
@@ -67,10 +72,11 @@ impl Stalls {
     pub fn next(&mut self) -> Result<Option<Arrival<'_>>> {
         if !self.recent.is_empty() && self.reader.stalls_for(PATIENCE_AFTER_A_CLOSE) {
             let recent = Vec::from(std::mem::take(&mut self.recent));
-            if ends_with_a_close(&recent, self.reader.format.rate_hz)?
-                || !self.reader.has_promised_more() && self.reader.stalls_for(PATIENCE)
-            {
+            if ends_with_a_close(&recent, self.reader.format.rate_hz)? {
                 return Ok(Some(Arrival::Stall));
+            }
+            if !self.reader.has_promised_more() && self.reader.stalls_for(PATIENCE) {
+                return Ok(Some(Arrival::Pause));
             }
         }
         let most_recent = RECENT_SECONDS * self.reader.format.rate_hz as usize;
@@ -86,8 +92,7 @@ impl Stalls {
 
 fn ends_with_a_close(audio: &[f32], rate_hz: u32) -> Result<bool> {
     let seconds = audio.len() as f64 / f64::from(rate_hz);
-    // Some sources always come in bursts, and the next may hold the rest of a reply's opening.
-    if seconds < 1.0 {
+    if seconds < LEAST_BURST_SECONDS {
         return Ok(false);
     }
     let mut survey = Survey::new(rate_hz)?.without_carrier();

@@ -33,6 +33,7 @@ pub struct Recording {
     to_trim: usize,
     /// Silence that was put in by flushes, and is no part of the recording.
     flushed_samples: u64,
+    is_playing_a_call: bool,
     has_closing_mark: bool,
 }
 
@@ -51,6 +52,7 @@ impl Recording {
             latency_samples,
             to_trim: latency_samples,
             flushed_samples: 0,
+            is_playing_a_call: false,
             has_closing_mark,
         })
     }
@@ -64,6 +66,7 @@ impl Recording {
             latency_samples,
             to_trim: latency_samples,
             flushed_samples: 0,
+            is_playing_a_call: false,
             has_closing_mark: false,
         }
     }
@@ -74,8 +77,12 @@ impl Recording {
         block: &'a mut [f32],
         mut on_event: impl FnMut(u64, Event),
     ) -> &'a [f32] {
-        let flushed = self.flushed_samples;
-        let on_event = |sample: u64, event| on_event(sample.saturating_sub(flushed), event);
+        let on_event = |sample: u64, event| {
+            if let Event::Sync(_) | Event::Standby(_) = event {
+                self.is_playing_a_call = matches!(event, Event::Sync(_));
+            }
+            on_event(sample.saturating_sub(self.flushed_samples), event);
+        };
         match &mut self.end {
             End::Sending(transmitter) => transmitter.process(block, on_event),
             End::Receiving(receiver) => receiver.process(block, on_event),
@@ -93,6 +100,12 @@ impl Recording {
         self.to_trim = self.latency_samples;
         self.flushed_samples += self.latency_samples as u64;
         owed
+    }
+
+    /// The same, but not in the middle of a call, where the silence would upset its sync.
+    #[doc(hidden)]
+    pub fn flush_between_calls(&mut self, on_event: impl FnMut(u64, Event)) -> Vec<f32> {
+        if self.is_playing_a_call { Vec::new() } else { self.flush(on_event) }
     }
 
     /// As [`Receiver::take_message`].

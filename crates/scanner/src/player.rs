@@ -8,9 +8,10 @@ use crate::cutter::Cutter;
 use crate::unkeyed::Unkeyed;
 use crate::{CallLog, Heard, Inversion, Played, Signal, settings_to_undo};
 use std::collections::VecDeque;
+use voxveil_dsp::iir::{self, Cascade};
 use voxveil_dsp::level::{self, Fade};
 use voxveil_engine::{
-    Address, Carrier, Error, Event, Keyring, Mode, Receiver, Recording, Settings, Stream,
+    Address, Carrier, Error, Event, Keyring, Mode, Receiver, Recording, Setting, Settings, Stream,
     SystemAddress,
 };
 
@@ -51,6 +52,8 @@ pub struct Player {
     receivers: Vec<ModeReceiver>,
     calls: CallLog,
     unkeyed: Unkeyed,
+    /// For speech with no sync. Each receiver has its own.
+    de_emphasis: Option<Cascade<1>>,
     input: Waiting,
     undoing: Option<Undoing>,
     unkeyed_fade: Fade,
@@ -75,6 +78,8 @@ impl Player {
                 own.mode = Some(mode);
                 own.cipher = None;
                 own.key_id = None;
+                own.lead_in_ms = None;
+                own.de_emphasis = own.de_emphasis.filter(|_| mode.has(Setting::DeEmphasis));
                 own.system = own.system.or(Some(SystemAddress::ANY));
                 own.receive_address = own.receive_address.or(own.address).or(Some(Address::ALL));
             }
@@ -99,6 +104,8 @@ impl Player {
             receivers,
             calls: CallLog::default(),
             unkeyed,
+            de_emphasis: (settings.de_emphasis == Some(true))
+                .then(|| Cascade::new([iir::de_emphasis(sample_rate_hz.into())])),
             input: Waiting::new(),
             undoing: None,
             unkeyed_fade: Fade::new(sample_rate_hz as usize / CELLS_PER_SECOND / 2, false),
@@ -119,17 +126,16 @@ impl Player {
             self.receive(|recording, on_event| {
                 recording.push(&mut step.to_vec(), on_event).to_vec()
             });
-            self.input.extend(step);
+            match &mut self.de_emphasis {
+                Some(filter) => self.input.extend(step.iter().map(|&sample| filter.run(sample))),
+                None => self.input.extend(step),
+            }
             let now = self.seconds_at(self.input.len());
             self.calls.pass_time(now);
             self.unkeyed.push(step, self.calls.is_busy(now));
         }
         let settled = (self.unkeyed.settled_seconds() * f64::from(self.sample_rate_hz)) as u64;
-        let ready = self
-            .receivers
-            .iter()
-            .map(|receiver| receiver.speech.len())
-            .fold(settled.saturating_sub(self.given_count) as usize, usize::min);
+        let ready = self.received_count().min(settled.saturating_sub(self.given_count) as usize);
         self.give(ready - ready % self.cell_samples())?;
         self.cutter.end_if_over(&self.calls, self.seconds_at(0));
         Ok(self.cutter.take())
@@ -138,12 +144,22 @@ impl Player {
     /// Gives all the rest, at the end of the recording or when it has stalled. More may still follow.
     pub fn flush(&mut self) -> Result<Vec<Played>, Error> {
         self.receive(|recording, on_event| recording.flush(on_event));
+        self.give_the_rest()
+    }
+
+    /// As [`flush`](Self::flush), but it keeps the last moment of a call that might go on.
+    pub fn pause(&mut self) -> Result<Vec<Played>, Error> {
+        self.receive(|recording, on_event| recording.flush_between_calls(on_event));
+        self.give_the_rest()
+    }
+
+    fn give_the_rest(&mut self) -> Result<Vec<Played>, Error> {
         let now = self.seconds_at(self.input.len());
         if !self.calls.is_busy(now) {
             self.calls.lose(now);
         }
         self.unkeyed.settle();
-        self.give(self.input.len())?;
+        self.give(self.received_count())?;
         self.cutter.end(&self.calls, self.seconds_at(0));
         Ok(self.cutter.take())
     }
@@ -167,6 +183,14 @@ impl Player {
             self.calls.record(sample as f64 / f64::from(self.sample_rate_hz), mode, event);
             self.cutter.pass(Played::Event(sample, mode, event));
         }
+    }
+
+    /// How much of the waiting input every receiver has given its speech for.
+    fn received_count(&self) -> usize {
+        self.receivers
+            .iter()
+            .map(|receiver| receiver.speech.len())
+            .fold(self.input.len(), usize::min)
     }
 
     /// The time of a waiting sample.
@@ -264,7 +288,7 @@ impl Player {
         let is_given = self.only_mode.is_some_and(|mode| mode.ciphers().is_empty())
             && self.settings.carrier != Some(Carrier::Auto);
         let mut given = self.settings.clone();
-        (given.input_gain, given.output_gain) = (None, None);
+        (given.input_gain, given.output_gain, given.de_emphasis) = (None, None, None);
         Some(if is_given { given } else { found })
     }
 }

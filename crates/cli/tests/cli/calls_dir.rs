@@ -116,3 +116,29 @@ fn several_inputs_have_a_folder_each_and_another_table_is_left_alone() {
     shell.run(&format!("descramble a.raw {flags} .")).fails_with("some other table");
     assert_eq!(shell.read("calls.csv"), b"id,time\n");
 }
+
+#[test]
+fn every_preset_can_be_used() {
+    let shell = Shell::new();
+    shell.run("keys new --cipher aes").succeeds();
+    shell.write("idle.raw", hiss(0.1));
+    for (name, _) in voxveil_engine::Settings::built_in_presets() {
+        for mode in ["", "--mode auto"] {
+            let flags = format!("{RAW} --calls-dir calls --preset {name} {mode}");
+            shell.run(&format!("descramble idle.raw {flags}")).succeeds();
+        }
+    }
+}
+
+#[test]
+fn a_call_that_follows_one_that_was_cut_off_has_its_own_file() {
+    let shell = Shell::new();
+    for flags in ["--code 1", "--preset radio --code 1"] {
+        let [first, second] =
+            [1, 2].map(|seed| scrambled(&shell, &format!("{flags} --seed {seed}")));
+        shell.write("two.raw", [&first[..4 * RATE_HZ as usize], &hiss(0.3), &second].concat());
+        std::fs::remove_dir_all(shell.path("calls")).ok();
+        shell.run(&format!("descramble two.raw {RAW} --calls-dir calls {flags}")).says("Wrote 2");
+        assert_holds_the_speech(&shell, &index(&shell, "calls")[1]["file"]);
+    }
+}

@@ -24,13 +24,12 @@ pub fn scrambled(shell: &Shell, flags: &str) -> Vec<u8> {
 
 /// Feeds two calls, with a stall after each.
 #[track_caller]
-fn check_all_comes_out(sending: &str, receiving: &str, cut_bytes: usize) {
+fn check_all_comes_out(sending: &str, receiving: &str) {
     let shell = Shell::new();
     let (call, speech) = (scrambled(&shell, sending), samples(&speech(&shell)));
-    let call = &call[..call.len() - cut_bytes];
     let mut running = shell.start(&format!("descramble - - {RAW} {receiving}"));
     for count in 1..=2 {
-        running.feed(call);
+        running.feed(&call);
         running.wait_until(|printed| printed.len() == count * call.len());
     }
     let played = samples(&running.end().succeeds().stdout);
@@ -44,21 +43,32 @@ fn check_all_comes_out(sending: &str, receiving: &str, cut_bytes: usize) {
 #[test]
 fn a_call_that_has_closed_is_played_whole_and_the_next_still_lines_up() {
     for flags in ["--code 1", "--mode digital --test-key", "--mode sealed --test-key"] {
-        check_all_comes_out(flags, flags, 0);
+        check_all_comes_out(flags, flags);
     }
-    check_all_comes_out("--code 1", "--mode auto --code 1", 0);
-    check_all_comes_out("--mode guard --test-key", "--mode auto --test-key", 0);
+    check_all_comes_out("--code 1", "--mode auto --code 1");
+    check_all_comes_out("--mode guard --test-key", "--mode auto --test-key");
 }
 
 #[test]
-fn slow_a_call_that_is_cut_off_is_played_too() {
-    check_all_comes_out("--mode digital --test-key", "--mode auto --test-key", 24_000);
+fn slow_a_call_that_stops_is_played_but_for_its_last_moment_and_can_still_go_on() {
+    let (shell, flags) = (Shell::new(), "--mode auto --test-key");
+    let call = scrambled(&shell, "--preset nxdn48 --test-key");
+    let (first, rest) = call.split_at(call.len() / 4 * 2);
+    let mut running = shell.start(&format!("descramble - - {RAW} {flags} --events log"));
+    running.feed(first);
+    running.wait_until(|printed| {
+        let log = std::fs::read_to_string(shell.path("log")).unwrap_or_default();
+        log.contains(r#""call""#) && printed.len() + 2 * RATE_HZ as usize / 2 > first.len()
+    });
+    running.feed(rest);
+    let unpaused = shell.feed(&format!("descramble - - {RAW} {flags}"), &call).stdout;
+    assert!(running.end().succeeds().stdout == unpaused);
 }
 
 #[test]
-fn slow_so_is_speech_with_no_sync() {
-    check_all_comes_out("--carrier 3300", "--mode auto", 0);
-    check_all_comes_out("--carrier 3300", "--carrier auto", 0);
+fn slow_speech_with_no_sync_is_played_whole() {
+    check_all_comes_out("--carrier 3300", "--mode auto");
+    check_all_comes_out("--carrier 3300", "--carrier auto");
 }
 
 #[test]

@@ -210,3 +210,18 @@ fn a_modem_of_many_carriers_is_not_speech() {
     shell.run("channel sent.wav heard.wav --path wire --snr 25").succeeds();
     assert_eq!(shell.run("inspect heard.wav --json").json()["calls"], serde_json::json!([]));
 }
+
+#[test]
+fn de_emphasis_is_for_every_call_through_a_microphone_jack_and_for_no_other() {
+    let shell = Shell::new();
+    shell.run("scramble speech.wav air.wav --carrier 3300 --pre-emphasis").succeeds();
+    shell.run("descramble air.wav one.wav --carrier 3300 --de-emphasis").succeeds();
+    shell.run("descramble air.wav any.wav --mode auto --de-emphasis").succeeds();
+    let level_db = |name| 10.0 * voxveil_dsp::fir::power(&shell.wav(name).0).log10();
+    assert!((level_db("one.wav") - level_db("any.wav")).abs() < 0.3);
+
+    shell.run("scramble speech.wav air.wav --mode nxdn --test-key").succeeds();
+    shell.run("descramble air.wav any.wav --mode auto --test-key --de-emphasis").succeeds();
+    shell.run("descramble air.wav one.wav --mode auto --test-key").succeeds();
+    assert!(shell.wav("any.wav").0[..96_000] == shell.wav("one.wav").0[..96_000]);
+}

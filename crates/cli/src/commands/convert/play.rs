@@ -70,6 +70,7 @@ pub fn play(job: &Job, plan: &Plan) -> Result<Outcome> {
                 player.push(block)?
             }
             Arrival::Stall => player.flush()?,
+            Arrival::Pause => player.pause()?,
         };
         audience.take(played, &player, &input)?;
     }
