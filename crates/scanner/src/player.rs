@@ -19,8 +19,8 @@ const CELLS_PER_SECOND: usize = 100;
 /// A receiver may play from this long before it reported a call, and for this long after a closing mark.
 const LOOK_BACK_SECONDS: f64 = 3.4;
 const RUN_ON_SECONDS: f64 = 0.7;
-/// A call's first notice can come a little later than is usual.
-const OPENING_MARGIN_SECONDS: f64 = 0.05;
+/// A call's signal can begin a little sooner than its first notice says, and outlast its closing mark.
+const MARGIN_SECONDS: f64 = 0.05;
 /// -80 dBFS.
 const SILENCE: f32 = 1e-4;
 
@@ -212,7 +212,9 @@ impl Player {
             let now = self.seconds_at(cell.len() / 2);
             let page = || pages.iter().find(|page| page.seconds.contains(&now)).cloned();
             let taker = self.add_keyed(cell, now).or_else(page);
-            self.add_unkeyed(cell, now, taker.is_some() || level::peak(cell) > SILENCE)?;
+            let is_taken =
+                taker.is_some() || level::peak(cell) > SILENCE || self.has_just_closed(now);
+            self.add_unkeyed(cell, now, is_taken)?;
             let heard = taker.or_else(|| self.unkeyed.speech_at(now));
             self.cutter.push(cell, heard, self.seconds_at(0), &self.calls);
             self.input.drain(..cell.len());
@@ -240,8 +242,14 @@ impl Player {
         let (span, keyed) = recent().take_while(|(span, _)| span.end > now).last()?;
         let is_looking_back = span.start - LOOK_BACK_SECONDS <= now
             && (level::peak(cell) > SILENCE || self.cutter.is_in_call_from(span.start));
-        (is_looking_back || span.start - OPENING_MARGIN_SECONDS <= now)
+        (is_looking_back || span.start - MARGIN_SECONDS <= now)
             .then(|| Heard { seconds: span, signal: Signal::Keyed(keyed.clone()) })
+    }
+
+    fn has_just_closed(&self, now: f64) -> bool {
+        let mut recent =
+            self.calls.latest().take_while(|(span, _)| span.end + MARGIN_SECONDS > now);
+        recent.any(|(span, keyed)| keyed.is_closed && span.end <= now)
     }
 
     fn add_unkeyed(&mut self, cell: &mut [f32], now: f64, is_taken: bool) -> Result<(), Error> {
