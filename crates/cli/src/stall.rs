@@ -59,42 +59,54 @@ impl<'a> Arrival<'a> {
 /// An input that tells of its stalls.
 pub struct Stalls {
     pub reader: Reader,
-    /// The last of what a pipe has given since it last paused.
+    /// The last of what a pipe has given since it last stalled.
     recent: VecDeque<f32>,
+    /// How much it has given since it last paused, however briefly.
+    burst_samples: usize,
 }
 
 impl Stalls {
     pub fn of(reader: Reader) -> Self {
-        Self { reader, recent: VecDeque::new() }
+        Self { reader, recent: VecDeque::new(), burst_samples: 0 }
     }
 
     /// `None` at the end.
     pub fn next(&mut self) -> Result<Option<Arrival<'_>>> {
-        if !self.recent.is_empty() && self.reader.stalls_for(PATIENCE_AFTER_A_CLOSE) {
-            let recent = Vec::from(std::mem::take(&mut self.recent));
-            if ends_with_a_close(&recent, self.reader.format.rate_hz)? {
-                return Ok(Some(Arrival::Stall));
-            }
-            if !self.reader.has_promised_more() && self.reader.stalls_for(PATIENCE) {
-                return Ok(Some(Arrival::Pause));
-            }
+        if let Some(stall) = self.wait()? {
+            self.recent.clear();
+            return Ok(Some(stall));
         }
         let most_recent = RECENT_SECONDS * self.reader.format.rate_hz as usize;
         let is_pipe = !self.reader.is_file;
         let block = self.reader.next_block()?;
         if let Some(block) = block.as_deref().filter(|_| is_pipe) {
+            self.burst_samples += block.len();
             self.recent.extend(block);
             self.recent.drain(..self.recent.len().saturating_sub(most_recent));
         }
         Ok(block.map(Arrival::Audio))
     }
+
+    /// `None` as soon as there is more to read.
+    fn wait(&mut self) -> Result<Option<Arrival<'static>>> {
+        if self.recent.is_empty() || !self.reader.stalls_for(PATIENCE_AFTER_A_CLOSE) {
+            return Ok(None);
+        }
+        let rate_hz = self.reader.format.rate_hz;
+        let burst_seconds = std::mem::take(&mut self.burst_samples) as f64 / f64::from(rate_hz);
+        if burst_seconds < LEAST_BURST_SECONDS && !self.reader.stalls_for(PATIENCE) {
+            return Ok(None);
+        }
+        if ends_with_a_close(self.recent.make_contiguous(), rate_hz)? {
+            return Ok(Some(Arrival::Stall));
+        }
+        let has_paused = !self.reader.has_promised_more() && self.reader.stalls_for(PATIENCE);
+        Ok(has_paused.then_some(Arrival::Pause))
+    }
 }
 
 fn ends_with_a_close(audio: &[f32], rate_hz: u32) -> Result<bool> {
     let seconds = audio.len() as f64 / f64::from(rate_hz);
-    if seconds < LEAST_BURST_SECONDS {
-        return Ok(false);
-    }
     let mut survey = Survey::new(rate_hz)?.without_carrier();
     survey.push(audio);
     survey.push(&vec![0.0; rate_hz as usize / 4]);

@@ -19,7 +19,9 @@ pub fn speech(shell: &Shell) -> Vec<u8> {
 }
 
 pub fn scrambled(shell: &Shell, flags: &str) -> Vec<u8> {
-    shell.feed(&format!("scramble - - {RAW} {flags}"), speech(shell)).succeeds().stdout
+    let seed =
+        if flags.contains("--keyring") || flags.contains("--seed") { "" } else { "--seed 1" };
+    shell.feed(&format!("scramble - - {RAW} {flags} {seed}"), speech(shell)).succeeds().stdout
 }
 
 /// Feeds two calls, with a stall after each.
@@ -69,6 +71,19 @@ fn slow_a_call_that_stops_is_played_but_for_its_last_moment_and_can_still_go_on(
 fn slow_speech_with_no_sync_is_played_whole() {
     check_all_comes_out("--carrier 3300", "--mode auto");
     check_all_comes_out("--carrier 3300", "--carrier auto");
+}
+
+#[test]
+fn slow_a_closing_mark_that_comes_in_a_short_burst_of_its_own_is_still_heard() {
+    let (shell, flags) = (Shell::new(), "--mode sealed --test-key");
+    let call = scrambled(&shell, flags);
+    let mut running = shell.start(&format!("descramble - - {RAW} {flags}"));
+    let (most, last) = call.split_at(call.len() - 2000);
+    running.feed(most);
+    std::thread::sleep(Duration::from_millis(600));
+    running.feed(last);
+    running.wait_until(|printed| printed.len() == call.len());
+    running.end().succeeds();
 }
 
 #[test]
