@@ -44,6 +44,11 @@ const HINDSIGHT: u64 = 5 * SECOND;
 const MARGIN: u64 = 3 * SECOND / 10;
 /// The log of the odds against a change of signal: within speech, and across a pause.
 const CHANGE_COSTS: [f32; 2] = [30.0, 16.0];
+/// Every few seconds a frame of noise seems voiced, but it seldom rises by this much. One that does not
+/// neither begins a stretch nor draws it out.
+const NOISE_RISE_DB: f32 = 4.5;
+/// A stretch with fewer frames that do is not speech, however sure the ones before it were.
+const LEAST_RISING_FRAMES: usize = 3;
 /// The state after those of the guesses, for sound that suits none of them.
 const NEITHER: usize = GUESSES;
 
@@ -75,6 +80,8 @@ pub struct CarrierSearch {
     stretches: Vec<Stretch>,
     /// Whether the last of them is of that frame's kind.
     is_stretch_open: bool,
+    /// How many frames of the last have risen over the noise.
+    rising_frames: usize,
     decided_until: u64,
     settled_at: u64,
     /// The last voiced frame that a quick look has found.
@@ -92,6 +99,7 @@ impl Default for CarrierSearch {
             tally: Tally::default(),
             stretches: Vec::new(),
             is_stretch_open: false,
+            rising_frames: 0,
             decided_until: 0,
             settled_at: 0,
             voiced_at: 0,
@@ -135,7 +143,8 @@ impl CarrierSearch {
     /// its stretch. It must be asked about once a second, and takes a quick look at what is pending.
     pub fn has_voice_paused(&mut self) -> bool {
         let skipped = self.pending.len().saturating_sub((Self::LONGEST_PAUSE + SECOND) as usize);
-        if let Some(voiced) = self.finder.find(&self.pending[skipped..]).last() {
+        let voiced = self.finder.find(&self.pending[skipped..]);
+        if let Some(voiced) = voiced.iter().rfind(|frame| frame.rise_db > NOISE_RISE_DB) {
             self.voiced_at = self.pending_from + (skipped + voiced.start + FRAME / 2) as u64;
         }
         let end = self.pending_from + self.pending.len() as u64;
@@ -184,7 +193,8 @@ impl CarrierSearch {
     fn commit(&mut self, frame: &Frame, state: usize) {
         let before = self.last.replace((frame.at, state));
         let is_same_kind = before.is_some_and(|(_, old)| odds::are_alike(old, state));
-        if !is_same_kind || before.is_some_and(|(at, _)| frame.at - at > Self::LONGEST_PAUSE) {
+        let has_paused = |last: &Stretch| frame.at + MARGIN > last.span.end + Self::LONGEST_PAUSE;
+        if !is_same_kind || self.stretches.last().is_some_and(has_paused) {
             self.judge(&self.tally.clone());
             self.is_stretch_open = false;
         }
@@ -195,6 +205,10 @@ impl CarrierSearch {
             return;
         }
         self.tally.add(&frame.odds);
+        if frame.odds.rise_db <= NOISE_RISE_DB {
+            return;
+        }
+        self.rising_frames = if self.is_stretch_open { self.rising_frames + 1 } else { 1 };
         let (mut start, end) =
             (frame.at.saturating_sub(MARGIN).max(self.settled_at), frame.at + MARGIN);
         match self.stretches.last_mut() {
@@ -212,6 +226,7 @@ impl CarrierSearch {
     fn judge(&mut self, tally: &Tally) {
         if let Some(stretch) = self.stretches.last_mut().filter(|_| self.is_stretch_open) {
             stretch.verdict = tally.verdict();
+            stretch.verdict.is_speech &= self.rising_frames >= LEAST_RISING_FRAMES;
         }
     }
 

@@ -142,3 +142,11 @@ fn a_call_that_follows_one_that_was_cut_off_has_its_own_file() {
         assert_holds_the_speech(&shell, &index(&shell, "calls")[1]["file"]);
     }
 }
+
+#[test]
+fn the_hiss_after_a_clear_call_is_no_call() {
+    let shell = Shell::new();
+    shell.write("day.raw", [speech(&shell), hiss(90.0)].concat());
+    shell.run(&format!("descramble day.raw {RAW} --calls-dir calls --mode auto")).says("Wrote 1 ");
+    assert_holds_the_speech(&shell, &index(&shell, "calls")[0]["file"]);
+}
