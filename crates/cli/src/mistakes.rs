@@ -13,7 +13,7 @@ pub struct Cause {
 /// Of an input that has been read to its end.
 pub fn find(reader: &Reader) -> Option<Cause> {
     let diagnosis = reader.diagnose()?;
-    let rate_hz = reader.stated_rate_hz();
+    let rate_hz = reader.stated_rate_hz;
     let in_two = match reader.is_raw {
         true => format!(
             "`ffmpeg -f {} -ac 2 -ar {rate_hz} -i IN OUT.wav`",

@@ -55,7 +55,7 @@ pub struct Opening {
     channels: usize,
     rate_hz: u32,
     /// What the input was said to be at. That is not the samples' rate if they have been demodulated.
-    pub stated_hz: u32,
+    stated_hz: u32,
     /// The silence that came before them.
     start_seconds: f64,
 }
@@ -82,17 +82,21 @@ impl Opening {
         Self { channels, rate_hz, stated_hz, ..Self::default() }
     }
 
+    /// Whether it wants no more.
+    pub fn is_full(&self) -> bool {
+        self.samples.len() >= Self::SECONDS * self.rate_hz as usize * self.channels
+    }
+
     /// Keeps a block, if it has our number of channels and there is room.
     pub fn push(&mut self, block: &[f32], channels: usize) {
-        let room = Self::SECONDS * self.rate_hz as usize * self.channels - self.samples.len();
-        if channels != self.channels || room == 0 {
+        if channels != self.channels || self.is_full() {
             return;
         }
         // Pairs are dropped whole, since they may be I and Q.
         if self.samples.is_empty() && block.len().is_multiple_of(2) && level::peak(block) == 0.0 {
             self.start_seconds += (block.len() / channels) as f64 / f64::from(self.rate_hz);
         } else {
-            self.samples.extend(block.iter().take(room));
+            self.samples.extend_from_slice(block);
         }
     }
 

@@ -6,13 +6,13 @@ use super::open::open;
 use super::{Encoding, Format, InputArgs, RATES_HZ, Source};
 use crate::interrupt::Pipe;
 use crate::output::is_standard_stream;
-use crate::terminal::{self, tell, warn};
+use crate::terminal::{self, keeping_messages, tell, warn};
 use anyhow::{Context, Result, bail, ensure};
 use indicatif::ProgressBar;
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 use voxveil_dsp::{Converter, level};
 use voxveil_engine::{Mode, Stream};
@@ -27,6 +27,8 @@ pub struct Reader {
     name: String,
     /// What the input first says about itself. Any later part is brought to this rate.
     pub format: Format,
+    /// What its header or --rate said. For I and Q, that is not the rate of its audio.
+    pub(crate) stated_rate_hz: u32,
     /// Whether it has no header.
     pub is_raw: bool,
     /// Whether it is a regular file, and not a pipe.
@@ -41,8 +43,10 @@ pub struct Reader {
     block: Vec<f32>,
     /// Blocks that were read ahead, to be given again.
     unread: VecDeque<Vec<f32>>,
-    /// It has no channels unless it is being kept.
+    /// Of a signal on a pipe. Otherwise it has no channels, and keeps nothing.
     opening: Opening,
+    /// Of a signal in a file, which can be read again instead.
+    origin: Option<(PathBuf, InputArgs)>,
     frames_read: u64,
     has_bad_samples: bool,
     has_ended: bool,
@@ -81,28 +85,39 @@ impl Reader {
         Ok(Self { is_file: true, ..Self::around(&name, first, channel, args)? })
     }
 
-    /// As [`open`](Self::open), for a signal. Its start is kept, in case it turns out to have been misread.
+    /// As [`open`](Self::open), for a signal, which may turn out to have been misread.
     pub(crate) fn open_signal(path: &Path, args: &InputArgs) -> Result<Self> {
         let mut reader = Self::open(path, args)?;
-        let Format { rate_hz, channels, .. } = reader.format;
-        let channels = if channels == 2 && reader.iq.is_none() { 2 } else { 1 };
-        reader.opening = Opening::new(channels, rate_hz, reader.source.format().rate_hz);
+        match reader.is_file {
+            true => reader.origin = Some((path.into(), args.clone())),
+            false => reader.keep_opening(),
+        }
         Ok(reader)
+    }
+
+    fn keep_opening(&mut self) {
+        let channels = if self.format.channels == 2 && self.iq.is_none() { 2 } else { 1 };
+        self.opening = Opening::new(channels, self.format.rate_hz, self.stated_rate_hz);
     }
 
     /// The mistake, if any, that hides a call in its start. It must have been opened as a signal.
     pub(crate) fn diagnose(&self) -> Option<Diagnosis> {
-        self.opening.diagnose(if let Choice::Index(index) = self.channel { index } else { 0 })
+        let Some((path, args)) = &self.origin else {
+            let channel = if let Choice::Index(index) = self.channel { index } else { 0 };
+            return self.opening.diagnose(channel);
+        };
+        let read_again = || {
+            let mut again = Self::open(path, args).ok()?;
+            again.keep_opening();
+            while !again.opening.is_full() && again.next_block().ok()?.is_some() {}
+            again.diagnose()
+        };
+        keeping_messages(read_again).0
     }
 
     /// Whether it is being demodulated.
     pub(crate) fn is_iq(&self) -> bool {
         self.iq.is_some()
-    }
-
-    /// The rate that its header or --rate gave.
-    pub(crate) fn stated_rate_hz(&self) -> u32 {
-        self.opening.stated_hz
     }
 
     /// How a receiver should take this input. Only on a file can it afford to look back.
@@ -147,6 +162,7 @@ impl Reader {
             name: name.into(),
             is_file: false,
             format,
+            stated_rate_hz: source.format().rate_hz,
             is_raw: args.is_raw(),
             source,
             channel: channel.unwrap_or(Choice::Index(0)),
@@ -156,6 +172,7 @@ impl Reader {
             block: Vec::new(),
             unread: VecDeque::new(),
             opening: Opening::default(),
+            origin: None,
             frames_read: 0,
             has_bad_samples: false,
             has_ended: false,

@@ -75,6 +75,7 @@ fn i_and_q_are_named_in_two_channels_or_in_one() {
     let line =
         "descramble iq.raw out.wav --raw s16le --rate 24k --preset radio --code 1 --require-call";
     shell.run(line).fails_with("give --iq fm");
+    shell.feed(&line.replace("iq.raw", "-"), shell.read("iq.raw")).fails_with("give --iq fm");
     shell.run(&format!("{line} --iq fm")).succeeds();
 }
 
