@@ -96,9 +96,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             lister.finish();
         }
         1 => {
-            let mut player = Player::new(&Settings::default(), &KEYRING, stream, *rate_hz).unwrap();
-            player.push(&finite, |_, _, _| {}).unwrap();
-            player.finish(|_, _, _| {}).unwrap();
+            let mut player =
+                Player::new(&Settings::default(), None, &KEYRING, stream, *rate_hz).unwrap();
+            player.push(&finite).unwrap();
+            player.flush().unwrap();
         }
         2 => {
             let mut receiver = page::PageReceiver::new(*rate_hz);
