@@ -44,3 +44,22 @@ fn a_burst_that_is_cut_short_does_not_put_the_clock_out() {
         assert!(error_db < -30.0, "{seed}: {error_db}");
     }
 }
+
+/// Under these seeds, a few of the pilot's symbols look as if they were a cycle late.
+#[test]
+fn no_slip_is_seen_on_a_perfect_path() {
+    let (shell, flags) = (Shell::new(), "--code 1 --air-version 2");
+    shell.peer("ffmpeg -t 4 -i speech.wav -ar 96000 fast.wav");
+    let [steady, others @ ..] = [1, 139, 210, 218].map(|seed| {
+        shell.run(&format!("scramble fast.wav air.wav {flags} --seed {seed}")).succeeds();
+        shell.run(&format!("descramble air.wav out.wav {flags}")).succeeds();
+        shell.wav("out.wav").0
+    });
+    for other in others {
+        for (ours, theirs) in steady.chunks_exact(9600).zip(other.chunks_exact(9600)) {
+            let is_speech = voxveil_dsp::fir::power(ours) > 1e-3;
+            let error_db = voxveil_lab::Difference::of(ours, theirs).error_db();
+            assert!(!is_speech || error_db < -8.0, "{error_db}");
+        }
+    }
+}

@@ -84,6 +84,8 @@ struct Calibration {
     /// Symbols since it was locked or lost, whichever it now is.
     symbols: usize,
     is_lost: bool,
+    /// Whether the timing has been moved since the carrier's cycle was last checked.
+    has_moved: bool,
     /// The period's own sample up to which all was well, and the pilot's size then.
     calm_until: i64,
     calm_level: f32,
@@ -260,6 +262,7 @@ impl PilotTracker {
             health: Health::new(reference.mean, reference.noise_ratio(), air_power),
             symbols: 0,
             is_lost: false,
+            has_moved: false,
             calm_until: start_of(newest),
             calm_level: reference.mean.norm(),
             loop_gain: LOOP_GAINS.0,
@@ -292,7 +295,7 @@ impl PilotTracker {
                     (pilot.loop_gain * (1.0 - pilot.loop_gain / 4.0)).max(LOOP_GAINS.1);
                 if let Some(late) = self.check_cycle(pilot, air, alignment, symbol) {
                     *alignment = alignment.later_by(late);
-                    pilot.symbols = 0;
+                    (pilot.symbols, pilot.has_moved) = (0, true);
                     finding.news = PilotNews::Slipped { late, from: finding.from };
                 } else if symbol.is_multiple_of(STEER_EVERY) {
                     finding.news = PilotNews::Steered;
@@ -330,9 +333,12 @@ impl PilotTracker {
         let reference = &mut pilot.reference;
         let run = self.finder(air, alignment).best_run(newest - count..newest, reference.late);
         let (error, cycle) = (run.late - reference.late, cycle_samples(alignment));
-        // Half a cycle off is even odds.
+        // Half a cycle off is even odds. But some short runs have little shape, and are a cycle out by
+        // chance. So they are believed about a single cycle only after a move.
+        let has_moved = std::mem::take(&mut pilot.has_moved);
+        let least_cycles = if is_long || has_moved { 0.5 } else { 1.5 };
         if error.abs()
-            > cycle / 2.0
+            > least_cycles * cycle
                 + WRONG_CYCLE_LOG_ODDS * f64::from(run.variance + reference.variance) / cycle
         {
             return Some((error / cycle).round() * cycle);
@@ -377,6 +383,7 @@ impl PilotTracker {
         *alignment = alignment.later_by(late);
         self.next = span.end;
         pilot.lock(run.mean.norm());
+        pilot.has_moved = true;
         let has_moved = late.abs() > cycle_samples(alignment) / 4.0;
         Finding {
             from,
