@@ -6,12 +6,14 @@ mod desk;
 mod keys;
 mod network;
 mod salvage;
+mod tables;
 mod wiring;
 
-pub use channel::{ChannelConfig, Frames, Ident, OperatorPorts, Stale};
+pub use channel::{ChannelConfig, OperatorPorts};
 pub use desk::{Certificate, ConsoleConfig};
 pub use keys::{KeySource, Keys, ZEROIZED};
 pub use salvage::{Salvage, salvage};
+pub use tables::{Frames, Ident, Stale};
 pub use wiring::{Carrier, EmergencySwitch, PttTable, Talk, Wiring};
 
 use crate::port::clearance::RadioOutput;
