@@ -7,7 +7,7 @@ use voxveil_engine::{Call, Event, Mode, StandbyReason};
 const BURST_SECONDS: f64 = 3.0;
 const LONGEST_SILENCE_SECONDS: f64 = 2.1 * BURST_SECONDS;
 /// About how long the other modes take to give a signal up.
-const LOSING_SECONDS: f64 = 0.5;
+pub(crate) const LOSING_SECONDS: f64 = 0.5;
 /// Version 2's pilot can hold a call through many lost bursts.
 const MOST_BURSTS_APART: u32 = 100;
 

@@ -1,5 +1,6 @@
 //! What lies between the keyed calls: speech with no sync, and pagers.
 
+use crate::call_log::LOSING_SECONDS;
 use crate::{CallLog, Heard, Inversion, Signal, Verdict};
 use std::ops::Range;
 use voxveil_analog::{CarrierSearch, Stretch};
@@ -12,8 +13,8 @@ const PAGER_FLUSH: usize = 5 * CarrierSearch::RATE_HZ as usize / 2;
 /// A call's opening is heard for this long before the call is known, and can pass for a vowel.
 const OPENING: usize = 2 * CarrierSearch::RATE_HZ as usize / 5;
 
-/// A call that is lost turns out to have ended up to this long before.
-const LOSING_SECONDS: f64 = 0.6;
+/// A call that is lost turns out to have ended up to this long before, since that is heard of a step late.
+const UNSETTLED_SECONDS: f64 = LOSING_SECONDS + 0.1;
 /// So that the end of a call is well within what is settled.
 const PAST_THE_END_SECONDS: f64 = 0.05;
 
@@ -82,7 +83,7 @@ impl Unkeyed {
                 self.search.settle();
             }
             self.keyed_until_seconds =
-                if is_in_call { now - LOSING_SECONDS } else { now + PAST_THE_END_SECONDS };
+                if is_in_call { now - UNSETTLED_SECONDS } else { now + PAST_THE_END_SECONDS };
         } else if self.ends_speech_at_pauses
             && whole_seconds(self.sample_count) > earlier_seconds
             && self.search.has_voice_paused()
