@@ -66,17 +66,17 @@ impl Cause {
 
 /// Warns of a mistake that fits, or else with `otherwise`. Says whether one did.
 pub fn warn_of_any(reader: &Reader, otherwise: Option<&str>) -> bool {
-    let cause = find(reader);
-    match &cause {
-        Some(cause) => warn(cause),
-        None => warn_if(otherwise),
+    if let Some(cause) = find(reader) {
+        warn(cause);
+        return true;
     }
-    if cause.is_none() && reader.is_iq() {
+    warn_if(otherwise);
+    if reader.is_iq() {
         tell(
             "note: if a call should be there, try the other sideband or FM, and check --iq-offset",
         );
     }
-    cause.is_some()
+    false
 }
 
 impl std::fmt::Display for Cause {
