@@ -84,6 +84,7 @@ def test_a_new_rate_under_pipewire_ends_the_call_and_keeps_the_pitch_and_the_con
     sandbox.env["LD_LIBRARY_PATH"] = str(libraries)
     del sandbox.env["JACK_DEFAULT_SERVER"]
     sandbox.start("pipewire")
+    wait_for(lambda: sandbox.run("pw-link", "--output").returncode == 0, "PipeWire")
     fields = 'microphone = "jack:mic"\nradio-out = "jack:radio"'
     daemon = Daemon(sandbox, config(f'{fields}\nptt.rigctld = "127.0.0.1:{radio.port}"'))
     assert sandbox.run("pw-link", "radio_out:out_0", "mic_in:in_0").returncode == 0
