@@ -203,6 +203,43 @@ def test_no_message_outlives_its_cause_and_clear_hides_none(desk: Desk, visit: A
     expect(page.alarms).to_contain_text("prints its new address")
 
 
+def test_a_refusal_waits_in_the_panel_until_the_next_order(sandbox: Sandbox, visit: Any) -> None:
+    channels = radio_only("Gates", SEALED) + radio_only("Yard", 'preset = "radio"')
+    daemon = Daemon(sandbox, CONSOLE + channels)
+    page = visit(invite(sandbox, daemon, "Bob", "operator"))
+    slider, refusal = page.panel.get_by_role("slider", name="To radio"), "an admin must confirm"
+
+    def look_away(gain_db: int) -> None:
+        """For a minute by the page's clock. The slider shows that it has been drawn since."""
+        page.page.evaluate("""() => {
+            const now = performance.now.bind(performance);
+            performance.now = () => now() + 60_000;
+        }""")
+        daemon.ask("gain", channel="Gates", path="radio_out", db=gain_db)
+        expect(slider).to_have_value(str(gain_db))
+
+    page.click("More…", "Gates")
+    page.click("Patch…")
+    page.click("Patch them")
+    expect(page.panel).to_contain_text(refusal)
+    look_away(gain_db=3)
+    expect(page.panel).to_contain_text(refusal)
+    page.picture("refusal")
+    slider.press("ArrowLeft")
+    expect(page.panel).not_to_contain_text(refusal)
+
+    page.click("Patch…")
+    daemon.process.send_signal(signal.SIGSTOP)
+    expect(page.panel.locator(".lamp")).to_contain_text("DOWN")
+    page.click("Patch them")
+    daemon.process.send_signal(signal.SIGCONT)
+    expect(page.panel.locator(".lamp")).to_contain_text("PRIVATE")
+    expect(page.panel).to_contain_text("may not have been done")
+    look_away(gain_db=5)
+    page.click("Close")
+    expect(page.card("Gates")).not_to_contain_text("may not have been done")
+
+
 def test_a_key_line_that_is_lost_in_a_call_is_not_idle_in_any_view(desk: Desk, visit: Any) -> None:
     page, socket = visit(desk.address), ["--socket", desk.daemon.socket]
     view = Terminal(desk.sandbox, VOXVEILD, "view", *socket)

@@ -16,6 +16,7 @@ import { LAMPS, MAY_BE_KEYED, activityOf, lampsOf, notesOf, sentence } from "./w
 /** The daemon cuts a call off after 350 ms with no message. */
 const HEARTBEAT_MS = 80;
 const RESEATING_MS = 5000;
+/** A card has room for one line, and no way to dismiss it. */
 const COMPLAINT_MS = 8000;
 
 export class Channel {
@@ -43,15 +44,17 @@ export class Channel {
   /**
    * @param {Line} changes
    * @param {Connection} connection
+   * @param {boolean} isInPanel Its user may have looked away, so a refusal there waits for them.
    */
-  update(changes, connection) {
+  update(changes, connection, isInPanel) {
     if (connection !== this.connection) [this.connection, this.#seating, this.#isSeated] = [connection, "", false];
     const { cannot_send, lamps, talker, patched_to } = Object.assign(this.status, changes);
     if (!this.#complaint) return;
     // A refusal is shown only for as long as things are as they were.
     const about = JSON.stringify([cannot_send, lamps, talker, patched_to]);
     this.#complaint.about ??= about;
-    if (this.#complaint.about !== about || performance.now() > this.#complaint.until) this.#complaint = null;
+    const isOld = !isInPanel && performance.now() > this.#complaint.until;
+    if (this.#complaint.about !== about || isOld) this.#complaint = null;
   }
 
   /** @param {string} text */
@@ -66,17 +69,39 @@ export class Channel {
   }
 
   /**
+   * On the main connection.
+   * @param {Line} request
+   * @returns {Promise<Line>}
+   */
+  ask(request) {
+    return this.connection?.ask(request) ?? Promise.reject(new Error(NO_CONTACT));
+  }
+
+  /**
+   * What the user asks for. It takes the place of the last refusal.
    * @param {Line} request
    * @param {(request: Line) => Promise<Line>} [ask] If not on the main connection.
    * @returns {Promise<Line | undefined>} Nothing if it is refused, which is then shown.
    */
-  async order(request, ask = (line) => this.connection?.ask(line) ?? Promise.reject(new Error(NO_CONTACT))) {
+  order(request, ask) {
+    this.#complaint = null;
+    return this.#carryOut(request, ask);
+  }
+
+  /**
+   * @param {Line} request
+   * @param {(request: Line) => Promise<Line>} ask
+   * @returns {Promise<Line | undefined>}
+   */
+  async #carryOut(request, ask = (line) => this.ask(line)) {
     try {
       const reply = await ask({ ...request, channel: this.name });
       if (reply.warnings) this.complain(reply.warnings.join(" "));
       return reply;
     } catch (error) {
-      this.complain(/** @type {Error} */ (error).message);
+      const { message } = /** @type {Error} */ (error);
+      // It is read once there is contact again.
+      this.complain(message === NO_CONTACT ? "contact was lost, so that may not have been done" : message);
       return undefined;
     }
   }
@@ -108,7 +133,7 @@ export class Channel {
   /** @param {Line} request */
   async #askForSeat(request) {
     this.#isSeated &&= request.microphone;
-    const reply = await this.order(request);
+    const reply = await this.#carryOut(request);
     this.#isSeated = Boolean(reply) && request.microphone;
     if (!reply) setTimeout(() => this.forgetSeat(), RESEATING_MS);
   }
@@ -153,7 +178,7 @@ export class Channel {
       this.complain("your microphone is not running");
       return undefined;
     }
-    [this.#heldButton, this.#complaint] = [button, null];
+    this.#heldButton = button;
     const heartbeat = setInterval(() => connection?.send(""), HEARTBEAT_MS);
     let isHeld = true;
     this.order({ cmd: "ptt", on: true, to }).then((reply) => !reply && isHeld && release());

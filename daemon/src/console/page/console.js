@@ -61,7 +61,7 @@ function takeUp(changes, connection) {
     find(document, "#cards").replaceChildren(...cards.map((card) => card.element));
     settle();
   }
-  for (const [place, { channel }] of cards.entries()) channel.update(changes[place], connection);
+  for (const [place, { channel }] of cards.entries()) channel.update(changes[place], connection, isInPanel(channel));
 }
 
 /** @param {string} lostContact Why, if that is so. */

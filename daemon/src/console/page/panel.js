@@ -137,14 +137,22 @@ class Panel {
 
   async #patch() {
     const [channel, other] = [this.#channel, this.#find(".patch select").value];
-    const request = { cmd: "patch", channel: channel.name, with: other };
     const text = `Patch ${channel.name} and ${other}? Each will transmit whatever the other receives.`;
-    if (!(await askInTurn({ text, yes: "Patch them" }))) return;
-    await channel.connection?.ask(request).catch(async ({ message, cause }) => {
-      if (!cause?.needs_confirmation || document.body.dataset.role !== "admin") return channel.complain(message);
-      const loss = sentence(message.replace(/; an admin must confirm that$/, ""));
+    if (await askInTurn({ text, yes: "Patch them" }))
+      channel.order({ cmd: "patch", with: other }, (request) => this.#askToPatch(request));
+  }
+
+  /**
+   * If speech would lose protection, an admin is asked to agree to that.
+   * @param {Line} request
+   * @returns {Promise<Line>}
+   */
+  #askToPatch(request) {
+    return this.#channel.ask(request).catch(async (error) => {
+      if (!error.cause?.needs_confirmation || document.body.dataset.role !== "admin") throw error;
+      const loss = sentence(error.message.replace(/; an admin must confirm that$/, ""));
       const isConfirmed = await askInTurn({ text: loss, yes: "Patch them anyway" });
-      if (isConfirmed) channel.order({ ...request, confirm: true, as_told: message });
+      return isConfirmed ? this.#channel.ask({ ...request, confirm: true, as_told: error.message }) : {};
     });
   }
 
