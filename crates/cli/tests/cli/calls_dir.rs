@@ -109,6 +109,12 @@ fn several_inputs_have_a_folder_each_and_another_table_is_left_alone() {
     shell.run(&format!("descramble a.raw b.raw {flags} calls --require-call")).succeeds();
     assert_eq!([index(&shell, "calls/a").len(), index(&shell, "calls/b").len()], [1, 1]);
 
+    ["a.pcm", "a.b.raw"].iter().for_each(|name| shell.write(name, shell.read("a.raw")));
+    let batch = shell.run(&format!("descramble a.raw a.pcm a.b.raw {flags} more")).succeeds();
+    assert!(batch.stderr.replace('\\', "/").contains("written as more/a.2, since"));
+    assert_eq!(batch.stderr.matches("written as").count(), 1);
+    assert_eq!(["more/a", "more/a.2", "more/a.b"].map(|name| index(&shell, name).len()), [1; 3]);
+
     shell
         .run(&format!("descramble a.raw out.wav {flags} calls"))
         .fails_with("takes the place of OUT");

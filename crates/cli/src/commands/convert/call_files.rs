@@ -79,8 +79,7 @@ impl Clock {
 impl CallFiles {
     /// An index that is there already is added to.
     pub fn open(job: &Job, reader: &Reader) -> Result<Self> {
-        let folder =
-            if job.is_one_of_many { job.output.with_extension("") } else { job.output.clone() };
+        let folder = job.output.clone();
         fs::create_dir_all(&folder)
             .with_context(|| format!("cannot make the folder {}", folder.display()))?;
         let path = folder.join(INDEX_NAME);

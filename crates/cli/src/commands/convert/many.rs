@@ -11,13 +11,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
 
 /// Says whether each input had a call. Fails at the end if any could not be done.
+/// The outputs' `extension` is empty if they are folders.
 pub fn run(
     args: &Args,
     inputs: &[PathBuf],
     folder: &Path,
+    extension: &str,
     work: impl Fn(&Job) -> Result<Outcome> + Sync,
 ) -> Result<bool> {
-    let jobs = plan(args, inputs, folder)?;
+    let jobs = plan(args, inputs, folder, extension)?;
     let files: Vec<&Path> =
         jobs.iter().flat_map(|job| [job.input.as_path(), &job.output]).collect();
     std::fs::create_dir_all(folder)
@@ -51,7 +53,7 @@ pub fn run(
             match outcome {
                 Ok(Outcome { has_call, event_lines }) => {
                     *(if has_call { &mut with_calls } else { &mut without_calls }) += 1;
-                    if job.output.file_stem() != job.input.file_stem() {
+                    if job.output.file_name() != job.input.with_extension(extension).file_name() {
                         let output = job.output.display();
                         messages
                             .push(format!("written as {output}, since another input has its name"));
@@ -81,14 +83,19 @@ pub fn run(
     Ok(without_calls == 0)
 }
 
-fn plan<'a>(args: &'a Args, inputs: &[PathBuf], folder: &Path) -> Result<Vec<Job<'a>>> {
+fn plan<'a>(
+    args: &'a Args,
+    inputs: &[PathBuf],
+    folder: &Path,
+    extension: &str,
+) -> Result<Vec<Job<'a>>> {
     let found = Search { reading: &args.reading, except: Some(folder) }.among(inputs)?;
     let originals: HashSet<_> =
         found.iter().filter_map(|input| input.path.canonicalize().ok()).collect();
     let (mut taken, mut jobs) = (HashSet::new(), Vec::new());
     for Found { path: input, name } in found {
-        let extension = &args.output_format;
-        let numbered = |number| name.with_extension(format!("{number}.{extension}"));
+        let numbered =
+            |number: u32| name.with_extension(number.to_string()).with_added_extension(extension);
         let mut names = [name.with_extension(extension)].into_iter().chain((2..).map(numbered));
         // Some file systems do not tell capitals apart.
         let free = names.find(|name| taken.insert(name.to_string_lossy().to_lowercase()));

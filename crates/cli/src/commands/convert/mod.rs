@@ -124,7 +124,7 @@ impl Args {
             [_, last] if !last.exists() => {
                 bail!("there is no {} to read; --calls-dir takes the place of OUT", last.display())
             }
-            inputs => many::run(self, inputs, folder, work),
+            inputs => many::run(self, inputs, folder, "", work),
         }
     }
 
@@ -153,6 +153,6 @@ impl Args {
                 bail!("several inputs need a folder to write in; give --output-dir FOLDER")
             }
         };
-        many::run(self, inputs, folder, work)
+        many::run(self, inputs, folder, &self.output_format, work)
     }
 }
