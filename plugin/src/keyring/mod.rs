@@ -39,6 +39,7 @@ pub fn passphrase_from_environment() -> Option<std::io::Result<Passphrase>> {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Problem {
     Missing,
+    Empty,
     Locked,
     /// It is locked, and what was given does not open it.
     NotUnlocked(String),
@@ -55,6 +56,9 @@ impl std::fmt::Display for Problem {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Missing => write!(f, "There is no keyring. Press Keys to make one."),
+            Self::Empty => {
+                write!(f, "The keyring is an empty file. Press Keys to put a key in it.")
+            }
             Self::Locked => write!(f, "The keyring is locked with a passphrase."),
             Self::NotUnlocked(why) | Self::Unreadable(why) => write!(f, "Keyring: {why}."),
         }
@@ -64,6 +68,7 @@ impl std::fmt::Display for Problem {
 impl From<StoreError> for Problem {
     fn from(error: StoreError) -> Self {
         match error.problem {
+            StoreProblem::Missing if error.path.exists() => Self::Empty,
             StoreProblem::Missing => Self::Missing,
             StoreProblem::Locked => Self::Locked,
             StoreProblem::WrongPassphrase => Self::NotUnlocked(error.reason()),

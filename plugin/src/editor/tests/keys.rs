@@ -5,6 +5,11 @@ fn without_its_key_it_is_silent_and_says_why_until_one_is_unlocked_and_chosen_by
     let mut desk = Desk::<2>::new();
     assert!(desk.talk().iter().all(|&sample| sample == 0.0));
     assert!(desk.shows("NO KEY") && desk.shows("There is no keyring"));
+    let empty = desk.folder.path().join("empty");
+    std::fs::write(&empty, "").unwrap();
+    desk.type_into(Role::TextInput, "Keyring file", empty.to_str().unwrap());
+    assert!(desk.talk().iter().all(|&sample| sample == 0.0));
+    assert!(desk.shows("NO KEY") && desk.shows("is an empty file"));
 
     desk.load_keyring(Cipher::Aes, "open sesame");
     assert!(desk.talk().iter().all(|&sample| sample == 0.0));
