@@ -109,7 +109,7 @@ fn ends_with_a_close(audio: &[f32], rate_hz: u32) -> Result<bool> {
     let seconds = audio.len() as f64 / f64::from(rate_hz);
     let mut survey = Survey::new(rate_hz)?.without_carrier();
     survey.push(audio);
-    survey.push(&vec![0.0; rate_hz as usize / 4]);
+    survey.flush();
     Ok(survey.take_events().last().is_some_and(|&(at, _, event)| {
         event == Event::Standby(StandbyReason::Closed) && at > seconds - CLOSED_WITHIN_SECONDS
     }))

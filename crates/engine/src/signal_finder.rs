@@ -93,6 +93,7 @@ impl Probe {
 /// # Ok::<(), Error>(())
 /// ```
 pub struct Survey {
+    sample_rate_hz: u32,
     to_speech_rate: Converter,
     spotter: BurstSpotter,
     probes: Vec<Probe>,
@@ -123,6 +124,7 @@ impl Survey {
         };
         let keyless = |&mode: &Mode| Some((mode, mode.description().keyless_listener?()));
         Ok(Self {
+            sample_rate_hz,
             probes: Mode::ALL.iter().filter_map(keyless).map(probe).collect(),
             to_speech_rate: Converter::new(sample_rate_hz, SPEECH_RATE_HZ),
             spotter: BurstSpotter::default(),
@@ -148,6 +150,12 @@ impl Survey {
             let converted = probe.converter.push(&block);
             probe.listen(converted, &mut self.log);
         }
+    }
+
+    /// Pushes enough silence to bring out a mark that was at the very end. More may follow.
+    #[doc(hidden)]
+    pub fn flush(&mut self) {
+        self.push(&vec![0.0; self.sample_rate_hz as usize / 4]);
     }
 
     /// What receivers with no keys would have reported since the last call, and when, in order of time.

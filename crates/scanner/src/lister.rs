@@ -34,15 +34,15 @@ impl Lister {
     /// Takes the next block of finite samples.
     pub fn push(&mut self, block: &[f32]) {
         for step in block.chunks(self.sample_rate_hz as usize / 10) {
-            self.listen(step);
+            self.survey.push(step);
+            self.record_events();
             self.sample_count += step.len() as u64;
             self.calls.pass_time(self.seconds());
             self.unkeyed.push(step, self.calls.is_busy(self.seconds()));
         }
     }
 
-    fn listen(&mut self, step: &[f32]) {
-        self.survey.push(step);
+    fn record_events(&mut self) {
         for (seconds, mode, event) in self.survey.take_events() {
             self.calls.record(seconds, mode, event);
         }
@@ -64,8 +64,8 @@ impl Lister {
 
     /// Ends the recording. Gives its transmissions, and each of their bursts and headers.
     pub fn finish(mut self) -> (Vec<Heard>, Vec<Finding>) {
-        // Brings out a closing mark that is at the very end.
-        self.listen(&vec![0.0; self.sample_rate_hz as usize / 4]);
+        self.survey.flush();
+        self.record_events();
         self.calls.lose(self.seconds());
         self.settle();
         (self.so_far(), self.survey.finish().marks)

@@ -100,7 +100,7 @@ fn by_sync(samples: &[Complex32], modulation: Modulation) -> Option<f64> {
         tuner.tune(dial_hz + modulation.side() * SIDEBAND_MIDDLE_HZ);
         survey.push(&Detector::new(modulation).push(&tuner.push(samples)));
         // What is found late must not be put down to the next step.
-        survey.push(&[0.0; Demodulator::RATE_HZ as usize / 8]);
+        survey.flush();
         let events = survey.take_events();
         unused = events.is_empty().then_some(survey);
         events.iter().any(|(.., event)| event.call().is_some_and(|call| call.key.is_some()))
