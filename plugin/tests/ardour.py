@@ -132,8 +132,9 @@ def export(
         environment = kept | PLAIN_MIXING | {"HOME": folder, "LD_LIBRARY_PATH": str(libraries)}
 
         def run(*command: str | Path) -> None:
+            # The limit is only for a deadlock: a starved export can take minutes, and be right.
             ran = subprocess.run(
-                command, env=environment, cwd=home, timeout=60, stderr=subprocess.PIPE, text=True
+                command, env=environment, cwd=home, timeout=600, stderr=subprocess.PIPE, text=True
             )
             assert ran.returncode == 0 and "panicked" not in ran.stderr, ran
 
