@@ -1,13 +1,13 @@
 //! Messages and the progress bar. Nothing reaches the terminal but through here, and a
 //! message is one line, whatever the names in it hold.
 
-use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::cell::RefCell;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use voxveil_front_end::{many_lines, one_line};
+use voxveil_front_end::one_line;
+pub use voxveil_front_end::{print, print_lines};
 
 /// The bar that is showing, which must be wiped for a message.
 static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
@@ -66,14 +66,4 @@ pub fn warn_if(caution: Option<&str>) {
     if let Some(caution) = caution {
         warn(caution);
     }
-}
-
-/// Writes a line to standard output.
-pub fn print(message: impl Display) -> Result<()> {
-    Ok(writeln!(io::stdout(), "{}", one_line(message))?)
-}
-
-/// The same for a table or JSON, whose line breaks must all be our own.
-pub fn print_lines(lines: impl Display) -> Result<()> {
-    Ok(writeln!(io::stdout(), "{}", many_lines(lines))?)
 }

@@ -25,7 +25,7 @@ pub use key_entry::{MAX_SECRET_KIB, MergeError, free_key_id, merge_keys, passphr
 pub use key_export::{export_keys, save_enrolment};
 #[cfg(feature = "clap")]
 pub use printable::parse_arguments;
-pub use printable::{many_lines, one_line};
+pub use printable::{many_lines, one_line, print, print_lines};
 pub use reception::Reception;
 pub use remedy::{explain_advice, remedy};
 pub use secrecy::{Secrecy, caution, weakening};

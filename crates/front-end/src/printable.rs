@@ -1,6 +1,7 @@
 //! Text from outside, made safe for a terminal.
 
 use std::fmt::{Display, Write};
+use std::io::{Write as _, stdout};
 use unicode_general_category::{GeneralCategory, get_general_category};
 
 const NON_JOINER: char = '\u{200C}';
@@ -32,6 +33,16 @@ pub fn one_line(text: impl Display) -> String {
 /// The same for each of its lines, which must all be our own: those of a table, or of JSON.
 pub fn many_lines(text: impl Display) -> String {
     Vec::from_iter(text.to_string().split('\n').map(one_line)).join("\n")
+}
+
+/// Writes [`one_line`] to standard output.
+pub fn print(line: impl Display) -> anyhow::Result<()> {
+    Ok(writeln!(stdout(), "{}", one_line(line))?)
+}
+
+/// Writes [`many_lines`] to standard output.
+pub fn print_lines(lines: impl Display) -> anyhow::Result<()> {
+    Ok(writeln!(stdout(), "{}", many_lines(lines))?)
 }
 
 fn is_invisible(c: char) -> bool {
