@@ -46,28 +46,23 @@ impl Recording {
         let has_closing_mark = is_clear || transmitter.check_key()?.is_some();
         transmitter.set_transmit(!transmitter.takes_ptt_from_console());
         let latency_samples = transmitter.latency_samples();
-        let end = End::Sending(transmitter.into());
-        Ok(Self {
-            end,
-            latency_samples,
-            to_trim: latency_samples,
-            flushed_samples: 0,
-            is_playing_a_call: false,
-            has_closing_mark,
-        })
+        Ok(Self::around(End::Sending(transmitter.into()), latency_samples, has_closing_mark))
     }
 
     /// Receives whatever the recording holds.
     pub fn descramble(receiver: Receiver) -> Self {
         let latency_samples = receiver.latency_samples();
-        let end = End::Receiving(receiver.into());
+        Self::around(End::Receiving(receiver.into()), latency_samples, false)
+    }
+
+    fn around(end: End, latency_samples: usize, has_closing_mark: bool) -> Self {
         Self {
             end,
             latency_samples,
             to_trim: latency_samples,
             flushed_samples: 0,
             is_playing_a_call: false,
-            has_closing_mark: false,
+            has_closing_mark,
         }
     }
 
