@@ -31,19 +31,23 @@ pub fn correct(word: u32) -> Option<(u32, u32)> {
         .filter(|(_, errors)| *errors <= 2)
 }
 
-/// In either phase, and with up to two errors.
+/// Either way up, and with up to two errors.
+fn resembles(word: u32, other: u32) -> bool {
+    !(3..=29).contains(&distance(word, other))
+}
+
 pub fn is_preamble(word: u32) -> bool {
-    !(3..=29).contains(&distance(word, PREAMBLE))
+    resembles(word, PREAMBLE)
 }
 
 /// Silence reads as one of the two codewords that have no change of level.
 pub fn is_steady(word: u32) -> bool {
-    !(3..=29).contains(&word.count_ones())
+    resembles(word, 0)
 }
 
 /// The code is cyclic, so idle that is read out of step or upside down passes for another word.
 pub fn is_misread_idle(word: u32) -> bool {
-    let is_near = |places| !(3..=29).contains(&distance(word, IDLE.rotate_left(places)));
+    let is_near = |places| resembles(word, IDLE.rotate_left(places));
     distance(word, IDLE) > 2 && (0..32).any(is_near)
 }
 

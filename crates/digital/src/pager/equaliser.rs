@@ -9,6 +9,7 @@
 use super::codeword::{PREAMBLE, SYNC, level};
 use std::array::from_fn;
 use voxveil_dsp::{Cholesky, Clock, Interpolator, Tape};
+use voxveil_modem::bits::pack;
 
 pub const SAMPLES_PER_BIT: usize = 8;
 /// The model has a weight for each of this many bits, of which the first is the one to come.
@@ -103,7 +104,7 @@ fn dot(terms: &[f32], weights: &[f32]) -> f32 {
 
 /// Sets each bit of a word whose miss is over the limit.
 fn beyond(misses: [f32; 32], limit: f32) -> u32 {
-    misses.iter().fold(0, |bits, &miss| bits << 1 | u32::from(miss > limit))
+    pack(misses.map(|miss| miss > limit)) as u32
 }
 
 /// The least-squares fit for one half of each bit.
@@ -200,9 +201,10 @@ impl Equaliser {
         let correction = self.loudness(&halves, &histories).recip();
         let levelled = Halves(halves.0.map(|half| half * correction));
         let misses = self.misses(&levelled, &histories);
+        let levelled_misfits = beyond(misses, self.surprise());
         // In a fade the decisions mean nothing, so the loops coast.
-        if (Reading { bits, misfits: beyond(misses, self.surprise()) }).fits() {
-            misfits &= beyond(misses, self.surprise());
+        if (Reading { bits, misfits: levelled_misfits }).fits() {
+            misfits &= levelled_misfits;
             self.gain *= correction;
             self.follow_clock(signal, &histories, misses);
             self.learn(&levelled, &histories, beyond(misses, CLICK * self.surprise()));
