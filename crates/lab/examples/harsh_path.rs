@@ -1,4 +1,4 @@
-//! Paths that are harsher than any scene, on which `tools/limits.py` finds where the modes stop.
+//! Paths that are harsher than any scene, on which `tools/harsh_paths.py` finds where the modes stop.
 //!
 //! `harsh_path NAME SEED` reads and writes little-endian floats at 48 kHz.
 
