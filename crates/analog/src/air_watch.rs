@@ -43,9 +43,7 @@ impl AirWatch {
             scratch: fft.make_scratch_vec(),
             fft,
             bin_hz: f64::from(rate_hz) / FRAME as f64,
-            window: std::array::from_fn(|n| {
-                (std::f32::consts::PI * n as f32 / FRAME as f32).sin().powi(2)
-            }),
+            window: std::array::from_fn(|n| fft::hann(n as f32, FRAME)),
             frame: [0.0; FRAME],
             filled: 0,
             powers: [0.0; BINS],

@@ -35,3 +35,8 @@ pub fn forward(size: usize) -> Arc<dyn Fft<f32>> {
 pub fn inverse(size: usize) -> Arc<dyn Fft<f32>> {
     PLANNER.with_borrow_mut(|planner| planner.plan_fft_inverse(size))
 }
+
+/// The weight of a Hann window, this far along its length.
+pub fn hann(position: f32, length: usize) -> f32 {
+    (std::f32::consts::PI * position / length as f32).sin().powi(2)
+}

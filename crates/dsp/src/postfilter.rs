@@ -8,7 +8,6 @@ use crate::Tape;
 use crate::fft::{self, ComplexToReal, RealToComplex};
 use crate::fir::{correlate, dot};
 use num_complex::Complex32;
-use std::f32::consts::PI;
 use std::sync::Arc;
 
 /// The filter is made anew, and cross-faded to, for each 10 ms.
@@ -41,7 +40,7 @@ impl PostFilter {
         let (forward, inverse) = (fft::real_forward(SIZE), fft::real_inverse(SIZE));
         let mut filter = Self {
             speech: Tape::new(most_samples + WINDOW),
-            window: std::array::from_fn(|n| (PI * (n as f32 + 0.5) / WINDOW as f32).sin().powi(2)),
+            window: std::array::from_fn(|n| fft::hann(n as f32 + 0.5, WINDOW)),
             scratch: vec![
                 Complex32::ZERO;
                 forward.get_scratch_len().max(inverse.get_scratch_len())
@@ -115,6 +114,7 @@ impl PostFilter {
 mod tests {
     use super::*;
     use crate::fir::power;
+    use std::f32::consts::PI;
 
     /// The power at one frequency.
     fn power_at(samples: &[f32], hz: f32) -> f32 {

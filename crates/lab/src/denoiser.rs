@@ -3,7 +3,6 @@
 use crate::{RATE_HZ, Reel};
 use num_complex::Complex32;
 use std::collections::VecDeque;
-use std::f32::consts::PI;
 use std::io;
 use voxveil_dsp::fft;
 use voxveil_dsp::level::from_db;
@@ -44,7 +43,7 @@ impl Memory {
 /// It adds no delay, and keeps the length.
 pub(crate) fn denoise(reel: &mut Reel, deepest_cut_db: f32) -> io::Result<()> {
     let (forward, inverse) = (fft::real_forward(FRAME), fft::real_inverse(FRAME));
-    let hann: [f32; FRAME] = std::array::from_fn(|n| (PI * n as f32 / FRAME as f32).sin().powi(2));
+    let hann: [f32; FRAME] = std::array::from_fn(|n| fft::hann(n as f32, FRAME));
     // Each sample is in two frames, and is windowed twice in each.
     let closing: [f32; FRAME] = std::array::from_fn(|n| {
         hann[n] / (hann[n].powi(2) + hann[(n + HOP) % FRAME].powi(2)) / FRAME as f32

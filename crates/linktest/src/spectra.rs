@@ -1,7 +1,6 @@
 //! Transforms, and the little statistics that every measurement needs.
 
 use num_complex::Complex32;
-use std::f32::consts::PI;
 use std::ops::Range;
 use voxveil_dsp::fft;
 
@@ -23,7 +22,7 @@ pub(crate) fn inverse(bins: &[Complex32]) -> Vec<Complex32> {
 
 /// The power in each bin, through a Hann window.
 pub(crate) fn windowed_powers(samples: &[Complex32]) -> Vec<f32> {
-    let weight = |n: usize| (PI * n as f32 / samples.len() as f32).sin().powi(2);
+    let weight = |n: usize| fft::hann(n as f32, samples.len());
     let windowed: Vec<_> =
         samples.iter().enumerate().map(|(n, sample)| sample * weight(n)).collect();
     // The window's mean square is three eighths.

@@ -1,7 +1,6 @@
 //! Cutting audio at any rate into spectra of 20 ms, which overlap by half.
 
 use num_complex::Complex32;
-use std::f32::consts::PI;
 use std::sync::Arc;
 use voxveil_dsp::fft::{self, RealToComplex};
 use voxveil_dsp::{fir, level};
@@ -41,9 +40,7 @@ impl Frames {
         let scale = (16.0f32 / 3.0).sqrt() / size as f32;
         Self {
             rate_hz,
-            window: (0..size)
-                .map(|n| scale * (PI * n as f32 / size as f32).sin().powi(2))
-                .collect(),
+            window: (0..size).map(|n| scale * fft::hann(n as f32, size)).collect(),
             samples: vec![0.0; size],
             filled: 0,
             samples_taken: 0,

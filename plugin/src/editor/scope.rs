@@ -59,9 +59,7 @@ impl Scope {
             self.converter.get_or_insert_with(|| (rate_hz, Converter::new(rate_hz, RATE_HZ)));
         self.pending.extend(converter.push(samples));
         while self.pending.len() >= FRAME {
-            let hann = |n: usize| {
-                (std::f32::consts::PI * n as f32 / FRAME as f32).sin().powi(2) * 4.0 / FRAME as f32
-            };
+            let hann = |n: usize| fft::hann(n as f32, FRAME) * 4.0 / FRAME as f32;
             let mut frame: [f32; FRAME] = std::array::from_fn(|n| self.pending[n] * hann(n));
             let mut bins = self.fft.make_output_vec();
             self.fft.process(&mut frame, &mut bins).ok();

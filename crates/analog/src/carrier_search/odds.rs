@@ -8,10 +8,10 @@ use super::Inversion;
 use super::voicing::{BIN_HZ, BINS, LAG_SECONDS, LAG_SIZE, PITCH_LAGS, Voiced, lag_weight};
 use crate::Plan;
 use num_complex::Complex32;
-use std::f32::consts::{PI, TAU};
+use std::f32::consts::TAU;
 use std::ops::Range;
 use std::sync::LazyLock;
-use voxveil_dsp::vectorised;
+use voxveil_dsp::{fft, vectorised};
 
 const FIRST_CARRIER_HZ: f32 = 1980.0;
 pub const CARRIER_STEP_HZ: f32 = 6.0;
@@ -187,7 +187,7 @@ impl Pitches {
         let most = (0..TRIED).map(bound).fold(0.0, f32::max);
         let softening = (BEST_FIT / most).min(1.0);
         pitches.gains = pitches.gains.map(|gains| gains.map(|gain| gain * softening));
-        let window = |n: usize| (PI * (n + 1) as f32 / (TRIED + 1) as f32).sin().powi(2);
+        let window = |n: usize| fft::hann((n + 1) as f32, TRIED + 1);
         pitches.offsets = std::array::from_fn(|n| window(n).ln() - most * softening);
         pitches
     }

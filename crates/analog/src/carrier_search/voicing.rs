@@ -5,7 +5,6 @@
 //! and so a peak in its transform at the pitch period.
 
 use num_complex::Complex32;
-use std::f32::consts::PI;
 use std::ops::Range;
 use std::sync::Arc;
 use voxveil_dsp::fft::{self, RealToComplex};
@@ -78,7 +77,7 @@ impl VoicingFinder {
         Self {
             to_spectrum: fft::real_forward(SIZE),
             to_lags: fft::real_forward(LAG_SIZE),
-            window: std::array::from_fn(|n| (PI * (n as f32 + 0.5) / FRAME as f32).sin().powi(2)),
+            window: std::array::from_fn(|n| fft::hann(n as f32 + 0.5, FRAME)),
             end_gains: moving_sum(&moving_sum(&[1.0; _])).map(f32::recip),
         }
     }

@@ -24,10 +24,10 @@
 use super::{Digit, RATE_HZ, SAMPLES_PER_MS, TONES_HZ};
 use crate::fir::{dot, dot_pair, power};
 use crate::level::{from_db, sanitise};
-use crate::{Oscillator, Tape};
+use crate::{Oscillator, Tape, fft};
 use num_complex::Complex32;
 use std::array::from_fn;
-use std::f32::consts::{PI, TAU};
+use std::f32::consts::TAU;
 
 const HOP: usize = 5 * SAMPLES_PER_MS;
 const GLIMPSE: usize = 15 * SAMPLES_PER_MS;
@@ -85,7 +85,7 @@ pub struct Detector {
 impl Default for Detector {
     fn default() -> Self {
         let window: [f32; GLIMPSE] =
-            from_fn(|n| (PI * n as f32 / GLIMPSE as f32).sin().powi(2) * 2.0 / GLIMPSE as f32);
+            from_fn(|n| fft::hann(n as f32, GLIMPSE) * 2.0 / GLIMPSE as f32);
         let taps = TONES_HZ.map(|group| {
             group.map(|hz| sin_cos::<GLIMPSE>(hz).map(|wave| from_fn(|n| wave[n] * window[n])))
         });

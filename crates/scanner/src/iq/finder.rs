@@ -6,7 +6,6 @@
 use super::FRAMES_PER_SECOND;
 use num_complex::Complex32;
 use std::collections::VecDeque;
-use std::f32::consts::PI;
 use std::ops::Range;
 use std::sync::Arc;
 use voxveil_dsp::fft::{self, Fft};
@@ -105,7 +104,7 @@ impl Analyser {
         let size = ((f64::from(rate_hz) / most_bin_hz) as usize).next_power_of_two();
         Self {
             fft: fft::forward(size),
-            window: (0..size).map(|n| (PI * n as f32 / size as f32).sin().powi(2)).collect(),
+            window: (0..size).map(|n| fft::hann(n as f32, size)).collect(),
             bin_hz: f64::from(rate_hz) / size as f64,
         }
     }
