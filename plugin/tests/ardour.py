@@ -66,6 +66,14 @@ def export_script(session: Path) -> str:
         close_session()"""
 
 
+def date_scan_after_bundle(home: Path) -> None:
+    """Ardour ignores a scan that was made in the second in which the bundle was built. It then
+    crashes on inserting the plugin that it has not found."""
+    later = max(path.stat().st_mtime for path in BUNDLE.rglob("*")) + 1
+    (scan,) = home.glob(".cache/ardour*/vst/*.v3i")
+    os.utime(scan, (later, later))
+
+
 def add_float_preset(home: Path) -> None:
     (settings,) = (home / ".config").glob("ardour*")
     (settings / "export").mkdir(exist_ok=True)
@@ -140,6 +148,7 @@ def export(
 
         (home / "make.lua").write_text(session_script(home / "session", channels, inserts))
         run(libraries / "ardour-vst3-scanner", "-f", bundle)
+        date_scan_after_bundle(home)
         run(lua_shell(), "make.lua")
         add_region(home / "session", Path(source), channels, first_sample)
         add_float_preset(home)
