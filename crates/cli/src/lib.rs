@@ -88,6 +88,9 @@ const NO_CALL: u8 = 3;
 #[doc(hidden)]
 pub fn run() -> ExitCode {
     let Cli { command } = voxveil_front_end::parse_arguments();
+    if std::env::var_os("VOXVEIL_NO_AVX512").is_some() {
+        voxveil_dsp::avoid_avx512();
+    }
     // As with cmp and diff, 1 is kept for "they differ".
     let failure = if matches!(command, Command::Compare(_)) { 2 } else { 1 };
     let result = match command {

@@ -1,6 +1,7 @@
 //! Run-time choice of the widest vector instructions the processor has.
 
 use pulp::{Arch, Simd, WithSimd};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Samples a kernel may read past the last one that it needs. Their values never reach its output.
 ///
@@ -11,14 +12,30 @@ pub const SLACK: usize = 64;
 /// The most lanes any supported vector has.
 pub(crate) const MAX_LANES: usize = 16;
 
+static AVOIDS_AVX512: AtomicBool = AtomicBool::new(false);
+
+/// Has the kernels run as on a processor with AVX2 alone, so that one machine can measure both.
+pub fn avoid_avx512() {
+    AVOIDS_AVX512.store(true, Ordering::Relaxed);
+}
+
+#[inline(always)]
+fn arch() -> Arch {
+    match Arch::new() {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(avx512) if AVOIDS_AVX512.load(Ordering::Relaxed) => Arch::V3(*avx512),
+        widest => widest,
+    }
+}
+
 pub(crate) fn dispatch<K: WithSimd>(kernel: K) -> K::Output {
-    Arch::new().dispatch(kernel)
+    arch().dispatch(kernel)
 }
 
 /// Compiles plain loops for the best instruction set. `body` must be `#[inline(always)]`.
 #[inline(always)]
 pub fn vectorised<T>(body: impl FnOnce() -> T) -> T {
-    Arch::new().dispatch(body)
+    arch().dispatch(body)
 }
 
 /// The first `N` vectors of `samples`.
