@@ -1,8 +1,10 @@
-//! The modes. Each variant of [`Mode`] has a file here that describes it, and one line below. The
-//! rest of the engine, the command line and the daemon know a mode only by its [`Description`]. The
-//! plugin also chooses which of its parameters and controls each mode gets.
+//! The modes. Each variant of [`Mode`] has a file here that describes it, and one line below. From its
+//! [`Description`] alone, the rest of the engine, the command line and the daemon can send and receive
+//! it. The plugin also chooses which of its parameters and controls each mode gets.
 //!
-//! What only one mode can do, such as sending NXDN's data, is a function in that mode's file.
+//! What only one mode can do, such as sending NXDN's data, is a function in that mode's file. Code
+//! elsewhere names a mode only for something that is peculiar to it: messages, the repeater, the search
+//! for `invert`'s carrier, and how `vsb`'s calls are found and ended with no key.
 
 mod description;
 mod digital;

@@ -1,4 +1,7 @@
 //! NXDN's data, as a call of its own or within a voice call. Making it is not for the audio thread.
+//!
+//! [`call`] and [`within_voice`] are the only functions of the engine that ask the system for randomness
+//! themselves. Each has a twin that is given an [`Entropy`], as everything else is.
 
 use super::nxdn::resolve;
 use crate::{Entropy, Entry, Error, Iv, Mode, Settings, Stream};
