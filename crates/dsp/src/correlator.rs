@@ -5,7 +5,7 @@
 //! rough correlation and a lower bound on the energy. Only the rest are measured exactly.
 
 use crate::Tape;
-use crate::fir::{correlate_roughly, dot};
+use crate::fir::{correlate_roughly, dot, dot_pair};
 use crate::peaks::{Match, Peaks};
 
 /// The screen takes the places this many at a time.
@@ -77,9 +77,10 @@ impl Correlator {
     fn scan(&mut self, count: usize) {
         let len = self.template.len();
         let first = self.signal.end() - (count + len - 1) as i64;
-        let sums = &mut [0.0; Self::MAX_STEP][..count];
+        // Whole runs are quicker to screen, and the zeros that fill the last never pass.
+        let sums = &mut [0.0; Self::MAX_STEP][..count.next_multiple_of(RUN)];
         let context = self.signal.read_with_slack(first, count + len - 1);
-        correlate_roughly(context, &self.template, self.stride, sums);
+        correlate_roughly(context, &self.template, self.stride, &mut sums[..count]);
         let runs = context[..count + len - 1].as_chunks::<RUN>().0;
         let mut total = 0.0;
         for (before, run) in self.energy_before[1..].iter_mut().zip(runs) {
@@ -90,17 +91,17 @@ impl Correlator {
         }
 
         let screen = SCREEN_MARGIN * self.min_strength / self.scale;
-        for (run, sums) in sums.chunks(RUN).enumerate() {
+        for (run, sums) in sums.as_chunks::<RUN>().0.iter().enumerate() {
             // Of the samples that all this run's windows share.
             let shared = self.energy_before[run + len / RUN] - self.energy_before[run + 1];
-            let least = screen * shared as f32;
+            let least = screen * shared.max(0.0) as f32;
             if !sums.iter().fold(false, |passes, sum| passes | (sum * sum > least)) {
                 continue;
             }
             for (n, _) in (run * RUN..).zip(sums).filter(|&(_, sum)| sum * sum > least) {
                 let window = &context[n..][..len];
-                let sum = dot(window, &self.template);
-                let strength = sum * sum * self.scale / dot(window, window);
+                let [sum, energy] = dot_pair(window, [&self.template, window]);
+                let strength = sum * sum * self.scale / energy;
                 if strength > self.min_strength {
                     let start = first + n as i64;
                     self.peaks.offer(Match { start, strength, is_inverted: sum < 0.0 });

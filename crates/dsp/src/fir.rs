@@ -18,6 +18,7 @@
 //! slack.
 
 use crate::simd::{dispatch, store};
+use num_complex::Complex32;
 use pulp::{Simd, WithSimd};
 use std::f64::consts::PI;
 
@@ -111,24 +112,22 @@ impl<const SETS: usize> Correlate<'_, SETS> {
     fn fill<S: Simd, const VECTORS: usize>(&mut self, simd: S, start: usize) -> usize {
         let (lanes, stride) = (S::F32_LANES, self.stride.min(S::F32_LANES));
         let mut sums = [[simd.splat_f32s(0.0); VECTORS]; SETS];
-        // Taps that are a vector apart meet the same samples, so each needs only one new load.
-        for first in (0..lanes.min(self.taps.len())).step_by(stride) {
-            let (vectors, _) = S::as_simd_f32s(&self.input[start + first..]);
-            let (opening, rest) = vectors.split_at(VECTORS - 1);
-            let mut samples = [simd.splat_f32s(0.0); VECTORS];
-            samples[1..].copy_from_slice(opening);
-            let count = (self.taps.len() - first).div_ceil(lanes);
-            for (n, &next) in rest[..count].iter().enumerate() {
-                samples = std::array::from_fn(
-                    #[inline(always)]
-                    |v| if v + 1 < VECTORS { samples[v + 1] } else { next },
-                );
-                for (sums, &tap) in sums.iter_mut().zip(&self.taps[first + n * lanes]) {
-                    for (sum, &x) in sums.iter_mut().zip(&samples) {
-                        *sum = simd.mul_add_e_f32s(x, simd.splat_f32s(tap), *sum);
-                    }
-                }
+        // Taps that are a vector apart meet the same samples, so a few at a time share their loads.
+        let most_at_once = if SETS == 1 { 4 } else { 3 };
+        let mut first = 0;
+        while first < lanes.min(self.taps.len()) {
+            let mut tap = first;
+            while tap < self.taps.len() {
+                let (input, taps) = (&self.input[start + tap..], &self.taps[tap..]);
+                tap += lanes
+                    * match taps.len().div_ceil(lanes).min(most_at_once) {
+                        1 => add_products::<S, SETS, VECTORS, 1>(simd, &mut sums, input, taps),
+                        2 => add_products::<S, SETS, VECTORS, 2>(simd, &mut sums, input, taps),
+                        3 => add_products::<S, SETS, VECTORS, 3>(simd, &mut sums, input, taps),
+                        _ => add_products::<S, SETS, VECTORS, 4>(simd, &mut sums, input, taps),
+                    };
             }
+            first += stride;
         }
         for (mut sums, output) in sums.into_iter().zip(&mut self.outputs) {
             for sum in &mut sums {
@@ -141,6 +140,27 @@ impl<const SETS: usize> Correlate<'_, SETS> {
     }
 }
 
+/// Applies the first of `taps` and those that are whole vectors after it, `COUNT` in all, which it gives.
+#[inline(always)]
+fn add_products<S: Simd, const SETS: usize, const VECTORS: usize, const COUNT: usize>(
+    simd: S,
+    sums: &mut [[S::f32s; VECTORS]; SETS],
+    input: &[f32],
+    taps: &[[f32; SETS]],
+) -> usize {
+    let (samples, _) = S::as_simd_f32s(&input[..(VECTORS + COUNT - 1) * S::F32_LANES]);
+    let taps = &taps[..=(COUNT - 1) * S::F32_LANES];
+    for (set, sums) in sums.iter_mut().enumerate() {
+        for (v, sum) in sums.iter_mut().enumerate() {
+            for n in 0..COUNT {
+                let tap = simd.splat_f32s(taps[n * S::F32_LANES][set]);
+                *sum = simd.mul_add_e_f32s(samples[v + n], tap, *sum);
+            }
+        }
+    }
+    COUNT
+}
+
 /// The inner product over the length of the shorter slice.
 pub fn dot(a: &[f32], b: &[f32]) -> f32 {
     let len = a.len().min(b.len());
@@ -151,6 +171,16 @@ pub fn dot(a: &[f32], b: &[f32]) -> f32 {
 /// [`dot`]s, and rounds differently.
 pub fn dot_pair(samples: &[f32], taps: [&[f32]; 2]) -> [f32; 2] {
     dispatch(DotPair { samples, taps })
+}
+
+/// Filters `input` with the real and the imaginary part of `taps`, at only every `step`th sample.
+pub fn correlate_in_steps<const N: usize>(
+    input: &[f32],
+    taps: &[[f32; N]; 2],
+    step: usize,
+    output: &mut [Complex32],
+) {
+    dispatch(InSteps { input, taps, step, output });
 }
 
 /// The mean square of `samples`; zero if there are none.
@@ -186,16 +216,45 @@ impl WithSimd for DotPair<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> [f32; 2] {
         let (samples, rest) = S::as_simd_f32s(self.samples);
-        let [(first, first_rest), (second, second_rest)] = self.taps.map(S::as_simd_f32s);
-        let rest = simd.partial_load_f32s(rest);
-        let mut sums = [
-            simd.mul_f32s(rest, simd.partial_load_f32s(first_rest)),
-            simd.mul_f32s(rest, simd.partial_load_f32s(second_rest)),
-        ];
-        for ((&x, &a), &b) in samples.iter().zip(first).zip(second) {
-            sums = [simd.mul_add_e_f32s(x, a, sums[0]), simd.mul_add_e_f32s(x, b, sums[1])];
+        let (first, first_rest) = S::as_simd_f32s(&self.taps[0][..self.samples.len()]);
+        let (second, second_rest) = S::as_simd_f32s(&self.taps[1][..self.samples.len()]);
+        let mut sums = [[simd.splat_f32s(0.0); 2]; 2];
+        if !rest.is_empty() {
+            let rest = simd.partial_load_f32s(rest);
+            sums[0] = [
+                simd.mul_f32s(rest, simd.partial_load_f32s(first_rest)),
+                simd.mul_f32s(rest, simd.partial_load_f32s(second_rest)),
+            ];
         }
-        [simd.reduce_sum_f32s(sums[0]), simd.reduce_sum_f32s(sums[1])]
+        // Two sums take turns, so that neither waits for the adder.
+        for ((&x, &a), &b) in samples.iter().zip(first).zip(second) {
+            let [due, next] = sums;
+            sums = [next, [simd.mul_add_e_f32s(x, a, due[0]), simd.mul_add_e_f32s(x, b, due[1])]];
+        }
+        [
+            simd.reduce_sum_f32s(simd.add_f32s(sums[0][0], sums[1][0])),
+            simd.reduce_sum_f32s(simd.add_f32s(sums[0][1], sums[1][1])),
+        ]
+    }
+}
+
+struct InSteps<'a, const N: usize> {
+    input: &'a [f32],
+    taps: &'a [[f32; N]; 2],
+    step: usize,
+    output: &'a mut [Complex32],
+}
+
+impl<const N: usize> WithSimd for InSteps<'_, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { input, taps: [real, imag], step, output } = self;
+        for (n, output) in output.iter_mut().enumerate() {
+            let samples = &input[n * step..][..N];
+            [output.re, output.im] = DotPair { samples, taps: [real, imag] }.with_simd(simd);
+        }
     }
 }
 

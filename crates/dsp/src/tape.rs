@@ -36,11 +36,13 @@ impl Tape {
     }
 
     /// The position of the next sample to be added.
+    #[inline]
     pub fn end(&self) -> i64 {
         self.first + self.len as i64
     }
 
     /// Adds `samples`.
+    #[inline]
     pub fn push(&mut self, samples: &[f32]) {
         self.grow(samples.len()).copy_from_slice(samples);
     }
@@ -56,6 +58,7 @@ impl Tape {
     }
 
     /// Adds `count` samples and lends them for the caller to fill.
+    #[inline]
     pub fn grow(&mut self, count: usize) -> &mut [f32] {
         self.reserve(count);
         self.len += count;
@@ -89,11 +92,13 @@ impl Tape {
     }
 
     /// The `count` samples from `start`.
+    #[inline]
     pub fn read(&self, start: i64, count: usize) -> &[f32] {
         &self.samples[self.locate(start, count)]
     }
 
     /// The `count` samples from `start`, followed by [`SLACK`] more for a vector kernel.
+    #[inline]
     pub fn read_with_slack(&self, start: i64, count: usize) -> &[f32] {
         let range = self.locate(start, count);
         &self.samples[range.start..range.end + SLACK]
@@ -110,6 +115,7 @@ impl Tape {
         (&self.samples, self.first)
     }
 
+    #[inline]
     fn locate(&self, start: i64, count: usize) -> Range<usize> {
         let offset = (start - self.first).clamp(0, (3 * self.keep - count) as i64) as usize;
         offset..offset + count
