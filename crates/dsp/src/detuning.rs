@@ -7,6 +7,10 @@ use crate::{Oscillator, SLACK};
 use num_complex::Complex32;
 use std::f64::consts::{PI, TAU};
 
+/// A shift turns the phase so little in this many samples that they are summed first.
+const PIECE: usize = 8;
+const TRIALS_AT_ONCE: usize = 32;
+
 /// The shift of a waveform that was heard, against the one that was sent.
 #[derive(Clone, Copy, Debug)]
 pub struct Detuning {
@@ -25,7 +29,6 @@ impl Detuning {
     /// The likeliest shift within `most_cycles_per_sample`: the peak of the periodogram of `heard`
     /// against `sent`. That holds a waveform, and the same with its phase advanced a quarter turn.
     pub fn measure(heard: &[f32], sent: [&[f32]; 2], most_cycles_per_sample: f64) -> Self {
-        const PIECE: usize = 8;
         let len = sent[0].len();
         let mut pieces = [Complex32::ZERO; Self::MAX_SAMPLES / PIECE];
         let pieces = &mut pieces[..len / PIECE];
@@ -39,23 +42,26 @@ impl Detuning {
             let sum = |part: &[f32; PIECE]| heard.iter().zip(part).map(|(a, b)| a * b).sum();
             *piece = Complex32::new(sum(real), sum(imag));
         }
-        let sum_at = |cycles_per_sample: f64| {
-            let turn = Complex32::cis((-TAU * cycles_per_sample * PIECE as f64) as f32);
-            pieces.iter().rev().fold(Complex32::ZERO, |sum, piece| sum * turn + piece)
-        };
 
         let mut spacing = 0.4 / len as f64;
-        let trials = (most_cycles_per_sample / spacing).ceil() as i32;
-        let powers = (-trials..=trials).map(|n| (n, sum_at(f64::from(n) * spacing).norm_sqr()));
-        let mut best =
-            powers.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0.0, |(n, _)| f64::from(n) * spacing);
+        let last_trial = (most_cycles_per_sample / spacing).ceil() as i32;
+        let (mut best, mut best_power) = (0.0, 0.0);
+        for first in (-last_trial..=last_trial).step_by(TRIALS_AT_ONCE) {
+            let sums = sums_at::<TRIALS_AT_ONCE>(pieces, f64::from(first) * spacing, spacing);
+            for (trial, sum) in (first..=last_trial).zip(sums) {
+                if sum.norm_sqr() >= best_power {
+                    (best, best_power) = (f64::from(trial) * spacing, sum.norm_sqr());
+                }
+            }
+        }
         for _ in 0..2 {
-            let [below, at, above] = [-1.0, 0.0, 1.0].map(|n| sum_at(best + n * spacing).norm());
+            let [below, at, above, _] =
+                sums_at(pieces, best - spacing, spacing).map(|sum| sum.norm_sqr().sqrt());
             let curvature = (2.0 * at - below - above).max(f32::MIN_POSITIVE);
             best += spacing * f64::from(0.5 * (above - below) / curvature).clamp(-1.0, 1.0);
             spacing /= 4.0;
         }
-        let sum = sum_at(best);
+        let [sum] = sums_at(pieces, best, 0.0);
         let energies = dot(&heard[..len], heard) * dot(sent[0], sent[0]);
         Self {
             cycles_per_sample: best,
@@ -63,6 +69,31 @@ impl Detuning {
             strength: sum.norm_sqr() / (energies + f32::MIN_POSITIVE),
         }
     }
+}
+
+/// The pieces' sum, once each of `N` evenly spaced shifts is undone. They are in cycles a sample.
+fn sums_at<const N: usize>(pieces: &[Complex32], first: f64, spacing: f64) -> [Complex32; N] {
+    let turns = Oscillator::new(-spacing * PIECE as f64, -first * PIECE as f64);
+    let [real, imag] = vectorised(
+        #[inline(always)]
+        move || {
+            let [mut sin, mut cos, mut real, mut imag] = [[0.0; N]; 4];
+            for trial in 0..N {
+                (sin[trial], cos[trial]) = turns.sin_cos(trial);
+            }
+            // Horner's rule, with a trial in each lane.
+            for &piece in pieces.iter().rev() {
+                for trial in 0..N {
+                    (real[trial], imag[trial]) = (
+                        real[trial] * cos[trial] + (piece.re - imag[trial] * sin[trial]),
+                        imag[trial] * cos[trial] + (piece.im + real[trial] * sin[trial]),
+                    );
+                }
+            }
+            [real, imag]
+        },
+    );
+    std::array::from_fn(|trial| Complex32::new(real[trial], imag[trial]))
 }
 
 /// Shifts a real signal in frequency by the phasing method, with a Hilbert transformer.
