@@ -4,11 +4,14 @@
 //! enough to compare. A tuning error turns the phase as the waveform goes by, and the parts of a long
 //! template would then cancel each other. So it is matched in short pieces, whose sums are turned
 //! back by each of a few trial errors before they are added.
+//!
+//! A match is not due until long after its waveform has gone by. So the stream is scanned in batches of
+//! one size, which fill whole vectors however small the blocks are.
 
+use crate::Tape;
 use crate::fir::{Kaiser, correlate_pair, sinc};
 use crate::peaks::{Match, Peaks};
 use crate::simd::{dispatch, load, store};
-use crate::{Correlator, SLACK, Tape};
 use pulp::{Simd, WithSimd};
 use std::f64::consts::TAU;
 
@@ -25,7 +28,11 @@ const PIECE_TAPS: usize = 6;
 const MOST_PIECES: usize = 8;
 /// Trial errors differ by this many cycles over the whole template, which costs up to 1.8 dB.
 const TRIAL_SPACING_CYCLES: f64 = 0.7;
-const MOST_POSITIONS: usize = Correlator::MAX_STEP / SCAN_STEP + 1;
+/// The samples that are scanned at once, and their positions.
+const BATCH: usize = 256;
+const POSITIONS: usize = BATCH / SCAN_STEP;
+/// The positions from the first tap of the longest template to its last.
+const MOST_SPAN: usize = (MOST_PIECES * PIECE_TAPS - 1) * TAP_STEP;
 
 /// How a [`CarrierCorrelator`] is to search.
 #[derive(Clone, Copy)]
@@ -36,7 +43,8 @@ pub struct Scanning {
     pub most_detuning: f64,
     /// Matches within this many samples are one peak.
     pub peak_width: usize,
-    /// A peak is reported this many samples after the start of its wave.
+    /// A peak is reported this many samples after the start of its wave. That must be well over 256
+    /// after the end of the template.
     pub wait: usize,
     /// The samples of the stream that are kept before that.
     pub memory: usize,
@@ -55,6 +63,8 @@ pub struct CarrierCorrelator {
     signal: Tape,
     /// The real and the imaginary part of the band, at every position.
     band: [Tape; 2],
+    /// The sample up to which it has been scanned.
+    scanned: i64,
     peaks: Peaks,
 }
 
@@ -100,9 +110,10 @@ impl CarrierCorrelator {
             template: pieces,
             first_sample: template.start as i64,
             min_strength: search.min_strength,
-            signal: Tape::new(search.memory + 2 * search.wait + Correlator::MAX_STEP),
-            band: [(); 2].map(|()| Tape::new(2 * MOST_POSITIONS + template.len() + SLACK)),
-            peaks: Peaks::new(template.end + FILTER_REACH, search.peak_width, search.wait),
+            signal: Tape::new(search.memory + 2 * search.wait + BATCH),
+            band: [(); 2].map(|()| Tape::new(2 * (POSITIONS + MOST_SPAN))),
+            scanned: 0,
+            peaks: Peaks::new(template.end + FILTER_REACH + BATCH, search.peak_width, search.wait),
         }
     }
 
@@ -113,53 +124,48 @@ impl CarrierCorrelator {
 
     /// The most samples that the next [`push`](Self::push) may take; at least one.
     pub fn room(&self) -> usize {
-        self.peaks.room(self.signal.end()).min(Correlator::MAX_STEP)
+        let until_batch = (self.scanned + BATCH as i64 - self.signal.end()) as usize;
+        self.peaks.until_due(self.signal.end()).unwrap_or(BATCH).min(until_batch)
     }
 
     /// Scans `samples`, and gives the match that falls due with the last of them, if one does. Its
     /// start is that of the wave.
     pub fn push(&mut self, samples: &[f32]) -> Option<Match> {
-        let first = self.signal.end();
         self.signal.push(samples);
-        let [mut real, mut imag] = [[0.0; Correlator::MAX_STEP]; 2];
-        let context = self
-            .signal
-            .read_with_slack(first + 1 - FILTER_TAPS as i64, samples.len() + FILTER_TAPS - 1);
-        correlate_pair(
-            context,
-            &self.filter,
-            [&mut real[..samples.len()], &mut imag[..samples.len()]],
-        );
-
-        // Position n of the band is centred on sample 2n, less the filter's reach.
-        let (skip, first_new) = (first as usize % SCAN_STEP, self.band[0].end());
-        let count = samples.len().saturating_sub(skip).div_ceil(SCAN_STEP);
-        for (tape, part) in self.band.iter_mut().zip([&real, &imag]) {
-            let kept = part[skip..].chunks(SCAN_STEP);
-            tape.grow(count)
-                .iter_mut()
-                .zip(kept)
-                .for_each(|(position, samples)| *position = samples[0]);
+        if self.signal.end() >= self.scanned + BATCH as i64 {
+            self.extend_band();
+            self.scan();
+            self.scanned += BATCH as i64;
         }
+        self.peaks.take_due(self.signal.end())
+    }
 
+    /// Position n of the band is centred on sample 2n, less the filter's reach.
+    fn extend_band(&mut self) {
+        let [mut real, mut imag] = [[0.0; BATCH]; 2];
+        let first = self.scanned + 1 - FILTER_TAPS as i64;
+        let context = self.signal.read_with_slack(first, BATCH + FILTER_TAPS - 1);
+        correlate_pair(context, &self.filter, [&mut real, &mut imag]);
+        for (tape, part) in self.band.iter_mut().zip([&real, &imag]) {
+            let kept = part.as_chunks::<SCAN_STEP>().0;
+            tape.push(&std::array::from_fn::<_, POSITIONS, _>(|position| kept[position][0]));
+        }
+    }
+
+    fn scan(&mut self) {
         let span = (self.template.len() * PIECE_TAPS - 1) * TAP_STEP;
-        let strengths = &mut [0.0; MOST_POSITIONS][..count];
-        let band = self
-            .band
-            .each_ref()
-            .map(|tape| tape.read_with_slack(first_new - span as i64, count + span));
+        let first = self.band[0].end() - (POSITIONS + span) as i64;
+        let band = self.band.each_ref().map(|tape| tape.read_with_slack(first, POSITIONS + span));
+        let strengths = &mut [0.0; POSITIONS];
         dispatch(Scan { band, template: &self.template, turns: &self.turns, strengths });
         if crate::level::peak(strengths) > self.min_strength {
-            let origin = (first_new - span as i64) * SCAN_STEP as i64
-                - FILTER_REACH as i64
-                - self.first_sample;
+            let origin = first * SCAN_STEP as i64 - FILTER_REACH as i64 - self.first_sample;
             for (&strength, start) in strengths.iter().zip((origin..).step_by(SCAN_STEP)) {
                 if strength > self.min_strength {
                     self.peaks.offer(Match { start, strength, is_inverted: false });
                 }
             }
         }
-        self.peaks.take_due(self.signal.end())
     }
 }
 
@@ -167,7 +173,25 @@ struct Scan<'a> {
     band: [&'a [f32]; 2],
     template: &'a [[[f32; 2]; PIECE_TAPS]],
     turns: &'a [(f32, f32)],
-    strengths: &'a mut [f32],
+    strengths: &'a mut [f32; POSITIONS],
+}
+
+impl Scan<'_> {
+    /// For each position, the energy under the taps of a piece that starts there.
+    #[inline(always)]
+    fn piece_energies(&self) -> [f32; POSITIONS + MOST_SPAN] {
+        let mut powers = [0.0; POSITIONS + MOST_SPAN + PIECE_TAPS * TAP_STEP];
+        for ((power, x), y) in powers.iter_mut().zip(self.band[0]).zip(self.band[1]) {
+            *power = x * x + y * y;
+        }
+        let mut energies = [0.0; POSITIONS + MOST_SPAN];
+        for (position, energy) in energies.iter_mut().enumerate() {
+            for tap in 0..PIECE_TAPS {
+                *energy += powers[position + tap * TAP_STEP];
+            }
+        }
+        energies
+    }
 }
 
 impl WithSimd for Scan<'_> {
@@ -175,10 +199,10 @@ impl WithSimd for Scan<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let zero = simd.splat_f32s(0.0);
-        for (group, strengths) in self.strengths.chunks_mut(S::F32_LANES).enumerate() {
-            let mut sums = [[zero; 2]; MOST_PIECES];
-            let (mut total, mut energy) = ([zero; 2], [simd.splat_f32s(1e-30); 2]);
+        let (zero, energies) = (simd.splat_f32s(0.0), self.piece_energies());
+        let mut sums = [[zero; 2]; MOST_PIECES];
+        for (group, strengths) in self.strengths.chunks_exact_mut(S::F32_LANES).enumerate() {
+            let (mut total, mut energy) = ([zero; 2], simd.splat_f32s(1e-30));
             for (index, (piece, sum)) in self.template.iter().zip(&mut sums).enumerate() {
                 let start = group * S::F32_LANES + index * PIECE_TAPS * TAP_STEP;
                 let len = PIECE_TAPS * TAP_STEP + S::F32_LANES;
@@ -193,11 +217,8 @@ impl WithSimd for Scan<'_> {
                     products[1] = simd.mul_add_e_f32s(x, im, products[1]);
                     products[2] = simd.mul_add_e_f32s(y, re, products[2]);
                     products[3] = simd.mul_add_e_f32s(y, im, products[3]);
-                    energy = [
-                        simd.mul_add_e_f32s(x, x, energy[0]),
-                        simd.mul_add_e_f32s(y, y, energy[1]),
-                    ];
                 }
+                energy = simd.add_f32s(energy, load::<S, 1>(&energies[start..])[0]);
                 *sum = [
                     simd.add_f32s(products[0], products[3]),
                     simd.sub_f32s(products[2], products[1]),
@@ -221,7 +242,7 @@ impl WithSimd for Scan<'_> {
                     best = simd.max_f32s(best, simd.mul_add_e_f32s(re, re, simd.mul_f32s(im, im)));
                 }
             }
-            store::<S, 1>([simd.div_f32s(best, simd.add_f32s(energy[0], energy[1]))], strengths);
+            store::<S, 1>([simd.div_f32s(best, energy)], strengths);
         }
     }
 }
@@ -242,12 +263,12 @@ mod tests {
             min_strength: 0.5,
             most_detuning: 110.0 / 8e3,
             peak_width: 16,
-            wait: 300,
+            wait: 500,
             memory: 0,
         };
         let find = |hz: f32, block: usize| {
             let stream: Vec<f32> =
-                [0.0; 100].into_iter().chain(wave(hz)).chain([0.0; 200]).collect();
+                [0.0; 100].into_iter().chain(wave(hz)).chain([0.0; 400]).collect();
             let (mut correlator, mut found) =
                 (CarrierCorrelator::new(&sent, 20..212, search), Vec::new());
             let mut rest = &stream[..];
@@ -261,7 +282,7 @@ mod tests {
         for hz in [-100.0, -45.0, 0.0, 100.0] {
             let found = find(hz, 1000);
             assert!(
-                matches!(found[..], [(start @ 98..=102, due)] if due == start + 300),
+                matches!(found[..], [(start @ 98..=102, due)] if due == start + 500),
                 "{found:?}"
             );
             assert!([1, 7, 64].iter().all(|&block| find(hz, block) == found), "{hz} Hz");

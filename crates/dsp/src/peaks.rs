@@ -36,8 +36,12 @@ impl Peaks {
 
     /// The samples from `now` in which no peak can fall due, and one more.
     pub fn room(&self, now: i64) -> usize {
-        let until_due = |found: &Match| (found.start + self.wait as i64 - now).max(0) as usize;
-        self.matches.first().map_or(self.wait - self.span, until_due)
+        self.until_due(now).unwrap_or(self.wait - self.span)
+    }
+
+    /// The samples from `now` until the oldest peak is due, if there is one.
+    pub fn until_due(&self, now: i64) -> Option<usize> {
+        self.matches.first().map(|found| (found.start + self.wait as i64 - now).max(0) as usize)
     }
 
     /// Matches must be offered in order.
@@ -51,6 +55,6 @@ impl Peaks {
     }
 
     pub fn take_due(&mut self, now: i64) -> Option<Match> {
-        (!self.matches.is_empty() && self.room(now) == 0).then(|| self.matches.remove(0))
+        (self.until_due(now) == Some(0)).then(|| self.matches.remove(0))
     }
 }
