@@ -15,15 +15,24 @@
 //! interpolates between the table's entries, where this takes the nearest from a fine table. The
 //! cut-off is fixed at half the stream's rate, so a [`Clock`] whose step is much over one would
 //! alias the top of the band.
+//!
+//! A step of very nearly one, as between two sound cards, keeps to one set of taps for a long run of
+//! samples. Such a run is plain filtering, which is several times quicker.
 
-use crate::Tape;
-use crate::fir::{Kaiser, sinc};
+use crate::fir::{Kaiser, correlate, sinc};
 use crate::simd::dispatch;
+use crate::{SLACK, Tape};
 use pulp::{Simd, WithSimd};
 use std::sync::LazyLock;
 
 const TAPS: usize = 32;
 const PHASES: usize = 1024;
+/// Positions are in fixed point, which makes each exact, wherever the block began.
+const FRACTION_BITS: u32 = 32;
+const ONE: i64 = 1 << FRACTION_BITS;
+const ONE_PHASE: i64 = ONE / PHASES as i64;
+/// Runs that are shorter than this are not worth filtering.
+const SHORTEST_RUN: i64 = 24;
 
 #[repr(align(64))]
 struct Phase([f32; TAPS]);
@@ -89,16 +98,51 @@ impl Interpolator {
 
     /// Fills `output` with `tape` at the positions that `clock` gives for `first` onwards.
     pub fn read(&self, tape: &Tape, clock: Clock, first: i64, output: &mut [f32]) {
-        dispatch(Read { table: self.table, tape, clock, first, output });
+        let (samples, storage_start) = tape.storage();
+        let step = (clock.step * ONE as f64) as i64;
+        let origin = storage_start + Self::REACH as i64 - 1;
+        let position = ((clock.position * ONE as f64) as i128
+            + i128::from(first - clock.anchor) * i128::from(step)
+            - (i128::from(origin) << FRACTION_BITS)
+            + i128::from(ONE_PHASE / 2)) as i64;
+        let read = Read { table: self.table, samples, position, step, output };
+        if step.abs_diff(ONE) <= (ONE_PHASE / SHORTEST_RUN) as u64 {
+            read.in_runs();
+        } else {
+            dispatch(read);
+        }
     }
 }
 
 struct Read<'a> {
     table: &'a [Phase],
-    tape: &'a Tape,
-    clock: Clock,
-    first: i64,
+    samples: &'a [f32],
+    /// Of the first tap, among the samples.
+    position: i64,
+    step: i64,
     output: &'a mut [f32],
+}
+
+#[inline(always)]
+fn phase_of(position: i64) -> usize {
+    (position as u32 / ONE_PHASE as u32) as usize
+}
+
+impl Read<'_> {
+    fn in_runs(self) {
+        let Self { table, samples, mut position, step, mut output } = self;
+        let last_start = samples.len() - SLACK - TAPS;
+        while !output.is_empty() {
+            let (drift, into_phase) = (step - ONE, position.rem_euclid(ONE_PHASE));
+            let room = if drift > 0 { ONE_PHASE - 1 - into_phase } else { into_phase };
+            let more = room.checked_div(drift.abs()).map_or(usize::MAX, |more| more as usize);
+            let start = ((position >> FRACTION_BITS) as usize).min(last_start);
+            let run;
+            (run, output) = output.split_at_mut(output.len().min(1 + more.min(last_start - start)));
+            correlate(&samples[start..], &table[phase_of(position)].0, run);
+            position = position.wrapping_add(run.len() as i64 * step);
+        }
+    }
 }
 
 impl WithSimd for Read<'_> {
@@ -106,25 +150,12 @@ impl WithSimd for Read<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        const FRACTION_BITS: u32 = 32;
-        const ONE: f64 = (1u64 << FRACTION_BITS) as f64;
-        let (samples, storage_start) = self.tape.storage();
-        let table = &self.table[..PHASES];
-
-        // Fixed point makes each position exact, wherever the block began.
-        let step = (self.clock.step * ONE) as i64;
-        let origin = storage_start + Interpolator::REACH as i64 - 1;
-        let half_phase = 1 << (FRACTION_BITS - PHASES.ilog2() - 1);
-        let mut position = ((self.clock.position * ONE) as i128
-            + i128::from(self.first - self.clock.anchor) * i128::from(step)
-            - (i128::from(origin) << FRACTION_BITS)
-            + half_phase) as i64;
-
-        for output in self.output {
+        let Self { table, samples, mut position, step, output } = self;
+        let table = &table[..PHASES];
+        for output in output {
             let start = ((position >> FRACTION_BITS) as usize).min(samples.len() - TAPS);
-            let phase = (position as u32 >> (FRACTION_BITS - PHASES.ilog2())) as usize;
             let (samples, _) = S::as_simd_f32s(&samples[start..start + TAPS]);
-            let (taps, _) = S::as_simd_f32s(&table[phase].0);
+            let (taps, _) = S::as_simd_f32s(&table[phase_of(position)].0);
             let mut sum = simd.mul_f32s(samples[0], taps[0]);
             for k in 1..TAPS / S::F32_LANES {
                 sum = simd.mul_add_e_f32s(samples[k], taps[k], sum);
@@ -140,15 +171,21 @@ mod tests {
     use super::*;
 
     #[test]
-    fn reads_a_tone_at_the_top_of_the_voice_band_to_50_db() {
+    fn reads_a_tone_at_the_top_of_the_voice_band_to_50_db_and_the_same_in_any_blocks() {
         let tone = |position: f64| (std::f64::consts::TAU * 0.425 * position).sin() as f32;
         let mut tape = Tape::new(1000);
         tape.push(&(0..1000).map(|n| tone(f64::from(n))).collect::<Vec<_>>());
-        let clock = Clock { anchor: 7, position: 100.3, step: 1.0288 };
-        let mut output = [0.0; 800];
-        Interpolator::default().read(&tape, clock, 10, &mut output);
-        for (n, got) in (10..).zip(output) {
-            assert!((got - tone(clock.at(n))).abs() < 3e-3);
+        for step in [1.0288, 1.0, 1.000_03, 0.999_97] {
+            let clock = Clock { anchor: 7, position: 100.99, step };
+            let [mut whole, mut in_blocks] = [[0.0; 800]; 2];
+            Interpolator::default().read(&tape, clock, 10, &mut whole);
+            for (n, got) in (10..).zip(whole) {
+                assert!((got - tone(clock.at(n))).abs() < 3e-3, "{step}");
+            }
+            for (first, block) in (10..).step_by(7).zip(in_blocks.chunks_mut(7)) {
+                Interpolator::default().read(&tape, clock, first, block);
+            }
+            assert_eq!(whole, in_blocks, "{step}");
         }
     }
 }
