@@ -1,7 +1,7 @@
 //! Recursive filters, as cascades of biquads.
 //!
 //! A sharp filter in one piece is too sensitive to the rounding of its coefficients. So each is a
-//! chain of second-order sections, in direct form I and double precision:
+//! chain of second-order sections, in double precision, and most are in direct form I:
 //!
 //! ```text
 //! input → + trace → section → section → … → output
@@ -17,7 +17,7 @@
 //! `biquad` crate, which follows R. Bristow-Johnson, *Audio EQ Cookbook* (W3C, 2021). Emphasis maps
 //! its corners by an exponential instead, since the upper one can lie beyond half the sample rate.
 
-use biquad::{Biquad, Coefficients, DirectForm1, Type};
+use biquad::{Biquad, Coefficients, DirectForm1, DirectForm2Transposed, Type};
 use std::f64::consts::{PI, TAU};
 
 /// One second-order section.
@@ -31,17 +31,29 @@ const EMPHASIS_CORNERS_HZ: (f64, f64) = (212.0, 8000.0);
 
 /// `N` sections in series. Input must be finite: one NaN would stay in the state for good.
 #[derive(Clone, Copy)]
-pub struct Cascade<const N: usize> {
-    sections: [DirectForm1<f64>; N],
+pub struct Cascade<const N: usize, Form = DirectForm1<f64>> {
+    sections: [Form; N],
     /// A trace of a tone at a quarter of the sample rate, which keeps a decaying state out of the
     /// slow denormal range.
     trace: [f64; 2],
 }
 
+/// One that is never retuned, and so can be in transposed form II. That is quicker if it has several sections.
+pub type FixedCascade<const N: usize> = Cascade<N, DirectForm2Transposed<f64>>;
+
+const FIRST_TRACE: [f64; 2] = [1e-30, 0.0];
+
+impl<const N: usize> FixedCascade<N> {
+    /// A filter at rest.
+    pub fn fixed(sections: [Section; N]) -> Self {
+        Self { sections: sections.map(DirectForm2Transposed::new), trace: FIRST_TRACE }
+    }
+}
+
 impl<const N: usize> Cascade<N> {
     /// A filter at rest.
     pub fn new(sections: [Section; N]) -> Self {
-        Self { sections: sections.map(DirectForm1::new), trace: [1e-30, 0.0] }
+        Self { sections: sections.map(DirectForm1::new), trace: FIRST_TRACE }
     }
 
     /// Changes the response and keeps the state.
@@ -50,7 +62,9 @@ impl<const N: usize> Cascade<N> {
             filter.update_coefficients(section);
         }
     }
+}
 
+impl<const N: usize, Form: Biquad<f64> + Copy> Cascade<N, Form> {
     /// Filters one sample.
     #[inline(always)]
     pub fn run(&mut self, sample: f32) -> f32 {
@@ -68,10 +82,7 @@ impl<const N: usize> Cascade<N> {
 
     /// Filters a block in place.
     pub fn process(&mut self, samples: &mut [f32]) {
-        // A local copy stays in registers.
-        let mut filter = *self;
-        samples.iter_mut().for_each(|sample| *sample = filter.run(*sample));
-        *self = filter;
+        crate::run_in_registers(self, samples, Self::run);
     }
 }
 

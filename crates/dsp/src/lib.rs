@@ -43,6 +43,6 @@ pub use peaks::Match;
 pub use pitch::{Comb, Concealer};
 pub use postfilter::PostFilter;
 pub use resample::{Ratio, Resampler};
-pub use simd::{SLACK, avoid_avx512, vectorised};
+pub use simd::{SLACK, avoid_avx512, run_in_registers, vectorised};
 pub use tape::Tape;
 pub use toeplitz::solve_toeplitz;

@@ -13,6 +13,13 @@ const LONGEST: usize = 128;
 const LAGS: usize = LONGEST - SHORTEST + 1;
 /// The samples that are compared.
 const WINDOW: usize = 128;
+const HALF: usize = WINDOW / 2;
+/// The first of the lags, when looking back and when looking ahead.
+const BACK: i64 = -(LONGEST as i64);
+const AHEAD: i64 = SHORTEST as i64;
+
+/// A value for each lag, and some spare ones that make it a whole number of vectors.
+type Products = [f32; LAGS.next_power_of_two()];
 
 /// Where a stretch of speech comes again.
 #[derive(Clone, Copy, Default)]
@@ -25,40 +32,66 @@ struct Repeat {
     scale: f32,
 }
 
+/// The inner products of the half of a window at `start` with the speech at each lag from `first_lag`.
+fn half_products(speech: &Tape, start: i64, first_lag: i64, products: &mut Products) {
+    let others = speech.read_with_slack(start + first_lag, LAGS + HALF - 1);
+    correlate(others, speech.read(start, HALF), products);
+}
+
 impl Repeat {
-    /// The best repeat of the window at `start`, among the [`LAGS`] from `first_lag`.
-    fn find(speech: &Tape, start: i64, first_lag: i64) -> Self {
+    /// The best repeat of the window at `start`, among the [`LAGS`] from `first_lag`. `halves` are
+    /// the window's [`half_products`].
+    fn find(speech: &Tape, start: i64, first_lag: i64, halves: [&Products; 2]) -> Self {
         let window = speech.read(start, WINDOW);
         let others = speech.read_with_slack(start + first_lag, LAGS + WINDOW - 1);
-        let mut products = [0.0; LAGS];
-        correlate(others, window, &mut products);
         let own = dot(window, window) + f32::MIN_POSITIVE;
-        let mut energy = dot(&others[..WINDOW], others);
+        let first_energy = dot(&others[..WINDOW], others);
         // The floor keeps what rounding leaves in a silent stretch from looking like a match.
         let floor = 1e-3 * own + f32::MIN_POSITIVE;
-        let mut energies = [0.0; LAGS];
-        for (sum, (leaving, entering)) in
-            energies.iter_mut().zip(others.iter().zip(&others[WINDOW..]))
-        {
-            *sum = energy.max(floor);
-            energy += entering * entering - leaving * leaving;
-        }
-        let fits: [f32; LAGS] = vectorised(
+        vectorised(
             #[inline(always)]
-            || std::array::from_fn(|n| products[n] * products[n].abs() / energies[n]),
-        );
-        let best_fit = vectorised(
-            #[inline(always)]
-            // Positive numbers order as their bit patterns do, and an integer maximum vectorises.
-            || fits.iter().fold(0, |best, fit| best.max(fit.to_bits().cast_signed())),
-        );
-        let best = fits.iter().position(|fit| fit.to_bits().cast_signed() == best_fit).unwrap_or(0);
-        Self {
-            lag: first_lag + best as i64,
-            likeness: (fits[best].max(0.0) / own).sqrt().min(1.0),
-            scale: (own / energies[best]).sqrt().min(2.0),
-        }
+            move || {
+                let energies = sliding_energies(others, first_energy);
+                let mut fits = [0.0; LAGS];
+                for n in 0..LAGS {
+                    let product = halves[0][n] + halves[1][n];
+                    fits[n] = product * product.abs() / energies[n].max(floor);
+                }
+                let best = place_of_greatest(&fits);
+                Self {
+                    lag: first_lag + best as i64,
+                    likeness: (fits[best].max(0.0) / own).sqrt().min(1.0),
+                    scale: (own / energies[best].max(floor)).sqrt().min(2.0),
+                }
+            },
+        )
     }
+}
+
+/// The energy of the window of `samples` at each lag, from that of the first.
+#[inline(always)]
+fn sliding_energies(samples: &[f32], mut energy: f32) -> [f32; LAGS] {
+    let (leaving, entering) = (&samples[..LAGS], &samples[WINDOW..][..LAGS]);
+    let mut values = [0.0; LAGS];
+    for n in 0..LAGS {
+        values[n] = entering[n] * entering[n] - leaving[n] * leaving[n];
+    }
+    for change in &mut values {
+        energy += std::mem::replace(change, energy);
+    }
+    values
+}
+
+/// The last, of any that differ only in their lowest bits. Looking back, that is the nearest repeat.
+#[inline(always)]
+fn place_of_greatest(values: &[f32; LAGS]) -> usize {
+    const PLACE_BITS: i32 = LAGS.next_power_of_two() as i32 - 1;
+    // Positive numbers order as their bit patterns do, and an integer maximum vectorises.
+    let mut greatest = 0;
+    for (place, value) in values.iter().enumerate() {
+        greatest = greatest.max(value.to_bits().cast_signed() & !PLACE_BITS | place as i32);
+    }
+    (greatest & PLACE_BITS) as usize
 }
 
 /// A sample, and those a pitch period before and after it: each with its lag and its weight.
@@ -68,17 +101,21 @@ type Teeth = [(i64, f32); 3];
 /// the harmonics and takes out the noise between them.
 pub struct Comb {
     teeth: Teeth,
+    /// The products of each half of the last window, back and ahead. Its second is the next one's first.
+    halves: [[Products; 2]; 2],
+    /// Which of them is the second, and where that starts.
+    second: (usize, i64),
 }
 
 impl Default for Comb {
     fn default() -> Self {
-        Self { teeth: Self::OPEN }
+        Self { teeth: Self::OPEN, halves: [[[0.0; _]; 2]; 2], second: (0, i64::MIN) }
     }
 }
 
 impl Comb {
     /// The teeth are set once in this many samples.
-    pub const BLOCK: usize = 64;
+    pub const BLOCK: usize = HALF;
     /// How far past the end of a block the speech must be known.
     pub const LOOKAHEAD: usize = WINDOW / 4 + LONGEST;
     const OPEN: Teeth = [(0, 1.0), (0, 0.0), (0, 0.0)];
@@ -88,7 +125,8 @@ impl Comb {
     /// Fills `output` with the block of `speech` at `start`. At a `strength` of 1, a perfect repeat
     /// counts for as much as the sample itself.
     pub fn filter(&mut self, speech: &Tape, start: i64, strength: f32, output: &mut [f32]) {
-        let teeth = if strength > 0.0 { Self::teeth(speech, start, strength) } else { Self::OPEN };
+        let teeth =
+            if strength > 0.0 { self.fit_teeth(speech, start, strength) } else { Self::OPEN };
         let before = std::mem::replace(&mut self.teeth, teeth);
         if before == Self::OPEN && teeth == Self::OPEN {
             return output.copy_from_slice(speech.read(start, Self::BLOCK));
@@ -107,10 +145,24 @@ impl Comb {
         }
     }
 
-    fn teeth(speech: &Tape, block_start: i64, strength: f32) -> Teeth {
+    fn fit_teeth(&mut self, speech: &Tape, block_start: i64, strength: f32) -> Teeth {
         let start = block_start + (Self::BLOCK + Self::LOOKAHEAD - LONGEST) as i64 - WINDOW as i64;
-        let repeats = [-(LONGEST as i64), SHORTEST as i64]
-            .map(|first_lag| Repeat::find(speech, start, first_lag));
+        let (middle, (older, older_start)) = (start + HALF as i64, self.second);
+        self.second = (1 - older, middle);
+        let mut work_out = |half: usize, start: i64| {
+            for (lag, products) in [BACK, AHEAD].into_iter().zip(&mut self.halves[half]) {
+                half_products(speech, start, lag, products);
+            }
+        };
+        if older_start != start {
+            work_out(older, start);
+        }
+        work_out(1 - older, middle);
+        let [first, second] = &self.halves;
+        let repeats = [
+            Repeat::find(speech, start, BACK, [&first[0], &second[0]]),
+            Repeat::find(speech, start, AHEAD, [&first[1], &second[1]]),
+        ];
         let [a, b] = repeats.map(|repeat| {
             strength
                 * ((repeat.likeness - Self::LEAST_LIKENESS) / (1.0 - Self::LEAST_LIKENESS)).max(0.0)
@@ -155,15 +207,30 @@ impl Concealer {
         self.repeat = None;
     }
 
-    /// Takes the next sample, which deserves `trust`, from 0 to 1.
-    #[inline]
-    pub fn run(&mut self, sample: f32, trust: f32) -> f32 {
+    /// Takes the next samples, each with the trust that it deserves, from 0 to 1.
+    pub fn process(&mut self, samples: &mut [f32], trusts: &[f32]) {
+        for (samples, trusts) in samples.chunks_mut(WINDOW).zip(trusts.chunks(WINDOW)) {
+            let pairs = samples.iter_mut().zip(trusts);
+            if trusts.iter().fold(true, |are_all, &trust| are_all & (trust > Self::TRUSTED)) {
+                pairs.for_each(|(sample, trust)| *sample *= trust);
+                self.output.push(samples);
+                self.repeat = None;
+            } else {
+                pairs.for_each(|(sample, &trust)| *sample = self.run(*sample, trust));
+            }
+        }
+    }
+
+    fn run(&mut self, sample: f32, trust: f32) -> f32 {
         let (now, mut output) = (self.output.end(), trust * sample);
         if trust > Self::TRUSTED {
             self.repeat = None;
         } else {
             let (lag, decay) = *self.repeat.get_or_insert_with(|| {
-                let repeat = Repeat::find(&self.output, now - WINDOW as i64, -(LONGEST as i64));
+                let (start, [mut first, mut second]) = (now - WINDOW as i64, [[0.0; _]; 2]);
+                half_products(&self.output, start, BACK, &mut first);
+                half_products(&self.output, start + HALF as i64, BACK, &mut second);
+                let repeat = Repeat::find(&self.output, start, BACK, [&first, &second]);
                 (repeat.lag, (repeat.lag as f32 / Self::HALF_LIFE).exp2())
             });
             let earlier = self.output.read(now + lag, 1)[0];
@@ -209,10 +276,9 @@ mod tests {
 
     #[test]
     fn a_short_gap_in_a_vowel_is_bridged_and_a_long_one_falls_silent() {
-        let mut concealer = Concealer::default();
-        let output: Vec<f32> = (0..3000)
-            .map(|n| if n < 500 { concealer.run(vowel(n), 1.0) } else { concealer.run(9.0, 0.0) })
-            .collect();
+        let (mut output, trusts): (Vec<f32>, Vec<f32>) =
+            (0..3000).map(|n| if n < 500 { (vowel(n), 1.0) } else { (9.0, 0.0) }).unzip();
+        Concealer::default().process(&mut output, &trusts);
         let errors: Vec<f32> = (500..557).map(|n| output[n] - vowel(n)).collect();
         assert!(power(&errors) < 0.06 * power(&output[..500]));
         assert!(power(&output[2500..]) < 1e-6);

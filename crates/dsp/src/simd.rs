@@ -38,6 +38,27 @@ pub fn vectorised<T>(body: impl FnOnce() -> T) -> T {
     arch().dispatch(body)
 }
 
+/// Replaces each sample with what `step` makes of it. `step` must be `#[inline(always)]`.
+///
+/// It works on a copy of `state`, which can stay in registers, and the newer instruction sets have more.
+#[inline(always)]
+pub fn run_in_registers<T: Copy>(
+    state: &mut T,
+    samples: &mut [f32],
+    step: impl Fn(&mut T, f32) -> f32,
+) {
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut copy = *state;
+            for sample in samples {
+                *sample = step(&mut copy, *sample);
+            }
+            *state = copy;
+        },
+    );
+}
+
 /// The first `N` vectors of `samples`.
 #[inline(always)]
 pub(crate) fn load<S: Simd, const N: usize>(samples: &[f32]) -> [S::f32s; N] {

@@ -20,7 +20,8 @@
 //! (1973), where it sets a quantiser's step.
 
 use super::RATE_HZ;
-use voxveil_dsp::iir::{self, Cascade, Section, WIRE};
+use voxveil_dsp::iir::{self, Cascade, FixedCascade, Section, WIRE};
+use voxveil_dsp::run_in_registers;
 
 /// The level of version 2's bursts, by which a receiver knows the path's gain.
 pub(super) const BURST_RMS: f32 = 0.12;
@@ -40,30 +41,35 @@ const FALL: f32 = 0.015;
 const SMOOTHING: f32 = 0.1;
 
 /// The mean square of the compressed signal.
-#[derive(Clone, Copy, Default)]
+///
+/// Each sample has to wait for the last one's level. So the level is worked out from squares alone,
+/// which leaves the slow square root out of that loop.
+#[derive(Clone, Copy)]
 struct Level {
     quick: f32,
-    smooth: f32,
+    /// With the floor added, over the level that is unchanged: the square of what the compressor
+    /// divides the next sample by, and the expander multiplies it by.
+    expansion_squared: f32,
 }
 
 impl Level {
-    /// What the compressor divides the next sample by, and the expander multiplies it by.
-    #[inline]
-    fn expansion(&self) -> f32 {
-        (self.smooth + FLOOR_RMS * FLOOR_RMS).sqrt() * UNCHANGED_RMS.recip()
-    }
+    const SCALE: f32 = 1.0 / (UNCHANGED_RMS * UNCHANGED_RMS);
+    const FLOOR: f32 = Self::SCALE * FLOOR_RMS * FLOOR_RMS;
+    const SILENT: Self = Self { quick: 0.0, expansion_squared: Self::FLOOR };
 
-    #[inline]
-    fn follow(&mut self, compressed: f32) {
+    #[inline(always)]
+    fn follow(&mut self, compressed_squared: f32) {
         // The offset keeps it out of the slow denormal range.
-        let change = compressed * compressed + 1e-20 - self.quick;
+        let change = compressed_squared - (self.quick - 1e-20);
         self.quick += change * if change > 0.0 { RISE } else { FALL };
-        self.smooth += SMOOTHING * (self.quick - self.smooth);
+        let kept = (1.0 - SMOOTHING) * self.expansion_squared + SMOOTHING * Self::FLOOR;
+        self.expansion_squared = kept + SMOOTHING * Self::SCALE * self.quick;
     }
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Compressor {
-    filter: Cascade<4>,
+    filter: FixedCascade<4>,
     level: Level,
 }
 
@@ -71,38 +77,52 @@ impl Compressor {
     pub fn new() -> Self {
         let [a, b, c] = iir::low_pass(TOP_HZ, RATE_HZ);
         Self {
-            filter: Cascade::new([Section { b1: -EMPHASIS, ..WIRE }, a, b, c]),
-            level: Level::default(),
+            filter: Cascade::fixed([Section { b1: -EMPHASIS, ..WIRE }, a, b, c]),
+            level: Level::SILENT,
         }
     }
 
     pub fn process(&mut self, samples: &mut [f32]) {
-        self.filter.process(samples);
-        for sample in samples {
-            *sample = (*sample / self.level.expansion()).clamp(-PEAK, PEAK);
-            self.level.follow(*sample);
-        }
+        run_in_registers(
+            self,
+            samples,
+            #[inline(always)]
+            |Self { filter, level }, sample| {
+                let filtered = filter.run(sample);
+                let unclipped = filtered * filtered / level.expansion_squared;
+                let squared = if unclipped < PEAK * PEAK { unclipped } else { PEAK * PEAK };
+                level.follow(squared);
+                squared.sqrt().copysign(filtered)
+            },
+        );
     }
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Expander {
     level: Level,
-    de_emphasis: Cascade<1>,
+    de_emphasis: FixedCascade<1>,
 }
 
 impl Expander {
     pub fn new() -> Self {
         Self {
-            level: Level::default(),
-            de_emphasis: Cascade::new([Section { a1: -EMPHASIS, ..WIRE }]),
+            level: Level::SILENT,
+            de_emphasis: Cascade::fixed([Section { a1: -EMPHASIS, ..WIRE }]),
         }
     }
 
-    #[inline]
-    pub fn run(&mut self, compressed: f32) -> f32 {
-        let expanded = compressed * self.level.expansion();
-        self.level.follow(compressed);
-        self.de_emphasis.run(expanded)
+    pub fn process(&mut self, samples: &mut [f32]) {
+        run_in_registers(
+            self,
+            samples,
+            #[inline(always)]
+            |Self { level, de_emphasis }, compressed| {
+                let expanded = compressed * level.expansion_squared.sqrt();
+                level.follow(compressed * compressed);
+                de_emphasis.run(expanded)
+            },
+        );
     }
 }
 
@@ -117,8 +137,8 @@ mod tests {
             let mut samples: Vec<f32> =
                 (0..4000).map(|n| amplitude * (0.8 * n as f32).sin()).collect();
             Compressor::new().process(&mut samples);
-            let mut expander = Expander::new();
-            let expanded: Vec<f32> = samples.iter().map(|&sample| expander.run(sample)).collect();
+            let mut expanded = samples.clone();
+            Expander::new().process(&mut expanded);
             assert!((power(&expanded[2000..]) / (amplitude * amplitude / 2.0) - 1.0).abs() < 0.01);
             power(&samples[2000..])
         });

@@ -57,12 +57,18 @@ fn origin(period: &Period) -> (f64, f64) {
     ((period.number * version.squeezed()) as f64, period.position_of(version.gap()))
 }
 
-/// Pulls just as much through each stage as the output needs, so that a burst is always measured
-/// and cancelled before any speech near it is touched.
+/// Follows the cues, and makes the speech that they ask for.
 pub(super) struct Playback {
     look_back: usize,
     /// Each with the output sample at which it is due.
     cues: VecDeque<(i64, Cue)>,
+    stages: Stages,
+    playing: Option<Playing>,
+}
+
+/// Pulls just as much through each stage as the output needs, so that a burst is always measured
+/// and cancelled before any speech near it is touched.
+struct Stages {
     reader: PeriodReader,
     closing: ClosingDetector,
     inverter: LappedInverter,
@@ -71,7 +77,6 @@ pub(super) struct Playback {
     comb: Comb,
     combed: Tape,
     restorer: Restorer,
-    playing: Option<Playing>,
 }
 
 impl Playback {
@@ -81,14 +86,16 @@ impl Playback {
             look_back,
             // A pilot steers a dozen times a second.
             cues: VecDeque::with_capacity(16 + look_back / 256),
-            reader: PeriodReader::new(),
-            closing: ClosingDetector::new(),
-            inverter: LappedInverter::new(Job::Descramble),
-            squeezed: Tape::new(MAX_BLOCK + hops::LONGEST as usize),
-            interpolator: Interpolator::default(),
-            comb: Comb::default(),
-            combed: Tape::new(2 * MAX_BLOCK),
-            restorer: Restorer::new(),
+            stages: Stages {
+                reader: PeriodReader::new(),
+                closing: ClosingDetector::new(),
+                inverter: LappedInverter::new(Job::Descramble),
+                squeezed: Tape::new(MAX_BLOCK + hops::LONGEST as usize),
+                interpolator: Interpolator::default(),
+                comb: Comb::default(),
+                combed: Tape::new(2 * MAX_BLOCK),
+                restorer: Restorer::new(),
+            },
             playing: None,
         }
     }
@@ -119,7 +126,7 @@ impl Playback {
         while let Some((_, cue)) = self.cues.pop_front_if(|(due, _)| *due <= now) {
             self.playing = match (cue, self.playing.take()) {
                 (Cue::Start(cipher, period), _) => {
-                    self.restorer.reset();
+                    self.stages.restorer.reset();
                     Some(self.seek(cipher, period, now)?)
                 }
                 (Cue::Stop, _) | (_, None) => None,
@@ -149,17 +156,17 @@ impl Playback {
         let first_needed = output_clock.position.floor() as i64 - Interpolator::REACH as i64;
         let needed_from = first_needed - origins[0].0 as i64 - OVERLAP as i64;
         let mut schedule = Schedule::new(period.header);
-        self.inverter.skip();
-        self.squeezed.restart(first_needed);
-        self.combed.restart(first_needed);
+        self.stages.inverter.skip();
+        self.stages.squeezed.restart(first_needed);
+        self.stages.combed.restart(first_needed);
         while let Some(hop) = schedule.next(&cipher)? {
             if hop.end() > needed_from {
-                self.begin_hop(&period, hop);
+                self.stages.begin_hop(&period, hop);
                 break;
             }
         }
-        let read_from = self.inverter.input_start() - OVERLAP as i64;
-        self.reader.restart(&period, read_from);
+        let read_from = self.stages.inverter.input_start() - OVERLAP as i64;
+        self.stages.reader.restart(&period, read_from);
         Ok(Playing {
             cipher,
             period,
@@ -189,15 +196,15 @@ impl Playback {
         playing
             .schedule
             .end_at(((position as f64 - origin(&playing.period).1) as i64) - hops::SHORTEST / 2);
-        if playing.period.position_of(self.inverter.input_start())
+        if playing.period.position_of(self.stages.inverter.input_start())
             > (position - hops::SHORTEST / 2) as f64
         {
-            self.inverter.skip();
+            self.stages.inverter.skip();
         }
         playing
     }
 
-    /// Fills `speech`, whose first sample is number `first`. After an alarm it is silent.
+    /// Fills `speech`, whose first sample is number `first`. After an alarm it must be reset.
     pub fn render(
         &mut self,
         air: &Tape,
@@ -206,14 +213,27 @@ impl Playback {
         speech: &mut [f32],
     ) -> Result<(), Alarm> {
         speech.fill(0.0);
-        let Some(mut playing) = self.playing.take() else { return Ok(()) };
+        let Some(playing) = &mut self.playing else { return Ok(()) };
+        self.stages.render(playing, air, readings, first, speech)
+    }
+}
+
+impl Stages {
+    fn render(
+        &mut self,
+        playing: &mut Playing,
+        air: &Tape,
+        readings: &Readings,
+        first: i64,
+        speech: &mut [f32],
+    ) -> Result<(), Alarm> {
         let clock = playing.output_clock;
         let end = Interpolator::end_needed(clock.at(first + speech.len() as i64 - 1));
         if playing.period.header.version == Version::One {
-            self.descramble(&mut playing, air, end)?;
+            self.descramble(playing, air, end)?;
             self.interpolator.read(&self.squeezed, clock, first, speech);
         } else {
-            self.comb(&mut playing, air, end)?;
+            self.comb(playing, air, end)?;
             self.interpolator.read(&self.combed, clock, first, speech);
             let reading_at = |sample: i64| {
                 let position = clock.at(sample);
@@ -221,9 +241,8 @@ impl Playback {
                     playing.origins[usize::from(position >= playing.origins[1].0)];
                 readings.at(on_air + (position - start))
             };
-            self.restorer.process(speech, (first..).map(reading_at));
+            self.restorer.process(speech, first, reading_at);
         }
-        self.playing = Some(playing);
         Ok(())
     }
 

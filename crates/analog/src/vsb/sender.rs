@@ -21,7 +21,7 @@ use super::{PERIOD, QUIET_BEFORE_CLOSING, RATE_HZ, Version};
 use std::f32::consts::SQRT_2;
 use voxveil_crypto::{Alarm, BlockCipher};
 use voxveil_dsp::fir::dot;
-use voxveil_dsp::iir::{self, Cascade};
+use voxveil_dsp::iir::{self, Cascade, FixedCascade};
 use voxveil_dsp::level::Fade;
 use voxveil_dsp::{Clock, Interpolator, Tape};
 use voxveil_mode_core::{CallKey, MAX_BLOCK, SPEECH_RATE_HZ, Sender, Timing};
@@ -76,7 +76,7 @@ struct Transmission {
 pub struct VsbSender {
     /// The hop rate takes effect at the next burst, and the rest at the next transmission.
     pub settings: VsbSettings,
-    tone_filter: Cascade<3>,
+    tone_filter: FixedCascade<3>,
     compressor: Compressor,
     speech: Tape,
     interpolator: Interpolator,
@@ -95,7 +95,7 @@ impl VsbSender {
         let tape = |more: usize| Tape::new(MAX_BLOCK + hops::LONGEST as usize + more);
         Self {
             settings,
-            tone_filter: Cascade::new(iir::ctcss_stop(RATE_HZ)),
+            tone_filter: Cascade::fixed(iir::ctcss_stop(RATE_HZ)),
             compressor: Compressor::new(),
             speech: tape(0),
             interpolator: Interpolator::default(),
@@ -226,7 +226,7 @@ impl Sender for VsbSender {
         let header =
             Header { version, stage, narrow, hopping: Some(hopping), system, key_id: id, time: 0 };
         let header = header.at_time(nonce);
-        self.tone_filter = Cascade::new(iir::ctcss_stop(RATE_HZ));
+        self.tone_filter = Cascade::fixed(iir::ctcss_stop(RATE_HZ));
         self.compressor = Compressor::new();
         self.pilot.restart();
         for tape in [&mut self.speech, &mut self.squeezed, &mut self.air] {
