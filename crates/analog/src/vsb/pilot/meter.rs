@@ -6,12 +6,23 @@ use std::f64::consts::TAU;
 use voxveil_dsp::fir::{dot, dot_pair};
 use voxveil_dsp::{Oscillator, Tape};
 
+/// The envelope is placed to one part in this many of a sample, which is far finer than it can show.
+const FRACTIONS: usize = 4;
+/// The taps reach one sample past the pulse, and zeros before it make them a whole number of vectors.
+const PADDED_TAPS: usize = (TAPS + 1).next_multiple_of(16);
+const CENTRE_TAP: usize = PADDED_TAPS - REACH - 2;
+
+/// The real and the imaginary taps.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Taps([[f32; PADDED_TAPS]; 2]);
+
 /// A matched filter for one tuning error.
 #[derive(Clone)]
 pub(super) struct Meter {
     envelope: [f32; TAPS],
-    /// The real and the imaginary taps.
-    taps: [[f32; TAPS]; 2],
+    /// For each fraction of a sample by which the envelope may be late. The carrier is the same in all.
+    taps: [Taps; FRACTIONS],
     pub detuning: f64,
 }
 
@@ -22,7 +33,7 @@ impl Meter {
         let scale = 2.0 / (AMPLITUDE * dot(pulse, pulse));
         let mut meter = Self {
             envelope: std::array::from_fn(|n| scale * pulse[n]),
-            taps: [[0.0; TAPS]; 2],
+            taps: [Taps([[0.0; PADDED_TAPS]; 2]); FRACTIONS],
             detuning,
         };
         meter.retune(detuning);
@@ -33,10 +44,14 @@ impl Meter {
     pub fn retune(&mut self, detuning: f64) {
         let frequency = CYCLES_PER_SAMPLE + detuning;
         let carrier = Oscillator::new(-frequency, frequency * REACH as f64);
-        for (n, weight) in self.envelope.iter().enumerate() {
-            let (sin, cos) = carrier.sin_cos(n);
-            self.taps[0][n] = weight * cos;
-            self.taps[1][n] = weight * sin;
+        let mut before = 0.0;
+        for (n, &now) in self.envelope.iter().chain([&0.0]).enumerate() {
+            let ((sin, cos), tap) = (carrier.sin_cos(n), CENTRE_TAP - REACH + n);
+            for (fraction, Taps([real, imag])) in self.taps.iter_mut().enumerate() {
+                let weight = now + (before - now) * (fraction as f32 / FRACTIONS as f32);
+                (real[tap], imag[tap]) = (weight * cos, weight * sin);
+            }
+            before = now;
         }
         self.detuning = detuning;
     }
@@ -56,8 +71,15 @@ impl Meter {
 
     /// The pulse that is centred on our sample `position`, with the carrier's phase there.
     pub fn at(&self, air: &Tape, position: i64) -> Complex32 {
-        let around = air.read(position - REACH as i64, TAPS);
-        let [real, imag] = dot_pair(around, [&self.taps[0], &self.taps[1]]);
+        self.between(air, position, 0)
+    }
+
+    /// The same, for one whose centre is so many [`FRACTIONS`] later.
+    fn between(&self, air: &Tape, position: i64, fraction: usize) -> Complex32 {
+        let around =
+            &air.read_with_slack(position - CENTRE_TAP as i64, PADDED_TAPS - 1)[..PADDED_TAPS];
+        let Taps([real, imag]) = &self.taps[fraction];
+        let [real, imag] = dot_pair(around, [real, imag]);
         Complex32::new(real, imag)
     }
 
@@ -66,13 +88,11 @@ impl Meter {
         let at =
             |clock: voxveil_dsp::Clock| clock.position + (time - clock.anchor as f64) * clock.step;
         let position = at(alignment.clock);
-        let fraction = position - position.floor();
-        // The envelope is straight between two samples, once the carrier between them is taken out.
-        let sample_turn = Complex32::cis((-TAU * (CYCLES_PER_SAMPLE + self.detuning)) as f32);
-        let [before, after] = [0, 1].map(|step| self.at(air, position.floor() as i64 + step));
-        let between = before * (1.0 - fraction) as f32 + after * sample_turn * fraction as f32;
+        let nearest = (position * FRACTIONS as f64).round() as i64;
+        let sample = nearest.div_euclid(FRACTIONS as i64);
+        let pulse = self.between(air, sample, nearest.rem_euclid(FRACTIONS as i64) as usize);
         let cycles = CYCLES_PER_SAMPLE * time + alignment.mistuning.map_or(0.0, at)
-            - (CYCLES_PER_SAMPLE + self.detuning) * fraction;
-        between * Complex32::cis((-TAU * cycles.fract()) as f32)
+            - (CYCLES_PER_SAMPLE + self.detuning) * (position - sample as f64);
+        pulse * Complex32::cis((-TAU * cycles.fract()) as f32)
     }
 }
