@@ -167,12 +167,18 @@ impl EdgeProbe {
         let plan = width.plan(row);
         let split = plan.split_hz() as f32 / BIN_HZ;
         let carriers = plan.carriers_hz().map(|hz| hz as f32 / BIN_HZ);
-        std::array::from_fn(|n| {
-            let bin = (SPEECH.start + n) as f32;
-            let place = carriers[usize::from(bin >= split)] - bin;
-            let below = (place as usize).min(BINS - 2);
-            self.emphasis[n] * (air[below] + (place - below as f32) * (air[below + 1] - air[below]))
-        })
+        let split = (split.ceil() as usize).clamp(SPEECH.start, SPEECH.end);
+        let mut speech = [0.0; SPEECH_BINS];
+        for (band, carrier) in [SPEECH.start..split, split..SPEECH.end].into_iter().zip(carriers) {
+            // Every bin of a band lies equally far between two of the air's.
+            let (whole, fraction) = (carrier as usize, carrier.fract());
+            for bin in band {
+                let below = whole.saturating_sub(bin).min(BINS - 2);
+                let power = air[below] + fraction * (air[below + 1] - air[below]);
+                speech[bin - SPEECH.start] = self.emphasis[bin - SPEECH.start] * power;
+            }
+        }
+        speech
     }
 }
 
