@@ -60,7 +60,9 @@ impl<const N: usize> Cholesky<N> {
             vector[i + 1..].iter_mut().zip(&row[i + 1..]).for_each(|(x, r)| *x -= known * r);
         }
         for (i, row) in self.upper.iter().enumerate().rev() {
-            let known: f64 = row[i + 1..].iter().zip(&vector[i + 1..]).map(|(r, x)| r * x).sum();
+            // The newest unknown comes last, so that the rest of the sum need not wait for it.
+            let known: f64 =
+                row[i + 1..].iter().zip(&vector[i + 1..]).rev().map(|(r, x)| r * x).sum();
             vector[i] = (vector[i] - known) / row[i];
         }
     }

@@ -7,6 +7,7 @@
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
+use voxveil_dsp::fir::dot_pair;
 
 /// About 30 ms.
 const LONGEST_ECHO_SYMBOLS: usize = 64;
@@ -22,9 +23,13 @@ pub fn blur<const N: usize>(heard: [Complex32; N], training: Range<usize>) -> f3
 
     let (mut powers, count) = (errors.map(|error| error.norm_sqr()), N - training.len());
     let energy = powers.iter().sum::<f32>() + f32::MIN_POSITIVE;
+    // As pairs of parts, a product with a conjugate is two real ones: with the symbol, and with it turned.
+    let [errors, sent, turned] = [errors, sent, sent.map(|symbol| symbol * Complex32::I)]
+        .map(|symbols| symbols.map(|symbol| [symbol.re, symbol.im]));
     let share_of_echo = |delay: usize| {
-        let sum: Complex32 = errors[delay..].iter().zip(&sent).map(|(a, b)| a * b.conj()).sum();
-        sum.norm_sqr() / (energy * count as f32)
+        let earlier = [&sent, &turned].map(|symbols| symbols[..N - delay].as_flattened());
+        let [real, imag] = dot_pair(errors[delay..].as_flattened(), earlier);
+        (real * real + imag * imag) / (energy * count as f32)
     };
     let echoes = (1..=LONGEST_ECHO_SYMBOLS).map(share_of_echo);
     let echoed: f32 = echoes.filter(|&share| share > LEAST_ECHO_SHARE).sum();

@@ -18,13 +18,12 @@
 //! The equaliser can hide a timing error from that detector, by moving its own weight along its
 //! taps. So how far that weight is from the middle counts as a timing error too.
 
-use super::equaliser::{Equaliser, TAPS};
-use super::{CARRIER_RADIANS_PER_SAMPLE, OPENING_SYMBOLS, SAMPLES_PER_SYMBOL, TURN_PERIOD, turn};
+use super::equaliser::{Equaliser, MOST_SAMPLES, TAPS};
+use super::{CARRIER_RADIANS_PER_SAMPLE, SAMPLES_PER_SYMBOL, TURN_PERIOD, turn};
 use num_complex::Complex32;
 use std::f64::consts::TAU;
 use voxveil_dsp::{Cholesky, Clock, Interpolator, Tape};
 
-const MOST_SAMPLES: usize = OPENING_SYMBOLS * SAMPLES_PER_SYMBOL + TAPS;
 /// The share of a block's error that goes into the position, and into its rate of change.
 const CARRIER_GAINS: (f64, f64) = (0.6, 0.08);
 const CLOCK_GAINS: (f64, f64) = (0.25, 0.005);
@@ -163,9 +162,8 @@ impl Demodulator {
     /// The symbols in hand, as the equaliser now makes them.
     pub(super) fn symbols<const N: usize>(&self) -> [Complex32; N] {
         let mut symbols = [Complex32::ZERO; N];
-        for (n, (symbol, turn)) in symbols.iter_mut().zip(self.turns(N)).enumerate() {
-            *symbol = self.equaliser.output(&self.signal[n * SAMPLES_PER_SYMBOL..]) * turn.conj();
-        }
+        self.equaliser.filter(&self.signal, &mut symbols);
+        symbols.iter_mut().zip(self.turns(N)).for_each(|(symbol, turn)| *symbol *= turn.conj());
         symbols
     }
 
@@ -227,7 +225,7 @@ fn timing_error(heard: &[Complex32], sent: &[Complex32], phase: f32) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Modulator, OpeningSearch, Training, symbols_of};
+    use super::super::{Modulator, OPENING_SYMBOLS, OpeningSearch, Training, symbols_of};
     use super::*;
     use std::f32::consts::PI;
     use voxveil_dsp::{Oscillator, SLACK, Shifter};

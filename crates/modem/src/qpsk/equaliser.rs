@@ -17,12 +17,14 @@
 //! This is the method of least squares in S. Haykin, *Adaptive Filter Theory* (1996), with a ridge
 //! that grows towards the outer taps.
 
-use super::SAMPLES_PER_SYMBOL;
+use super::{OPENING_SYMBOLS, SAMPLES_PER_SYMBOL};
 use num_complex::Complex32;
-use voxveil_dsp::Cholesky;
-use voxveil_dsp::fir::dot;
+use voxveil_dsp::fir::{correlate_in_steps, dot};
+use voxveil_dsp::{Cholesky, vectorised};
 
 pub(super) const TAPS: usize = 40;
+/// The longest signal that it learns from at once.
+pub(super) const MOST_SAMPLES: usize = OPENING_SYMBOLS * SAMPLES_PER_SYMBOL + TAPS;
 /// The sums hold about this many symbols: half a second.
 const MEMORY_SYMBOLS: f32 = 1000.0;
 /// The taps are fitted again when this share of the sums is new.
@@ -30,7 +32,7 @@ const STALE_SHARE: f32 = 0.2;
 
 #[derive(Clone, Copy)]
 pub(super) struct Equaliser {
-    /// Only its upper triangle.
+    /// Its upper triangle, with each row moved left to start at the diagonal. The rest means nothing.
     gram: [[f32; TAPS]; TAPS],
     /// For the real and the imaginary part.
     targets: [[f32; TAPS]; 2],
@@ -52,9 +54,9 @@ impl Equaliser {
         misfit: 0.15,
     };
 
-    /// The symbol at the centre of the first [`TAPS`] samples of `signal`.
-    pub fn output(&self, signal: &[f32]) -> Complex32 {
-        Complex32::new(dot(signal, &self.taps[0]), dot(signal, &self.taps[1]))
+    /// The symbol at the centre of the first [`TAPS`] samples of `signal`, and those after it.
+    pub fn filter(&self, signal: &[f32], symbols: &mut [Complex32]) {
+        correlate_in_steps(signal, &self.taps, SAMPLES_PER_SYMBOL, symbols);
     }
 
     /// How many samples past its middle the weight of the taps lies.
@@ -75,8 +77,12 @@ impl Equaliser {
         wanted: impl ExactSizeIterator<Item = Complex32>,
         system: &mut Cholesky<TAPS>,
     ) {
-        let count = wanted.len();
-        self.add_sums(signal, wanted);
+        let (count, mut symbols) = (wanted.len(), [Complex32::ZERO; OPENING_SYMBOLS]);
+        symbols.iter_mut().zip(wanted).for_each(|(symbol, wanted)| *symbol = wanted);
+        vectorised(
+            #[inline(always)]
+            || self.add_sums(signal, &symbols[..count]),
+        );
         self.symbols_learnt += count as f32;
         self.symbols_since_fit += count as f32;
         if self.symbols_since_fit >= STALE_SHARE * self.symbols_learnt {
@@ -84,23 +90,28 @@ impl Equaliser {
         }
     }
 
-    fn add_sums(&mut self, signal: &[f32], wanted: impl ExactSizeIterator<Item = Complex32>) {
-        let after = &signal[wanted.len() * SAMPLES_PER_SYMBOL..];
-        let windows = signal.array_windows::<TAPS>().step_by(SAMPLES_PER_SYMBOL);
-        let mut rows = [[0.0; TAPS]; SAMPLES_PER_SYMBOL];
-        for (window, symbol) in windows.zip(wanted) {
-            let weights = window[..SAMPLES_PER_SYMBOL].iter().chain([&symbol.re, &symbol.im]);
-            for (sums, weight) in rows.iter_mut().chain(&mut self.targets).zip(weights) {
-                sums.iter_mut().zip(window).for_each(|(sum, x)| *sum += weight * x);
-            }
-        }
-        // A row is the one a symbol above it, less its first window and plus one more at the end.
-        for (first, row) in rows.iter_mut().enumerate() {
+    #[inline(always)]
+    fn add_sums(&mut self, signal: &[f32], wanted: &[Complex32]) {
+        let [real, imag] = &mut self.targets;
+        add_windows(real, signal, wanted.iter().map(|symbol| symbol.re));
+        add_windows(imag, signal, wanted.iter().map(|symbol| symbol.im));
+
+        // The ends of the rows read past the signal, so it is padded.
+        let (len, mut padded) = (wanted.len() * SAMPLES_PER_SYMBOL, [0.0; MOST_SAMPLES + TAPS]);
+        padded[..len + TAPS].copy_from_slice(&signal[..len + TAPS]);
+        for first in 0..SAMPLES_PER_SYMBOL {
+            let (signal, mut row) = (&padded[first..], [0.0; TAPS]);
+            add_windows(
+                &mut row,
+                signal,
+                (0..wanted.len()).map(|n| signal[n * SAMPLES_PER_SYMBOL]),
+            );
+            // A row is the one a symbol above it, less its first window and plus one more at the end.
             for tap in (first..TAPS).step_by(SAMPLES_PER_SYMBOL) {
-                let row = &mut row[first..first + TAPS - tap];
-                self.gram[tap][tap..].iter_mut().zip(&*row).for_each(|(sum, new)| *sum += new);
-                for ((sum, gone), come) in row.iter_mut().zip(&signal[tap..]).zip(&after[tap..]) {
-                    *sum += after[tap] * come - signal[tap] * gone;
+                let (gone, come) = (&padded[tap..][..TAPS], &padded[len + tap..][..TAPS]);
+                for n in 0..TAPS {
+                    self.gram[tap][n] += row[n];
+                    row[n] += come[0] * come[n] - gone[0] * gone[n];
                 }
             }
         }
@@ -115,7 +126,7 @@ impl Equaliser {
             power * (0.5 + 1500.0 * f64::from(self.misfit) * outwards.powi(4))
         };
         system.factor(|row, column| {
-            f64::from(self.gram[row][column]) + if row == column { ridge(row) } else { 0.0 }
+            f64::from(self.gram[row][column - row]) + if row == column { ridge(row) } else { 0.0 }
         });
         self.taps = self.targets.map(|target| {
             let mut taps = target.map(f64::from);
@@ -130,5 +141,20 @@ impl Equaliser {
         sums.for_each(|sum| *sum *= kept);
         self.symbols_learnt *= kept;
         self.symbols_since_fit = 0.0;
+    }
+}
+
+/// Adds the window of `signal` at each symbol, times that symbol's weight.
+#[inline(always)]
+fn add_windows(sums: &mut [f32; TAPS], signal: &[f32], weights: impl Iterator<Item = f32>) {
+    let mut added = [0.0; TAPS];
+    for (symbol, weight) in weights.enumerate() {
+        let window = &signal[symbol * SAMPLES_PER_SYMBOL..][..TAPS];
+        for n in 0..TAPS {
+            added[n] += weight * window[n];
+        }
+    }
+    for n in 0..TAPS {
+        sums[n] += added[n];
     }
 }
