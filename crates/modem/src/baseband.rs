@@ -9,6 +9,7 @@
 //! The slicer starts from a least-squares fit to the sync word. It then follows the signal from its own
 //! decisions, with a Mueller and Müller timing detector.
 
+use num_complex::Complex64;
 use std::f64::consts::PI;
 use voxveil_dsp::fir::{Kaiser, correlate, dot, sinc};
 use voxveil_dsp::{Clock, Correlator, Interpolator, Match, Tape};
@@ -32,17 +33,20 @@ pub fn pulse(
     response: impl Fn(f64) -> f64,
 ) -> Vec<f32> {
     const STEPS_PER_CYCLE: usize = 200;
-    let reach = (samples_per_symbol * reach_symbols) as i64;
+    let reach = samples_per_symbol * reach_symbols;
     let taper = Kaiser::for_attenuation(25.0);
     let frequencies = (0..2 * STEPS_PER_CYCLE).map(|k| (k as f64 + 0.5) / STEPS_PER_CYCLE as f64);
-    let spectrum: Vec<(f64, f64)> =
-        frequencies.map(|f| (f, response(f))).filter(|(_, gain)| gain.abs() > 1e-15).collect();
-    let sample = |n: i64| {
-        let symbols = n as f64 / samples_per_symbol as f64;
-        let sum: f64 = spectrum.iter().map(|(f, gain)| gain * (2.0 * PI * f * symbols).cos()).sum();
+    // Each frequency is a phasor, and what turns it from one sample to the next.
+    let mut tones: Vec<(Complex64, Complex64)> = frequencies
+        .map(|f| (response(f).into(), Complex64::cis(2.0 * PI * f / samples_per_symbol as f64)))
+        .collect();
+    let sample = |n: usize| {
+        let sum: f64 = tones.iter().map(|(phasor, _)| phasor.re).sum();
+        tones.iter_mut().for_each(|(phasor, turn)| *phasor *= *turn);
         (2.0 * sum / STEPS_PER_CYCLE as f64 * taper.at(n as f64 / reach as f64)) as f32
     };
-    (-reach..=reach).map(sample).collect()
+    let half: Vec<f32> = (0..=reach).map(sample).collect();
+    half[1..].iter().rev().chain(&half).copied().collect()
 }
 
 /// Lays pulses on a tape, one symbol after another.
