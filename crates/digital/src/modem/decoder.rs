@@ -55,8 +55,7 @@ impl Decoder {
     /// The evidence for the bits in `later`, coming after `earlier` or after the last sure slot,
     /// whichever suits them better.
     pub fn evidence_of(&self, earlier: Option<u128>, later: u128) -> f32 {
-        let contexts = [earlier, self.last_speech].into_iter().flatten();
-        contexts.map(|before| self.model.evidence_of(before, later)).fold(f32::MIN, f32::max)
+        self.model.evidence_of(&[earlier, self.last_speech], later)
     }
 
     /// The cause of the last slot's doubt has been put right.

@@ -56,6 +56,50 @@ const FIELDS_1600: &[usize] = &[
     VOICING, VOICING, PITCH, ENERGY, VOICING, VOICING, PITCH, ENERGY, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12,
 ];
 
+/// Where a field lies in a slot.
+#[derive(Clone, Copy)]
+struct Field {
+    /// Of its track.
+    number: usize,
+    track: Track,
+    /// The bits of the slot that come before it, and after it.
+    place: usize,
+    bits_after: u32,
+    /// The index of its track's field before it. For the track's first, that is its last, in the slot before.
+    previous: usize,
+}
+
+static LAYOUT_3200: [Field; FIELDS_3200.len()] = layout(TRACKS_3200, FIELDS_3200, 128);
+static LAYOUT_1600: [Field; FIELDS_1600.len()] = layout(TRACKS_1600, FIELDS_1600, 64);
+
+const fn layout<const N: usize>(
+    tracks: [Track; TRACKS],
+    numbers: &[usize],
+    bits: u32,
+) -> [Field; N] {
+    let mut fields =
+        [Field { number: 0, track: tracks[0], place: 0, bits_after: 0, previous: 0 }; N];
+    let (mut index, mut place) = (0, 0);
+    while index < N {
+        let (number, track) = (numbers[index], tracks[numbers[index]]);
+        let bits_after = bits - place - track.bits;
+        let mut previous = (index + N - 1) % N;
+        while numbers[previous] != number {
+            previous = (previous + N - 1) % N;
+        }
+        fields[index] = Field { number, track, place: place as usize, bits_after, previous };
+        (index, place) = (index + 1, place + track.bits);
+    }
+    fields
+}
+
+impl Field {
+    #[inline]
+    fn value_in(&self, slot: u128) -> u32 {
+        from_gray((slot >> self.bits_after) as u32 & ((1 << self.track.bits) - 1))
+    }
+}
+
 /// [`Track::odds_of_changes`], for each track of each codec.
 static ODDS_3200: [Weights; TRACKS] = odds_of_changes(TRACKS_3200);
 static ODDS_1600: [Weights; TRACKS] = odds_of_changes(TRACKS_1600);
@@ -157,37 +201,36 @@ impl SpeechModel {
         Self { codec, beliefs: [[1.0; MOST_VALUES]; TRACKS], sure_bits: None }
     }
 
-    /// Each field's track, by number and description, and the place of its first bit.
-    fn fields(&self) -> impl Iterator<Item = (usize, Track, usize)> + use<> {
-        let (tracks, fields) = match self.codec {
-            Codec::Bps1600 => (&TRACKS_1600, FIELDS_1600),
-            _ => (&TRACKS_3200, FIELDS_3200),
-        };
-        fields.iter().scan(0, |place, &number| {
-            *place += tracks[number].bits as usize;
-            Some((number, tracks[number], *place - tracks[number].bits as usize))
-        })
+    fn fields(&self) -> &'static [Field] {
+        if self.codec == Codec::Bps1600 { &LAYOUT_1600 } else { &LAYOUT_3200 }
     }
 
-    fn values(&self, bits: u128) -> impl Iterator<Item = (usize, Track, u32)> + use<> {
-        let total = self.codec.bits();
-        self.fields().map(move |(number, track, place)| {
-            let code =
-                (bits >> (total - place as u32 - track.bits)) as u32 & ((1 << track.bits) - 1);
-            (number, track, from_gray(code))
-        })
-    }
-
-    /// The log of the odds that these slots in a row are speech, and not random.
-    pub fn evidence_of(&self, earlier: u128, later: u128) -> f32 {
-        let mut last = [0; TRACKS];
-        self.values(earlier).for_each(|(number, _, value)| last[number] = value);
+    /// The log of the odds that `later` is speech and not random, if it follows whichever of `earlier`
+    /// suits it best. With none, that is `f32::MIN`.
+    pub fn evidence_of(&self, earlier: &[Option<u128>], later: u128) -> f32 {
         let table = if self.codec == Codec::Bps1600 { &ODDS_1600 } else { &ODDS_3200 };
-        let odds = self.values(later).map(|(number, _, value)| {
-            let steps = std::mem::replace(&mut last[number], value).abs_diff(value);
-            f64::from(table[number][steps as usize])
-        });
-        odds.product::<f64>().ln() as f32
+        let odds_of = |field: &Field, from: u32, to: u32| {
+            f64::from(table[field.number][from.abs_diff(to) as usize])
+        };
+        // A search for a slip comes here very often, so what lies within `later` is weighed only once.
+        let (fields, mut values, mut within) = (self.fields(), [0; FIELDS_3200.len()], 1.0);
+        for (index, field) in fields.iter().enumerate() {
+            values[index] = field.value_in(later);
+            if field.previous < index {
+                within *= odds_of(field, values[field.previous], values[index]);
+            }
+        }
+        let across = |&before: &u128| -> f64 {
+            let firsts =
+                fields.iter().enumerate().filter(|(index, field)| field.previous >= *index);
+            firsts
+                .map(|(index, field)| {
+                    odds_of(field, fields[field.previous].value_in(before), values[index])
+                })
+                .product()
+        };
+        let best = earlier.iter().flatten().map(across).reduce(f64::max);
+        best.map_or(f32::MIN, |across| (within * across).ln() as f32)
     }
 
     /// Takes the next slot. For each of its bits, `log_odds` is the log of the odds that it is 0.
@@ -198,16 +241,20 @@ impl SpeechModel {
         let before = std::mem::replace(&mut self.sure_bits, is_sure.then_some(hard));
         if let Some(before) = before {
             if is_sure {
-                return Estimate { bits: hard, evidence: self.evidence_of(before, hard), is_sure };
+                return Estimate {
+                    bits: hard,
+                    evidence: self.evidence_of(&[Some(before)], hard),
+                    is_sure,
+                };
             }
-            for (number, _, value) in self.values(before) {
-                self.beliefs[number] = [0.0; MOST_VALUES];
-                self.beliefs[number][value as usize] = 1.0;
+            for field in self.fields() {
+                self.beliefs[field.number] = [0.0; MOST_VALUES];
+                self.beliefs[field.number][field.value_in(before) as usize] = 1.0;
             }
         }
 
         let (mut bits, mut evidence) = (0, 0.0);
-        for (index, (number, track, place)) in self.fields().enumerate() {
+        for (index, &Field { number, track, place, .. }) in self.fields().iter().enumerate() {
             let count = track.values();
             let likelihoods =
                 |place: usize| track.likelihoods(&log_odds[place..][..track.bits as usize]);
@@ -218,10 +265,10 @@ impl SpeechModel {
             self.beliefs[number] = belief.map(|chance| chance / total);
 
             // The track's next field, if it is in this slot, has a say in this one too.
-            if let Some((_, _, later)) =
-                self.fields().skip(index + 1).find(|field| field.0 == number)
+            if let Some(later) =
+                self.fields()[index + 1..].iter().find(|field| field.number == number)
             {
-                let hindsight = track.predict(&likelihoods(later));
+                let hindsight = track.predict(&likelihoods(later.place));
                 belief.iter_mut().zip(hindsight).for_each(|(chance, later)| *chance *= later);
             }
             let value = best_value(&belief[..count], number == PITCH);
