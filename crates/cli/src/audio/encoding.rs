@@ -3,6 +3,7 @@
 use dasp::Sample;
 use voxveil_dsp::g711::{compress_alaw, compress_mulaw, expand_alaw, expand_mulaw};
 use voxveil_dsp::level::to_i16;
+use voxveil_dsp::vectorised;
 
 /// How one sample is stored. All are little-endian.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -40,9 +41,11 @@ impl Encoding {
         }
     }
 
+    /// Replaces `samples`.
     pub(super) fn decode(self, bytes: &[u8], samples: &mut Vec<f32>) {
         fn each<const N: usize>(bytes: &[u8], out: &mut Vec<f32>, f: impl Fn([u8; N]) -> f32) {
-            out.extend(bytes.as_chunks().0.iter().map(|&sample| f(sample)));
+            out.resize(bytes.len() / N, 0.0);
+            convert(bytes.as_chunks().0, out, f);
         }
         match self {
             Self::U8 => each(bytes, samples, |[byte]| byte.to_sample()),
@@ -62,11 +65,7 @@ impl Encoding {
     /// Rounds to the nearest step and saturates; `dasp` would truncate, and overflow at 1.0.
     pub(super) fn encode(self, samples: &[f32], bytes: &mut Vec<u8>) {
         fn each<const N: usize>(samples: &[f32], out: &mut [u8], f: impl Fn(f32) -> [u8; N]) {
-            out.as_chunks_mut()
-                .0
-                .iter_mut()
-                .zip(samples)
-                .for_each(|(out, &sample)| *out = f(sample));
+            convert(samples, out.as_chunks_mut().0, f);
         }
         bytes.resize(samples.len() * self.bytes(), 0);
         let to_i32 = |x: f32| (f64::from(x) * 2_147_483_648.0).round() as i32;
@@ -85,6 +84,17 @@ impl Encoding {
             Self::Alaw => each(samples, bytes, |x| [compress_alaw(to_i16(x))]),
         }
     }
+}
+
+fn convert<From: Copy, To>(input: &[From], output: &mut [To], f: impl Fn(From) -> To) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (output, &input) in output.iter_mut().zip(input) {
+                *output = f(input);
+            }
+        },
+    );
 }
 
 #[cfg(test)]

@@ -99,7 +99,6 @@ impl<R: BufRead + Send> Source for Pcm<R> {
         if self.layout.is_big_endian {
             self.buffer[..whole].chunks_exact_mut(encoding.bytes()).for_each(<[u8]>::reverse);
         }
-        samples.clear();
         encoding.decode(&self.buffer[..whole], samples);
         self.buffer.copy_within(whole..self.filled, 0);
         self.filled -= whole;
