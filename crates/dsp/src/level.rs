@@ -39,6 +39,11 @@ pub fn peak(samples: &[f32]) -> f32 {
     ))
 }
 
+/// Whether every sample is zero. Most sound shows at once that it is not.
+pub fn is_silent(samples: &[f32]) -> bool {
+    samples.last().is_none_or(|&last| last == 0.0) && peak(samples) == 0.0
+}
+
 /// A gain that can be changed with no click. It starts at the first value that it is given.
 #[derive(Clone, Copy)]
 pub struct Gain {

@@ -5,7 +5,7 @@
 
 use crate::fir::{Kaiser, sinc};
 use crate::simd::{MAX_LANES, dispatch, load, store};
-use crate::{SLACK, Tape};
+use crate::{SLACK, Tape, level};
 use pulp::{Simd, WithSimd};
 
 const GROUP: usize = MAX_LANES;
@@ -13,7 +13,7 @@ const GROUP: usize = MAX_LANES;
 const REACH: f64 = 15.0;
 const ATTENUATION_DB: f64 = 72.0;
 /// Inputs are taken this many at a time, each into its own sum, to hide the adder's latency. The
-/// order of adding decides the last bit of the output, which `--seed` promises to keep.
+/// order of adding decides the last bit of the output, on which a vocoder's choices can turn.
 const UNROLL: usize = 4;
 /// Where the output is long enough, this many cycles share each load of a weight.
 const BATCH: usize = 3;
@@ -95,6 +95,10 @@ pub struct Resampler {
     /// At equal rates, the delay is all that there is to it.
     plain_delay: Option<i64>,
     input: Tape,
+    /// How far back from its newest input an output depends on.
+    memory: i64,
+    /// All the input from this sample on is zero.
+    silent_from: i64,
     produced: i64,
 }
 
@@ -145,6 +149,8 @@ impl Resampler {
             columns,
             plain_delay,
             input,
+            memory: (delay_samples + reach).ceil() as i64 + 1,
+            silent_from: 0,
             produced: 0,
         }
     }
@@ -157,6 +163,9 @@ impl Resampler {
     /// Adds input, which must be finite.
     pub fn push(&mut self, samples: &[f32]) {
         self.input.push(samples);
+        if !level::is_silent(samples) {
+            self.silent_from = self.input.end();
+        }
         // A group's later lanes look past the newest input; this keeps that inside the tape.
         self.input.reserve(self.columns_per_group);
     }
@@ -169,8 +178,11 @@ impl Resampler {
     /// Takes the next `output.len()` samples, which must be [`available`](Self::available).
     pub fn pull(&mut self, output: &mut [f32]) {
         let count = output.len();
+        let is_silent = self.ratio.input_for(self.produced) - self.memory >= self.silent_from;
         match self.plain_delay {
             Some(delay) => output.copy_from_slice(self.input.read(self.produced - delay, count)),
+            // A receiver gives silence between calls, which is most of the time.
+            None if is_silent => output.fill(0.0),
             None => dispatch(Pull { resampler: self, output }),
         }
         self.produced += count as i64;
@@ -272,12 +284,8 @@ mod tests {
     use super::*;
     use std::f64::consts::TAU;
 
-    fn convert(from_hz: u32, to_hz: u32, tone_hz: f64, block: usize) -> (Vec<f32>, Vec<f32>) {
-        let ratio = Ratio::between(from_hz, to_hz);
-        let delay = ratio.least_delay();
-        let tone = |time: f64| (TAU * tone_hz * time / f64::from(from_hz)).sin() as f32;
-        let input: Vec<f32> = (0..from_hz / 4).map(|n| tone(f64::from(n))).collect();
-        let mut resampler = Resampler::new(ratio, delay, block);
+    fn resample(ratio: Ratio, input: &[f32], block: usize) -> Vec<f32> {
+        let mut resampler = Resampler::new(ratio, ratio.least_delay(), block);
         let mut output = Vec::new();
         for block in input.chunks(block) {
             resampler.push(block);
@@ -285,6 +293,15 @@ mod tests {
             output.resize(start + resampler.available(), 0.0);
             resampler.pull(&mut output[start..]);
         }
+        output
+    }
+
+    fn convert(from_hz: u32, to_hz: u32, tone_hz: f64, block: usize) -> (Vec<f32>, Vec<f32>) {
+        let ratio = Ratio::between(from_hz, to_hz);
+        let delay = ratio.least_delay();
+        let tone = |time: f64| (TAU * tone_hz * time / f64::from(from_hz)).sin() as f32;
+        let input: Vec<f32> = (0..from_hz / 4).map(|n| tone(f64::from(n))).collect();
+        let output = resample(ratio, &input, block);
         let ideal = (0..output.len()).map(|n| tone(n as f64 * ratio.step() - delay)).collect();
         (output, ideal)
     }
@@ -310,6 +327,16 @@ mod tests {
     fn block_size_does_not_change_a_bit() {
         for (from, to) in [(44_100, 8000), (8000, 44_100), (48_000, 9600)] {
             assert_eq!(convert(from, to, 997.0, 1).0, convert(from, to, 997.0, 777).0);
+        }
+    }
+
+    #[test]
+    fn a_click_rings_out_whole_into_the_silence_that_follows_it() {
+        let mut click = [0.0; 1000];
+        click[100] = 1.0;
+        for (from, to) in [(44_100, 8000), (8000, 48_000)] {
+            let ratio = Ratio::between(from, to);
+            assert_eq!(resample(ratio, &click, 1), resample(ratio, &click, 1000));
         }
     }
 

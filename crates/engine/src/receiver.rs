@@ -12,8 +12,8 @@ use crate::{
     Alarm, Bookmarks, Call, Error, Event, FrameReader, GainDb, Keyring, Mode, Refusal, Setting,
     Settings, StandbyReason, Stream,
 };
+use std::collections::VecDeque;
 use voxveil_analog::Side;
-use voxveil_dsp::Tape;
 use voxveil_dsp::iir::{self, Cascade};
 use voxveil_dsp::level::{self, Fade, Gain, Limiter};
 use voxveil_mode_core::{Admission, Clock, MAX_BLOCK, Played, Report, Reports};
@@ -69,17 +69,26 @@ pub struct Receiver {
 
 /// The radio's audio at the host's own rate, delayed to match the descrambled speech.
 struct ClearPath {
-    tape: Tape,
+    /// Always full. On a file it is seconds long, and a `Tape` that long would crowd the processor's cache.
+    recent: VecDeque<f32>,
+    /// The number of the next sample.
+    end: i64,
     fade: Fade,
     is_wanted: bool,
     is_allowed: bool,
 }
 
 impl ClearPath {
+    fn push(&mut self, block: &[f32]) {
+        self.recent.drain(..block.len());
+        self.recent.extend(block);
+        self.end += block.len() as i64;
+    }
+
     fn mix_into(&mut self, output: &mut [f32], start: i64) {
         self.fade.set_open(self.is_wanted && self.is_allowed);
         if !self.fade.is_shut() {
-            let delayed = self.tape.read(start, output.len());
+            let delayed = self.recent.iter().skip(self.recent.len() - (self.end - start) as usize);
             output.iter_mut().zip(delayed).for_each(|(out, x)| *out += x * self.fade.tick());
         }
     }
@@ -128,7 +137,8 @@ impl Receiver {
             allowed: Reports::default(),
             speech: vec![0.0; MAX_BLOCK],
             clear: ClearPath {
-                tape: Tape::new(bridge.latency_samples + bridge.max_block),
+                recent: vec![0.0; bridge.latency_samples + bridge.max_block].into(),
+                end: 0,
                 fade: Fade::new((FADE_SECONDS * f64::from(rate_hz)) as usize, false),
                 is_wanted: false,
                 is_allowed: false,
@@ -216,8 +226,8 @@ impl Receiver {
     /// any other could be, the squelch keeps its signal from the output.
     #[doc(hidden)]
     pub fn locate(&mut self, position: Option<i64>) {
-        let offset = position
-            .map(|to| self.bridge.speech_samples_in(to.saturating_sub(self.clear.tape.end())));
+        let offset =
+            position.map(|to| self.bridge.speech_samples_in(to.saturating_sub(self.clear.end)));
         if !self.listener.locate(offset) && position.is_some() {
             self.listener.forget();
         }
@@ -293,8 +303,8 @@ impl Receiver {
         if self.uses_de_emphasis {
             self.de_emphasis.process(block);
         }
-        let first = self.clear.tape.end();
-        self.clear.tape.push(block);
+        let first = self.clear.end;
+        self.clear.push(block);
 
         let air = self.bridge.convert_in(block, &mut self.air);
         // A speech sample falls due with the first of its air samples.

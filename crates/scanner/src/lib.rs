@@ -19,6 +19,7 @@ pub mod iq;
 mod lister;
 mod mistake;
 mod player;
+mod sparse;
 mod unkeyed;
 
 pub use call_log::CallLog;

@@ -5,6 +5,7 @@
 //! the receivers, an inverter, or the recording as it is.
 
 use crate::cutter::Cutter;
+use crate::sparse::SparseAudio;
 use crate::unkeyed::Unkeyed;
 use crate::{CallLog, Heard, Inversion, Played, Signal, settings_to_undo};
 use std::collections::VecDeque;
@@ -31,7 +32,7 @@ type Waiting = VecDeque<f32>;
 struct ModeReceiver {
     mode: Mode,
     recording: Recording,
-    speech: Waiting,
+    speech: SparseAudio,
 }
 
 /// An inverter that runs for one stretch of speech.
@@ -93,7 +94,7 @@ impl Player {
                 receiver.try_keys_and_code();
             }
             let recording = Recording::descramble(receiver);
-            receivers.push(ModeReceiver { mode, recording, speech: Waiting::new() });
+            receivers.push(ModeReceiver { mode, recording, speech: SparseAudio::default() });
         }
         let mut unkeyed = Unkeyed::new(sample_rate_hz);
         unkeyed.is_live = stream != Stream::recorded(sample_rate_hz);
@@ -122,9 +123,11 @@ impl Player {
 
     /// Takes the next block of finite samples, and gives whatever is ready.
     pub fn push(&mut self, block: &[f32]) -> Result<Vec<Played>, Error> {
+        let mut copy = Vec::new();
         for step in block.chunks(self.sample_rate_hz as usize / 10) {
-            self.receive(|recording, on_event| {
-                recording.push(&mut step.to_vec(), on_event).to_vec()
+            self.receive(|ModeReceiver { recording, speech, .. }, on_event| {
+                step.clone_into(&mut copy);
+                speech.push(recording.push(&mut copy, on_event));
             });
             match &mut self.de_emphasis {
                 Some(filter) => self.input.extend(step.iter().map(|&sample| filter.run(sample))),
@@ -143,13 +146,17 @@ impl Player {
 
     /// Gives all the rest, at the end of the recording or when it has stalled. More may still follow.
     pub fn flush(&mut self) -> Result<Vec<Played>, Error> {
-        self.receive(|recording, on_event| recording.flush(on_event));
+        self.receive(|receiver, on_event| {
+            receiver.speech.push(&receiver.recording.flush(on_event))
+        });
         self.give_the_rest()
     }
 
     /// As [`flush`](Self::flush), but it keeps the last moment of a call that might go on.
     pub fn pause(&mut self) -> Result<Vec<Played>, Error> {
-        self.receive(|recording, on_event| recording.flush_between_calls(on_event));
+        self.receive(|receiver, on_event| {
+            receiver.speech.push(&receiver.recording.flush_between_calls(on_event))
+        });
         self.give_the_rest()
     }
 
@@ -173,10 +180,11 @@ impl Player {
         is_wanted && self.settings.accept.is_none_or(|accepted| accepted.takes_clear())
     }
 
-    fn receive(&mut self, run: impl Fn(&mut Recording, &mut dyn FnMut(u64, Event)) -> Vec<f32>) {
+    fn receive(&mut self, mut run: impl FnMut(&mut ModeReceiver, &mut dyn FnMut(u64, Event))) {
         let mut events = Vec::new();
-        for ModeReceiver { mode, recording, speech } in &mut self.receivers {
-            speech.extend(run(recording, &mut |sample, event| events.push((sample, *mode, event))));
+        for receiver in &mut self.receivers {
+            let mode = receiver.mode;
+            run(receiver, &mut |sample, event| events.push((sample, mode, event)));
         }
         events.sort_by_key(|(sample, ..)| *sample);
         for (sample, mode, event) in events {
@@ -189,7 +197,7 @@ impl Player {
     fn received_count(&self) -> usize {
         self.receivers
             .iter()
-            .map(|receiver| receiver.speech.len())
+            .map(|receiver| (receiver.speech.end() - self.given_count) as usize)
             .fold(self.input.len(), usize::min)
     }
 
@@ -208,7 +216,10 @@ impl Player {
             .pages()
             .filter(|page| count > 0 && page.seconds.end > self.seconds_at(0))
             .collect();
-        for cell in vec![0.0; count].chunks_mut(self.cell_samples()) {
+        let mut buffer = vec![0.0; self.cell_samples()];
+        for done in (0..count).step_by(buffer.len()) {
+            let cell = &mut buffer[..self.cell_samples().min(count - done)];
+            cell.fill(0.0);
             let now = self.seconds_at(cell.len() / 2);
             let page = || pages.iter().find(|page| page.seconds.contains(&now)).cloned();
             let taker = self.add_keyed(cell, now).or_else(page);
@@ -233,10 +244,10 @@ impl Player {
                 keyed.mode == *mode && (span.start - LOOK_BACK_SECONDS..end).contains(&now)
             });
             let is_played = is_heard && self.only_mode.is_none_or(|only| only == *mode);
-            let samples = speech.drain(..cell.len().min(speech.len()));
-            cell.iter_mut()
-                .zip(samples.filter(|_| is_played))
-                .for_each(|(sum, sample)| *sum += sample);
+            speech.drop_until(self.given_count);
+            if is_played {
+                speech.add_to(cell, self.given_count);
+            }
         }
         // Of the calls that have yet to end, this is the first.
         let (span, keyed) = recent().take_while(|(span, _)| span.end > now).last()?;

@@ -55,7 +55,11 @@ impl Unkeyed {
 
     /// A block that is `in_call` is not looked at.
     pub fn push(&mut self, block: &[f32], is_in_call: bool) {
-        let converted = self.converter.push(block);
+        // Silence keeps the time, and costs next to nothing to convert.
+        let converted = match is_in_call {
+            true => self.converter.push(&vec![0.0; block.len()]),
+            false => self.converter.push(block),
+        };
         if is_in_call {
             self.rest_pager();
         } else {
