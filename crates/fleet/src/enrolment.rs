@@ -55,24 +55,32 @@ pub struct Credentials {
 
 impl Credentials {
     pub fn from_seed(unit: u16, enrolment: Enrolment, seed: &Secret, fleet_key: &Secret) -> Self {
-        let signing_key = seed.for_use(&[b"sign"]);
-        let certificate = Certificate { unit, enrolment, key: signing_key.public_key() };
+        let own = Self::certified(unit, enrolment, seed, Vec::new());
+        let certificate = Certificate { unit, enrolment, key: own.signing_key.public_key() };
+        Self { certificate: fleet_key.sign(CERTIFICATE, &certificate), ..own }
+    }
+
+    /// The same, with a certificate that the manager has signed.
+    pub fn certified(unit: u16, enrolment: Enrolment, seed: &Secret, certificate: Vec<u8>) -> Self {
         Self {
             unit,
             enrolment,
             ratchet: Ratchet::new(seed, enrolment.first_update),
             report_key: seed.for_use(&[b"report"]),
-            signing_key,
-            certificate: fleet_key.sign(CERTIFICATE, &certificate),
+            signing_key: seed.for_use(&[b"sign"]),
+            certificate,
         }
     }
 
-    /// Another unit's, from the manager's own. So an earlier backup can find them again, and a later
-    /// thief cannot: `None` if the manager's ratchet has passed that enrolment.
-    pub fn of_unit(&self, unit: u16, enrolment: Enrolment, fleet_key: &Secret) -> Option<Self> {
+    /// Another unit's seed, from the manager's own secrets. So an earlier backup can find it again, and a
+    /// later thief cannot: `None` if the manager's ratchet has passed that enrolment.
+    pub fn seed_of(&self, unit: u16, enrolment: Enrolment) -> Option<Secret> {
         let ratchet = self.ratchet.at(enrolment.first_update)?;
-        let seed = ratchet.key(&[b"enrol", &encode(&(unit, enrolment))]);
-        Some(Self::from_seed(unit, enrolment, &seed, fleet_key))
+        Some(ratchet.key(&[b"enrol", &encode(&(unit, enrolment))]))
+    }
+
+    pub fn of_unit(&self, unit: u16, enrolment: Enrolment, fleet_key: &Secret) -> Option<Self> {
+        Some(Self::from_seed(unit, enrolment, &self.seed_of(unit, enrolment)?, fleet_key))
     }
 }
 

@@ -49,6 +49,8 @@ pub enum FleetError {
     OtherEnrolment(String),
     #[error("the fill file is older than what this keyring holds, so nothing was loaded")]
     OldFill,
+    #[error("the unit's request for a new enrolment has no usable key")]
+    BadRequest,
     #[error("the keyring's record of its fleet is damaged, or from a newer Voxveil")]
     Unreadable,
     #[error(transparent)]
@@ -92,4 +94,9 @@ pub enum Rejection {
     Readmits(u16),
     #[error("it is from unit {0}, which has been removed")]
     Removed(u16),
+    #[error(
+        "it comes from unit {0}'s fill file, which has been used already. Two stations have loaded that \
+         file; enrol the unit again, and rekey"
+    )]
+    Spent(u16),
 }

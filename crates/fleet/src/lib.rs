@@ -14,6 +14,7 @@
 
 mod enrolment;
 mod error;
+mod exchange;
 mod letter;
 mod limits;
 mod manager;
@@ -21,6 +22,7 @@ mod packet;
 mod part;
 mod ratchet;
 mod register;
+mod renewal;
 mod report;
 mod secret;
 mod state;
@@ -36,6 +38,7 @@ pub use limits::{
 pub use manager::Change;
 pub use packet::{FILE_MAGIC, Kind, Packet};
 pub use register::{Condition, Register, UnitRecord};
+pub use renewal::Application;
 pub use report::{Occasion, Report};
 pub use state::Fleet;
 pub use unit::{Loaded, Taken, load};

@@ -52,6 +52,7 @@ impl Fleet {
             members_as_of: 0,
             parts: BTreeMap::new(),
             update_key: None,
+            renewing: None,
             office: Some(Office {
                 fleet_key,
                 standing: Standing::Working,
@@ -77,15 +78,14 @@ impl Fleet {
         if unit <= MANAGER {
             return Err(FleetError::BadUnit);
         }
-        let count = office.enrolments.checked_add(1).ok_or(FleetError::Exhausted)?;
-        let mut enrolment = Enrolment { first_update: own.ratchet.position(), count, salt: [0; 4] };
+        let mut enrolment = office.next_enrolment(&own, [0; 4])?;
         entropy.fill(&mut enrolment.salt)?;
         let theirs =
             own.of_unit(unit, enrolment, &office.fleet_key).ok_or(FleetError::Exhausted)?;
         office.make_room_for(unit)?;
         let earlier = office.wards.insert(unit, Ward::new(&theirs, name, update));
         office.must_retire_keys |= earlier.is_some_and(|ward| ward.is_enrolled());
-        office.enrolments = count;
+        office.enrolments = enrolment.count;
         self.members.insert(unit, Member { enrolment, name: name.into() });
 
         let mut fill = Keyring::default();
@@ -144,7 +144,7 @@ impl Fleet {
     }
 
     /// Removes a unit, if it has not been, and gives the order that makes it erase its keys.
-    pub fn order_zeroize(&mut self, unit: u16) -> Result<Packet, FleetError> {
+    pub fn order_zeroize(&mut self, unit: u16) -> Result<Vec<Packet>, FleetError> {
         let update = self.update;
         let office = self.working_office()?;
         if office.wards.get(&unit).is_none_or(Ward::is_enrolled) {
@@ -154,16 +154,19 @@ impl Fleet {
         self.order_for(unit).ok_or(FleetError::NoSuchUnit(unit))
     }
 
-    /// The order that it has been given, if it has.
-    pub fn order_for(&self, unit: u16) -> Option<Packet> {
+    /// The order that it has been given, if it has: one message for each enrolment that it may hold.
+    pub fn order_for(&self, unit: u16) -> Option<Vec<Packet>> {
         let office = self.office.as_ref().filter(|_| !self.is_restored())?;
         let ward = office.wards.get(&unit).filter(|ward| ward.ordered_at.is_some())?;
-        let order = (tag_of(self.authority), order_target(&ward.report_key));
-        Some(Packet { kind: Kind::Order, bytes: office.fleet_key.sign(ORDER, &order) })
+        let order = |report_key: &Secret| {
+            let order = (tag_of(self.authority), order_target(report_key));
+            Packet { kind: Kind::Order, bytes: office.fleet_key.sign(ORDER, &order) }
+        };
+        Some(ward.report_keys().map(order).collect())
     }
 
     /// The last few units that have been ordered to zeroize, and their orders.
-    pub fn lately_ordered(&self) -> Vec<(u16, Packet)> {
+    pub fn lately_ordered(&self) -> Vec<(u16, Vec<Packet>)> {
         let mut ordered =
             Vec::from_iter(self.wards().filter_map(|(unit, ward)| Some((ward.ordered_at?, unit))));
         ordered.sort_unstable();
@@ -221,12 +224,22 @@ impl Fleet {
         self.office.as_mut().ok_or(FleetError::NotManager(self.own.unit))
     }
 
-    fn working_office(&mut self) -> Result<&mut Office, FleetError> {
+    pub(crate) fn working_office(&mut self) -> Result<&mut Office, FleetError> {
         if self.is_restored() { Err(FleetError::Restored) } else { self.office() }
     }
 }
 
 impl Office {
+    /// `own` are the manager's.
+    pub(crate) fn next_enrolment(
+        &self,
+        own: &Credentials,
+        salt: [u8; 4],
+    ) -> Result<Enrolment, FleetError> {
+        let count = self.enrolments.checked_add(1).ok_or(FleetError::Exhausted)?;
+        Ok(Enrolment { first_update: own.ratchet.position(), count, salt })
+    }
+
     fn remove(&mut self, unit: u16) -> Result<(), FleetError> {
         if unit <= MANAGER {
             return Err(FleetError::BadUnit);

@@ -23,6 +23,10 @@ pub enum Kind {
     Letter = 4,
     /// From a station that could not play a call. It is too short to be signed.
     Complaint = 5,
+    /// From a unit, for a new enrolment in place of its fill file's.
+    Request = 6,
+    /// The manager's answer to that.
+    Grant = 7,
 }
 
 impl Kind {

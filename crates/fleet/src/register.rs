@@ -42,6 +42,9 @@ pub struct UnitRecord {
     pub key_id: Option<u8>,
     /// The number of the update that brought that key.
     pub update: Option<u64>,
+    /// Whether it is known to have traded its fill file's enrolment for a new one.
+    #[serde(default)]
+    pub renewed: bool,
 }
 
 /// A fleet as one station knows it. It holds no secret.
@@ -61,6 +64,9 @@ pub struct Register {
     pub restored: bool,
     /// Whether a unit that has been removed may still hold the key.
     pub needs_rekey: bool,
+    /// Whether this unit is still asking for a new enrolment, in place of its fill file's.
+    #[serde(default)]
+    pub renewing: bool,
     /// By number, with any that have been removed.
     pub units: Vec<UnitRecord>,
 }
@@ -85,6 +91,7 @@ impl Fleet {
                 last_heard: None,
                 key_id: is_us.then(|| self.newest_id().get()),
                 update: is_us.then_some(self.update),
+                renewed: false,
             }
         };
         let known_only_by_name =
@@ -98,6 +105,7 @@ impl Fleet {
             changeover_in_s: self.changeover_in_s(),
             restored: self.is_restored(),
             needs_rekey: self.must_retire_keys(),
+            renewing: self.is_renewing(),
             units: known_only_by_name.map(named).chain(wards).collect(),
         }
     }
@@ -118,6 +126,7 @@ impl Fleet {
             last_heard: ward.heard.map(|heard| heard.unix_seconds),
             key_id: ward.heard.map(|heard| heard.key_id),
             update: ward.heard.map(|heard| heard.update),
+            renewed: ward.renewal.is_some() && !ward.is_between_enrolments(),
         }
     }
 }

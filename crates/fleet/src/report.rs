@@ -1,6 +1,6 @@
 //! A unit's word to the manager, which needs no traffic key; and the manager's note of it.
 
-use crate::secret::Nonce;
+use crate::secret::{Nonce, Secret};
 use crate::state::{Heard, Standing, Ward};
 use crate::{Fleet, Kind, Packet, Rejection};
 use borsh::{BorshDeserialize, BorshSerialize};
@@ -36,6 +36,9 @@ pub struct Report {
     pub wants_answer: bool,
     /// A letter that raises an emergency, in case nobody accepts the unit's key.
     pub emergency: Option<Vec<u8>>,
+    /// Whether it is under an enrolment that the unit has asked to give up, and so has missed the grant.
+    #[borsh(skip)]
+    pub has_missed_grant: bool,
 }
 
 impl Fleet {
@@ -52,6 +55,7 @@ impl Fleet {
             } else {
                 None
             },
+            has_missed_grant: false,
         };
         let mut nonce = Nonce::default();
         entropy.fill(&mut nonce)?;
@@ -62,11 +66,29 @@ impl Fleet {
     /// For the manager: the number and the name of the unit whose report it is, and what it says. That
     /// unit may have been removed.
     pub fn read_report(&self, bytes: &[u8]) -> Result<(u16, &str, Report), Rejection> {
+        let (unit, ward, is_former, report) = self.open_from_a_ward(bytes, Secret::clone)?;
+        if is_former && !ward.is_between_enrolments() {
+            return Err(Rejection::Spent(unit));
+        }
+        Ok((unit, &ward.name, Report { has_missed_grant: is_former, ..report }))
+    }
+
+    /// Tries what `key_from` makes of each report key. Also says whether it was a unit's former one.
+    pub(crate) fn open_from_a_ward<T: BorshDeserialize>(
+        &self,
+        bytes: &[u8],
+        key_from: fn(&Secret) -> Secret,
+    ) -> Result<(u16, &Ward, bool, T), Rejection> {
         let (nonce, sealed) = bytes.split_first_chunk().ok_or(Rejection::Malformed)?;
-        let mut tries = self.wards().map(|(unit, ward)| {
-            Ok((unit, ward.name.as_str(), ward.report_key.open(*nonce, sealed)?))
-        });
-        tries.find(|tried| *tried != Err(Rejection::Forged)).unwrap_or(Err(Rejection::Forged))
+        for (unit, ward) in self.wards() {
+            for (place, key) in ward.report_keys().enumerate() {
+                match key_from(key).open(*nonce, sealed) {
+                    Err(Rejection::Forged) => {}
+                    opened => return Ok((unit, ward, place > 0, opened?)),
+                }
+            }
+        }
+        Err(Rejection::Forged)
     }
 
     /// Notes a report that has been read. One of an update that this manager never made shows that it
@@ -80,6 +102,9 @@ impl Fleet {
             office.standing = Standing::Restored;
         }
         if let Some(ward) = self.ward_mut(unit) {
+            if let Some(renewal) = ward.renewal.as_mut().filter(|_| !report.has_missed_grant) {
+                renewal.grant = None;
+            }
             // An old report can be held back and sent later.
             ward.acknowledged = ward.acknowledged.max(update);
             ward.heard = Some(Heard { unix_seconds, key_id, update });

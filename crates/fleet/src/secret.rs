@@ -15,7 +15,7 @@ use zeroize::Zeroizing;
 
 pub const SIGNATURE_BYTES: usize = 64;
 pub const TAG_BYTES: usize = 16;
-const PREFIX: &[u8] = b"voxveil fleet ";
+pub const PREFIX: &[u8] = b"voxveil fleet ";
 
 pub type Nonce = [u8; 12];
 /// A secret, wrapped under another.

@@ -3,15 +3,19 @@
 use crate::enrolment::{Credentials, Enrolment, Member};
 use crate::part::{Contents, Part, TrafficKey};
 use crate::ratchet::Ratchet;
+use crate::renewal::Renewal;
 use crate::secret::{PublicKey, Secret, decode, encode};
 use crate::{FleetError, Kind, Packet};
 use borsh::{BorshDeserialize, BorshSerialize};
 use std::collections::BTreeMap;
 use voxveil_crypto::{FLEET_KEY_IDS, KeyId, Keyring, Membership};
+use zeroize::Zeroizing;
 
 /// The record in a keyring is this byte, and then a [`Fleet`] in Borsh. So the order of the fields in
 /// this file, and in the types that they hold, is a stored format.
 const VERSION: u8 = 1;
+/// The same, and then [`Renewals`]. It is written only if there is one.
+const VERSION_WITH_RENEWALS: u8 = 2;
 /// A restored manager skips at least this many numbers, which is more than a fleet uses in its life.
 pub(crate) const LEAST_JUMP: u64 = 1 << 16;
 
@@ -34,7 +38,13 @@ pub struct Fleet {
     /// Until every part of our update has been opened.
     pub(crate) update_key: Option<Secret>,
     pub(crate) office: Option<Office>,
+    /// While this unit is asking for a new enrolment: the secret that the grant will be sealed to.
+    #[borsh(skip)]
+    pub(crate) renewing: Option<Secret>,
 }
+
+/// A unit's own, and the manager's by unit.
+type Renewals = (Option<Secret>, BTreeMap<u16, Renewal>);
 
 #[derive(Clone, Copy, BorshSerialize, BorshDeserialize)]
 pub(crate) struct Changeover {
@@ -77,6 +87,8 @@ pub(crate) struct Ward {
     pub heard: Option<Heard>,
     /// The latest update at the time that it was ordered to zeroize.
     pub ordered_at: Option<u64>,
+    #[borsh(skip)]
+    pub renewal: Option<Renewal>,
 }
 
 impl Ward {
@@ -89,11 +101,29 @@ impl Ward {
             acknowledged,
             heard: None,
             ordered_at: None,
+            renewal: None,
         }
     }
 
     pub fn is_enrolled(&self) -> bool {
         self.ratchet.is_some()
+    }
+
+    /// Its own, and then any that it has traded for that.
+    pub fn report_keys(&self) -> impl Iterator<Item = &Secret> {
+        let former = self.renewal.iter().map(|renewal| &renewal.former_report_key);
+        [&self.report_key].into_iter().chain(former)
+    }
+
+    /// Whether it has been granted a new enrolment, and may not have heard so.
+    pub fn is_between_enrolments(&self) -> bool {
+        self.renewal.as_ref().is_some_and(|renewal| renewal.grant.is_some())
+    }
+
+    /// Whether that is the enrolment which it has asked to give up, and may not have yet.
+    pub fn is_still_using(&self, enrolment: Enrolment) -> bool {
+        self.is_between_enrolments()
+            && self.renewal.as_ref().is_some_and(|renewal| renewal.former == enrolment)
     }
 }
 
@@ -109,9 +139,8 @@ impl Fleet {
     /// Fails if the keyring is in none.
     pub fn of(keyring: &Keyring) -> Result<Self, FleetError> {
         let membership = keyring.membership().ok_or(FleetError::NoFleet)?;
-        let read = decode::<(u8, Self)>(&membership.record).ok();
-        let sound = read.filter(|(version, fleet)| *version == VERSION && !fleet.keys.is_empty());
-        let (_, mut fleet) = sound.ok_or(FleetError::Unreadable)?;
+        let sound = Self::from_record(&membership.record).filter(|fleet| !fleet.keys.is_empty());
+        let mut fleet = sound.ok_or(FleetError::Unreadable)?;
         if let Some(office) = fleet.office.as_mut().filter(|_| membership.is_copy) {
             office.standing = Standing::Restored;
         }
@@ -123,11 +152,34 @@ impl Fleet {
         let membership = Membership {
             unit: self.own.unit,
             sending_id: self.sending_id(),
-            record: encode(&(VERSION, self)).into(),
+            record: self.to_record().into(),
             is_copy: false,
         };
         let keys = self.keys.iter().map(|key| (KeyId::from_bits(key.id), key.secret.bytes()));
         Ok(keyring.join(membership, keys)?)
+    }
+
+    fn from_record(record: &[u8]) -> Option<Self> {
+        let (mut fleet, (renewing, granted)): (Self, Renewals) = match record.split_first()? {
+            (&VERSION, rest) => (decode(rest).ok()?, Renewals::default()),
+            (&VERSION_WITH_RENEWALS, rest) => decode(rest).ok()?,
+            _ => return None,
+        };
+        fleet.renewing = renewing;
+        for (unit, renewal) in granted {
+            fleet.office.as_mut()?.wards.get_mut(&unit)?.renewal = Some(renewal);
+        }
+        Some(fleet)
+    }
+
+    fn to_record(&self) -> Zeroizing<Vec<u8>> {
+        let granted = self.wards().filter_map(|(unit, ward)| Some((unit, ward.renewal.clone()?)));
+        let renewals: Renewals = (self.renewing.clone(), granted.collect());
+        if renewals.0.is_none() && renewals.1.is_empty() {
+            encode(&(VERSION, self))
+        } else {
+            encode(&(VERSION_WITH_RENEWALS, self, renewals))
+        }
     }
 
     /// Reads a keyring's fleet, and stores it again if `change` succeeds.

@@ -92,8 +92,12 @@ impl Fleet {
 
     /// Whether this enrolment is known to have been left out of an update, or to have been replaced.
     pub(crate) fn was_removed(&self, unit: u16, enrolment: Enrolment) -> bool {
+        // A unit that has missed its grant may still need to raise an emergency.
+        let is_excused = |(each, ward): (u16, &Ward)| {
+            each == unit && ward.is_enrolled() && ward.is_still_using(enrolment)
+        };
         match self.members.get(&unit) {
-            Some(member) => enrolment < member.enrolment,
+            Some(member) => enrolment < member.enrolment && !self.wards().any(is_excused),
             None => enrolment.first_update <= self.members_as_of,
         }
     }

@@ -330,7 +330,7 @@ fn only_a_unit_itself_can_sign_as_it_and_only_while_it_is_enrolled() {
 #[test]
 fn an_order_is_for_one_enrolment_of_one_unit() {
     let mut crew = Crew::of(3);
-    let order = crew.manager.order_zeroize(2).unwrap().bytes;
+    let order = crew.manager.order_zeroize(2).unwrap().remove(0).bytes;
     assert!(!crew.manager.is_enrolled(2) && crew.manager.order_zeroize(1).is_err());
     assert_eq!(
         [2, 3].map(|unit| crew.unit(unit).is_ordered_to_zeroize(&order)),
@@ -348,8 +348,12 @@ fn the_longest_text_fits_and_no_cut_or_changed_message_is_taken_or_panics() {
     let letter = Letter { from: 2, id: 1, unix_seconds: 0, body }.pack(Some(&crew.units[&2]));
     assert!(letter.bytes.len() <= MOST_PACKET_BYTES);
     let report = crew.units[&2].report(Occasion::Acknowledgement, &mut crew.entropy).unwrap();
-    let packets =
-        [letter, report, crew.rekey(ROUTINE).remove(0), crew.manager.order_zeroize(3).unwrap()];
+    let packets = [
+        letter,
+        report,
+        crew.rekey(ROUTINE).remove(0),
+        crew.manager.order_zeroize(3).unwrap().remove(0),
+    ];
     let (mut random, before) = (fastrand::Rng::with_seed(1), keyring_of(&crew.units[&3]));
     for packet in packets.iter().cycle().take(1200) {
         let mut bytes = packet.bytes.clone();
@@ -369,4 +373,143 @@ fn the_longest_text_fits_and_no_cut_or_changed_message_is_taken_or_panics() {
         );
     }
     assert!(keyring_of(&crew.units[&3]) == before);
+}
+
+/// As it would be read from the disk.
+fn stored(fleet: &Fleet) -> Fleet {
+    Fleet::of(&keyring_of(fleet)).unwrap()
+}
+
+impl Crew {
+    /// Has the manager hear that station ask for a new enrolment, and gives any grant.
+    fn hear_request(&mut self, asker: &Fleet) -> Result<Option<Packet>, Rejection> {
+        let request = asker.renewal_request(&mut self.entropy).unwrap().unwrap();
+        let Some(application) = self.manager.read_request(&request.bytes, &mut self.entropy)?
+        else {
+            return Ok(None);
+        };
+        self.manager.grant(&application).unwrap();
+        self.manager = stored(&self.manager);
+        Ok(self.manager.grant_for(application.unit))
+    }
+
+    /// Gives a station that has loaded the same fill file, and asks too.
+    fn begin_renewal(&mut self, unit: u16) -> Fleet {
+        let [own, copy] = [(); 2].map(|()| {
+            let mut loaded = self.units[&unit].clone();
+            loaded.begin_renewal(&mut self.entropy).unwrap();
+            stored(&loaded)
+        });
+        self.units.insert(unit, own);
+        copy
+    }
+
+    fn renew(&mut self, unit: u16) {
+        let grant = self.hear_request(&self.units[&unit].clone()).unwrap().unwrap();
+        assert_eq!(self.unit(unit).take_grant(&grant.bytes), Ok(true));
+        self.acknowledge(unit);
+    }
+}
+
+#[test]
+fn after_a_renewal_a_copy_of_the_fill_file_opens_no_update_and_is_noticed() {
+    let mut crew = Crew::of(3);
+    let (mut copy, asker) = (crew.begin_renewal(2), crew.units[&2].clone());
+    let grant = crew.hear_request(&asker).unwrap().unwrap();
+    assert_eq!(copy.take_grant(&grant.bytes), Ok(false));
+    assert_eq!(crew.hear_request(&copy).err(), Some(Rejection::Spent(2)));
+    crew.renew(2);
+    assert!(!crew.unit(2).is_renewing() && crew.manager.register().units[1].renewed);
+    assert!(crew.hear_request(&asker) == Ok(None), "a replay of the request");
+
+    let report = copy.report(Occasion::CheckIn, &mut crew.entropy).unwrap();
+    assert_eq!(crew.manager.read_report(&report.bytes).err(), Some(Rejection::Spent(2)));
+    assert!(Letter::unpack(&letter_from(2, &crew.units[&2]), Some(&crew.units[&3])).is_ok());
+    let update = crew.rekey(ROUTINE);
+    assert_eq!(take(&mut copy, &update), Err(Rejection::LeftOut));
+    assert_eq!([2, 3].map(|unit| take(crew.unit(unit), &update)), [Ok(Taken::Key); 2]);
+    for reader in [&crew.manager, &crew.units[&3]] {
+        let read = |signer| Letter::unpack(&letter_from(2, signer), Some(reader)).err();
+        assert_eq!([read(&crew.units[&2]), read(&copy)], [None, Some(Rejection::Removed(2))]);
+    }
+}
+
+#[test]
+fn a_unit_that_has_missed_its_grant_can_raise_an_emergency_be_zeroized_and_catch_up() {
+    let mut crew = Crew::of(2);
+    crew.begin_renewal(2);
+    let asker = crew.units[&2].clone();
+    crew.hear_request(&asker).unwrap().unwrap();
+    let update = crew.rekey(Change::AtOnce);
+    assert_eq!(take(crew.unit(2), &update), Err(Rejection::LeftOut));
+
+    assert!(Letter::unpack(&letter_from(2, &asker), Some(&crew.manager)).is_ok());
+    let orders = crew.manager.clone().order_zeroize(2).unwrap();
+    assert!(orders.iter().any(|order| asker.is_ordered_to_zeroize(&order.bytes) == Ok(true)));
+    crew.acknowledge(2);
+    crew.renew(2);
+    assert_eq!(take(crew.unit(2), &update), Ok(Taken::Key));
+}
+
+#[test]
+fn only_a_unit_that_is_enrolled_and_up_to_date_is_granted_a_renewal_and_only_one() {
+    let mut crew = Crew::of(3);
+    let [behind, removed] = [2, 3].map(|unit| crew.begin_renewal(unit));
+    crew.manager.remove(3).unwrap();
+    assert!(crew.hear_request(&removed) == Ok(None));
+    let update = crew.rekey(ROUTINE);
+    assert!(crew.hear_request(&behind) == Ok(None));
+    take(crew.unit(2), &update).unwrap();
+    crew.renew(2);
+    let again = crew.begin_renewal(2);
+    assert_eq!(crew.hear_request(&again).err(), Some(Rejection::Spent(2)));
+}
+
+#[test]
+fn a_backup_from_before_a_renewal_learns_it_from_a_later_update() {
+    let mut crew = Crew::of(2);
+    let (mut backup, mut copy) = (restored(&crew.manager), crew.begin_renewal(2));
+    crew.renew(2);
+    let update = crew.rekey(ROUTINE);
+    take(&mut backup, &update).unwrap();
+    assert_eq!(backup.resume_if_caught_up(&update[0].bytes, NOW_MS), Ok(true));
+    crew.manager = backup;
+    let update = crew.rekey(ROUTINE);
+    assert_eq!(take(crew.unit(2), &update), Ok(Taken::Key));
+    assert_eq!(take(&mut copy, &update), Err(Rejection::LeftOut));
+}
+
+#[test]
+fn whichever_messages_of_a_renewal_are_lost_or_repeated_the_unit_ends_with_the_last_key() {
+    for seed in 0..40 {
+        let (mut random, mut crew) = (fastrand::Rng::with_seed(seed), Crew::of(2));
+        let (mut copy, mut grants) = (crew.begin_renewal(2), Vec::new());
+        // Then nothing is lost: an update, a request, a grant, a report, and an update again.
+        let steps = Vec::from_iter((0..12).map(|_| random.u8(..5)).chain([1, 2, 3, 4, 0, 1]));
+        for step in steps {
+            let own = stored(crew.unit(2));
+            match step {
+                0 => drop(crew.rekey(ROUTINE)),
+                1 => {
+                    let update = crew.manager.packets().unwrap();
+                    _ = (take(crew.unit(2), &update), take(&mut copy, &update));
+                }
+                2 if own.is_renewing() => grants.extend(crew.hear_request(&own).unwrap()),
+                3 => grants.iter().for_each(|grant| _ = crew.unit(2).take_grant(&grant.bytes)),
+                _ => crew.acknowledge(2),
+            }
+        }
+        assert_eq!(keys_of(&crew.units[&2]), keys_of(&crew.manager), "seed {seed}");
+        assert!(copy.update() < crew.manager.update(), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_keyring_with_no_renewal_keeps_the_first_version_of_its_record() {
+    let mut crew = Crew::of(2);
+    let version = |fleet: &Fleet| keyring_of(fleet).membership().unwrap().record[0];
+    assert_eq!([version(&crew.manager), version(&crew.units[&2])], [1, 1]);
+    let asker = crew.begin_renewal(2);
+    crew.renew(2);
+    assert_eq!([&crew.manager, &asker, &crew.units[&2]].map(version), [2, 2, 1]);
 }

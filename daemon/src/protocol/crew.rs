@@ -92,6 +92,8 @@ pub enum CrewEvent {
         unit: u16,
     },
     ZeroizeOrdered,
+    /// This unit's fill file opens no later update.
+    EnrolmentRenewed,
     OutOfDateKey {
         key_id: u8,
         reason: String,

@@ -6,13 +6,16 @@
 
 use anyhow::{Result, ensure};
 use voxveil_engine::{Entropy, KeyId, Keyring, Passphrase, RecordKey};
-use voxveil_fleet::{Change, Fleet, Rejection, Report};
+use voxveil_fleet::{Application, Change, Fleet, Rejection, Report};
 use voxveil_front_end::fleet::{self, Done};
 
 /// What has been learned from the air, or from the time.
 #[derive(Clone, PartialEq)]
 pub enum Lesson {
     Part(Vec<u8>),
+    /// For the manager: a unit asks for a new enrolment.
+    Request(Application),
+    Grant(Vec<u8>),
     Report {
         unit: u16,
         report: Report,
@@ -53,7 +56,7 @@ pub enum Amendment {
 pub struct Outcome {
     pub done: Done,
     pub fill: Option<Vec<u8>>,
-    /// Why some parts were not taken.
+    /// Why some lessons were not taken.
     pub rejections: Vec<Rejection>,
 }
 
@@ -80,6 +83,10 @@ impl Amendment {
 pub fn learn(own: &mut Fleet, lesson: &Lesson) -> Result<(), Rejection> {
     match *lesson {
         Lesson::Part(ref signed) => _ = own.take_part(signed)?,
+        Lesson::Request(ref application) => {
+            own.grant(application).map_err(|_| Rejection::Malformed)?
+        }
+        Lesson::Grant(ref signed) => _ = own.take_grant(signed)?,
         Lesson::Report { unit, ref report, unix_seconds } => {
             own.note_report(unit, report, unix_seconds)
         }

@@ -74,7 +74,7 @@ pub fn finish_learning(station: &mut Station, found: Result<Finding>) {
         Ok(Outcome { rejections, .. }) => {
             station.registry.note_written();
             for why in rejections {
-                let reason = format!("a part of an update was dropped, as {why}");
+                let reason = format!("a message was dropped, as {why}");
                 station.report_to_sealed(CrewEvent::MessageDropped { reason });
             }
         }

@@ -57,6 +57,9 @@ impl Registry {
             let (update, key_id) = (new.update(), new.newest_id().get());
             events.extend(old.is_some().then_some(CrewEvent::UpdateTaken { update, key_id }));
         }
+        if !new.is_renewing() && old.as_ref().is_some_and(|old| old.is_renewing()) {
+            events.push(CrewEvent::EnrolmentRenewed);
+        }
         if new.is_restored() && !old.is_some_and(|old| old.is_restored()) {
             events.push(CrewEvent::ManagerRestored { reason: FleetError::Restored.to_string() });
         }

@@ -24,6 +24,7 @@ mod patches;
 mod ptt;
 mod quality;
 mod record;
+mod renewal;
 mod replays;
 mod rigs;
 mod sealed;

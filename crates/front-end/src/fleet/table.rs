@@ -45,13 +45,19 @@ fn row(record: &UnitRecord, now_unix_seconds: u64) -> String {
         (None, Condition::Manager | Condition::Unknown) => "-".into(),
         (None, _) => "never".into(),
     };
-    format!("{unit:>4}  {state:<7}  {key:>3}  {heard:<12}  {enrolment:<9}  {}", one_line(name))
+    let renewed = if record.renewed { " (fill file spent)" } else { "" };
+    let name = one_line(name);
+    format!("{unit:>4}  {state:<7}  {key:>3}  {heard:<12}  {enrolment:<9}  {name}{renewed}")
 }
 
-/// What its manager has yet to do.
+/// What is yet to be done.
 pub fn cautions(register: &Register) -> Option<String> {
     if register.restored {
         return Some(FleetError::Restored.to_string());
+    } else if register.renewing {
+        let warning =
+            "this unit's fill file still works, until its daemon has been heard by the manager's";
+        return Some(warning.into());
     }
     let warning = "a unit that has been removed may still have the key; run `fleet rekey`";
     register.needs_rekey.then(|| warning.into())

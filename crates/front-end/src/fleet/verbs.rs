@@ -95,7 +95,7 @@ pub fn rekey(fleet: &mut Fleet, change: Change, entropy: &mut Entropy) -> Result
 }
 
 /// Removes a unit, and gives the order that makes it erase its keys.
-pub fn zeroize(fleet: &mut Fleet, unit: u16) -> Result<(Done, Packet), FleetError> {
+pub fn zeroize(fleet: &mut Fleet, unit: u16) -> Result<(Done, Vec<Packet>), FleetError> {
     let order = fleet.order_zeroize(unit)?;
     let mut warnings = vec!["an order works only if that station is left on, and hears it".into()];
     warnings.extend(fleet.must_retire_keys().then(|| REKEY_NOW.into()));

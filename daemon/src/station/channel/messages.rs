@@ -225,7 +225,7 @@ impl Channel {
         Ok(self.delay_of("the update"))
     }
 
-    pub fn send_order(&mut self, unit: u16, order: Packet) {
-        self.outbox.put(Topic::Order(unit), vec![order], Haste::Unasked, Duration::ZERO);
+    pub fn send_order(&mut self, unit: u16, order: Vec<Packet>) {
+        self.outbox.put(Topic::Order(unit), order, Haste::Unasked, Duration::ZERO);
     }
 }

@@ -74,7 +74,7 @@ fn take_all(own: &mut Fleet, packets: &[Packet]) -> Outcome {
             Kind::Order => {
                 own.is_ordered_to_zeroize(bytes).map(|is| outcome.is_ordered_to_zeroize |= is)
             }
-            Kind::Report | Kind::Letter | Kind::Complaint => Ok(()),
+            Kind::Report | Kind::Letter | Kind::Complaint | Kind::Request | Kind::Grant => Ok(()),
         };
         if !matches!(outcome.refusal, Some(Rejection::Readmits(_) | Rejection::LeftOut)) {
             outcome.refusal = result.err().or(outcome.refusal);

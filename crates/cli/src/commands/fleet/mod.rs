@@ -77,9 +77,9 @@ pub fn run(Args { action, keyring }: &Args) -> Result<()> {
             Ok((fleet::rekey(own, change, &mut Entropy::from_os()?)?, own.packets()?))
         }),
         Action::Repeat(destination) => destination.repeat(&read(keyring)?),
-        Action::Zeroize { unit, destination } => destination.issue(keyring, |own| {
-            fleet::zeroize(own, *unit).map(|(done, order)| (done, vec![order]))
-        }),
+        Action::Zeroize { unit, destination } => {
+            destination.issue(keyring, |own| fleet::zeroize(own, *unit))
+        }
         Action::Apply { input, receiving } => apply::run(keyring, input, receiving),
         Action::List(args) => {
             let Done { message, warnings } = args.show(read(keyring)?.register())?;

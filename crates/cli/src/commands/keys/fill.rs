@@ -6,7 +6,7 @@ use crate::terminal::{print, warn, warn_if};
 use anyhow::{Context, Result, anyhow, ensure};
 use std::path::PathBuf;
 use std::str::FromStr;
-use voxveil_engine::{Entry, KeyError, KeyId, Keyring};
+use voxveil_engine::{Entropy, Entry, KeyError, KeyId, Keyring};
 use voxveil_fleet::{Fleet, Loaded};
 use voxveil_front_end::{MergeError, export_keys, fleet, merge_keys, unit_label};
 
@@ -42,6 +42,10 @@ pub struct LoadArgs {
     /// Load under other IDs, such as 5=7,6=8; or just 7, if the file's keys have one ID
     #[arg(long = "as", value_name = "OLD=NEW", value_delimiter = ',')]
     renumberings: Vec<Renumbering>,
+    /// For a fleet's fill file: have the daemon trade its secret for a new one over the air, so that a
+    /// copy of the file opens no later update
+    #[arg(long)]
+    once: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -100,6 +104,7 @@ pub fn load(keyring: &KeyringArgs, args: &LoadArgs) -> Result<()> {
     if as_sent.membership().is_some() {
         return enrol(keyring, &as_sent, args);
     }
+    ensure!(!args.once, "only a fleet's fill file can be made to work once; leave out --once");
     let incoming = renumber(&as_sent, &args.renumberings)?;
 
     let mut file = keyring.edit_to_add()?;
@@ -130,6 +135,11 @@ fn enrol(keyring: &KeyringArgs, fill: &Keyring, args: &LoadArgs) -> Result<()> {
     ensure!(args.renumberings.is_empty(), "a fleet's keys keep their IDs; leave out --as");
     let mut file = keyring.edit_to_add()?;
     let loaded = voxveil_fleet::load(&mut file.keys, fill, args.replace)?;
+    if args.once {
+        Fleet::change(&mut file.keys, |own| {
+            anyhow::Ok(own.begin_renewal(&mut Entropy::from_os()?)?)
+        })?;
+    }
     let (register, others) = (Fleet::of(&file.keys)?.register(), fleet::other_keys(&file.keys));
     file.save()?;
     let own = register.units.iter().find(|record| record.unit == register.unit);
@@ -140,7 +150,12 @@ fn enrol(keyring: &KeyringArgs, fill: &Keyring, args: &LoadArgs) -> Result<()> {
         "This keyring {verb} {who}; enrolment {code}. It has key {}.",
         register.key_id
     ))?;
-    warn("erase the fill file: with its passphrase, it opens every later update for this unit");
+    warn(match register.renewing {
+        true => "erase the fill file: it works until the manager has heard this unit's daemon",
+        false => {
+            "erase the fill file: with its passphrase, it opens every later update for this unit"
+        }
+    });
     warn_if(others.as_deref());
     Ok(())
 }

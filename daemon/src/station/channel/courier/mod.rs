@@ -37,10 +37,11 @@ use outbox::MOST_QUIET_JITTER;
 use peers::Peers;
 use reports::Reports;
 use rounds::Rounds;
+use std::collections::BTreeSet;
 use std::time::Duration;
 use texts::Texts;
 use voxveil_engine::{Call, Event, HeardCall, KeyId, Refusal};
-use voxveil_fleet::{Body, Fleet, Kind, Packet, Rejection};
+use voxveil_fleet::{Body, Fleet, Kind, MANAGER, Packet, Rejection};
 
 const ROUNDS_FOR_A_NEW_UPDATE: u32 = 3;
 const MOST_CLOCK_JITTER: Duration = Duration::from_secs(6);
@@ -59,6 +60,8 @@ pub struct Courier {
     pub peers: Peers,
     complaints: Complaints,
     reports: Reports,
+    /// For the manager: the units that are waiting for a grant, which must be stored before it is sent.
+    applicants: BTreeSet<u16>,
     /// The fleet's update, and the key that we send with, as they were at the last tick.
     known: Option<(u64, KeyId)>,
     clock_notices: Backoff,
@@ -76,6 +79,7 @@ impl Default for Courier {
             peers,
             complaints,
             reports,
+            applicants: BTreeSet::new(),
             known,
             clock_notices,
             order_repeats,
@@ -113,8 +117,13 @@ impl Courier {
             }
             _ => {}
         }
+        self.applicants.retain(|&unit| {
+            let Some(grant) = fleet.grant_for(unit) else { return true };
+            desk.outbox.put(Topic::Grant(unit), vec![grant], Haste::Answer, Duration::ZERO);
+            false
+        });
         self.rounds.follow(fleet, desk);
-        self.reports.follow(air, desk);
+        self.reports.follow(air, fleet, desk);
     }
 
     pub fn finish_sending(&mut self, ending: Ending, desk: &mut Desk) {
@@ -194,6 +203,10 @@ impl Courier {
         if key_id != fleet.newest_id() && fleet.awaited().contains(&unit) {
             self.rounds.want_for_caller(unit, desk);
         }
+        if fleet.is_renewing() && unit == MANAGER && call.data.is_none() {
+            // The manager is in range now, if it was not before.
+            self.reports.check_in();
+        }
         lessons
     }
 
@@ -243,8 +256,18 @@ impl Courier {
             (Kind::Report, Some(own)) if own.is_manager() => {
                 self.read_report(&packet, own, desk)?.map(Errand::Learn)
             }
+            (Kind::Request, Some(own)) if own.is_manager() => {
+                let application = own.read_request(&packet.bytes, desk.entropy)?;
+                let application = application.filter(|_| desk.is_new(&packet));
+                self.applicants.extend(application.iter().map(|each| each.unit));
+                application.map(Lesson::Request).map(Errand::Learn)
+            }
+            (Kind::Grant, Some(own)) if own.is_renewing() => {
+                let is_ours = own.clone().take_grant(&packet.bytes)?;
+                is_ours.then_some(Errand::Learn(Lesson::Grant(packet.bytes)))
+            }
             // It is for some other station.
-            (Kind::Part | Kind::Order | Kind::Report, _) => None,
+            (Kind::Part | Kind::Order | Kind::Report | Kind::Request | Kind::Grant, _) => None,
         })
     }
 
@@ -294,10 +317,12 @@ impl Courier {
         own: &Fleet,
         desk: &mut Desk,
     ) -> Result<Option<Lesson>, Rejection> {
-        let (unit, name, mut report) = own.read_report(&packet.bytes)?;
-        if !desk.is_new(packet) {
+        let read = own.read_report(&packet.bytes);
+        // A recording of a unit from before its renewal must not pass for a second station.
+        if matches!(read, Ok(_) | Err(Rejection::Spent(_))) && !desk.is_new(packet) {
             return Err(Rejection::Replayed);
         }
+        let (unit, name, mut report) = read?;
         let (from, emergency) =
             (Caller { source_id: unit, source_name: Some(name.into()) }, report.emergency.take());
         if own.is_enrolled(unit) {
@@ -309,7 +334,9 @@ impl Courier {
                 key_id: report.key_id,
                 current,
             });
-            if !current || !report.has_every_part {
+            if report.has_missed_grant {
+                self.applicants.insert(unit);
+            } else if !current || !report.has_every_part {
                 self.rounds.want_for_unit(desk);
             } else if report.wants_answer {
                 let (_, letter) = desk.write(Body::Noted(unit));
@@ -323,7 +350,7 @@ impl Courier {
             desk.tell(CrewEvent::RemovedUnitHeard { from, reason });
             if let Some(order) = own.order_for(unit).filter(|_| self.order_repeats.allows(desk.now))
             {
-                desk.outbox.put(Topic::Order(unit), vec![order], Haste::Answer, Duration::ZERO);
+                desk.outbox.put(Topic::Order(unit), order, Haste::Answer, Duration::ZERO);
             }
         }
         Ok(Some(Lesson::Report { unit, report, unix_seconds: desk.clock.unix_seconds.into() }))

@@ -33,6 +33,8 @@ pub enum Topic {
     Receipt(u16),
     Order(u16),
     Report,
+    /// This unit's new enrolment.
+    Grant(u16),
     /// The answer to this unit's check-in.
     Noted(u16),
     Changeover,

@@ -4,7 +4,7 @@ use super::backoff::Backoff;
 use super::desk::Desk;
 use super::outbox::{Air, Haste, Topic};
 use std::time::Duration;
-use voxveil_fleet::Occasion;
+use voxveil_fleet::{Fleet, Occasion};
 
 /// A report takes about 1.2 s, with the radio's lead and tail.
 pub const TURN: Duration = Duration::from_secs(2);
@@ -24,11 +24,18 @@ pub struct Reports {
     /// Unless the manager answers first.
     check_ins_left: u32,
     check_ins: Backoff,
+    /// As it was at the last tick: whether its check-ins also ask for a new enrolment.
+    is_renewing: bool,
 }
 
 impl Default for Reports {
     fn default() -> Self {
-        Self { is_owed: false, check_ins_left: 0, check_ins: Backoff::new(30, 1800) }
+        Self {
+            is_owed: false,
+            check_ins_left: 0,
+            check_ins: Backoff::new(30, 1800),
+            is_renewing: false,
+        }
     }
 }
 
@@ -36,6 +43,10 @@ impl Reports {
     pub fn note_update(&mut self, desk: &mut Desk) {
         self.note_answer(desk);
         self.is_owed = true;
+        if self.is_renewing {
+            // The manager grants nothing to a unit that is behind.
+            self.check_in_soon();
+        }
         // The roll call may have come while the update was being stored.
         if let Some((report, post)) =
             desk.report(Occasion::Acknowledgement).zip(desk.outbox.waiting(Topic::Report))
@@ -49,7 +60,16 @@ impl Reports {
         self.check_ins_left = MOST_CHECK_INS;
     }
 
+    fn check_in_soon(&mut self) {
+        self.check_in();
+        self.check_ins.reset();
+    }
+
+    /// Only a grant answers a unit that is renewing.
     pub fn note_answer(&mut self, desk: &mut Desk) {
+        if self.is_renewing {
+            return;
+        }
         self.check_ins_left = 0;
         desk.outbox.withdraw(Topic::CheckIn);
     }
@@ -59,13 +79,23 @@ impl Reports {
         if let Some(place) = units.iter().position(|unit| *unit == desk.unit) {
             self.note_answer(desk);
             self.acknowledge(Haste::Answer, turn(place), desk);
-        } else if desk.outbox.waiting(Topic::CheckIn).is_some() {
+        }
+        if desk.outbox.waiting(Topic::CheckIn).is_some() {
             // It would take someone's turn.
             self.put_check_in(turn(units.len()), desk);
         }
     }
 
-    pub fn follow(&mut self, air: Air, desk: &mut Desk) {
+    pub fn follow(&mut self, air: Air, fleet: &Fleet, desk: &mut Desk) {
+        match (std::mem::replace(&mut self.is_renewing, fleet.is_renewing()), self.is_renewing) {
+            (false, true) => self.check_in_soon(),
+            (true, false) => {
+                self.note_answer(desk);
+                // It shows the manager that the grant has come.
+                self.acknowledge(Haste::Unasked, BEFORE_CHECKING_IN, desk);
+            }
+            _ => {}
+        }
         if air.is_closing && self.is_owed {
             self.acknowledge(Haste::AfterSpeech, Duration::ZERO, desk);
         }
@@ -92,7 +122,9 @@ impl Reports {
         let delay =
             least_delay + desk.up_to(MOST_JITTER.max(MOST_RETRY_JITTER_A_UNIT * rivals as u32));
         if let Some(report) = desk.report(Occasion::CheckIn) {
-            desk.outbox.put(Topic::CheckIn, vec![report], Haste::Unasked, delay);
+            let request = desk.fleet.and_then(|fleet| fleet.renewal_request(desk.entropy).ok()?);
+            let packets = [report].into_iter().chain(request).collect();
+            desk.outbox.put(Topic::CheckIn, packets, Haste::Unasked, delay);
         }
     }
 }

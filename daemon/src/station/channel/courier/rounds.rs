@@ -173,7 +173,7 @@ impl Rounds {
         if is_due(&mut self.for_stranger) {
             // The caller may be a unit that is to be erased.
             for (unit, order) in fleet.lately_ordered() {
-                desk.outbox.put(Topic::Order(unit), vec![order], Haste::Unasked, Duration::ZERO);
+                desk.outbox.put(Topic::Order(unit), order, Haste::Unasked, Duration::ZERO);
             }
             return true;
         }
