@@ -4,6 +4,7 @@
 
 use super::elastic::{self, Inlet, Outlet};
 use super::panel::{Panel, PeerPtt};
+use super::speaker_ptt::{Heard, SpeakerPtt};
 use crate::port::clearance::Cleared;
 use crate::port::{Endpoint, Plug, Port, Ptt, Timing, headset_owner};
 use crate::protocol::AudioPath;
@@ -15,8 +16,6 @@ use std::sync::atomic::Ordering::Relaxed;
 use voxveil_dsp::level::{self, Gain};
 use voxveil_front_end::{Borrower, Lender, shuttle};
 
-/// A speaker's push-to-talk stays pressed for this long after the last sound over -60 dB.
-const SPEAKER_HANG_SECONDS: f64 = 0.3;
 const AUDIBLE: f32 = 1e-3;
 
 /// A cord's end, and its place in a bank. The lane hands back what was there.
@@ -102,16 +101,19 @@ impl Span {
         let (inlet, mut outlet) =
             elastic::connect(self.lane_timing, self.port_timing, meters.receiving.clone())?;
         let ((cues, mut player), mut ramp) = (CuePlayer::new(rate_hz), Gain::new(rate_hz));
-        let (panel, mut sounded_at) = (self.panel, f64::NEG_INFINITY);
+        let (panel, mut keying) = (self.panel, SpeakerPtt::default());
+        let is_usrp = speaker.endpoint().is_usrp();
         let (ptt, cues) = (Arc::default(), Some(cues));
         let cord = Cord { end: Some(inlet.into()), ptt, cues, meters: meters.clone() };
         let plug = self.port.plug(speaker.endpoint().side, move |block| {
             outlet.pull(block.samples, block.at_seconds);
             player.mix_into(block.samples);
-            if panel.is_playing_call.load(Relaxed) || level::peak(block.samples) > AUDIBLE {
-                sounded_at = block.at_seconds;
-            }
-            block.ptt = Ptt::pressed_if(block.at_seconds - sounded_at < SPEAKER_HANG_SECONDS);
+            let heard = Heard {
+                is_call: panel.is_playing_call.load(Relaxed),
+                is_audible: level::peak(block.samples) > AUDIBLE,
+            };
+            let timeout_s = is_usrp.then(|| panel.timeout_s.load(Relaxed).into());
+            block.ptt = Ptt::pressed_if(keying.follow(block.at_seconds, heard, timeout_s));
             meters.faders.speaker.pass(&mut ramp, block.samples);
         });
         Ok((cord, vec![plug]))

@@ -23,6 +23,7 @@ mod radio_input;
 mod radio_lane;
 mod repeater;
 mod resampler;
+mod speaker_ptt;
 mod steering;
 #[cfg(all(test, target_os = "linux"))]
 mod tests;

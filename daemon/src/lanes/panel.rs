@@ -79,6 +79,8 @@ pub struct Panel {
     pub is_repeater_off: AtomicBool,
     /// Set by the station: the time by which a call is stale.
     pub unix_seconds: AtomicU32,
+    /// Set by the station: the longest that a USRP speaker holds its peer keyed.
+    pub timeout_s: AtomicU32,
     /// Whose microphone was last sent.
     pub talking_seat: AtomicUsize,
     pub radio_ptt: PeerPtt,

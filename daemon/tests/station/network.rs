@@ -71,3 +71,23 @@ fn a_peer_that_vanishes_unkeys_the_radio_in_half_a_second_unless_its_buffer_is_l
         assert_eq!(admin.count("transmit_end") > 0, !is_cut_off);
     }
 }
+
+#[test]
+fn a_steady_sound_holds_a_usrp_speaker_only_until_the_time_out() {
+    let (world, _) = start(&format!(
+        "[[channel]]
+        name = 'desk'
+        radio-in = 'usrp:127.0.0.1:{AIR}'
+        speaker = 'usrp:127.0.0.1:{SPEAKER}'
+        settings.carrier = 3300
+        ptt.timeout-s = 3"
+    ));
+    for _ in 0..2 {
+        world.network().stream(AIR, &usrp_call(&tone(VOICE_HZ, 0.2, 8.0, TELEPHONE_HZ)));
+        let is_released_after = |seconds| {
+            world.wait(seconds);
+            world.network().is_released(SPEAKER)
+        };
+        assert_eq!([2.5, 1.5, 3.5, 2.0].map(is_released_after), [false, true, true, true]);
+    }
+}

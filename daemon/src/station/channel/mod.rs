@@ -141,6 +141,7 @@ impl Channel {
     pub fn new(config: ChannelConfig, frames: Option<FrameQueues>) -> Self {
         let audio = Audio::default();
         config.gain.by_path().combine(&audio.panel.faders, |db, fader| fader.set_gain_db(*db));
+        audio.panel.timeout_s.store(config.ptt.timeout_s.into(), Relaxed);
         let is_full_rate = config.settings.full_rate == Some(true);
         Self {
             call_log: CallLog::default(),
