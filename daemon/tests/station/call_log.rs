@@ -92,7 +92,11 @@ fn a_link_test_is_no_clear_call_and_speech_is_no_link_test() {
         sender.await_event("unkeyed");
         world.wait(3.0);
         assert_ne!(far.status().lamp, Lamp::Clear);
-        world.wait(11.0);
+        for _ in 0..12 {
+            world.wait(0.5);
+            assert!(far.status().busy, "{settings}");
+        }
+        world.wait(5.0);
         assert_eq!(kinds(&sender, "desk"), [test]);
         let heard = kinds(&far, "far");
         assert_eq!(heard, [test], "{settings}: {:?}", far.calls("far"));

@@ -203,6 +203,7 @@ impl Channel {
         self.wires.has_carrier == Some(true)
             || self.audio.panel.hears_ctcss.load(Relaxed) && self.audio.can_receive
             || self.hearing.reception.call().is_some()
+            || self.hearing.is_link_test()
             || self.wires.has_carrier.is_none()
                 && self.occupancy.is_occupied(self.config.carrier.ctcss.is_some())
     }
