@@ -72,6 +72,9 @@ impl fmt::Display for Report {
         }
         let advised = sealed.as_ref().unwrap_or(&self.preset);
         write!(f, "Use at both ends:\n  preset = \"{advised}\"")?;
+        if !self.settings.is_empty() {
+            write!(f, "\n  # and under [channel.settings]:")?;
+        }
         self.settings.iter().try_for_each(|line| write!(f, "\n  {line}"))?;
         if *advised != self.preset {
             write!(
