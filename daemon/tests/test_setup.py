@@ -202,6 +202,30 @@ def test_setup_on_a_terminal_shows_meters_asks_about_data_and_loads_a_key(
     assert stat.S_IMODE((sandbox.folder / "secret").stat().st_mode) == 0o600
 
 
+def test_setup_on_a_terminal_asks_for_a_locked_keyring_s_passphrase(
+    sandbox: Sandbox, pulse: Pulse
+) -> None:
+    (sandbox.folder / "given").write_text("a long passphrase")
+    sandbox.run(VOXVEIL, "fleet", "new", "--keyring=locked", "--passphrase-file=given")
+    setup = Terminal(sandbox, VOXVEILD, "setup", "--keyring=locked", "--preset=sealed")
+    for question, answer in [
+        ("unit number", ""),
+        ("your microphone", DEVICES["microphone"]),
+        ("from the radio", DEVICES["radio-in"]),
+        ("your speaker", DEVICES["speaker"]),
+        ("goes to the radio", DEVICES["radio-out"]),
+        ("How is the radio keyed", "1"),
+        ("keyring's passphrase", "a slip"),
+        ("wrong passphrase\r\nThe keyring's passphrase", "a long passphrase"),
+        ("A new file", "secret"),
+        ("Which key", ""),
+    ]:
+        setup.await_text(question)
+        setup.type(f"{answer}\n")
+    assert setup.process.wait(20) == 0
+    assert sandbox.run(VOXVEILD, "run", "radio.toml", "--check").returncode == 0
+
+
 def test_no_name_reaches_the_terminal_raw(sandbox: Sandbox) -> None:
     name = "desk\u200f"
     config = f'[[channel]]\nname = "{name}"\nradio-out = "rtp:127.0.0.1:{spare_port()}"'

@@ -2,7 +2,7 @@
 
 use super::prompt::{self, Prompt};
 use crate::commands::terminal::{say, tell};
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use std::io::{IsTerminal, Write, stdin};
 use std::path::{Path, PathBuf, absolute};
 use tempfile::NamedTempFile;
@@ -11,6 +11,7 @@ use voxveil_engine::{
     default_keyring_path,
 };
 use voxveil_front_end::{free_key_id, merge_keys, passphrase_in};
+use zeroize::Zeroizing;
 
 #[derive(clap::Args)]
 #[group(id = "key")]
@@ -68,11 +69,17 @@ impl Args {
             .clone()
             .or_else(default_keyring_path)
             .context("name a keyring with --keyring")?;
-        let passphrase = self.passphrase_file.as_deref().map(passphrase_in).transpose()?;
+        let mut passphrase = self.passphrase_file.as_deref().map(passphrase_in).transpose()?;
         let held = match Keyring::open(&path, passphrase.as_ref()) {
             Err(StoreError { problem: StoreProblem::Missing, .. }) => Keyring::default(),
             Err(error @ StoreError { problem: StoreProblem::Locked, .. }) => {
-                anyhow::bail!("{error}; give --passphrase-file")
+                ensure!(
+                    prompt.is_asking && stdin().is_terminal(),
+                    "{error}; give --passphrase-file"
+                );
+                let (held, typed) = unlock(&path, prompt, choice)?;
+                passphrase = Some(typed);
+                held
             }
             other => other?,
         };
@@ -134,6 +141,11 @@ impl Args {
         ));
         if let Some(unit) = choice.fleet_unit {
             say(format_args!("That key is the fleet's, in which this station is unit {unit}."));
+            if way == Way::Load {
+                tell(
+                    "warning: erase the fill file: with its passphrase, it opens every later update for this unit",
+                );
+            }
         }
         if let Some(caution) = entry.key.guessability() {
             tell(format_args!("warning: {caution}"));
@@ -169,7 +181,18 @@ impl Args {
     }
 }
 
-/// A daemon cannot ask for a passphrase, so one that is typed is put in a file, which `choice` then names.
+fn unlock(keyring: &Path, prompt: Prompt, choice: &mut Choice) -> Result<(Keyring, Passphrase)> {
+    loop {
+        let text = Zeroizing::new(rpassword::prompt_password("The keyring's passphrase: ")?);
+        let passphrase =
+            Passphrase::new(&text).context("the keyring is locked, and no passphrase was given")?;
+        match Keyring::open(keyring, Some(&passphrase)) {
+            Ok(held) => return keep_in_a_file(&text, prompt, choice).map(|()| (held, passphrase)),
+            Err(error) => say(format_args!("  {}", error.reason())),
+        }
+    }
+}
+
 fn offer_lock(prompt: Prompt, choice: &mut Choice) -> Result<Option<Passphrase>> {
     if !prompt.is_asking || !stdin().is_terminal() {
         return Ok(None);
@@ -179,6 +202,11 @@ fn offer_lock(prompt: Prompt, choice: &mut Choice) -> Result<Option<Passphrase>>
     else {
         return Ok(None);
     };
+    keep_in_a_file(&text, prompt, choice).map(|()| Some(passphrase))
+}
+
+/// A daemon cannot ask for a passphrase, so one that is typed is put in a file, which `choice` then names.
+fn keep_in_a_file(text: &str, prompt: Prompt, choice: &mut Choice) -> Result<()> {
     say(
         "The daemon reads it from a file. Keep that away from the keyring, as on a stick that you take with you.",
     );
@@ -193,7 +221,7 @@ fn offer_lock(prompt: Prompt, choice: &mut Choice) -> Result<Option<Passphrase>>
         draft.persist_noclobber(&path).ok().context("there is one of that name already")?;
         Ok(path)
     })?);
-    Ok(Some(passphrase))
+    Ok(())
 }
 
 /// Adds all of the keys or none, and replaces none.
