@@ -121,7 +121,7 @@ impl KeyringArgs {
             };
             format!(
                 "{cause}; add the sender's key with `voxveil keys import{flag}`, or make a new one \
-                 with `voxveil keys new{flag}`"
+                 with `voxveil keys new{flag}` (for sealed, add `--cipher aes`)"
             )
         })
     }

@@ -10,7 +10,7 @@ pub fn remedy(error: &(dyn std::error::Error + 'static)) -> String {
         (Some(Error::NoKey(KeyRef { cipher, id })), _) => {
             format!("; make it with `voxveil keys new --cipher {cipher} --key-id {id}`")
         }
-        (Some(Error::WhichKey(_)), _) => " with --key-id".into(),
+        (Some(Error::WhichKey(_)), _) => " with --key-id, or in a file with `key-id`".into(),
         (Some(Error::Preset(_)), _) => "; `voxveil presets` lists the built-in presets".into(),
         (_, Some(StoreProblem::NotFillFile)) => "; make one with `voxveil keys export`".into(),
         (_, Some(StoreProblem::Empty)) => {

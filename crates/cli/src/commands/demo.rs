@@ -114,7 +114,7 @@ pub fn run(args: &Args) -> Result<()> {
         ("3-recovered.wav", "What your receiver plays", &recovered, held),
     ] {
         let likeness = envelope_match(&speech, &audio[start..], rate_hz);
-        let about = format!("{title} (speech match {likeness:.2})");
+        let about = format!("{title} (speech match {:.2})", likeness.max(0.0));
         let mut writer = Writer::create(&announce(name, &about)?, &inputs, rate_hz)?;
         writer.write(audio)?;
         writer.commit()?;

@@ -119,7 +119,7 @@ fn row(number: usize, meter: &str, device: &Listed) -> String {
         .ok()
         .filter(|_| stdout().is_terminal())
         .map_or(usize::MAX, |(columns, _)| columns.max(40).into());
-    let row = format!("{number:>3} {meter} {}  ({})", device.id, device.about);
+    let row = format!("{number:>3} {meter} {}  {}", device.id, device.about);
     voxveil_front_end::one_line(row).chars().take(columns - 1).collect()
 }
 

@@ -3,8 +3,8 @@
 use super::Answers;
 use toml::Value;
 
-const ABOUT_SEALED: &str = r#"# "sealed" suits most paths. There are also "sealed-best", "sealed-mobile" and "sealed-weak", and
-# `voxveild ctl linktest` says which the path carries. A station hears them all, whichever it sends."#;
+const ABOUT_SEALED: &str = r#"# "sealed" chooses the best grade that the path carries. "sealed-best", "sealed-mobile" and
+# "sealed-weak" each send at one grade. A station hears them all, whichever it sends."#;
 const ABOUT_OTHERS: &str = r#"# "radio" is rolling code, which stops casual listeners only. For secrecy use "radio-digital", and on a
 # weak signal "radio-robust". Those two need an aes key. Every station must have the same."#;
 

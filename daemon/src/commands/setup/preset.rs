@@ -56,7 +56,7 @@ impl Args {
             choice.name
         );
         if choice.is_sealed() && choice.unit.is_none() {
-            let question = "\nThis station's unit number, which no other should have";
+            let question = "\nThis station's unit number, which no other should have (in a fleet, press Enter)";
             let usual = choice.settings.source_id.unwrap_or_default().get().to_string();
             choice.unit = Some(prompt.ask(question, &usual, |answer| Ok(answer.parse()?))?);
         }
