@@ -10,7 +10,9 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+from cryptography.hazmat.primitives import hpke
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
@@ -20,6 +22,7 @@ from built import PROJECT, VOXVEIL
 
 FIXTURES = PROJECT / "crates/cli/tests/fixtures"
 ENROLMENT_BYTES = 14
+GRANT_BYTES = 282
 
 
 class Record(io.BytesIO):
@@ -118,3 +121,29 @@ def test_updates_open_as_described_and_a_later_keyring_holds_nothing_of_them(
     for name in ("unit", "manager"):
         stolen = (tmp_path / name).read_bytes()
         assert new_key in stolen and not any(old in stolen for old in old_keys + unit.secrets)
+
+
+def record_in(name: str) -> bytes:
+    keyring = io.BytesIO((FIXTURES / name).read_bytes()[10 + 2 + 1 + 16 :])
+    return keyring.read(int.from_bytes(keyring.read(4), "big"))
+
+
+def test_a_grant_opens_as_described() -> None:
+    asking, signed = record_in("keyring-v3-asking"), record_in("keyring-v3-granting")[-GRANT_BYTES:]
+    assert asking[0] == 2 and asking[-37] == 1 and asking[-4:] == bytes(4)
+    fleet_key = Ed25519PublicKey.from_public_bytes(asking[1:33])
+    fleet_key.verify(signed[-64:], b"voxveil fleet grant\0" + signed[:-64])
+
+    # RFC 9180's DeriveKeyPair, for X25519.
+    label = b"HPKE-v1KEM\0\x20"
+    extracted = hmac.digest(b"", label + b"dkp_prk" + asking[-36:-4], "sha256")
+    own = X25519PrivateKey.from_private_bytes(
+        hmac.digest(extracted, b"\0\x20" + label + b"sk\x01", "sha256")
+    )
+    suite = hpke.Suite(hpke.KEM.X25519, hpke.KDF.HKDF_SHA256, hpke.AEAD.CHACHA20_POLY1305)
+    grant = Record(suite.decrypt(Record(signed[4:]).blob(), own, b"voxveil fleet grant"))
+    enrolment, seed, certificate = grant.read(ENROLMENT_BYTES), grant.read(32), grant.blob()
+    fleet_key.verify(certificate[-64:], b"voxveil fleet certificate\0" + certificate[:-64])
+    signing = HKDF(SHA256(), 32, None, b"voxveil fleet sign").derive(seed)
+    public = Ed25519PrivateKey.from_private_bytes(signing).public_key().public_bytes_raw()
+    assert certificate[:-64] == b"\2\0" + enrolment + public

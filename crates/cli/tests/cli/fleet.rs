@@ -3,6 +3,8 @@
 use crate::shell::{Outcome, Shell};
 
 const PHRASE: &str = "correct horse battery";
+/// It comes last in a manager's record.
+const GRANT_BYTES: usize = 282;
 
 pub fn at(shell: &Shell, unit: u16, line: &str) -> Outcome {
     shell.feed(&format!("{line} --keyring k{unit}"), PHRASE)
@@ -198,4 +200,27 @@ fn version_3_of_the_keyring_and_the_fill_file_and_version_1_of_an_update_are_rea
     let names = at(&shell, 2, "fleet list --json").json();
     assert_eq!([0, 1, 2].map(|place| names[place]["name"].clone()), ["Base", "Søren", "北門"]);
     at(&shell, 2, "text receive FIXTURES/text-v1.flac").succeeds().says("北門 (unit 3): Gate shut");
+}
+
+#[test]
+fn a_fill_file_that_is_loaded_once_says_that_it_still_works() {
+    let shell = fleet_of(2);
+    at(&shell, 2, "keys load 2.fill --once").succeeds().says("until the manager has heard");
+    at(&shell, 2, "fleet list").succeeds().says("fill file still works");
+}
+
+#[test]
+fn keyrings_that_were_stored_in_the_middle_of_a_renewal_finish_it() {
+    let open = |name: &str| {
+        let path = format!("{}/tests/fixtures/keyring-v3-{name}", env!("CARGO_MANIFEST_DIR"));
+        voxveil_engine::Keyring::open(path.as_ref(), None).unwrap()
+    };
+    let [mut unit, manager] =
+        ["asking", "granting"].map(|name| voxveil_fleet::Fleet::of(&open(name)).unwrap());
+    let code_at = |fleet: &voxveil_fleet::Fleet| fleet.register().units[1].enrolment.clone();
+    assert!(unit.is_renewing() && code_at(&unit) != code_at(&manager));
+    let record = open("granting").membership().unwrap().record.clone();
+    let (_, grant) = record.split_at(record.len() - GRANT_BYTES);
+    assert_eq!(unit.take_grant(grant), Ok(true));
+    assert_eq!(code_at(&unit), code_at(&manager));
 }
