@@ -26,6 +26,7 @@ mod state_file;
 pub mod station;
 mod system;
 pub mod tones;
+pub mod unit;
 pub mod wires;
 
 pub use commands::{Cli, run};

@@ -5,6 +5,9 @@ use sha2::{Digest, Sha256};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+/// Of a file that [`replace`] is writing, or was when the power went.
+pub const DRAFT_PREFIX: &str = ".draft";
+
 /// systemd names one for a service.
 pub fn folder() -> PathBuf {
     let from_systemd =
@@ -24,15 +27,24 @@ pub fn path_for(station: &Path, extension: &str) -> PathBuf {
     folder().join(format!("{}-{tag}.{extension}", name.display()))
 }
 
-/// In one step.
+/// In one step. The file is private to the folder's owner, even if root writes it.
 pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
     let folder = path.with_file_name("");
     std::fs::create_dir_all(&folder)?;
-    let mut draft = tempfile::NamedTempFile::new_in(&folder)?;
+    let mut draft = tempfile::NamedTempFile::with_prefix_in(DRAFT_PREFIX, &folder)?;
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        // Only root can give a file away, and only root needs to.
+        fchown(draft.as_file(), Some(folder.join(".").metadata()?.uid()), None).ok();
+    }
     draft.write_all(bytes)?;
     draft.as_file().sync_all()?;
     draft.persist(path)?;
-    #[cfg(unix)]
-    std::fs::File::open(&folder)?.sync_all()?;
-    Ok(())
+    Ok(sync_folder(&folder)?)
+}
+
+/// Waits until its names are on the disk, where the system lets a program do that.
+pub fn sync_folder(folder: &Path) -> std::io::Result<()> {
+    if cfg!(unix) { std::fs::File::open(folder.join("."))?.sync_all() } else { Ok(()) }
 }

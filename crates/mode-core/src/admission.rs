@@ -26,7 +26,7 @@ impl Default for Policy {
 /// A station's time, by which to doubt a call that it has never heard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Clock {
-    /// Since 1970.
+    /// Since 1970; or 0 for a station with no clock, to which nothing is stale.
     pub unix_seconds: u32,
     /// A call whose own time is further than this from ours is stale.
     pub tolerance_s: u32,
@@ -35,9 +35,14 @@ pub struct Clock {
 }
 
 impl Clock {
-    /// Whether something that says it is being sent at that time is stale.
+    /// Whether something that says it is being sent at that time is stale. A sender with no clock says 0,
+    /// and that is doubted only where stale calls are refused.
     pub fn is_far_from(self, unix_seconds: u64) -> bool {
-        unix_seconds.abs_diff(self.unix_seconds.into()) > self.tolerance_s.into()
+        match (self.unix_seconds, unix_seconds) {
+            (0, _) => false,
+            (_, 0) => self.refuses_stale,
+            (ours, theirs) => theirs.abs_diff(ours.into()) > self.tolerance_s.into(),
+        }
     }
 }
 

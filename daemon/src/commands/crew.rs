@@ -1,9 +1,9 @@
-//! `voxveild ctl text`, and `ctl fleet`.
+//! `voxveild ctl text`, `ctl fleet` and `ctl unlock`.
 
 use super::client::Client;
 use super::setup::prompt;
 use super::terminal::{print, print_lines, tell};
-use crate::protocol::{CrewEvent, EventLine, Happening, Reply, Request, Typed};
+use crate::protocol::{CrewEvent, EventLine, Happening, Reply, Request, Typed, Wanted};
 use anyhow::{Context, Result, bail};
 use std::io::{IsTerminal, stdin};
 use std::path::Path;
@@ -75,7 +75,9 @@ fn add(mut client: Client, args: &EnrolArgs) -> Result<()> {
     let folder = std::path::absolute(output)?.with_file_name("");
     tempfile::tempfile_in(folder).with_context(|| format!("cannot write {}", output.display()))?;
 
-    let passphrase = Typed(read_passphrase(fill_passphrase_file.as_deref())?.to_string());
+    let passphrase =
+        read_passphrase(fill_passphrase_file.as_deref(), "Fill file's passphrase", true)?;
+    let passphrase = Typed(passphrase.to_string());
     let mut reply =
         client.reply_to(&Request::FleetAdd { unit: *unit, name: name.clone(), passphrase })?;
     let fill = reply.fill.take().context("the reply has no fill file")?;
@@ -86,21 +88,45 @@ fn add(mut client: Client, args: &EnrolArgs) -> Result<()> {
     show(reply)
 }
 
-fn read_passphrase(file: Option<&Path>) -> Result<Zeroizing<String>> {
+/// Gives a field unit the passphrase that it is waiting for.
+pub fn unlock(mut client: Client) -> Result<()> {
+    let channels = client.reply_to(&Request::Status {})?.channels.unwrap_or_default();
+    let waiting = channels.into_iter().find_map(|channel| channel.waiting);
+    let waiting = waiting.context("the station is not waiting for a passphrase")?;
+    let answers = waiting.wants.context(waiting.reason)?;
+    let (question, is_new) = match answers {
+        Wanted::Passphrase => ("The unit's passphrase", false),
+        Wanted::NewPassphrase => ("A new passphrase for the unit", true),
+        Wanted::FillPassphrase => ("Fill file's passphrase", false),
+    };
+    let passphrase = Typed(read_passphrase(None, question, is_new)?.to_string());
+    client.reply_to(&Request::Unlock { answers, passphrase }).map(drop)
+}
+
+/// One that `is_new` is asked for twice, and judged.
+pub fn read_passphrase(
+    file: Option<&Path>,
+    question: &str,
+    is_new: bool,
+) -> Result<Zeroizing<String>> {
     const NONE: &str =
         "give a passphrase at the prompt, on standard input, or in a file (see --help)";
     let text = match file {
         Some(path) => std::fs::File::open(path)
             .and_then(|file| read_text(file, MAX_SECRET_KIB))
             .with_context(|| format!("cannot read a passphrase from {}", path.display()))?,
+        None if stdin().is_terminal() && is_new => {
+            return Ok(prompt::new_passphrase(question)?.context(NONE)?.0);
+        }
         None if stdin().is_terminal() => {
-            return Ok(prompt::new_passphrase("Fill file's passphrase")?.context(NONE)?.0);
+            rpassword::prompt_password(format!("{question}: "))?.into()
         }
         None => read_text(stdin(), MAX_SECRET_KIB)?,
     };
     Passphrase::new(&text)
         .context(NONE)?
         .cautions()
+        .filter(|_| is_new)
         .for_each(|caution| tell(format_args!("warning: {caution}")));
     Ok(text)
 }

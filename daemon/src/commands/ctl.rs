@@ -210,6 +210,8 @@ pub enum Action {
     Revoke { name: String },
     /// List who is signed in to the console, or invited
     People,
+    /// Give a field unit the passphrase that it is waiting for, at a prompt or on standard input
+    Unlock,
     /// Read the configuration and the keyring again
     Reload,
     /// Erase every key, in memory and in the keyring file
@@ -245,6 +247,7 @@ pub fn run(socket: &Path, action: Action) -> Result<()> {
             key_id,
             text: crew::read_input()?,
         },
+        Action::Unlock => return crew::unlock(client),
         Action::Level => return await_tone(client),
         Action::Inhibit(which) => Request::Inhibit { channel: which.channel },
         Action::Permit(which) => Request::Permit { channel: which.channel },

@@ -28,23 +28,29 @@ pub fn run(mut client: Client, Args { name, role, minutes }: Args) -> Result<()>
         client.reply_to(&Request::Invite { name: name.clone(), role, minutes: Some(minutes) })?;
     let link = reply.invitation.context("the reply has no invitation")?;
     reply.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
-    let code = QrCode::with_error_correction_level(&link, EcLevel::L).ok();
+    let role = word_for(&role);
+    let terms =
+        format!("For {minutes} minute(s), this link signs in one browser as {name} ({role}):");
+    print_invitation(&link, reply.fingerprint.as_deref(), &terms)
+}
+
+/// The link is the last word, for scripts.
+pub fn print_invitation(link: &str, fingerprint: Option<&str>, terms: &str) -> Result<()> {
+    print_code(link)?;
+    if let Some(fingerprint) = fingerprint {
+        print("If the browser warns of the certificate, go on only if its SHA-256 fingerprint is")?;
+        print(fingerprint)?;
+    }
+    print(terms)?;
+    print(link)
+}
+
+pub fn print_code(text: &str) -> Result<()> {
+    let code = QrCode::with_error_correction_level(text, EcLevel::L).ok();
     let code = code.context("the link is too long for a QR code")?.render::<Dense1x2>().build();
     let (mut out, [start, end]) =
         (stdout(), if stdout().is_terminal() { BLACK_ON_WHITE } else { [""; 2] });
-    code.lines().try_for_each(|line| writeln!(out, "{start}{line}{end}"))?;
-    if let Some(fingerprint) = reply.fingerprint {
-        writeln!(
-            out,
-            "If the browser warns of the certificate, go on only if its SHA-256 fingerprint is"
-        )?;
-        writeln!(out, "{fingerprint}")?;
-    }
-    let role = word_for(&role);
-    print(format_args!(
-        "For {minutes} minute(s), this link signs in one browser as {name} ({role}):"
-    ))?;
-    print(link)
+    Ok(code.lines().try_for_each(|line| writeln!(out, "{start}{line}{end}"))?)
 }
 
 pub fn list(mut client: Client) -> Result<()> {

@@ -11,6 +11,7 @@ mod export;
 mod invite;
 mod setup;
 mod terminal;
+mod unit;
 mod unkey;
 mod view;
 
@@ -74,6 +75,9 @@ enum Command {
         #[arg(long, requires = "check")]
         no_devices: bool,
     },
+    /// Prepare or run a field unit, which has no screen and finds its own cable
+    #[command(subcommand)]
+    Unit(unit::Action),
     /// Talk to a running daemon
     Ctl {
         #[command(subcommand)]
@@ -181,6 +185,7 @@ fn obey(Cli { command, socket }: Cli) -> Result<()> {
             let socket = socket.or(config.socket.clone()).unwrap_or_else(places::default_socket);
             host::run(config, Some(socket))
         }
+        Command::Unit(action) => unit::run(action, socket),
         Command::Ctl { action, finding } => ctl::run(&finding.socket(socket)?, action),
         Command::View(finding) => view::run(&finding.socket(socket)?),
         Command::Unkey { config } => unkey::run(&config),

@@ -49,6 +49,8 @@ pub struct ChannelConfig {
     pub gain: Gains,
     /// Whether the speaker gives cues.
     pub tones: bool,
+    /// Whether it also says when the channel is ready, and goes on saying when it is not.
+    pub state_tones: bool,
     pub ident: Option<Ident>,
     pub frames: Option<Frames>,
     /// Of the pages that it sends and reads.
@@ -59,6 +61,8 @@ pub struct ChannelConfig {
     /// Browsers can stand in for its microphone and its speaker.
     #[serde(skip)]
     pub has_console: bool,
+    #[serde(skip)]
+    pub lacks_clock: bool,
     /// Known once it has been checked, as are the rest.
     #[serde(skip)]
     pub wiring: Wiring,
@@ -286,6 +290,10 @@ impl ChannelConfig {
         ensure!(
             !has_switch || self.radio_out.is_some(),
             "an `emergency` switch needs a `radio-out`"
+        );
+        ensure!(
+            !self.lacks_clock || self.stale == Stale::default(),
+            "`stale` needs a clock, and the file has `clock = false`"
         );
         ensure!(self.stale.after_s >= 10, "`after-s` under `stale` is at least 10");
         Ok(())

@@ -28,7 +28,7 @@ impl ConsoleConfig {
     }
 }
 
-pub(super) fn check_console(
+pub fn check_console(
     address: Option<String>,
     host: Option<String>,
     [chain, key]: [Option<PathBuf>; 2],

@@ -1,6 +1,7 @@
 //! Reading a station's keys.
 
 use super::{ChannelConfig, Config, read_file};
+use crate::protocol::Waiting;
 use anyhow::{Context, Result, anyhow};
 use std::path::PathBuf;
 use voxveil_engine::{Error, Keyring, KeyringFile, Passphrase, StoreProblem};
@@ -14,6 +15,8 @@ pub const ZEROIZED: &str =
 pub struct KeySource {
     pub keyring: PathBuf,
     pub(super) passphrase_file: Option<PathBuf>,
+    /// One that a person has given, and that is in no file.
+    pub given: Option<Passphrase>,
 }
 
 pub struct Keys {
@@ -22,6 +25,15 @@ pub struct Keys {
     pub is_zeroized: bool,
     /// Of the files, from just before they were read.
     pub stamp: Stamp,
+    /// Why a field unit has none yet.
+    pub waiting: Option<Waiting>,
+}
+
+impl Keys {
+    pub fn lacking(waiting: Waiting) -> Self {
+        let (keyring, stamp) = Default::default();
+        Self { keyring, is_zeroized: false, stamp, waiting: Some(waiting) }
+    }
 }
 
 impl KeySource {
@@ -45,12 +57,15 @@ impl KeySource {
             .as_ref()
             .map(read)
             .transpose()?
-            .and_then(|text| Passphrase::new(&text)))
+            .and_then(|text| Passphrase::new(&text))
+            .or_else(|| self.given.clone()))
     }
 
     fn open(&self, passphrase: Option<Passphrase>) -> Result<Keyring> {
         Keyring::open(&self.keyring, passphrase.as_ref()).map_err(|error| match error.problem {
-            StoreProblem::Missing => anyhow!("{error}; make a key with `voxveil keys new`"),
+            StoreProblem::Missing => anyhow!(
+                "{error}; make a key with `voxveil keys new`, or load one with `voxveil keys load`"
+            ),
             StoreProblem::Locked => match &self.passphrase_file {
                 Some(empty) => anyhow!(
                     "{error}, and {} is empty; put the passphrase on its first line",
@@ -100,6 +115,6 @@ impl Config {
                 );
             }
         }
-        Ok(Keys { keyring, is_zeroized, stamp })
+        Ok(Keys { keyring, is_zeroized, stamp, waiting: None })
     }
 }

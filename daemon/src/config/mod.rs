@@ -10,7 +10,7 @@ mod tables;
 mod wiring;
 
 pub use channel::{ChannelConfig, OperatorPorts};
-pub use desk::{Certificate, ConsoleConfig};
+pub use desk::{Certificate, ConsoleConfig, check_console};
 pub use keys::{KeySource, Keys, ZEROIZED};
 pub use salvage::{Salvage, salvage};
 pub use tables::{Frames, Ident, Stale};
@@ -48,6 +48,7 @@ struct File {
     record_days: Option<u32>,
     record_mb: Option<u32>,
     realtime: Option<bool>,
+    clock: Option<bool>,
     keyring: Option<PathBuf>,
     passphrase_file: Option<PathBuf>,
     #[serde(default)]
@@ -63,6 +64,8 @@ pub struct Config {
     pub console: Option<ConsoleConfig>,
     pub record: Option<RecordConfig>,
     pub is_realtime: bool,
+    /// Whether the time of day is to be believed.
+    pub has_clock: bool,
     pub keys: KeySource,
     pub channels: Vec<ChannelConfig>,
     /// Every channel's.
@@ -124,11 +127,16 @@ impl Config {
             "there are {} channels, and a station runs at most {MOST_CHANNELS}; share them among several daemons",
             file.channel.len()
         );
-        let has_console = file.console.is_some();
+        let (has_console, has_clock) = (file.console.is_some(), file.clock != Some(false));
         let line_ends = Vec::from_iter(text.match_indices('\n').map(|(place, _)| place));
         let number = |channel: Spanned<ChannelConfig>| {
             let line_number = 1 + line_ends.partition_point(|&end| end < channel.span().start);
-            ChannelConfig { line_number, has_console, ..channel.into_inner() }
+            ChannelConfig {
+                line_number,
+                has_console,
+                lacks_clock: !has_clock,
+                ..channel.into_inner()
+            }
         };
         let [keyring, passphrase_file, chain, key] =
             [file.keyring, file.passphrase_file, file.console_certificate, file.console_key]
@@ -139,6 +147,7 @@ impl Config {
             console: desk::check_console(file.console, file.console_host, [chain, key])?,
             record: desk::check_record(folder, file.record, file.record_days, file.record_mb)?,
             is_realtime: file.realtime.unwrap_or(true),
+            has_clock,
             ..Self::checked(
                 file.channel.into_iter().map(number).collect(),
                 folder,
@@ -167,8 +176,14 @@ impl Config {
             Vec::from_iter(config.channels.iter().filter_map(|channel| channel.frames.clone()))
         };
         frames(self) == frames(other)
-            && (&self.socket, &self.socket_group, &self.console, &self.record)
-                == (&other.socket, &other.socket_group, &other.console, &other.record)
+            && (&self.socket, &self.socket_group, &self.console, &self.record, self.has_clock)
+                == (
+                    &other.socket,
+                    &other.socket_group,
+                    &other.console,
+                    &other.record,
+                    other.has_clock,
+                )
     }
 
     fn checked(
@@ -198,7 +213,8 @@ impl Config {
             console: None,
             record: None,
             is_realtime: true,
-            keys: KeySource { keyring, passphrase_file },
+            has_clock: true,
+            keys: KeySource { keyring, passphrase_file, given: None },
             channels,
             radios,
         })
@@ -316,7 +332,7 @@ mod tests {
         let locked = Path::new(env!("CARGO_MANIFEST_DIR"))
             .join("../crates/cli/tests/fixtures/keyring-v1-locked");
         for keyring in [empty.clone(), locked] {
-            let keys = KeySource { keyring, passphrase_file: Some(empty.clone()) };
+            let keys = KeySource { keyring, passphrase_file: Some(empty.clone()), given: None };
             let error = keys.read().unwrap_err().to_string();
             assert!(error.contains("is empty; ") && !error.contains("no such"), "{error}");
         }

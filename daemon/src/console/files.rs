@@ -9,7 +9,7 @@ const FILES: &[(&str, &[u8])] = built_in!(
     "connection.js" "console.css" "console.js" "elements.js" "fleet.js" "frame.js" "gauges.js"
     "headset.js" "icon-192.png" "icon-512.png" "index.html" "link-test.js" "output.js" "panel.js" "playout.js"
     "question.js" "record.js" "replay.js" "resampler.js" "sign-in.js" "stored.js" "talk.js"
-    "words.js"
+    "unlock.js" "words.js"
 );
 
 /// Its type and its bytes.

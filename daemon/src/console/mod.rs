@@ -18,6 +18,7 @@ mod routes;
 mod seats;
 mod socket;
 mod tls;
+mod welcome;
 
 use crate::config::ConsoleConfig;
 use crate::control::Message;
@@ -32,10 +33,15 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, UdpSocket};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
+use std::time::Instant;
 use tls::Identity;
 
 pub use tls::check_certificate;
+pub use welcome::Welcome;
 
+/// Of its two state files.
+pub const CERTIFICATE_EXTENSION: &str = "pem";
+pub const PEOPLE_EXTENSION: &str = "people";
 const SECRET_BYTES: usize = 16;
 
 /// What every connection shares.
@@ -46,6 +52,8 @@ pub struct Console {
     config: ConsoleConfig,
     identity: Option<Identity>,
     people: People,
+    /// With no clock, invitations are timed from this.
+    started_at: Option<Instant>,
     seats: Seats,
     regulars: lobby::Regulars,
     wrong_passes: Guesses,
@@ -57,6 +65,7 @@ impl Console {
     /// `station` is the path that the station is known by.
     pub fn start(
         config: &ConsoleConfig,
+        has_clock: bool,
         station: &Path,
         host: SyncSender<Message>,
     ) -> Result<Arc<Self>> {
@@ -70,18 +79,24 @@ impl Console {
         if own_address != config.address && !config.address.ip().is_unspecified() {
             listeners.push(listen(own_address)?);
         }
-        let identity = Identity::of(&config, &state_file::path_for(station, "pem"))?;
+        let identity =
+            Identity::of(&config, &state_file::path_for(station, CERTIFICATE_EXTENSION))?;
         if let Some(Identity { fingerprint, .. }) = &identity {
             tracing::info!("the console's certificate has the SHA-256 fingerprint {fingerprint}");
         }
         let mut secret = [0; SECRET_BYTES];
         getrandom::fill(&mut secret)?;
+        let people = People::recall(state_file::path_for(station, PEOPLE_EXTENSION));
+        if !has_clock {
+            people.void_timed_invitations();
+        }
         let console = Arc::new(Self {
             secret: data_encoding::HEXLOWER.encode(&secret),
             own_origin: format!("http://{own_address}"),
             config,
             identity,
-            people: People::recall(state_file::path_for(station, "people")),
+            people,
+            started_at: (!has_clock).then(Instant::now),
             seats: Seats::default(),
             regulars: Default::default(),
             wrong_passes: Guesses::default(),
@@ -99,16 +114,16 @@ impl Console {
 
     /// It waits for the disk, as does [`revoke`](Self::revoke).
     pub fn invite(&self, name: &str, role: Role, minutes: f64) -> Result<Reply> {
-        let (token, mut warnings) = self.people.invite(name, role, minutes, now())?;
-        let origin = self.public_origin().unwrap_or_else(|| self.own_origin.clone());
+        let (token, mut warnings) = self.people.invite(name, role, minutes, self.now())?;
+        let origin =
+            self.identity.as_ref().map_or(self.own_origin.clone(), |_| tls_origin(&self.config));
         if self.config.host.is_none() && reachable_at(self.config.address.ip()).is_loopback() {
             warnings.push(
                 "the link opens only on this computer; see `console` and `console-host`".into(),
             );
         }
         Ok(Reply {
-            // Browsers send no fragment, so a preview or a proxy's log never has the token.
-            invitation: Some(format!("{origin}/{INVITED_DOOR}/#invitation={token}")),
+            invitation: Some(invitation_link(&origin, &token)),
             fingerprint: self.identity.as_ref().map(|identity| identity.fingerprint.clone()),
             ..Reply::warning(warnings)
         })
@@ -119,23 +134,28 @@ impl Console {
     }
 
     pub fn list_people(&self) -> Reply {
-        Reply { people: Some(self.people.list(now())), ..Reply::DONE }
+        Reply { people: Some(self.people.list(self.now())), ..Reply::DONE }
     }
 
-    /// `None` if it has no TLS.
-    fn public_origin(&self) -> Option<String> {
-        self.identity.as_ref()?;
-        let (ip, port) = (self.config.address.ip(), self.config.address.port());
-        Some(match &self.config.host {
-            Some(host) if host.contains(':') => format!("https://[{host}]:{port}"),
-            Some(host) => format!("https://{host}:{port}"),
-            None => format!("https://{}", SocketAddr::new(reachable_at(ip), port)),
-        })
+    /// In seconds.
+    fn now(&self) -> i64 {
+        let running = self.started_at.map(|start| start.elapsed().as_secs().cast_signed());
+        running.unwrap_or_else(|| jiff::Timestamp::now().as_second())
     }
 }
 
-fn now() -> i64 {
-    jiff::Timestamp::now().as_second()
+fn tls_origin(config: &ConsoleConfig) -> String {
+    let (ip, port) = (config.address.ip(), config.address.port());
+    match &config.host {
+        Some(host) if host.contains(':') => format!("https://[{host}]:{port}"),
+        Some(host) => format!("https://{host}:{port}"),
+        None => format!("https://{}", SocketAddr::new(reachable_at(ip), port)),
+    }
+}
+
+/// Browsers send no fragment, so a preview or a proxy's log never has the token.
+fn invitation_link(origin: &str, token: &str) -> String {
+    format!("{origin}/{INVITED_DOOR}/#invitation={token}")
 }
 
 fn loopback_for(listening_at: IpAddr) -> IpAddr {

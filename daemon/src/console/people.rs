@@ -16,6 +16,7 @@ const TOKEN_BYTES: usize = 18;
 const MOST_NAME_BYTES: usize = 64;
 /// Of invitations and passes together.
 const MOST_TOKENS: usize = 80;
+const NEVER: i64 = i64::MAX;
 const MOST_MINUTES: f64 = 7.0 * 24.0 * 60.0;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -51,6 +52,26 @@ fn new_token() -> Result<String> {
     Ok(data_encoding::BASE32_NOPAD.encode(&bytes))
 }
 
+fn checked_name(name: &str, role: Role) -> Result<&str> {
+    let name = name.trim();
+    // The last of these would reorder the rest of a line on the page.
+    let is_control_code =
+        |c: char| c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+    ensure!(
+        (1..=MOST_NAME_BYTES).contains(&name.len()) && !name.contains(is_control_code),
+        "a name has from 1 to {MOST_NAME_BYTES} bytes, and no control code"
+    );
+    ensure!(role != Role::Latecomer, "a role is listener, operator or admin");
+    Ok(name)
+}
+
+/// The text of a file that holds one invitation, which lasts until it is used; and its token.
+pub fn first_file(name: &str, role: Role) -> Result<(String, String)> {
+    let (name, token) = (checked_name(name, role)?.into(), new_token()?);
+    let invitation = Pass { name, role, digest: digest_of(&token), expires: Some(NEVER) };
+    Ok((toml::to_string(&File { version: VERSION, token: vec![invitation] })?, token))
+}
+
 impl People {
     /// A file that cannot be read signs nobody in.
     pub fn recall(path: PathBuf) -> Self {
@@ -67,6 +88,11 @@ impl People {
         Self { passes: passes.into(), path: path.into() }
     }
 
+    /// For a station that cannot tell how long it has been off.
+    pub fn void_timed_invitations(&self) {
+        lock(&self.passes).retain(|pass| pass.expires.is_none_or(|end| end == NEVER));
+    }
+
     /// Gives the token, and any warnings.
     pub fn invite(
         &self,
@@ -75,16 +101,7 @@ impl People {
         minutes: f64,
         now: i64,
     ) -> Result<(String, Vec<String>)> {
-        let name = name.trim();
-        // The last of these would reorder the rest of a line on the page.
-        let is_control_code = |c: char| {
-            c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
-        };
-        ensure!(
-            (1..=MOST_NAME_BYTES).contains(&name.len()) && !name.contains(is_control_code),
-            "a name has from 1 to {MOST_NAME_BYTES} bytes, and no control code"
-        );
-        ensure!(role != Role::Latecomer, "a role is listener, operator or admin");
+        let name = checked_name(name, role)?;
         ensure!(
             minutes > 0.0 && minutes <= MOST_MINUTES,
             "an invitation lasts for over 0 minutes, and up to {MOST_MINUTES}"

@@ -5,7 +5,7 @@
 
 use super::access::{self, Door, INVITED_DOOR, Knock, Peer, Refusal};
 use super::socket::{self, Visitor};
-use super::{Console, files, now};
+use super::{Console, files};
 use crate::control::MAX_LINE_BYTES;
 use crate::protocol::Origin;
 use axum::extract::{DefaultBodyLimit, Path, RawQuery, Request, State, WebSocketUpgrade};
@@ -125,7 +125,8 @@ async fn redeem(
         return Err(TOO_MANY);
     }
     let theirs = console.clone();
-    let redeemed = tokio::task::spawn_blocking(move || theirs.people.redeem(&invitation, now()));
+    let redeemed =
+        tokio::task::spawn_blocking(move || theirs.people.redeem(&invitation, theirs.now()));
     let pass = redeemed.await.unwrap_or_else(|error| Err(error.into())).map_err(|error| {
         tracing::error!("nobody can sign in: {error:#}");
         (StatusCode::SERVICE_UNAVAILABLE, "The station cannot store a sign-in. Its log says why.")

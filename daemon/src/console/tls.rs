@@ -48,7 +48,7 @@ impl Identity {
             .with_context(|| format!("the console cannot use {}", chain.display()))
     }
 
-    fn from_pem(chain: &[u8], key: &[u8]) -> Result<Self> {
+    pub fn from_pem(chain: &[u8], key: &[u8]) -> Result<Self> {
         let chain: Vec<_> = CertificateDer::pem_slice_iter(chain).flatten().collect();
         let digest = Sha256::digest(chain.first().context("it has no certificate in PEM form")?);
         let key = PrivateKeyDer::from_pem_slice(key).ok();
@@ -71,11 +71,11 @@ pub fn check_certificate(config: &ConsoleConfig) -> Result<()> {
     config.certificate.iter().try_for_each(|certificate| Identity::read(certificate).map(drop))
 }
 
-/// The certificate, and then its key.
-fn make(config: &ConsoleConfig) -> Result<String> {
-    let address = super::reachable_at(config.address.ip()).to_string();
-    let names = ["localhost", &address].into_iter().chain(config.host.as_deref());
-    let mut about = rcgen::CertificateParams::new(Vec::from_iter(names.map(String::from)))?;
+/// The certificate, and then its key. It is valid from 1975 to 4096, whatever the clock says.
+pub fn make(config: &ConsoleConfig) -> Result<String> {
+    let address = || super::reachable_at(config.address.ip()).to_string();
+    let names = ["localhost".into(), config.host.clone().unwrap_or_else(address)];
+    let mut about = rcgen::CertificateParams::new(names)?;
     about.distinguished_name.push(rcgen::DnType::CommonName, "Voxveil console");
     let key = rcgen::KeyPair::generate()?;
     Ok(about.self_signed(&key)?.pem() + &key.serialize_pem())

@@ -9,6 +9,7 @@ use crate::record::{NOT_KEPT, Recorder, export};
 use crate::stack::without_traces;
 use crate::station::{Chore, Finding, Job, JobId, Service};
 use crate::system::{Priority, process};
+use crate::unit::Unit;
 use anyhow::{Context, Result, anyhow};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -32,6 +33,7 @@ struct Running {
 pub struct Services {
     pub recorder: Option<Recorder>,
     pub console: Option<Arc<Console>>,
+    pub unit: Option<Arc<Unit>>,
 }
 
 impl Services {
@@ -42,6 +44,11 @@ impl Services {
             Service::Invite { name, role, minutes } => console()?.invite(&name, role, minutes),
             Service::Revoke(name) => console()?.revoke(&name),
             Service::ListPeople => Ok(console()?.list_people()),
+            Service::Unlock(answers, passphrase) => self
+                .unit
+                .as_ref()
+                .context("only a field unit is unlocked so")?
+                .unlock(answers, passphrase),
             Service::Read(query, key) => recorder()?.answer(query, key.as_ref()),
             Service::Export(filter, key) => {
                 export::as_zip(filter, |query| recorder()?.answer(query, key.as_ref()))
@@ -115,6 +122,9 @@ fn await_disk(stored: &Receiver<Result<()>>) -> Result<Finding> {
 
 fn perform(job: Job, services: &Services, cancelled: &Receiver<()>) -> Result<Finding> {
     Ok(match job {
+        Job::ReadConfig(_) if let Some(unit) = &services.unit => {
+            Finding::Config(unit.configure()?.into())
+        }
         Job::ReadConfig(path) => {
             let config = Config::load(&path)?;
             let keys = config.read_keys()?;
@@ -128,7 +138,10 @@ fn perform(job: Job, services: &Services, cancelled: &Receiver<()>) -> Result<Fi
             file.save()?;
             Finding::Amended(Box::new((keyring, outcome)))
         }
-        Job::EraseKeyring(path) => erase(&path)?,
+        Job::EraseKeyring(path) => match &services.unit {
+            Some(unit) => unit.forget_and(|| erase(&path))?,
+            None => erase(&path)?,
+        },
         Job::Serve(service) => Finding::Reply(services.serve(service)?.into()),
         Job::StoreInhibits(_) => Finding::Nothing,
         Job::DrawNonce(keyring) => Finding::Nonce(Iv::next_for_keyring(&keyring)?),

@@ -23,6 +23,7 @@ use crate::stack::without_traces;
 use crate::station::{DeviceOrder, Input, JobOrder, Output, Start, Station, Ticket, Time};
 use crate::system::socket::listen_privately;
 use crate::system::{places, process};
+use crate::unit::Unit;
 use crate::wires::{Orders, PttOrder};
 use anyhow::{Context, Result};
 use heard::Heard;
@@ -55,16 +56,23 @@ struct Host {
 }
 
 pub fn run(config: Config, socket: Option<PathBuf>) -> Result<()> {
-    crate::log::without_waiting(|| serve(config, socket))
+    crate::log::without_waiting(|| serve(config, socket, None))
 }
 
-fn serve(config: Config, socket: Option<PathBuf>) -> Result<()> {
+pub fn run_unit(unit: Unit, socket: PathBuf) -> Result<()> {
+    // Only for its sockets: the keys are not opened until the process has been made safe for them.
+    let config = unit.bare_config()?;
+    crate::log::without_waiting(|| serve(config, Some(socket), Some(unit.into())))
+}
+
+fn serve(config: Config, socket: Option<PathBuf>, unit: Option<Arc<Unit>>) -> Result<()> {
     // First, so that a second daemon does not unkey the first one's radio.
     let group = config.socket_group.as_deref();
     let listener = socket.as_deref().map(|path| listen_privately(path, group)).transpose()?;
     let (sender, messages) = mpsc::sync_channel(MOST_WAITING_MESSAGES);
     let known_by = config.path.clone().or(socket.clone());
-    let start_console = |(config, station)| Console::start(config, station, sender.clone());
+    let start_console =
+        |(console, station)| Console::start(console, config.has_clock, station, sender.clone());
     let console =
         config.console.as_ref().zip(known_by.as_deref()).map(start_console).transpose()?;
     if let Some(named) = config.socket.as_ref().filter(|_| config.socket == socket) {
@@ -81,7 +89,9 @@ fn serve(config: Config, socket: Option<PathBuf>) -> Result<()> {
         control::serve(listener, sender.clone());
     }
 
-    let result = without_traces(|| Host::new(config, known_by, console)).map(|mut host| {
+    unit.iter().for_each(|unit| unit.clone().keep_station_current(sender.clone()));
+
+    let result = without_traces(|| Host::new(config, known_by, console, unit)).map(|mut host| {
         while !is_stopping.load(Ordering::SeqCst) {
             let message = messages.recv_timeout(host.station.tick_length()).ok();
             without_traces(|| host.turn(message, wants_reload.swap(false, Ordering::SeqCst)));
@@ -120,14 +130,19 @@ impl Host {
         config: Config,
         known_by: Option<PathBuf>,
         console: Option<Arc<Console>>,
+        unit: Option<Arc<Unit>>,
     ) -> Result<Self> {
+        let (config, unit_keys) = match unit.as_deref().map(Unit::configure).transpose()? {
+            Some((config, keys)) => (config, Some(keys)),
+            None => (config, None),
+        };
         let console_address = console.as_ref().map(|console| console.own_address());
         let mut keeper = Link::start();
         let (record, heard) = known_by.map(|path| (Inhibits::of(&path), Heard::of(&path))).unzip();
         let remembered = heard.as_ref().map(|heard| heard.recalled.clone()).unwrap_or_default();
         let inhibits = record.as_ref().map(Inhibits::recall).unwrap_or_default();
         let prepare = || {
-            let keys = config.read_keys()?;
+            let keys = unit_keys.map_or_else(|| config.read_keys(), Ok)?;
             let vocoders = config.channels.iter().filter_map(|channel| channel.frames.as_ref());
             let frames = vocoders.map(|each| frames::open(each, config.socket_group.as_deref()));
             let recorder = config
@@ -146,7 +161,7 @@ impl Host {
             station: Station::new(time_since(epoch), start),
             devices: Devices::start(),
             keeper,
-            workers: Workers::start(record, Services { recorder: recorder.clone(), console }),
+            workers: Workers::start(record, Services { recorder: recorder.clone(), console, unit }),
             recorder,
             heard,
             subscribers: BTreeMap::new(),

@@ -175,6 +175,11 @@ pub enum Request {
         name: String,
     },
     People {},
+    /// Gives a field unit a passphrase. It says which, so that none is taken for the next that is wanted.
+    Unlock {
+        answers: Wanted,
+        passphrase: Typed,
+    },
     Reload {},
     Zeroize {},
     #[cfg(debug_assertions)]

@@ -112,7 +112,7 @@ fn least_role_for(request: &Request) -> Role {
         Patch { confirm: false, .. } | Part { .. } => Role::Operator,
         Patch { confirm: true, .. } => Role::Admin,
         Search(_) | Speech { .. } => Role::Listener,
-        Export(_) => Role::Operator,
+        Export(_) | Unlock { .. } => Role::Operator,
         FleetList {} => Role::Listener,
         Text { .. } | Emergency { .. } | Acknowledge { .. } => Role::Operator,
         FleetAdd { .. } | FleetRemove { .. } | FleetRekey { .. } | FleetRepeat { .. } => {

@@ -20,6 +20,24 @@ pub struct StationStatus {
     pub keyring_trouble: Option<String>,
 }
 
+/// Why a field unit has no keys yet.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Waiting {
+    /// `None` if no passphrase will help.
+    pub wants: Option<Wanted>,
+    pub reason: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Wanted {
+    /// The keyring's.
+    Passphrase,
+    /// One to lock the keyring with.
+    NewPassphrase,
+    FillPassphrase,
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ChannelStatus {
@@ -64,6 +82,7 @@ pub struct ChannelStatus {
     pub timeout_coming: bool,
     pub inhibited: bool,
     pub zeroized: bool,
+    pub waiting: Option<Waiting>,
     pub busy: bool,
     /// Whether two stations are transmitting at once.
     #[serde(default)]

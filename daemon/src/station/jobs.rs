@@ -5,7 +5,7 @@ use super::amendment::{Amendment, Outcome};
 use super::channel::Label;
 use super::inhibit::ChannelRecord;
 use crate::config::{Config, KeySource, Keys};
-use crate::protocol::{ClientId, Filter, Reply, Role};
+use crate::protocol::{ClientId, Filter, Reply, Role, Wanted};
 use crate::record::Query;
 use anyhow::Result;
 use std::collections::BTreeMap;
@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
-use voxveil_engine::{Iv, KeyChoice, Keyring, RecordKey, page};
+use voxveil_engine::{Iv, KeyChoice, Keyring, Passphrase, RecordKey, page};
 use voxveil_front_end::Stamp;
 use voxveil_linktest::Report;
 
@@ -50,6 +50,7 @@ pub enum Service {
     Invite { name: String, role: Role, minutes: f64 },
     Revoke(String),
     ListPeople,
+    Unlock(Wanted, Passphrase),
 }
 
 /// What comes of a job.
@@ -97,6 +98,7 @@ pub enum Purpose {
     ReadRecord(ClientId),
     /// Who may use the console.
     Admit,
+    Unlock,
     Page(Page),
     LinkTest,
 }

@@ -45,9 +45,13 @@ impl Station {
 
     /// Has the keyring read again once it is no longer as it was at `since`.
     pub(super) fn watch_keyring(&mut self, since: Stamp) {
-        self.jobs.overtake(self.now.elapsed, |purpose| matches!(purpose, Purpose::Watch));
+        self.stop_watching_keyring();
         let source = self.config.keys.clone();
         self.jobs.start(Purpose::Watch, None, Some(Job::WatchKeyring { source, since }));
+    }
+
+    pub(super) fn stop_watching_keyring(&mut self) {
+        self.jobs.overtake(self.now.elapsed, |purpose| matches!(purpose, Purpose::Watch));
     }
 
     pub(super) fn take_up(&mut self, read: Result<Keyring>, stamp: Stamp) {
@@ -83,6 +87,7 @@ impl Station {
         self.patches.part(&mut self.channels, None, Some("the keys were zeroized"));
         self.set_keyring(Keyring::default());
         self.scribe.forget_key();
+        self.config.keys.given = None;
         self.channels.iter_mut().for_each(Channel::forget_keys);
         let purpose = Purpose::Zeroize { are_lanes_gone: self.workshop.mark(), stamp };
         self.jobs.start(purpose, ticket, erasing);

@@ -293,11 +293,15 @@ impl Station {
     }
 
     /// For channels that have just been made.
-    fn start_channels(&mut self, Keys { keyring, is_zeroized, stamp }: Keys) {
+    fn start_channels(&mut self, Keys { keyring, is_zeroized, stamp, waiting }: Keys) {
         self.neighbours = neighbours(&self.config.channels);
         self.provide_ports();
         self.set_keyring(keyring);
-        if is_zeroized {
+        if let Some(waiting) = waiting {
+            // The unit has us reload once it has keys, and may not want its keyring used as it is.
+            self.stop_watching_keyring();
+            return self.channels.iter_mut().for_each(|channel| channel.wait_for_keys(&waiting));
+        } else if is_zeroized {
             self.channels.iter_mut().for_each(Channel::forget_keys);
             self.report_to_all(StationEvent::Zeroized);
         }
@@ -329,7 +333,7 @@ impl Station {
         self.check_reloadable()?;
         if !config.has_the_same_sockets_as(&self.config) {
             bail!(
-                "a change of `socket`, `socket-group`, `console`, `record` or `frames` needs a restart"
+                "a change of `socket`, `socket-group`, `console`, `record`, `clock` or `frames` needs a restart"
             );
         }
         for place in 0..self.channels.len() {

@@ -191,6 +191,10 @@ fn obey(
         }
         Request::Revoke { name } => return later(admit(station, ticket, Service::Revoke(name))),
         Request::People {} => return later(admit(station, ticket, Service::ListPeople)),
+        Request::Unlock { answers, passphrase } => {
+            let passphrase = Passphrase::new(&passphrase.0).context("the passphrase is empty")?;
+            return later(unlock(station, ticket, Service::Unlock(answers, passphrase)));
+        }
         Request::Reload {} => return later(station.start_reload(Some(ticket))),
         Request::Zeroize {} => {
             station.erase_keyring(Some(ticket));
@@ -234,6 +238,14 @@ fn describe(station: &Station, client: &Client) -> Reply {
 fn admit(station: &mut Station, ticket: Ticket, service: Service) -> Result<()> {
     station.console_address.as_ref().context(NO_CONSOLE)?;
     station.jobs.start(Purpose::Admit, Some(ticket), Some(Job::Serve(service)));
+    Ok(())
+}
+
+/// One at a time, which is all the limit on guessing that a signed-in operator needs.
+fn unlock(station: &mut Station, ticket: Ticket, service: Service) -> Result<()> {
+    let under_way = station.jobs.count(|purpose| matches!(purpose, Purpose::Unlock));
+    ensure!(under_way == 0, "another passphrase is being tried; try again");
+    station.jobs.start(Purpose::Unlock, Some(ticket), Some(Job::Serve(service)));
     Ok(())
 }
 

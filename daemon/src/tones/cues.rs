@@ -24,6 +24,13 @@ pub enum Cue {
     Double,
     /// Someone is in trouble. It sounds even with `tones` off.
     Emergency,
+    /// Someone has seen our own emergency.
+    Acknowledged,
+    Ready,
+    /// A field unit is waiting for a passphrase.
+    Locked,
+    /// The channel cannot be used, and not for want of a key.
+    Fault,
 }
 
 impl Cue {
@@ -39,6 +46,10 @@ impl Cue {
             Self::Text => &[(1000, 80), (1300, 80), (1700, 120)],
             Self::Double => &[(880, 100), (690, 100), (520, 200)],
             Self::Emergency => &[(960, 250), (770, 250), (960, 250), (770, 250)],
+            Self::Acknowledged => &[(1760, 80), (0, 60), (1760, 80), (0, 60), (1760, 450)],
+            Self::Ready => &[(660, 200), (990, 350)],
+            Self::Locked => &[(600, 250), (0, 250), (600, 250), (0, 250), (600, 250)],
+            Self::Fault => &[(420, 200), (280, 200), (420, 200), (280, 200)],
             Self::Alarm => {
                 &[(1600, 150), (1200, 150), (1600, 150), (1200, 150), (1600, 150), (1200, 150)]
             }

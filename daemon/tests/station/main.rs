@@ -32,4 +32,5 @@ mod search;
 mod signals;
 mod speaker;
 mod texts;
+mod unit;
 mod world;

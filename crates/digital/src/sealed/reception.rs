@@ -123,8 +123,8 @@ impl Reception {
     /// Marks or refuses a call that is stale as of this slot, and gives the news if it has just become so.
     pub fn judge_time(&mut self, slot: u64, admission: &Admission) -> Option<Event> {
         let Call { source_id, sent_at, stale, data, emergency, .. } = self.details;
-        let seconds =
-            u64::from(sent_at.unwrap_or(0)) + slot * SLOT as u64 / u64::from(SPEECH_RATE_HZ);
+        let since_start_s = slot * SLOT as u64 / u64::from(SPEECH_RATE_HZ);
+        let seconds = sent_at.map_or(0, |start| u64::from(start) + since_start_s);
         let clock = admission.clock.filter(|clock| clock.is_far_from(seconds))?;
         if source_id.is_none() || stale.is_some() {
             return None;

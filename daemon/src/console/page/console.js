@@ -16,6 +16,7 @@ import { stopReplay } from "./replay.js";
 import { isInvited, isShutOut, signIn, signOut } from "./sign-in.js";
 import { recall, remember } from "./stored.js";
 import { release } from "./talk.js";
+import { showUnlock } from "./unlock.js";
 
 /** @typedef {import("./connection.js").Line} Line */
 
@@ -74,6 +75,7 @@ function show(lostContact = "") {
     card.show(station);
   }
   showPanel(channels());
+  showUnlock(channels()[0].status.waiting);
   if (lostContact) return;
   for (const channel of channels()) channel.seat(isInUse(channel) || isInPanel(channel));
   showRecord(channels(), station.record);

@@ -104,9 +104,11 @@ export function notesOf(status) {
     status.notice && sentence(status.notice),
   ];
   const { last_text: text, last_page: page } = status;
+  /** @type {(unixTime: number | null, what: string) => string} A station with no clock gives no time. */
+  const stamped = (unixTime, what) => (unixTime ? `${timeOf(unixTime)}, ${what}` : `A ${what}`);
   const messages = [
-    text && `${timeOf(status.last_text_unix_time)}, text from ${who(text)}: ${isolated(text.text)}`,
-    page && `${timeOf(status.last_page_unix_time)}, page for capcode ${page.capcode}: ${isolated(page.text)}`,
+    text && `${stamped(status.last_text_unix_time, "text")} from ${who(text)}: ${isolated(text.text)}`,
+    page && `${stamped(status.last_page_unix_time, "page")} for capcode ${page.capcode}: ${isolated(page.text)}`,
   ];
   /** @type {(level: Note["level"], texts: any[]) => Note[]} */
   const at = (level, texts) => texts.filter(Boolean).map((text) => ({ text, level }));

@@ -7,7 +7,7 @@ use super::vocoder::FrameQueues;
 use super::{Channel, keys, status};
 use crate::lanes::link::Order;
 use crate::port::clearance::RadioOutput;
-use crate::protocol::{AudioPath, Happening, StationEvent};
+use crate::protocol::{AudioPath, Happening, StationEvent, Waiting};
 use crate::station::inhibit::{ChannelRecord, is_inhibited};
 use crate::tones::morse;
 use anyhow::{Context, Result, ensure};
@@ -189,6 +189,11 @@ impl Channel {
         self.recording.reels.iter_mut().for_each(Reel::forget_speech);
         self.go_secure();
         self.audio.restart();
+    }
+
+    pub fn wait_for_keys(&mut self, waiting: &Waiting) {
+        self.forget_keys();
+        self.keys.waiting = Some(waiting.clone());
     }
 }
 

@@ -3,7 +3,7 @@
 use super::news::News;
 use super::tuner::Tuner;
 use crate::config::{ChannelConfig, ZEROIZED};
-use crate::protocol::StationEvent;
+use crate::protocol::{StationEvent, Waiting};
 use anyhow::{Result, bail, ensure};
 use voxveil_engine::{Cipher, Entry, Error, KeyChoice, KeyId, KeyRef, Keyring, Setting};
 
@@ -13,7 +13,9 @@ pub struct ChannelKeys {
     pub sending: Option<Result<KeyRef, String>>,
     /// The channel listens in a mode for which it has no key at all.
     pub lacks_receiving_key: bool,
+    /// It holds no key at all: after a zeroize, or while it is `waiting`.
     pub is_zeroized: bool,
+    pub waiting: Option<Waiting>,
     /// Its calls are `sealed`, under the key of the keyring's fleet.
     pub is_in_fleet: bool,
     /// The keyring has changed, and the channel is waiting for a transmission to end.
@@ -26,7 +28,8 @@ impl ChannelKeys {
     }
 
     pub fn check_not_zeroized(&self) -> Result<()> {
-        ensure!(!self.is_zeroized, ZEROIZED);
+        let why = self.waiting.as_ref().map_or(ZEROIZED, |waiting| &waiting.reason);
+        ensure!(!self.is_zeroized, "{why}");
         Ok(())
     }
 

@@ -29,6 +29,7 @@ mod reel;
 mod replays;
 mod seating;
 mod sequence;
+mod state_tones;
 pub mod status;
 mod taps;
 mod transmission;
@@ -71,6 +72,7 @@ use patching::PatchState;
 use replays::Replays;
 use ringbuf::traits::Consumer;
 use sequence::Inputs;
+use state_tones::StateTones;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use transmission::Transmission;
@@ -130,10 +132,11 @@ pub struct Channel {
     notice: Option<(String, Duration)>,
     /// When the last `sealed` call ended, whoever's it was.
     last_call_at: Option<Duration>,
-    /// As they were at the last tick.
+    /// As they were at the last tick. With no clock the time of day is 0, which is how a call says so.
     now: Duration,
     unix_seconds: u32,
     meters: Meters,
+    state_tones: StateTones,
     news: News,
 }
 
@@ -169,6 +172,7 @@ impl Channel {
             now: Duration::ZERO,
             unix_seconds: 0,
             meters: Meters::default(),
+            state_tones: StateTones::default(),
             news: News::default(),
             config,
         }
@@ -247,7 +251,8 @@ impl Channel {
         commons: &mut Commons,
         orders: &mut Orders,
     ) -> Vec<Happening> {
-        (self.now, self.unix_seconds) = (around.now, around.unix_seconds as u32);
+        self.now = around.now;
+        self.unix_seconds = if self.config.lacks_clock { 0 } else { around.unix_seconds as u32 };
         self.audio.panel.unix_seconds.store(self.unix_seconds, Relaxed);
         self.follow_ports(around, commons.memory);
         self.read_wires(around.readings);
@@ -272,6 +277,10 @@ impl Channel {
         let News { events, cues } = std::mem::take(&mut self.news);
         let is_heard = |cue: &Cue| self.config.tones || *cue == Cue::Emergency;
         cues.into_iter().filter(is_heard).for_each(|cue| self.audio.play(cue));
+        if self.config.state_tones {
+            let due = self.state_tones.follow(self.now, self.state_cue());
+            due.into_iter().for_each(|cue| self.audio.play(cue));
+        }
         self.post_notice(&events);
         for event in &events {
             let protection = going_on::protection(&self.config);

@@ -33,6 +33,8 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
     let own_unit = callers.own_unit().filter(|_| channel.keys.is_in_fleet);
     let (last_text, last_text_unix_time) = channel.courier.texts.last_received.clone().unzip();
     let (last_page, last_page_unix_time) = channel.pager.last_received.clone().unzip();
+    let [last_text_unix_time, last_page_unix_time] =
+        [last_text_unix_time, last_page_unix_time].map(|time| time.filter(|_| !config.lacks_clock));
     let mut lamps = lamps(channel);
     let weak_patch =
         channel.patch.weakened_to.map(|_| "its calls are patched onto a weaker channel");
@@ -96,7 +98,8 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         talking_to: channel.operators.called_unit(),
         timeout_coming: transmission.sequence.is_time_running_out(channel.now),
         inhibited: channel.is_inhibited,
-        zeroized: channel.keys.is_zeroized,
+        zeroized: channel.keys.is_zeroized && channel.keys.waiting.is_none(),
+        waiting: channel.keys.waiting.clone(),
         busy: channel.is_busy(),
         double: channel.occupancy.is_double(),
         receiving_clear: hearing.is_receiving_clear(),
@@ -156,7 +159,9 @@ fn lamps(channel: &Channel) -> Vec<LitLamp> {
     if let Some(fault) = wires.fault().filter(|_| may_be_keyed) {
         light(Down, fault, MEND_WIRE);
     }
-    if keys.is_zeroized {
+    if let Some(waiting) = &keys.waiting {
+        light(NoKey, &waiting.reason, "");
+    } else if keys.is_zeroized {
         light(NoKey, "The keys have been zeroized", LOAD_KEYS);
     } else if let Some(Err(reason)) =
         keys.sending.as_ref().filter(|_| channel.config.is_for_talking())

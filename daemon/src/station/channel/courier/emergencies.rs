@@ -91,6 +91,9 @@ impl Emergencies {
         let own = self.own.take_if(|own| (desk.unit, own.number) == (unit, number));
         if own.is_some() {
             desk.outbox.withdraw(Topic::Emergency);
+            if by != unit {
+                desk.news.cue(Cue::Acknowledged);
+            }
         }
         let heard = self.heard.extract_if(unit..=unit, |_, (ours, _)| *ours == number).next();
         if let Some(shown) = own.map(|own| own.shown).or(heard.map(|(_, (_, shown))| shown)) {

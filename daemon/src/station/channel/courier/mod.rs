@@ -298,10 +298,13 @@ impl Courier {
             Body::RollCall(ref units) => self.reports.hear_roll_call(units, desk),
             Body::Clock(unit) if unit == desk.unit => {
                 let apart_s = arrival.letter.unix_seconds.abs_diff(desk.clock.unix_seconds);
-                let reason = format!(
-                    "{} is refusing our calls, as its clock and ours are {apart_s} s apart; set whichever is wrong",
-                    arrival.from
-                );
+                let why = match desk.clock.unix_seconds {
+                    0 => "we have no clock; turn its `stale.refuse` off".into(),
+                    _ => {
+                        format!("its clock and ours are {apart_s} s apart; set whichever is wrong")
+                    }
+                };
+                let reason = format!("{} is refusing our calls, as {why}", arrival.from);
                 desk.tell(CrewEvent::ClockWrong { reason });
                 desk.news.cue(Cue::Denied);
             }
