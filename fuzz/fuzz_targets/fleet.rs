@@ -9,11 +9,12 @@ use voxveil_fleet::*;
 
 const SEED: u64 = 1;
 
-/// The manager, and unit 2.
+/// The manager, and unit 2, which is asking for a new enrolment.
 static CREW: LazyLock<[Fleet; 2]> = LazyLock::new(|| {
     let mut entropy = Entropy::from_seed(SEED);
     let mut manager = Fleet::found(&mut Keyring::default(), "Base", &mut entropy).unwrap();
-    let unit = Fleet::of(&manager.enrol(2, "Two", &mut entropy).unwrap()).unwrap();
+    let mut unit = Fleet::of(&manager.enrol(2, "Two", &mut entropy).unwrap()).unwrap();
+    unit.begin_renewal(&mut entropy).unwrap();
     [manager, unit]
 });
 
@@ -47,12 +48,14 @@ fn deliver(bytes: &[u8], is_genuine: bool) {
             fleet.is_ordered_to_zeroize(bytes) != Ok(true) && fleet.read_report(bytes).is_err()
         );
         assert!(Letter::unpack(bytes, Some(fleet)).is_err());
+        assert!(fleet.clone().take_grant(bytes) != Ok(true));
+        assert!(fleet.read_request(bytes, &mut Entropy::from_seed(SEED)).is_err());
     }
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some((&route, rest)) = bytes.split_first() else { return };
-    match route % 5 {
+    match route % 6 {
         0 => deliver(rest, false),
         1 => deliver(&as_manager("update", rest), true),
         2 => deliver(&as_manager("zeroize", rest), false),
@@ -60,6 +63,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             .into_iter()
             .flatten()
             .for_each(|each| deliver(&each.bytes, false)),
+        5 => deliver(&as_manager("grant", rest), false),
         _ => {
             let Ok(letter) = Letter::unpack(rest, None) else { return };
             if let Body::Text { text, .. } = &letter.body {

@@ -15,6 +15,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
                 fleet.register().unit == fleet.unit()
                     && fleet.packets().iter().flatten().count() < 257
             );
+            let mut again = keyring.clone();
+            assert!(fleet.store(&mut again).is_err() || voxveil_fleet::Fleet::of(&again).is_ok());
         }
     }
 });

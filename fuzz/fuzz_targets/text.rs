@@ -1,10 +1,11 @@
-//! Presets, configurations, frame files, keys in hex, and pages.
+//! Presets, configurations, a unit's settings, frame files, keys in hex, and pages.
 #![no_main]
 
 use std::io::Cursor;
 use voxveil::frames::FrameFile;
 use voxveil_daemon::config::{Config, salvage};
 use voxveil_daemon::port::Address;
+use voxveil_daemon::unit::UnitSettings;
 use voxveil_engine::*;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -13,6 +14,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         Receiver::new(&settings, &Keyring::default(), Stream::offline(16_000)).ok();
     }
     Config::parse(&text, "missing".as_ref()).ok();
+    UnitSettings::parse(&text).ok();
     salvage(&text);
     Address::parse(&text).ok();
     if let Ok(mut frames) = FrameFile::new("input", Box::new(Cursor::new(bytes.to_vec()))) {
