@@ -34,7 +34,7 @@ pub fn build(mut cargo_flags: Vec<String>) -> Result<()> {
         (bundles.join("Voxveil.vst3"), "usr/lib/vst3"),
         ("daemon/dist/voxveild.service".into(), "usr/lib/systemd/system"),
         ("daemon/dist/voxveil-unit.service".into(), "usr/lib/systemd/system"),
-        ("daemon/dist/journald@voxveil.conf".into(), "usr/lib/systemd"),
+        ("daemon/dist/volatile.conf".into(), "usr/lib/systemd/journald@voxveil.conf.d"),
         ("daemon/dist/70-voxveil.rules".into(), "usr/lib/udev/rules.d"),
         ("daemon/dist/postinst".into(), "DEBIAN"),
         ("daemon/dist/prerm".into(), "DEBIAN"),
