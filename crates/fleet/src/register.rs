@@ -45,6 +45,9 @@ pub struct UnitRecord {
     /// Whether it is known to have traded its fill file's enrolment for a new one.
     #[serde(default)]
     pub renewed: bool,
+    /// Whether a second station has been heard using that fill file.
+    #[serde(default)]
+    pub fill_used_twice: bool,
 }
 
 /// A fleet as one station knows it. It holds no secret.
@@ -92,6 +95,7 @@ impl Fleet {
                 key_id: is_us.then(|| self.newest_id().get()),
                 update: is_us.then_some(self.update),
                 renewed: false,
+                fill_used_twice: false,
             }
         };
         let known_only_by_name =
@@ -127,6 +131,7 @@ impl Fleet {
             key_id: ward.heard.map(|heard| heard.key_id),
             update: ward.heard.map(|heard| heard.update),
             renewed: ward.renewal.is_some() && !ward.is_between_enrolments(),
+            fill_used_twice: ward.renewal.as_ref().is_some_and(|renewal| renewal.is_contested),
         }
     }
 }

@@ -40,6 +40,8 @@ pub(crate) struct Renewal {
     pub former: Enrolment,
     pub former_report_key: Secret,
     asked_with: [u8; 32],
+    /// A second station has used that file, and either may be the thief.
+    pub is_contested: bool,
     /// As it was signed, until the unit shows that it has it.
     pub grant: Option<Vec<u8>>,
 }
@@ -155,11 +157,24 @@ impl Fleet {
 
         let ward = office.wards.get_mut(&unit).ok_or(FleetError::NoSuchUnit(unit))?;
         let former_report_key = std::mem::replace(&mut ward.report_key, theirs.report_key);
-        ward.renewal = Some(Renewal { former, former_report_key, asked_with: public_key, grant });
+        ward.renewal = Some(Renewal {
+            former,
+            former_report_key,
+            asked_with: public_key,
+            is_contested: false,
+            grant,
+        });
         (ward.enrolment, ward.ratchet) = (enrolment, Some(theirs.ratchet));
         office.enrolments = enrolment.count;
         self.members.entry(unit).and_modify(|member| member.enrolment = enrolment);
         Ok(())
+    }
+
+    /// For when a message has been [`Rejection::Spent`]. The mark stays until the unit is enrolled again.
+    pub fn note_second_use(&mut self, unit: u16) {
+        if let Some(renewal) = self.ward_mut(unit).and_then(|ward| ward.renewal.as_mut()) {
+            renewal.is_contested = true;
+        }
     }
 
     /// The grant that this unit has yet to show that it has.

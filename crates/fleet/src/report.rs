@@ -162,7 +162,7 @@ impl Fleet {
         std::array::from_fn(|index| derived.bytes()[index])
     }
 
-    fn ward_mut(&mut self, unit: u16) -> Option<&mut Ward> {
+    pub(crate) fn ward_mut(&mut self, unit: u16) -> Option<&mut Ward> {
         self.office.as_mut()?.wards.get_mut(&unit)
     }
 

@@ -16,6 +16,8 @@ pub enum Lesson {
     /// For the manager: a unit asks for a new enrolment.
     Request(Application),
     Grant(Vec<u8>),
+    /// For the manager: a second station has this unit's fill file.
+    SecondUse(u16),
     Report {
         unit: u16,
         report: Report,
@@ -86,6 +88,7 @@ pub fn learn(own: &mut Fleet, lesson: &Lesson) -> Result<(), Rejection> {
         Lesson::Request(ref application) => {
             own.grant(application).map_err(|_| Rejection::Malformed)?
         }
+        Lesson::SecondUse(unit) => own.note_second_use(unit),
         Lesson::Grant(ref signed) => _ = own.take_grant(signed)?,
         Lesson::Report { unit, ref report, unix_seconds } => {
             own.note_report(unit, report, unix_seconds)

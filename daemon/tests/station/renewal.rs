@@ -36,6 +36,7 @@ fn a_new_unit_renews_by_itself_and_a_copy_of_its_fill_file_gets_no_later_key() {
     let warning = ether.await_event(1, "message_dropped");
     assert!(warning["reason"].as_str().unwrap().contains("has been used already"));
     ether.await_quiet(2.0);
+    assert!(Fleet::of(&ether[1].disk().keyring()).unwrap().register().units[1].fill_used_twice);
     ether[1].ask("fleet_rekey now=true");
     ether.await_event(2, "update_taken");
     ether.await_quiet(5.0);

@@ -45,7 +45,11 @@ fn row(record: &UnitRecord, now_unix_seconds: u64) -> String {
         (None, Condition::Manager | Condition::Unknown) => "-".into(),
         (None, _) => "never".into(),
     };
-    let renewed = if record.renewed { " (fill file spent)" } else { "" };
+    let renewed = match record {
+        UnitRecord { fill_used_twice: true, .. } => " (FILL FILE USED TWICE)",
+        UnitRecord { renewed: true, .. } => " (fill file spent)",
+        _ => "",
+    };
     let name = one_line(name);
     format!("{unit:>4}  {state:<7}  {key:>3}  {heard:<12}  {enrolment:<9}  {name}{renewed}")
 }

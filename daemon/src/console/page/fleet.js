@@ -84,12 +84,13 @@ async function remove({ unit, name }) {
  * @param {Line} fleet
  * @returns {string}
  */
-function summarise({ unit, sending_key_id, key_id, update, needs_rekey, restored }) {
+function summarise({ unit, sending_key_id, key_id, update, needs_rekey, restored, renewing }) {
   const parts = [
     `This station is unit ${unit}. It has update ${update}, and sends with key ${sending_key_id}.`,
     key_id !== sending_key_id && `Key ${key_id} is to follow.`,
     needs_rekey && "A REMOVED UNIT MAY STILL HOLD THE KEY: rekey.",
     restored && "It has been restored from a backup, and issues nothing until `voxveild ctl fleet confirm`.",
+    renewing && "Its fill file still works, until the manager has heard it.",
     unit !== MANAGER && "Only the manager knows how the others stand.",
   ];
   return parts.filter(Boolean).join(" ");
@@ -113,7 +114,8 @@ function draw(fleet, channel) {
       each.last_heard &&
       new Date(1000 * each.last_heard).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
     const key = each.key_id === null ? "" : `key ${each.key_id}`;
-    const cells = [String(each.unit), each.name, STATES[each.state], heard ?? "", key].map((text) =>
+    const fill = each.fill_used_twice ? "; FILL FILE USED TWICE" : each.renewed ? "; fill file spent" : "";
+    const cells = [String(each.unit), each.name, STATES[each.state] + fill, heard ?? "", key].map((text) =>
       make("td", {}, text),
     );
     return make(

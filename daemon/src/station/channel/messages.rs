@@ -4,11 +4,12 @@ use super::clips::ClipKind;
 use super::courier::{Air, Courier, Desk, Ending, Errand, Haste, Topic};
 use super::{Channel, Commons, Surroundings};
 use crate::protocol::CrewEvent;
+use crate::station::amendment::Lesson;
 use anyhow::{Context, Result, ensure};
 use ringbuf::traits::Consumer;
 use std::time::Duration;
 use voxveil_engine::{Error, Event, Keyring, LeadInMs, MessageCall, UnitId};
-use voxveil_fleet::Packet;
+use voxveil_fleet::{Packet, Rejection};
 use voxveil_front_end::Reception;
 use voxveil_front_end::fleet::as_message;
 
@@ -56,6 +57,9 @@ impl Channel {
                     courier.receive(delivery.call, packet, own.as_deref(), desk)
                 })
             });
+            if let Err(Rejection::Spent(unit)) = taken {
+                commons.registry.learn(Lesson::SecondUse(unit));
+            }
             match taken {
                 Ok(Some(Errand::Learn(lesson))) => commons.registry.learn(lesson),
                 Ok(Some(Errand::Zeroize)) => commons.registry.must_zeroize = true,
