@@ -82,6 +82,28 @@ def test_with_only_a_headset_it_loads_its_keys_finds_an_aioc_and_says_when_it_is
     port.await_state("R-")
 
 
+def test_a_card_that_is_named_as_the_radio_s_is_no_headset(sandbox: Sandbox) -> None:
+    radio = 'channel.radio-out = "alsa:plughw:CARD=Device,DEV=0"'
+    unit = Unit(sandbox, f"{HERE}cable = false\nheadset = true\n{radio}")
+    Usb(sandbox).headset("1", (0, "Device"), Keyboard(sandbox).path)
+    unit.boot()
+    assert unit.status()["paths"]["radio_out"] and not unit.status()["paths"]["speaker"]
+
+
+def test_a_headset_that_is_unplugged_is_forgotten_even_during_a_call(sandbox: Sandbox) -> None:
+    enrol(sandbox)
+    own_microphone = f'\nmicrophone = "rtp:127.0.0.1:{spare_port()}"'
+    radio = over_rtp(spare_port(), spare_port())
+    unit, usb = Unit(sandbox, f"{HERE}headset = true\n{radio}{own_microphone}"), Usb(sandbox)
+    unit.prepare("--fill=ana.fill", typed=FILL_PHRASE)
+    usb.headset("1", (0, "Device"), Keyboard(sandbox).path)
+    unit.boot()
+    wait_for(lambda: unit.ask("ptt", on=True)["ok"], "a call")
+    assert unit.status()["paths"]["speaker"]
+    usb.unplug("1")
+    wait_for(lambda: not unit.status()["paths"]["speaker"], "the reload")
+
+
 def test_a_digirig_and_a_headset_that_swap_names_do_not_swap_jobs(sandbox: Sandbox) -> None:
     unit, usb = Unit(sandbox, HERE + "headset = true"), Usb(sandbox)
     port, button = SerialPort(sandbox), Keyboard(sandbox)
@@ -185,8 +207,13 @@ def test_what_is_on_the_card_by_hand_is_taken_once_and_every_mistake_is_told(
     assert not boot_with({"ana.fill": fill} | phrase) and unit.status()["source_name"] == "Ana"
     assert unit.on_card() == ["._ANA.FILL", settings.name]
 
-    before = unit.keyring.read_bytes()
-    assert "line 1: unknown field `lokced`" in boot_with({settings.name: b"lokced = true"})
+    assert "give that file's" in boot_with({"ana.fill": fill}) and unit.status()["key_id"] == 32
+    assert "of no use" in boot_with({"ana.fill": b"?"} | phrase) and unit.status()["key_id"] == 32
+
+    before, slip = unit.keyring.read_bytes(), "line 2: unknown field `lokced`"
+    assert slip in boot_with({settings.name: f"{HERE}lokced = true".encode()})
+    assert slip in (unit.card / "voxveil-problem.txt").read_text()
+    assert HERE in (unit.state / "unit-station.toml").read_text()
     mistake = f"{HERE}channel.ptt.timeout-s = 0".encode()
     assert "`timeout-s` is from 1" in boot_with({settings.name: mistake})
     assert unit.keyring.read_bytes() == before and unit.status()["key_id"] is None

@@ -97,6 +97,10 @@ fn prepare(args: &PrepareArgs) -> Result<()> {
             UnitSettings::parse(&text)?
         }
     };
+    ensure!(
+        !settings.locked || args.role >= Role::Operator,
+        "a listener cannot unlock the unit; give --role operator"
+    );
     let console = settings.console_config()?;
     let invite = |(name, console)| Welcome::make(&console, name, args.role);
     let welcome = args.phone.as_deref().zip(console).map(invite).transpose()?;
@@ -116,6 +120,7 @@ fn prepare(args: &PrepareArgs) -> Result<()> {
             )?;
             Keyring::open_fill(fill, &Passphrase::new(&text).context("the passphrase is empty")?)?;
             add(card::FILL_PASSPHRASE, text.as_bytes())?;
+            tell("warning: until the unit has loaded its keys, whoever has the card has them");
         }
         let usual = || args.card.join("voxveil").with_extension(card::FILL_EXTENSION);
         files.push((card.fill()?.map_or_else(usual, Path::to_owned), std::fs::read(fill)?.into()));
@@ -132,7 +137,10 @@ fn prepare(args: &PrepareArgs) -> Result<()> {
             .with_context(|| format!("cannot write {}", path.display()))?;
         print(format_args!("Wrote {}", path.display()))?;
     }
-    if let Some(fill) = &args.fill {
+    let is_on_card = |fill: &&PathBuf| {
+        files.iter().any(|(path, _)| path.canonicalize().ok() == fill.canonicalize().ok())
+    };
+    if let Some(fill) = args.fill.as_ref().filter(|fill| !is_on_card(fill)) {
         print(format_args!("Now erase {}, and every other copy of it.", fill.display()))?;
     }
     welcome.zip(args.phone.as_deref()).map_or(Ok(()), |(welcome, name)| {

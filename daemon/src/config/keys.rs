@@ -19,20 +19,20 @@ pub struct KeySource {
     pub given: Option<Passphrase>,
 }
 
+#[derive(Default)]
 pub struct Keys {
     pub keyring: Keyring,
     /// The keyring is there, and is empty. That is all that a zeroize leaves to know it by.
     pub is_zeroized: bool,
     /// Of the files, from just before they were read.
     pub stamp: Stamp,
-    /// Why a field unit has none yet.
+    /// Why a field unit has none yet, or has not taken the new ones that it was given.
     pub waiting: Option<Waiting>,
 }
 
 impl Keys {
     pub fn lacking(waiting: Waiting) -> Self {
-        let (keyring, stamp) = Default::default();
-        Self { keyring, is_zeroized: false, stamp, waiting: Some(waiting) }
+        Self { waiting: Some(waiting), ..Self::default() }
     }
 }
 

@@ -12,7 +12,7 @@ mod wiring;
 pub use channel::{ChannelConfig, OperatorPorts};
 pub use desk::{Certificate, ConsoleConfig, check_console};
 pub use keys::{KeySource, Keys, ZEROIZED};
-pub use salvage::{Salvage, salvage};
+pub use salvage::{Salvage, parse_what_can_be, salvage};
 pub use tables::{Frames, Ident, Stale};
 pub use wiring::{Carrier, EmergencySwitch, PttTable, Talk, Wiring};
 
@@ -70,6 +70,12 @@ pub struct Config {
     pub channels: Vec<ChannelConfig>,
     /// Every channel's.
     pub radios: Vec<RadioOutput>,
+}
+
+/// For a configuration that names none.
+pub fn usual_keyring() -> PathBuf {
+    let named = std::env::var_os("VOXVEIL_KEYRING").map(PathBuf::from);
+    named.or_else(default_keyring_path).unwrap_or_default()
 }
 
 pub fn read_file(path: &Path) -> Result<Zeroizing<String>> {
@@ -204,8 +210,7 @@ impl Config {
                 .clear_operator(microphone, speaker, &radios)
                 .with_context(|| channel.place())?;
         }
-        let keyring = keyring.or_else(|| std::env::var_os("VOXVEIL_KEYRING").map(PathBuf::from));
-        let keyring = keyring.or_else(default_keyring_path).unwrap_or_default();
+        let keyring = keyring.unwrap_or_else(usual_keyring);
         Ok(Self {
             path: None,
             socket: None,

@@ -57,7 +57,7 @@ fn pieces(text: &str) -> Vec<Vec<&str>> {
 }
 
 /// Gives the lines that had to be left out too.
-fn parse_what_can_be(mut lines: Vec<&str>) -> (Table, Vec<&str>) {
+pub fn parse_what_can_be(mut lines: Vec<&str>) -> (Table, Vec<&str>) {
     let mut dropped = Vec::new();
     while !lines.is_empty() && dropped.len() < MOST_BAD_LINES {
         let text = lines.join("\n");

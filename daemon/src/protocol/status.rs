@@ -20,7 +20,7 @@ pub struct StationStatus {
     pub keyring_trouble: Option<String>,
 }
 
-/// Why a field unit has no keys yet.
+/// Why a field unit has no keys yet, or has not taken the new ones that it was given.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Waiting {
     /// `None` if no passphrase will help.

@@ -297,12 +297,15 @@ impl Station {
         self.neighbours = neighbours(&self.config.channels);
         self.provide_ports();
         self.set_keyring(keyring);
-        if let Some(waiting) = waiting {
-            // The unit has us reload once it has keys, and may not want its keyring used as it is.
-            self.stop_watching_keyring();
-            return self.channels.iter_mut().for_each(|channel| channel.wait_for_keys(&waiting));
-        } else if is_zeroized {
+        let is_held_back = waiting.is_some() && self.keyring.is_empty();
+        if is_zeroized || is_held_back {
             self.channels.iter_mut().for_each(Channel::forget_keys);
+        }
+        self.channels.iter_mut().for_each(|channel| channel.show_waiting(waiting.clone()));
+        if is_held_back {
+            // The unit has us reload once it has keys, and may not want its keyring used as it is.
+            return self.stop_watching_keyring();
+        } else if is_zeroized {
             self.report_to_all(StationEvent::Zeroized);
         }
         self.channels.iter_mut().for_each(|channel| channel.review_key(&self.keyring));

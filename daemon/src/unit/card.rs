@@ -19,6 +19,7 @@ pub const FILL_PASSPHRASE: &str = "voxveil-passphrase.txt";
 pub const CERTIFICATE: &str = "voxveil.pem";
 pub const PEOPLE: &str = "voxveil.people";
 pub const FILL_EXTENSION: &str = "fill";
+const PROBLEM: &str = "voxveil-problem.txt";
 /// As much as any fill file has.
 const MOST_BYTES: u64 = 1024 * 1024;
 
@@ -71,15 +72,25 @@ fn plain_name(path: &Path) -> String {
     name.trim_end_matches(".txt").into()
 }
 
-/// A failure is also left in the state folder, for the daemon to show. `root` is where `run` is.
+/// A failure is also left on the card for its owner, and in the state folder for the daemon to show. `root` is
+/// where `run` is.
 pub fn collect(folder: &Path, places: &Places, root: &Path) -> Result<()> {
-    let collected = move_files(folder, places);
-    let on_air = start_hotspot(places, root);
-    match &collected {
-        Ok(()) => _ = fs::remove_file(&places.card_trouble),
-        Err(why) => state_file::replace(&places.card_trouble, format!("{why:#}").as_bytes())?,
+    let moved = move_files(folder, places);
+    let (settings, mistake) = UnitSettings::read(&places.settings);
+    let started = settings.hotspot.map_or(Ok(()), |wanted| hotspot::start(&wanted, root));
+    leave_word(&places.card_trouble, &moved);
+    let collected = moved.and(mistake.map_or(Ok(()), Err).context(SETTINGS)).and(started);
+    leave_word(&folder.join(PROBLEM), &collected);
+    collected
+}
+
+/// The file is written only when it would change, since a power cut can harm a FAT partition.
+fn leave_word(path: &Path, outcome: &Result<()>) {
+    match outcome.as_ref().map_err(|why| format!("{why:#}")) {
+        Ok(()) => _ = fs::remove_file(path),
+        Err(words) if read_file(path).is_ok_and(|old| *old == words) => {}
+        Err(words) => _ = state_file::replace(path, words.as_bytes()),
     }
-    collected.and(on_air)
 }
 
 fn move_files(folder: &Path, places: &Places) -> Result<()> {
@@ -110,11 +121,4 @@ fn copy(from: &Path, to: &Path) -> Result<()> {
     File::open(from)?.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 <= MOST_BYTES, "{} is too large", from.display());
     state_file::replace(to, &bytes).with_context(|| format!("cannot write {}", to.display()))
-}
-
-/// The daemon reports a mistake in the settings.
-fn start_hotspot(places: &Places, root: &Path) -> Result<()> {
-    let settings = read_file(&places.settings).and_then(|text| UnitSettings::parse(&text));
-    let wanted = settings.ok().and_then(|settings| settings.hotspot);
-    wanted.map_or(Ok(()), |wanted| hotspot::start(&wanted, root))
 }

@@ -15,7 +15,7 @@ use crate::config::{Config, Keys, read_file};
 use crate::explain;
 use crate::protocol::{Waiting, Wanted};
 use anyhow::{Context, Result, anyhow, ensure};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use voxveil_engine::{Entropy, Keyring, KeyringFile, Passphrase, StoreProblem};
 use voxveil_fleet::{Fleet, FleetError};
 use voxveil_front_end::{Stamp, merge_keys};
@@ -29,51 +29,63 @@ pub struct Intake {
     must_be_locked: bool,
     /// The keyring's. It is never written down.
     passphrase: Option<Passphrase>,
-    /// While the station has no keys: its keyring, as that was when it was last looked at.
-    awaited: Option<(PathBuf, Stamp)>,
+    keyring: PathBuf,
+    /// While the station has no keys: that file, as it was when it was last looked at.
+    awaited: Option<Stamp>,
     /// Why what was last put on the memory card was of no use.
     trouble: Option<String>,
     changes: u64,
 }
 
 impl Intake {
-    pub fn new(places: Places, must_be_locked: bool) -> Self {
+    pub fn new(places: Places, keyring: PathBuf, must_be_locked: bool) -> Self {
         let trouble = read_file(&places.card_trouble).ok().map(|text| text.to_string());
-        Self { places, must_be_locked, passphrase: None, awaited: None, trouble, changes: 0 }
+        Self {
+            places,
+            must_be_locked,
+            passphrase: None,
+            keyring,
+            awaited: None,
+            trouble,
+            changes: 0,
+        }
     }
 
-    /// The station's keys, or what they are waiting for.
+    /// The station's keys, or what they are waiting for. Keys that it has stay in use until new ones are taken.
     pub fn open(&mut self, config: &mut Config) -> Keys {
-        let keyring = config.keys.keyring.clone();
-        let mut try_to_open = || {
-            if let Some(waiting) = self.advance(&keyring)? {
-                return Ok(Keys::lacking(waiting));
+        let as_waiting = |reason| Waiting { wants: None, reason };
+        let waiting = self.advance().unwrap_or_else(|why| Some(as_waiting(explain(&why))));
+        config.keys.given = self.passphrase.clone();
+        let keys = match waiting {
+            None => match config.read_keys() {
+                Ok(keys) => Keys { waiting: self.trouble.clone().map(as_waiting), ..keys },
+                Err(why) => Keys::lacking(as_waiting(explain(&why))),
+            },
+            Some(waiting) => {
+                let may_use_old = waiting.wants == Some(Wanted::FillPassphrase);
+                let old = may_use_old.then(|| config.read_keys().ok()).flatten();
+                let keys = old.filter(|old| !old.is_zeroized).unwrap_or_default();
+                Keys { waiting: Some(waiting), ..keys }
             }
-            config.keys.given = self.passphrase.clone();
-            config.read_keys()
         };
-        let keys = try_to_open()
-            .unwrap_or_else(|why| Keys::lacking(Waiting { wants: None, reason: explain(&why) }));
-        let stamp = Stamp::of([keyring.as_path()]);
-        self.awaited = keys.waiting.is_some().then_some((keyring, stamp));
+        self.awaited = keys.keyring.is_empty().then(|| self.stamp());
         keys
     }
 
     /// Takes the passphrase that is wanted, or fails if it is wrong. Gives what its owner should know.
     pub fn give(&mut self, answers: Wanted, passphrase: Passphrase) -> Result<Vec<String>> {
-        let (keyring, _) = self.awaited.clone().context(NOT_WAITING)?;
-        let Waiting { wants, reason } = self.advance(&keyring)?.context(NOT_WAITING)?;
+        let Waiting { wants, reason } = self.advance()?.context(NOT_WAITING)?;
         ensure!(wants == Some(answers), reason);
         let mut cautions = Vec::new();
         match answers {
             Wanted::Passphrase => {
-                Keyring::open(&keyring, Some(&passphrase))
+                Keyring::open(&self.keyring, Some(&passphrase))
                     .map_err(|error| anyhow!(error.reason()))?;
                 self.passphrase = Some(passphrase);
             }
             Wanted::NewPassphrase => {
                 cautions.extend(passphrase.cautions().map(String::from));
-                let mut file = KeyringFile::edit(&keyring, None)?;
+                let mut file = KeyringFile::edit(&self.keyring, None)?;
                 if !file.keys.is_empty() {
                     file.passphrase = Some(passphrase.clone());
                     file.save()?;
@@ -81,7 +93,7 @@ impl Intake {
                 self.passphrase = Some(passphrase);
             }
             Wanted::FillPassphrase => {
-                ensure!(self.take_fill(&keyring, &passphrase)?, StoreProblem::WrongPassphrase);
+                ensure!(self.take_fill(&passphrase)?, StoreProblem::WrongPassphrase);
                 cautions.extend(self.trouble.clone());
             }
         }
@@ -97,24 +109,28 @@ impl Intake {
 
     /// It goes up whenever [`open`](Self::open) might give something new, as after `voxveil keys load`.
     pub fn count_changes(&mut self) -> u64 {
-        if let Some((keyring, stamp)) = &mut self.awaited {
-            let now = Stamp::of([keyring.as_path()]);
-            self.changes += u64::from(std::mem::replace(stamp, now) != *stamp);
+        let now = self.stamp();
+        if let Some(before) = self.awaited.as_mut().filter(|before| **before != now) {
+            (*before, self.changes) = (now, self.changes + 1);
         }
         self.changes
     }
 
+    fn stamp(&self) -> Stamp {
+        Stamp::of([self.keyring.as_path()])
+    }
+
     /// Does all that it can with what it has. `None` once the keyring is ready.
-    fn advance(&mut self, keyring: &Path) -> Result<Option<Waiting>> {
+    fn advance(&mut self) -> Result<Option<Waiting>> {
         let has_fill = self.places.fill.exists();
-        let (has_keys, is_locked) = match Keyring::open(keyring, None) {
+        let (has_keys, is_locked) = match Keyring::open(&self.keyring, None) {
             Ok(keys) => (!keys.is_empty(), false),
             Err(error) => match error.problem {
                 StoreProblem::Locked => (true, true),
                 StoreProblem::Missing | StoreProblem::Empty => (false, false),
                 // The fill file is the remedy.
                 StoreProblem::Damaged if has_fill => {
-                    KeyringFile::zeroize(keyring).map(|()| (false, false))?
+                    KeyringFile::zeroize(&self.keyring).map(|()| (false, false))?
                 }
                 _ => return Err(error.into()),
             },
@@ -130,8 +146,8 @@ impl Intake {
             (Some(Wanted::NewPassphrase), "the unit is to be locked; choose its passphrase")
         } else if !has_fill {
             return Ok(None);
-        } else if self.take_fill_by_its_passphrase_file(keyring)? {
-            return self.advance(keyring);
+        } else if self.take_fill_by_its_passphrase_file()? {
+            return self.advance();
         } else {
             (Some(Wanted::FillPassphrase), "the unit has a fill file; give that file's passphrase")
         };
@@ -139,10 +155,10 @@ impl Intake {
         Ok(Some(Waiting { wants, reason: format!("{reason}{why}") }))
     }
 
-    fn take_fill_by_its_passphrase_file(&mut self, keyring: &Path) -> Result<bool> {
+    fn take_fill_by_its_passphrase_file(&mut self) -> Result<bool> {
         let path = self.places.fill_passphrase.clone();
         let written = read_file(&path).ok().and_then(|text| Passphrase::new(&text));
-        let is_taken = written.map_or(Ok(false), |written| self.take_fill(keyring, &written))?;
+        let is_taken = written.map_or(Ok(false), |written| self.take_fill(&written))?;
         if !is_taken && path.exists() {
             self.trouble = Some("the passphrase on the memory card was wrong".into());
             erase(&path)?;
@@ -151,7 +167,7 @@ impl Intake {
     }
 
     /// Loads the fill file, or finds that it is of no use, and erases it. `false` for a wrong passphrase.
-    fn take_fill(&mut self, keyring: &Path, passphrase: &Passphrase) -> Result<bool> {
+    fn take_fill(&mut self, passphrase: &Passphrase) -> Result<bool> {
         let fill = match Keyring::open_fill(&self.places.fill, passphrase).map_err(|it| it.problem)
         {
             Err(StoreProblem::WrongPassphrase) => return Ok(false),
@@ -159,7 +175,7 @@ impl Intake {
             opened => opened,
         };
         let (mut file, mut entropy) =
-            (KeyringFile::edit(keyring, self.passphrase.as_ref())?, Entropy::from_os()?);
+            (KeyringFile::edit(&self.keyring, self.passphrase.as_ref())?, Entropy::from_os()?);
         let loaded =
             fill.map_err(Into::into).and_then(|fill| load(&mut file.keys, &fill, &mut entropy));
         self.trouble = loaded.err().map(|why| format!("the last fill file was of no use: {why}"));

@@ -20,7 +20,7 @@ mod usb;
 
 pub use settings::{Hotspot, UnitSettings};
 
-use crate::config::{Config, Keys, read_file};
+use crate::config::{Config, Keys, read_file, usual_keyring};
 use crate::control::{Message, Session};
 use crate::protocol::{Origin, Reply, Request, Role, Waiting, Wanted};
 use crate::{explain, lock, state_file};
@@ -36,7 +36,6 @@ use voxveil_engine::Passphrase;
 /// Sound cards are named in the order in which they are plugged in. So a card that has gone must be out of
 /// the configuration before anyone can plug another in under its name.
 const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
-const AFTER_A_REFUSAL: Duration = Duration::from_millis(500);
 
 /// The unit's files in the state folder.
 #[derive(Clone)]
@@ -67,7 +66,7 @@ pub struct Unit {
     /// Where `sys` and `dev` are.
     root: PathBuf,
     settings: UnitSettings,
-    /// Why the settings are the defaults. The unit then opens no keys, as it may have been meant to lock them.
+    /// What is wrong with them. The unit then opens no keys, as it may have been meant to lock them.
     settings_trouble: Option<String>,
     intake: Mutex<Intake>,
 }
@@ -75,15 +74,9 @@ pub struct Unit {
 impl Unit {
     pub fn new(places: Places, root: PathBuf) -> Self {
         erase::erase_leftovers(&places.fill.with_file_name("")).ok();
-        let read = || match places.settings.exists() {
-            true => UnitSettings::parse(&read_file(&places.settings)?),
-            false => Ok(UnitSettings::default()),
-        };
-        let (settings, settings_trouble) = match read() {
-            Ok(settings) => (settings, None),
-            Err(why) => (UnitSettings::default(), Some(mistake_in_settings(&why))),
-        };
-        let intake = Intake::new(places.clone(), settings.locked).into();
+        let (settings, mistake) = UnitSettings::read(&places.settings);
+        let settings_trouble = mistake.as_ref().map(mistake_in_settings);
+        let intake = Intake::new(places.clone(), usual_keyring(), settings.locked).into();
         Self { places, root, settings, settings_trouble, intake }
     }
 
@@ -136,24 +129,34 @@ impl Unit {
         let mut adopted = situation();
         std::thread::spawn(move || {
             let (session, replies) = Session::open(&host, Role::Admin, Origin::Socket, true);
-            let reload = || {
-                session.ask(Request::Reload {}).ok()?;
-                let line = replies.recv().ok()?.into_line(Duration::MAX).ok()?;
-                serde_json::from_str::<Reply>(&line).ok()?.error.is_none().then_some(())
+            let is_obeyed = |request| {
+                let line = session.ask(request).ok().and_then(|()| replies.recv().ok());
+                let line = line.and_then(|line| line.into_line(Duration::MAX).ok());
+                let reply = line.and_then(|line| serde_json::from_str::<Reply>(&line).ok());
+                reply.is_some_and(|reply| reply.error.is_none())
             };
             loop {
                 std::thread::sleep(BETWEEN_LOOKS);
                 let now = situation();
-                match now == adopted || reload().is_some() {
-                    true => adopted = now,
-                    false => std::thread::sleep(AFTER_A_REFUSAL),
+                if now == adopted {
+                    continue;
+                }
+                if !now.0.includes(&adopted.0) {
+                    // A transmission would put the reload off, and with it the forgetting of a card's name.
+                    is_obeyed(Request::Ptt { channel: None, on: false, to: None });
+                }
+                if is_obeyed(Request::Reload {}) {
+                    adopted = now;
                 }
             }
         });
     }
 
     fn parts(&self) -> Parts {
-        Parts::among(&usb::devices(&self.root), self.settings.cable, self.settings.headset)
+        let mut parts =
+            Parts::among(&usb::devices(&self.root), self.settings.cable, self.settings.headset);
+        parts.headset.take_if(|headset| self.settings.gives_radio(&headset.card));
+        parts
     }
 
     /// It is on the disk for `voxveild unkey`, and for people to read.

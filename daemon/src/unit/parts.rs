@@ -96,6 +96,12 @@ impl Parts {
             headset: only(all.iter().filter(is_headset).flat_map(as_headset)),
         }
     }
+
+    /// Whether everything in `earlier` is still there.
+    pub fn includes(&self, earlier: &Self) -> bool {
+        (earlier.cable.is_none() || self.cable == earlier.cable)
+            && (earlier.headset.is_none() || self.headset == earlier.headset)
+    }
 }
 
 fn only<T>(mut found: impl Iterator<Item = T>) -> Option<T> {

@@ -2,9 +2,10 @@
 
 use super::hotspot;
 use super::parts::Choice;
-use crate::config::{ChannelConfig, ConsoleConfig, check_console};
+use crate::config::{ChannelConfig, ConsoleConfig, check_console, parse_what_can_be, read_file};
 use anyhow::{Result, anyhow, ensure};
 use serde::Deserialize;
+use std::path::Path;
 use voxveil_engine::explain_toml;
 
 const VERSION: u32 = 1;
@@ -71,8 +72,37 @@ impl UnitSettings {
         Ok(settings)
     }
 
+    /// The defaults, if there is no such file. One with a mistake gives that, and every field that is sound, so
+    /// that the unit still has its Wi-Fi and its headset to say what is wrong.
+    pub fn read(path: &Path) -> (Self, Option<anyhow::Error>) {
+        match path.exists().then(|| read_file(path)).transpose() {
+            Ok(None) => (Self::default(), None),
+            Ok(Some(text)) => match Self::parse(&text) {
+                Ok(settings) => (settings, None),
+                Err(mistake) => (Self::salvage(&text), Some(mistake)),
+            },
+            Err(why) => (Self::default(), Some(why)),
+        }
+    }
+
+    fn salvage(text: &str) -> Self {
+        let (mut fields, _) = parse_what_can_be(text.lines().collect());
+        fields.retain(|name, value| {
+            Self::parse(&toml::Table::from_iter([(name.into(), value.clone())]).to_string()).is_ok()
+        });
+        Self::parse(&fields.to_string()).unwrap_or_default()
+    }
+
     pub fn console_config(&self) -> Result<Option<ConsoleConfig>> {
         check_console(Some(self.console.clone()), self.host().map(String::from), [None, None])
+    }
+
+    /// Whether `[channel]` names the sound card of that name as the radio's.
+    pub fn gives_radio(&self, card: &str) -> bool {
+        let devices = ["radio-in", "radio-out"].map(|field| self.channel.get(field)?.as_str());
+        let mut words =
+            devices.into_iter().flatten().flat_map(|id| id.split([':', '=', ',', '#', '"']));
+        words.any(|word| word == card)
     }
 
     pub fn has_headset(&self) -> bool {
@@ -96,6 +126,17 @@ mod tests {
         assert_eq!((settings.locked, settings.host()), (true, Some("10.42.0.1")));
         assert_eq!((settings.cable, settings.headset), (Choice::Id(0x0d8c, 0x013c), Choice::Any));
         assert_eq!(settings.channel["gain"]["radio-out"].as_integer(), Some(-6));
+    }
+
+    #[test]
+    fn a_mistake_costs_only_its_own_field() {
+        let good = include_str!("../../tests/fixtures/unit-v1.toml");
+        for (right, wrong) in
+            [("locked", "lokced"), ("= true", "= yes"), ("radio-out", "radio_out")]
+        {
+            let settings = UnitSettings::salvage(&good.replacen(right, wrong, 1));
+            assert!(settings.hotspot.is_some() && settings.has_headset(), "{wrong}");
+        }
     }
 
     #[test]

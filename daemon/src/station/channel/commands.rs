@@ -191,9 +191,8 @@ impl Channel {
         self.audio.restart();
     }
 
-    pub fn wait_for_keys(&mut self, waiting: &Waiting) {
-        self.forget_keys();
-        self.keys.waiting = Some(waiting.clone());
+    pub fn show_waiting(&mut self, waiting: Option<Waiting>) {
+        self.keys.waiting = waiting;
     }
 }
 

@@ -33,7 +33,8 @@ impl Channel {
     pub(super) fn state_cue(&self) -> Cue {
         let Self { keys, config, audio, .. } = self;
         let lacks_key = keys.check_sending_key().is_err() || keys.lacks_receiving_key;
-        if keys.waiting.as_ref().is_some_and(|waiting| waiting.wants.is_some()) {
+        if keys.is_zeroized && keys.waiting.as_ref().is_some_and(|waiting| waiting.wants.is_some())
+        {
             Cue::Locked
         } else if keys.is_zeroized || lacks_key {
             Cue::NoKey

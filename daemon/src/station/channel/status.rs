@@ -35,6 +35,8 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
     let (last_page, last_page_unix_time) = channel.pager.last_received.clone().unzip();
     let [last_text_unix_time, last_page_unix_time] =
         [last_text_unix_time, last_page_unix_time].map(|time| time.filter(|_| !config.lacks_clock));
+    let unit_notice = channel.keys.waiting.as_ref().filter(|_| !channel.keys.is_zeroized);
+    let unit_notice = unit_notice.map(|waiting| waiting.reason.clone());
     let mut lamps = lamps(channel);
     let weak_patch =
         channel.patch.weakened_to.map(|_| "its calls are patched onto a weaker channel");
@@ -124,7 +126,7 @@ pub fn of(channel: &Channel, ports: &Ports, callers: &Callers) -> ChannelStatus 
         last_text_unix_time,
         last_page,
         last_page_unix_time,
-        notice: channel.notice.as_ref().map(|(notice, _)| notice.clone()),
+        notice: channel.notice.as_ref().map(|(notice, _)| notice.clone()).or(unit_notice),
         levels: channel.meters.shown.combine(&panel.faders, |&peak, fader| Level {
             gain_db: fader.gain_db(),
             peak_db: level::to_db(peak).round(),
@@ -159,7 +161,7 @@ fn lamps(channel: &Channel) -> Vec<LitLamp> {
     if let Some(fault) = wires.fault().filter(|_| may_be_keyed) {
         light(Down, fault, MEND_WIRE);
     }
-    if let Some(waiting) = &keys.waiting {
+    if let Some(waiting) = keys.waiting.as_ref().filter(|_| keys.is_zeroized) {
         light(NoKey, &waiting.reason, "");
     } else if keys.is_zeroized {
         light(NoKey, "The keys have been zeroized", LOAD_KEYS);
