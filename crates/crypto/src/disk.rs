@@ -20,6 +20,8 @@ use std::time::{Duration, SystemTime};
 
 /// How long erasing lets a writer finish its work.
 const ERASE_PATIENCE_MS: u32 = 2000;
+/// How long a writer on Windows lets a reader finish.
+const READER_PATIENCE_MS: u32 = 1000;
 
 /// The next version of a file. Other writers wait until it is committed or dropped.
 #[derive(Debug)]
@@ -77,11 +79,20 @@ impl Draft {
         // every file system has links.
         fs::hard_link(&self.target, hidden_sibling(&self.target, "old")).ok();
         let rename = || fs::rename(hidden_sibling(&self.target, "new"), &self.target);
-        rename().or_else(|error| {
-            // On FAT, Windows cannot replace a file that is open. The old one is then only deleted.
-            let is_held = cfg!(windows) && error.kind() == ErrorKind::PermissionDenied;
-            if is_held && old.take().is_some() { rename() } else { Err(error) }
-        })?;
+        let mut renamed = rename();
+        // On FAT, Windows cannot replace a file that is open, whether by us or for a moment by a
+        // reader. The old one is then only deleted.
+        let is_held =
+            |error: &io::Error| cfg!(windows) && error.kind() == ErrorKind::PermissionDenied;
+        for _ in 0..READER_PATIENCE_MS {
+            if !renamed.as_ref().is_err_and(is_held) {
+                break;
+            }
+            old = None;
+            std::thread::sleep(Duration::from_millis(1));
+            renamed = rename();
+        }
+        renamed?;
         self.file = None;
         // Until the rename is on the disk, the old file is the only copy that a power cut would spare.
         #[cfg(unix)]

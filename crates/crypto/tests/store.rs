@@ -31,6 +31,26 @@ fn many_writers_at_once_lose_no_key() {
     assert_eq!(Keyring::open(&path, None).unwrap().entries().len(), 24);
 }
 
+#[cfg(windows)]
+#[test]
+fn a_writer_waits_for_a_reader_that_holds_the_keyring_open() {
+    use std::os::windows::fs::OpenOptionsExt;
+    const SHARE_ALL_BUT_DELETING: u32 = 3;
+    let (_folder, path) = scratch();
+    add_key(&path, 1, None);
+    let reader = fs::File::options().read(true).share_mode(SHARE_ALL_BUT_DELETING).open(&path);
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| add_key(&path, 2, None));
+        // It links this name just before it first tries to replace the file.
+        while !path.with_file_name(".keyring.old").exists() && !writer.is_finished() {
+            std::thread::yield_now();
+        }
+        std::thread::sleep(std::time::Duration::from_millis(50));
+        drop(reader.unwrap());
+    });
+    assert_eq!(Keyring::open(&path, None).unwrap().entries().len(), 2);
+}
+
 #[cfg(unix)]
 #[test]
 fn only_the_owner_can_read_a_keyring() {
