@@ -8,19 +8,12 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-/// Where Debian puts its compiler and its libraries for arm64.
-const ARM_SETTINGS: [&str; 3] = [
-    "target.aarch64-unknown-linux-gnu.linker='aarch64-linux-gnu-gcc'",
-    "env.PKG_CONFIG_ALLOW_CROSS='1'",
-    "env.PKG_CONFIG_LIBDIR='/usr/lib/aarch64-linux-gnu/pkgconfig'",
-];
-
 pub fn build(mut cargo_flags: Vec<String>) -> Result<()> {
     let architecture = match named_target(&cargo_flags).as_deref() {
         None => run(Command::new("dpkg").arg("--print-architecture"))?,
         Some("x86_64-unknown-linux-gnu") => "amd64".into(),
         Some("aarch64-unknown-linux-gnu") => {
-            cargo_flags.extend(ARM_SETTINGS.map(|setting| format!("--config={setting}")));
+            cargo_flags.push("--config=.cargo/arm64.toml".into());
             "arm64".into()
         }
         Some(other) => bail!("there is no Debian package for {other}; build one on that machine"),
