@@ -1,22 +1,26 @@
 """The Windows zip under Wine, and the arm64 package under qemu. `tools/test-ports` runs these."""
 
+import csv
+import hashlib
+import http.client
 import json
 import shutil
 import signal
-import subprocess
-import time
-import urllib.request
+import ssl
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pytest
-import soundfile
+from websocket import create_connection
 
 import systems
-from built import PROJECT
-from peers import TELEPHONE_HZ, Sink, frames_of, paced, rtp_packets, send_at, spare_port
-from rig import SPEECH, Pulse, Radio, Sandbox, share_at, wait_for
-from scoring import score
+from built import PROJECT, TARGET
+from peers import frames_of, spare_port
+from rig import RATE_HZ, SPEECH, Pulse, Radio, Sandbox, share_at, wait_for
+from scoring import lined_up, narrowed, score, stoi_of
+from stations import BUFFER, CALLER, LINEAR, SealedLink, Station
 from systems import System
 from wires import SerialPort
 
@@ -34,7 +38,8 @@ KEYED = {
     "nxdn-v1": "--mode nxdn",
     "guard-v1": "--mode guard",
 }
-PRESETS = ["radio", "radio-digital", "radio-robust", "nxdn48", "guard"]
+GRADES = ["best", "normal", "mobile", "weak"]
+PRESETS = ["sealed", "radio", "radio-digital", "radio-robust", "nxdn48", "guard"]
 Systems = dict[str, System]
 
 
@@ -59,24 +64,6 @@ def with_files(sandbox: Sandbox, everywhere: Systems) -> Iterator[None]:
     sandbox.run("wineserver", "--wait")
 
 
-class Station:
-    """A daemon that is worked through its own `ctl`, as a pipe cannot be reached from outside."""
-
-    def __init__(self, sandbox: Sandbox, system: System, config: str) -> None:
-        self.sandbox, self.system, log = sandbox, system, sandbox.folder / "log"
-        (sandbox.folder / "a.toml").write_text(f'socket = "a.sock"\n{config}')
-        with log.open("w") as lines:
-            self.process = sandbox.start(*system.daemon, "run", "a.toml", stderr=lines)
-        channels = config.count("[[channel]]")
-        wait_for(lambda: log.read_text().count("audio_running") == channels, "the audio", 60)
-
-    def ctl(self, line: str) -> str:
-        return self.system.voxveild(self.sandbox, f"ctl {line}")
-
-    def hold_ptt(self) -> Any:
-        return self.sandbox.start(*self.system.daemon, "ctl", "ptt", "on", stdin=subprocess.PIPE)
-
-
 def desk(ptt: str) -> str:
     return f"""[[channel]]
     name = "desk"
@@ -98,6 +85,15 @@ def test_golden_files_match_and_play(sandbox: Sandbox, everywhere: Systems, name
         here.voxveil(sandbox, f"compare audio/speech-2.wav out.wav --min-match {least}")
     there.voxveil(sandbox, "demo")
     assert len(list((sandbox.folder / "voxveil-demo").iterdir())) == 4
+
+
+@pytest.mark.parametrize("name", PORTS)
+def test_golden_sealed_calls_play(sandbox: Sandbox, everywhere: Systems, name: str) -> None:
+    for grade in GRADES:
+        for system in (name, "linux"):
+            files = f"audio/golden/sealed-v1-{grade}.wav {system}.wav"
+            everywhere[system].voxveil(sandbox, f"descramble {files} --mode sealed --test-key")
+        everywhere["linux"].voxveil(sandbox, f"compare linux.wav {name}.wav --min-match 0.95")
 
 
 @pytest.mark.parametrize("name", PORTS)
@@ -141,34 +137,114 @@ def test_keyrings_and_recordings_open_on_the_others(
 
 
 @pytest.mark.parametrize("name", PORTS)
-def test_a_call_goes_round_over_rtp(sandbox: Sandbox, everywhere: Systems, name: str) -> None:
-    microphone, air, speaker = spare_port(), spare_port(), Sink()
-    station = Station(
-        sandbox,
-        everywhere[name],
-        f"""console = "127.0.0.1:0"
+def test_a_sealed_call_goes_between_two_daemons_and_into_the_record(
+    sandbox: Sandbox, everywhere: Systems, name: str
+) -> None:
+    there, link = everywhere[name], SealedLink()
+    shutil.copy(sandbox.folder / "keyring", sandbox.folder / "copy")
+    config = f'keyring = "copy"\nrecord = "calls"\n{link.listener}'
+    listener = Station(sandbox, there, config, "listener")
+    Station(sandbox, there, link.caller, "caller")
+    link.check_a_call(sandbox, lambda: listener.ctl("calls"))
+
+    listener.process.kill()
+    listener.process.wait()
+    Station(sandbox, there, config, "listener").ctl("export out")
+    with (sandbox.folder / "out/calls.csv").open(encoding="utf-8-sig", newline="") as file:
+        (call,) = csv.DictReader(file)
+    assert call["unit"] == str(CALLER)
+    assert score(SPEECH, sandbox.folder / "out" / call["file"])[1] > 0.8
+
+
+@pytest.mark.parametrize("name", PORTS)
+def test_a_unit_is_enrolled_rekeyed_and_texted(
+    sandbox: Sandbox, everywhere: Systems, name: str
+) -> None:
+    there, ports, phrase = everywhere[name], [spare_port(), spare_port()], "correct horse battery"
+
+    def member(name: str, listens: int, sends: int) -> Station:
+        config = f"""keyring = "{name}.keyring"
         [[channel]]
-        name = "near"
-        preset = "radio"
-        microphone = "rtp:127.0.0.1:{microphone}?codec=l16&buffer-ms=400"
-        radio-out = "rtp:127.0.0.1:{air}"
-        talk.packets = true
-        [[channel]]
-        name = "far"
-        preset = "radio"
-        radio-in = "rtp:127.0.0.1:{air}?buffer-ms=400"
-        speaker = "rtp:127.0.0.1:{speaker.port}?codec=l16"
-        """,
+        name = "radio"
+        preset = "sealed"
+        check-in = false
+        radio-out = "rtp:127.0.0.1:{sends}?{LINEAR}"
+        radio-in = "rtp:127.0.0.1:{listens}?{LINEAR}&{BUFFER}"
+        speaker = "rtp:127.0.0.1:{spare_port()}"
+        """
+        return Station(sandbox, there, config, name)
+
+    there.voxveil(sandbox, "fleet new --keyring base.keyring")
+    base = member("base", *ports)
+    base.ctl("fleet add 2 ana.fill --name Ana", phrase)
+    there.voxveil(sandbox, "keys load ana.fill --keyring ana.keyring", phrase)
+    ana = member("ana", *reversed(ports))
+    base.ctl("fleet rekey --now")
+    base.await_log("unit_reported")
+    unit = json.loads(there.voxveil(sandbox, "fleet list --json --keyring base.keyring"))[1]
+    assert (unit["name"], unit["state"], unit["key_id"]) == ("Ana", "current", 33)
+    ana.ctl("text --to 1", "At the gate")
+    base.await_log("text_received")
+    assert json.loads(base.ctl("status"))["channels"][0]["last_text"]["text"] == "At the gate"
+
+
+@pytest.mark.parametrize("name", PORTS)
+def test_the_console_signs_a_browser_in_over_tls(
+    sandbox: Sandbox, everywhere: Systems, name: str
+) -> None:
+    port, trusting = spare_port(), ssl._create_unverified_context()
+    head = f'console = "127.0.0.1:{port}"\nconsole-host = "localhost"\n'
+    invitation = Station(sandbox, everywhere[name], head + desk("")).ctl("invite Ann")
+    served = ssl.PEM_cert_to_DER_cert(ssl.get_server_certificate(("127.0.0.1", port)))
+    assert hashlib.sha256(served).digest().hex(":").upper() in invitation
+
+    link = http.client.HTTPSConnection("localhost", port, timeout=20, context=trusting)
+    link.request("GET", "/desk/")
+    assert b"Voxveil" in link.getresponse().read()
+    link.request("POST", "/desk/pass", invitation.split("=")[-1].strip())
+    control = create_connection(
+        f"wss://localhost:{port}/desk/control",
+        sslopt={"context": trusting},
+        origin=f"https://localhost:{port}",
+        subprotocols=["voxveil", link.getresponse().read().decode()],
+        timeout=20,
     )
-    send_at(paced(microphone, rtp_packets(frames_of(SPEECH))))
-    time.sleep(3)
-    soundfile.write(sandbox.folder / "heard.wav", speaker.rtp_audio(), TELEPHONE_HZ)
-    pesq = score(SPEECH, sandbox.folder / "heard.wav")[0]
-    print(f"{name}: PESQ {pesq:.2f}")
-    assert pesq > 3.5
-    assert [call["outcome"] for call in json.loads(station.ctl("calls"))["far"]] == ["private"]
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    assert b"Voxveil" in direct.open(station.ctl("console").strip()).read()
+    control.send('{"cmd": "status"}')
+    assert json.loads(control.recv())["station"]["invited_as"] == "Ann"
+
+
+@pytest.mark.parametrize("name", PORTS)
+def test_the_clap_plugin_makes_and_plays_a_sealed_call(
+    sandbox: Sandbox, everywhere: Systems, name: str
+) -> None:
+    emulator, program = everywhere[name].command_line
+    host, clap = {
+        "windows": ("x86_64-pc-windows-gnu/release/port-host.exe", "Voxveil.clap"),
+        "arm64": ("aarch64-unknown-linux-gnu/release/port-host", "../lib/clap/Voxveil.clap"),
+    }[name]
+    # The host looks for the bundle where a build would have put it.
+    sandbox.env["VOXVEIL_PROFILE"] = str(sandbox.folder)
+    (sandbox.folder / "bundled").mkdir()
+    shutil.copy(program.parent / clap, sandbox.folder / "bundled")
+    for file in [TARGET / host, *program.parent.glob("*.dll")]:
+        shutil.copy(file, sandbox.folder)
+    play = [emulator, sandbox.folder / Path(host).name, "sealed"]
+    here, flags = everywhere["linux"], f"--mode sealed --raw f32le --rate {RATE_HZ}"
+    speech = frames_of(SPEECH, RATE_HZ).ravel()[: 4 * RATE_HZ] / 32768
+    np.pad(speech, (0, RATE_HZ)).astype("<f4").tofile(sandbox.folder / "speech")
+
+    everywhere[name].succeed(sandbox, [*play, "speech", "air", "Key number=63"])
+    here.voxveil(sandbox, f"descramble air sent {flags}")
+    here.voxveil(sandbox, f"scramble speech call {flags}")
+    values = ["Key number=63", "Direction=Descramble"]
+    everywhere[name].succeed(sandbox, [*play, "call", "played", *values])
+
+    def match(file: str) -> float:
+        heard = narrowed(np.fromfile(sandbox.folder / file, "<f4"), RATE_HZ)
+        reference = narrowed(speech, RATE_HZ)
+        return float(stoi_of(reference, lined_up(reference, heard)))
+
+    assert match("air") < 0.5 and match("sent") > 0.9 and match("played") > 0.9
 
 
 @pytest.mark.parametrize("end", [signal.SIGINT, signal.SIGKILL, "taskkill", "client"])

@@ -21,8 +21,8 @@ class System:
     def voxveil(self, sandbox: Sandbox, line: str, typed: str = "") -> str:
         return self.succeed(sandbox, [*self.command_line, *line.split()], typed)
 
-    def voxveild(self, sandbox: Sandbox, line: str) -> str:
-        return self.succeed(sandbox, [*self.daemon, *line.split()])
+    def voxveild(self, sandbox: Sandbox, line: str, typed: str = "") -> str:
+        return self.succeed(sandbox, [*self.daemon, *line.split()], typed)
 
     def succeed(self, sandbox: Sandbox, words: list[Any], typed: str = "") -> str:
         sandbox.env |= self.env
@@ -31,14 +31,10 @@ class System:
         return str(done.stdout)
 
 
-def package(pattern: str) -> Path:
-    found = sorted(TARGET.glob(pattern), key=os.path.getmtime)
-    assert found, f"there is no {pattern} in {TARGET}; docs/installing.md says how to build it"
-    committed = subprocess.check_output(
-        ["git", "log", "-1", "--format=%ct"], cwd=Path(__file__).parent
-    )
-    assert os.path.getmtime(found[-1]) > int(committed), f"{found[-1]} is out of date"
-    return Path(found[-1])
+def newest(pattern: str) -> Path:
+    found = list(TARGET.glob(pattern))
+    assert found, f"there is no {pattern} in {TARGET}; tools/test-ports builds it"
+    return Path(max(found, key=os.path.getmtime))
 
 
 def linux() -> System:
@@ -46,13 +42,13 @@ def linux() -> System:
 
 
 def arm64(folder: Path) -> System:
-    subprocess.run(["dpkg-deb", "-x", package("voxveil_*_arm64.deb"), folder], check=True)
+    subprocess.run(["dpkg-deb", "-x", newest("voxveil_*_arm64.deb"), folder], check=True)
     programs = folder / "usr/bin"
     return System(["qemu-aarch64", programs / "voxveil"], ["qemu-aarch64", programs / "voxveild"])
 
 
 def windows(folder: Path) -> System:
-    subprocess.run(["unzip", "-q", package("voxveil-*-windows.zip"), "-d", folder], check=True)
+    subprocess.run(["unzip", "-q", newest("voxveil-*-windows.zip"), "-d", folder], check=True)
     (programs,) = folder.glob("voxveil-*")
     source, library = Path(__file__).with_name("process_prng.c"), programs / "bcryptprimitives.dll"
     subprocess.run(["x86_64-w64-mingw32-gcc", "-shared", "-o", library, source], check=True)
