@@ -5,18 +5,22 @@ use crate::vsb::lapped::OVERLAP;
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
-use voxveil_dsp::Tape;
+use voxveil_dsp::{Tape, vectorised};
 use voxveil_mode_core::MAX_BLOCK;
 
 /// One pulse on the carrier, whose phase is zero at its centre. All senders share it, and so its cache.
-static PULSE: LazyLock<Vec<Complex32>> = LazyLock::new(|| {
-    let on_carrier =
-        |(tap, n): (f32, i64)| Complex32::from_polar(AMPLITUDE * tap, carrier_radians(n));
-    ENVELOPE.iter().copied().zip(-(REACH as i64)..).map(on_carrier).collect()
+static PULSE: LazyLock<Pulse> = LazyLock::new(|| {
+    let tap = |n: usize| {
+        Complex32::from_polar(AMPLITUDE * ENVELOPE[n], carrier_radians(n as i64 - REACH as i64))
+    };
+    [std::array::from_fn(|n| tap(n).re), std::array::from_fn(|n| tap(n).im)]
 });
 
+/// The real parts, and the imaginary parts.
+type Pulse = [[f32; TAPS]; 2];
+
 pub(in crate::vsb) struct PilotSender {
-    pulse: &'static [Complex32],
+    pulse: &'static Pulse,
     /// The symbols still to be sent, each with the sample at which its pulse starts.
     waiting: VecDeque<(i64, Complex32)>,
     signal: Tape,
@@ -55,9 +59,15 @@ impl PilotSender {
         self.signal.pad_to(end);
         while let Some((start, symbol)) = self.waiting.pop_front_if(|(start, _)| *start < end) {
             self.signal.pad_to(start + TAPS as i64);
-            for (sample, tap) in self.signal.edit(start, TAPS).iter_mut().zip(self.pulse) {
-                *sample += symbol.re * tap.re - symbol.im * tap.im;
-            }
+            let (samples, [real, imag]) = (self.signal.edit(start, TAPS), self.pulse);
+            vectorised(
+                #[inline(always)]
+                move || {
+                    for ((sample, real), imag) in samples.iter_mut().zip(real).zip(imag) {
+                        *sample += symbol.re * real - symbol.im * imag;
+                    }
+                },
+            );
         }
         let pilot = self.signal.read(end - air.len() as i64, air.len());
         air.iter_mut().zip(pilot).for_each(|(sample, pilot)| *sample += pilot);
