@@ -55,12 +55,19 @@ impl Leveller {
     }
 
     /// Levels a block in place.
-    pub fn process(&mut self, samples: &mut [f32]) {
-        for sample in samples {
-            self.frame_energy += *sample * *sample;
-            self.gain += self.gain_step;
-            *sample *= self.gain;
-            self.frame_count += 1;
+    pub fn process(&mut self, mut samples: &mut [f32]) {
+        while !samples.is_empty() {
+            let part;
+            (part, samples) =
+                samples.split_at_mut(samples.len().min(self.frame_len - self.frame_count));
+            let (mut energy, mut gain, step) = (self.frame_energy, self.gain, self.gain_step);
+            for sample in part.iter_mut() {
+                energy += *sample * *sample;
+                gain += step;
+                *sample *= gain;
+            }
+            (self.frame_energy, self.gain) = (energy, gain);
+            self.frame_count += part.len();
             if self.frame_count == self.frame_len {
                 self.end_frame();
             }
