@@ -46,7 +46,12 @@ static TABLE: LazyLock<Vec<Phase>> = LazyLock::new(|| {
             (sinc(distance) * window.at(distance / reach)) as f32
         }))
     };
-    (0..PHASES).map(phase).collect()
+    let mut table: Vec<Phase> = (0..=PHASES / 2).map(phase).collect();
+    // The second half mirrors the first.
+    for mirrored in (1..PHASES / 2).rev() {
+        table.push(Phase(std::array::from_fn(|tap| table[mirrored].0[TAPS - 1 - tap])));
+    }
+    table
 });
 
 /// A straight-line map from one stream's sample numbers to positions in another.
