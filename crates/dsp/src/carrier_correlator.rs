@@ -50,7 +50,7 @@ pub struct Scanning {
     pub memory: usize,
 }
 
-/// A normalised matched filter. It reports peaks as a [`Correlator`] does, to within two samples.
+/// A normalised matched filter. It reports peaks as a [`crate::Correlator`] does, to within two samples.
 pub struct CarrierCorrelator {
     filter: [[f32; 2]; FILTER_TAPS],
     /// By piece; of unit energy in all.
