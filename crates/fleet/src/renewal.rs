@@ -12,7 +12,7 @@
 use crate::enrolment::{Credentials, Enrolment};
 use crate::part::{FleetTag, from_manager, tag_of};
 use crate::secret::{Nonce, Secret, decode, encode};
-use crate::state::Ward;
+use crate::state::{Renewal, Ward};
 use crate::{Fleet, FleetError, Kind, Packet, Rejection};
 use borsh::{BorshDeserialize, BorshSerialize};
 use voxveil_crypto::{Alarm, Entropy};
@@ -31,19 +31,6 @@ struct Grant {
     enrolment: Enrolment,
     seed: Secret,
     certificate: Vec<u8>,
-}
-
-/// What the manager keeps of a unit's renewal.
-#[derive(Clone, BorshSerialize, BorshDeserialize)]
-pub(crate) struct Renewal {
-    /// The fill file's enrolment and report key, by which a second user of that file is known.
-    pub former: Enrolment,
-    pub former_report_key: Secret,
-    asked_with: [u8; 32],
-    /// A second station has used that file, and either may be the thief.
-    pub is_contested: bool,
-    /// As it was signed, until the unit shows that it has it.
-    pub grant: Option<Vec<u8>>,
 }
 
 /// A request that the manager has read, with all that granting it has to draw.

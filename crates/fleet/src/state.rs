@@ -3,7 +3,6 @@
 use crate::enrolment::{Credentials, Enrolment, Member};
 use crate::part::{Contents, Part, TrafficKey};
 use crate::ratchet::Ratchet;
-use crate::renewal::Renewal;
 use crate::secret::{PublicKey, Secret, decode, encode};
 use crate::{FleetError, Kind, Packet};
 use borsh::{BorshDeserialize, BorshSerialize};
@@ -125,6 +124,19 @@ impl Ward {
         self.is_between_enrolments()
             && self.renewal.as_ref().is_some_and(|renewal| renewal.former == enrolment)
     }
+}
+
+/// What the manager keeps of a unit's renewal.
+#[derive(Clone, BorshSerialize, BorshDeserialize)]
+pub(crate) struct Renewal {
+    /// The fill file's enrolment and report key, by which a second user of that file is known.
+    pub former: Enrolment,
+    pub former_report_key: Secret,
+    pub asked_with: [u8; 32],
+    /// A second station has used that file, and either may be the thief.
+    pub is_contested: bool,
+    /// As it was signed, until the unit shows that it has it.
+    pub grant: Option<Vec<u8>>,
 }
 
 #[derive(Clone, Copy, BorshSerialize, BorshDeserialize)]

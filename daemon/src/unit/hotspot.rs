@@ -1,8 +1,8 @@
 //! A Wi-Fi network of the unit's own, for where there is no other. NetworkManager runs it.
 
-use super::Hotspot;
 use crate::state_file;
 use anyhow::{Context, Result, ensure};
+use serde::Deserialize;
 use std::path::Path;
 use std::process::Command;
 
@@ -10,6 +10,13 @@ use std::process::Command;
 pub const ADDRESS: &str = "10.42.0.1";
 /// In memory, so that a hotspot which is taken out of the settings is gone at the next boot.
 const PROFILE: &str = "run/NetworkManager/system-connections/voxveil.nmconnection";
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Hotspot {
+    pub name: String,
+    pub password: String,
+}
 
 pub fn start(hotspot: &Hotspot, root: &Path) -> Result<()> {
     // By a file, since any user could read a password among the arguments.

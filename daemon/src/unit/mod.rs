@@ -18,7 +18,8 @@ mod settings;
 mod station_file;
 mod usb;
 
-pub use settings::{Hotspot, UnitSettings};
+pub use hotspot::Hotspot;
+pub use settings::UnitSettings;
 
 use crate::config::{Config, Keys, read_file, usual_keyring};
 use crate::control::{Message, Session};

@@ -1,6 +1,6 @@
 //! `voxveil.toml`, the short file on a unit's boot partition. `docs/unit.md` describes it.
 
-use super::hotspot;
+use super::hotspot::{self, Hotspot};
 use super::parts::Choice;
 use crate::config::{ChannelConfig, ConsoleConfig, check_console, parse_what_can_be, read_file};
 use anyhow::{Result, anyhow, ensure};
@@ -23,13 +23,6 @@ pub struct UnitSettings {
     console_host: Option<String>,
     /// Fields of the daemon's `[[channel]]`, which replace the unit's own.
     pub channel: toml::Table,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Hotspot {
-    pub name: String,
-    pub password: String,
 }
 
 impl Default for UnitSettings {
