@@ -31,6 +31,11 @@ def boot(sandbox: Sandbox, tmp_path: Path) -> Iterator[Callable[..., Root]]:
         )
 
 
+def install(sandbox: Sandbox, root: Root, architecture: str) -> None:
+    shutil.copy(newest(f"voxveil_*_{architecture}.deb"), sandbox.folder / "voxveil.deb")
+    root.run(f"apt-get update; {APT_INSTALL} ./voxveil.deb")
+
+
 def check_a_call_by_command_line(sandbox: Sandbox, system: System) -> None:
     """It leaves its key in `crew`."""
     shutil.copy(SPEECH, sandbox.folder / "speech.wav")
@@ -46,8 +51,7 @@ def test_the_package_installs_serves_a_sealed_call_and_is_removed(
     sandbox: Sandbox, boot: Callable[..., Root], architecture: str
 ) -> None:
     root, link = boot(architecture), SealedLink()
-    shutil.copy(newest(f"voxveil_*_{architecture}.deb"), sandbox.folder / "voxveil.deb")
-    root.run(f"apt-get update; {APT_INSTALL} ./voxveil.deb")
+    install(sandbox, root, architecture)
     assert "not found" not in root.run("ldd /usr/lib/clap/* /usr/lib/vst3/*/Contents/*/*.so")
     units = "$(dpkg --listfiles voxveil | grep '[.]service$')"
     assert root.run(f"systemd-analyze verify --man=no {units}") == ""
@@ -77,6 +81,30 @@ def test_the_package_installs_serves_a_sealed_call_and_is_removed(
     root.run("apt-get purge --yes voxveil")
     assert root.run("systemctl show --value --property=ActiveState voxveild") == "inactive\n"
     assert (root.folder / "var/lib/voxveil/keyring").exists()
+
+
+@pytest.mark.parametrize("architecture", ["amd64", "arm64"])
+def test_one_command_makes_a_unit_that_takes_its_keys_from_the_boot_partition(
+    sandbox: Sandbox, boot: Callable[..., Root], architecture: str
+) -> None:
+    root = boot(architecture)
+    install(sandbox, root, architecture)
+    root.run("voxveil fleet new --keyring base; mkdir -p /boot/firmware")
+    root.run("voxveil fleet add 2 ana.fill --name Ana --keyring base", typed="open sesame")
+    root.run("""echo 'console = "127.0.0.1:0"' >/boot/firmware/voxveil.toml""")
+    root.run("voxveild unit prepare /boot/firmware --fill ana.fill", typed="open sesame")
+    root.run("systemctl enable --now voxveil-unit")
+
+    def await_starts(times: int) -> None:
+        journal = "journalctl --namespace voxveil || true"
+        wait_for(lambda: root.run(journal).count("audio_lost") >= times, "the unit", 90)
+        assert json.loads(root.run("voxveild ctl status"))["channels"][0]["source_name"] == "Ana"
+
+    await_starts(1)
+    assert root.run("ls --almost-all /boot/firmware") == "voxveil.toml\n"
+    root.run("systemctl kill --kill-whom=main --signal=KILL voxveil-unit")
+    await_starts(2)
+    assert not list(root.folder.glob("var/log/journal/*.voxveil/*")), "its log is on the disk"
 
 
 def test_cargo_installs_both_programs_from_a_git_url(
