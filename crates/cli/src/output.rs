@@ -9,6 +9,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use tempfile::TempPath;
 
+/// A file takes the kernel a third of the time if it is written in whole blocks of this size.
+const BLOCK_BYTES: usize = 256 * 1024;
+
 /// Files that were read on the way, such as a passphrase, and so must not become an output.
 static PROTECTED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
@@ -27,6 +30,8 @@ pub struct Output {
     file: Option<File>,
     /// The file's name until it is committed; `None` for devices and pipes.
     draft: Option<TempPath>,
+    /// Less than a block, from [`put_later`](Self::put_later).
+    unwritten: Vec<u8>,
 }
 
 impl Output {
@@ -46,7 +51,7 @@ impl Output {
     /// The same, but it may replace a recording.
     pub fn for_audio(path: &Path, others: &[&Path]) -> Result<Self> {
         if is_standard_stream(path) {
-            return Ok(Self { path: "standard output".into(), file: None, draft: None });
+            return Ok(Self::around("standard output".into(), None, None));
         }
         let failed = || format!("cannot write {}", path.display());
         let existing = fs::metadata(path).ok();
@@ -62,7 +67,7 @@ impl Output {
         if !is_file || is_open_stream(path) {
             let file =
                 File::options().write(true).append(is_file).open(path).with_context(failed)?;
-            return Ok(Self { path: path.into(), file: Some(file), draft: None });
+            return Ok(Self::around(path.into(), Some(file), None));
         }
 
         // Through a link, it is the target that is replaced.
@@ -78,7 +83,11 @@ impl Output {
             file.set_permissions(existing.permissions()).with_context(failed)?;
         }
         interrupt::remove_if_abandoned(&draft);
-        Ok(Self { path: target, file: Some(file), draft: Some(draft) })
+        Ok(Self::around(target, Some(file), Some(draft)))
+    }
+
+    fn around(path: PathBuf, file: Option<File>, draft: Option<TempPath>) -> Self {
+        Self { path, file, draft, unwritten: Vec::new() }
     }
 
     /// Puts the file in its place now, so that it can be followed as it grows.
@@ -110,6 +119,29 @@ impl Output {
             None => io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()),
         };
         written.with_context(|| format!("cannot write {}", self.path.display()))
+    }
+
+    /// As [`put`](Self::put), but a file that nobody sees yet may lack the last of `bytes` until it is
+    /// [flushed](Self::flush).
+    pub fn put_later(&mut self, mut bytes: &[u8]) -> Result<()> {
+        if self.draft.is_none() {
+            return self.put(bytes);
+        }
+        while let Some(filling) = bytes.split_off(..BLOCK_BYTES - self.unwritten.len()) {
+            self.unwritten.extend_from_slice(filling);
+            self.flush()?;
+        }
+        self.unwritten.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    /// Writes what [`put_later`](Self::put_later) has held back.
+    pub fn flush(&mut self) -> Result<()> {
+        let mut block = std::mem::take(&mut self.unwritten);
+        self.put(&block)?;
+        block.clear();
+        self.unwritten = block;
+        Ok(())
     }
 
     /// Puts the file in its place. Dropping it instead leaves whatever was there.

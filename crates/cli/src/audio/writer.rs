@@ -154,7 +154,12 @@ impl Writer {
                 return encoder.write(&numbers).context("cannot write the FLAC file");
             }
         }
-        self.output.put(&self.bytes)
+        self.output.put_later(&self.bytes)
+    }
+
+    /// So that a full disk shows now, and not when it is committed.
+    pub fn flush(&mut self) -> Result<()> {
+        self.output.flush()
     }
 
     /// Gives a file another name in the same folder.
@@ -167,6 +172,7 @@ impl Writer {
         if let Some(tail) = self.conversion.as_mut().map(|(converter, _)| converter.finish()) {
             self.put_converted(tail)?;
         }
+        self.flush()?;
         match (self.container, self.output.seekable()) {
             (Container::Wav { header_bytes, data_bytes }, Some(file)) => {
                 end_wav(file, header_bytes, data_bytes)?
@@ -207,7 +213,7 @@ fn begin_wav(output: &mut Output, encoding: Encoding, rate_hz: u32) -> Result<Co
     let bits_per_sample = 8 * encoding.bytes() as u16;
     let spec = WavSpec { channels: 1, sample_rate: rate_hz, bits_per_sample, sample_format };
     let header = spec.into_header_for_infinite_file();
-    output.put(&header)?;
+    output.put_later(&header)?;
     Ok(Container::Wav { header_bytes: header.len() as u64, data_bytes: 0 })
 }
 

@@ -73,7 +73,8 @@ impl Destination {
     fn fill(&self, draft: &mut Draft, packets: &[Packet]) -> Result<()> {
         match draft {
             Draft::Audio(writer, settings) => {
-                self.sending.write(writer, packets, settings.clone(), &Keyring::default())
+                self.sending.write(writer, packets, settings.clone(), &Keyring::default())?;
+                writer.flush()
             }
             Draft::Data(output) => output.put(&Packet::to_file(packets)),
         }
