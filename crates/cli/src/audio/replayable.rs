@@ -20,7 +20,8 @@ pub struct Replayable(Arc<Mutex<Kept>>);
 
 struct Kept {
     input: Box<dyn Read + Send>,
-    opening: Vec<u8>,
+    /// Until it has outgrown its limit, or a decoder has found audio in it.
+    opening: Option<Vec<u8>>,
     /// Until a pipe has given some audio. At zero, it seems to the decoder to have ended.
     bytes_allowed: Option<usize>,
 }
@@ -30,7 +31,7 @@ impl Replayable {
         let bytes_allowed = is_pipe.then_some(MOST_SKIPPED_MB << 20);
         Self(Arc::new(Mutex::new(Kept {
             input: Box::new(input),
-            opening: Vec::new(),
+            opening: Some(Vec::new()),
             bytes_allowed,
         })))
     }
@@ -41,12 +42,11 @@ impl Replayable {
 
     /// From its start.
     pub fn replay(&self) -> io::Result<impl Read + Send + Sync + use<>> {
-        let opening = self.kept().opening.clone();
-        if opening.len() >= MOST_REPLAYED_BYTES {
+        let Some(opening) = self.kept().opening.clone() else {
             return Err(io::Error::other(
                 "its header is too long for a pipe; save it as a file first",
             ));
-        }
+        };
         Ok(Cursor::new(opening).chain(self.clone()))
     }
 
@@ -88,7 +88,8 @@ impl Read for Replayable {
         let room = bytes_allowed.unwrap_or(usize::MAX).min(buffer.len());
         let count = if room == 0 { 0 } else { input.read(&mut buffer[..room])? };
         *bytes_allowed = bytes_allowed.map(|bytes| bytes - count);
-        if opening.len() < MOST_REPLAYED_BYTES {
+        opening.take_if(|opening| opening.len() + count >= MOST_REPLAYED_BYTES);
+        if let Some(opening) = opening {
             opening.extend_from_slice(&buffer[..count]);
         }
         Ok(count)
@@ -106,7 +107,8 @@ impl Source for Limited {
         let outcome = self.source.read(samples);
         if let Some(input) = self.input.take() {
             input.check_allowance()?;
-            input.kept().bytes_allowed = None;
+            let kept = &mut *input.kept();
+            (kept.bytes_allowed, kept.opening) = (None, None);
         }
         outcome
     }
