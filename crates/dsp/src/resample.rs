@@ -259,24 +259,52 @@ impl Resampler {
             *input = &self.input.read(start, width).as_chunks::<UNROLL>().0[..columns.len()];
         }
         let mut groups = [[0.0; GROUP]; CYCLES];
-        for lane in (0..GROUP).step_by(S::F32_LANES) {
-            let mut sums = [[simd.splat_f32s(0.0); UNROLL]; CYCLES];
-            for (n, columns) in columns.iter().enumerate() {
-                for k in 0..UNROLL {
-                    let [weights] = load::<S, 1>(&columns[k].0[lane..]);
-                    for (sums, input) in sums.iter_mut().zip(inputs) {
-                        sums[k] =
-                            simd.mul_add_e_f32s(weights, simd.splat_f32s(input[n][k]), sums[k]);
-                    }
+        // Loads are what limit it. So narrow vectors go in pairs, which share each load of an input.
+        // That leaves registers for only half of the sums at once.
+        for lane in (0..GROUP).step_by(2 * S::F32_LANES) {
+            if S::F32_LANES == GROUP {
+                let sums = sums_of::<S, CYCLES, 1, UNROLL>(simd, columns, inputs, lane, 0);
+                for (lanes, [[a, b, c, d]]) in groups.iter_mut().zip(sums) {
+                    store::<S, 1>([simd.add_f32s(simd.add_f32s(a, b), simd.add_f32s(c, d))], lanes);
                 }
+                continue;
             }
-            for ([a, b, c, d], lanes) in sums.into_iter().zip(&mut groups) {
-                let sum = simd.add_f32s(simd.add_f32s(a, b), simd.add_f32s(c, d));
-                store::<S, 1>([sum], &mut lanes[lane..lane + S::F32_LANES]);
+            let first = sums_of::<S, CYCLES, 2, 2>(simd, columns, inputs, lane, 0);
+            let second = sums_of::<S, CYCLES, 2, 2>(simd, columns, inputs, lane, 2);
+            for cycle in 0..CYCLES {
+                for v in 0..2 {
+                    let ([a, b], [c, d]) = (first[cycle][v], second[cycle][v]);
+                    let lanes = &mut groups[cycle][lane + v * S::F32_LANES..][..S::F32_LANES];
+                    store::<S, 1>([simd.add_f32s(simd.add_f32s(a, b), simd.add_f32s(c, d))], lanes);
+                }
             }
         }
         groups
     }
+}
+
+/// For each cycle, and each of `VECTORS` from `lane`: `SUMS` of its [`UNROLL`] sums, from number `first`.
+#[inline(always)]
+fn sums_of<S: Simd, const CYCLES: usize, const VECTORS: usize, const SUMS: usize>(
+    simd: S,
+    columns: &[[Column; UNROLL]],
+    inputs: [&[[f32; UNROLL]]; CYCLES],
+    lane: usize,
+    first: usize,
+) -> [[[S::f32s; SUMS]; VECTORS]; CYCLES] {
+    let mut sums = [[[simd.splat_f32s(0.0); SUMS]; VECTORS]; CYCLES];
+    for (n, columns) in columns.iter().enumerate() {
+        for k in 0..SUMS {
+            let weights = load::<S, VECTORS>(&columns[first + k].0[lane..]);
+            for (sums, input) in sums.iter_mut().zip(inputs) {
+                let input = simd.splat_f32s(input[n][first + k]);
+                for (sums, weights) in sums.iter_mut().zip(weights) {
+                    sums[k] = simd.mul_add_e_f32s(weights, input, sums[k]);
+                }
+            }
+        }
+    }
+    sums
 }
 
 #[cfg(test)]
