@@ -60,8 +60,10 @@ impl Level {
     #[inline(always)]
     fn follow(&mut self, compressed_squared: f32) {
         // The offset keeps it out of the slow denormal range.
-        let change = compressed_squared - (self.quick - 1e-20);
-        self.quick += change * if change > 0.0 { RISE } else { FALL };
+        let moved = |share: f32| (1.0 - share) * self.quick + (share * compressed_squared + 1e-22);
+        // The quicker share gives the greater level just when the level rises.
+        let (risen, fallen) = (moved(RISE), moved(FALL));
+        self.quick = if risen > fallen { risen } else { fallen };
         let kept = (1.0 - SMOOTHING) * self.expansion_squared + SMOOTHING * Self::FLOOR;
         self.expansion_squared = kept + SMOOTHING * Self::SCALE * self.quick;
     }
@@ -101,15 +103,13 @@ impl Compressor {
 #[derive(Clone, Copy)]
 pub(super) struct Expander {
     level: Level,
-    de_emphasis: FixedCascade<1>,
+    /// De-emphasis has one pole, and this is all its state.
+    last_output: f32,
 }
 
 impl Expander {
     pub fn new() -> Self {
-        Self {
-            level: Level::SILENT,
-            de_emphasis: Cascade::fixed([Section { a1: -EMPHASIS, ..WIRE }]),
-        }
+        Self { level: Level::SILENT, last_output: 0.0 }
     }
 
     pub fn process(&mut self, samples: &mut [f32]) {
@@ -117,10 +117,12 @@ impl Expander {
             self,
             samples,
             #[inline(always)]
-            |Self { level, de_emphasis }, compressed| {
+            |Self { level, last_output }, compressed| {
                 let expanded = compressed * level.expansion_squared.sqrt();
                 level.follow(compressed * compressed);
-                de_emphasis.run(expanded)
+                // The offset keeps it out of the slow denormal range, and is not let out.
+                *last_output = (expanded + 1e-25) + EMPHASIS as f32 * *last_output;
+                if last_output.abs() < 1e-20 { 0.0 } else { *last_output }
             },
         );
     }
