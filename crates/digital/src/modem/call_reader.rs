@@ -41,6 +41,7 @@ pub(super) struct CallReader {
     cipher: Option<(Key, Masks)>,
     pub demodulator: Demodulator,
     decoder: Decoder,
+    closing: Symbols,
     /// `None` if the opening is next.
     pub next_slot: Option<usize>,
     /// How this superframe's opening came through, if it was heard.
@@ -60,6 +61,7 @@ impl CallReader {
             cipher,
             demodulator: opening.demodulator,
             decoder: Decoder::new(header.codec()),
+            closing: slot::closing(),
             next_slot: Some(0),
             opening: Some(opening.fit),
             last_best: None,
@@ -161,7 +163,7 @@ impl CallReader {
         let mut decoded = self.decode(slot, &readings[0]);
         let is_suspect =
             decoded.is_some_and(|decoded| decoded.is_suspect() || readings[0].overrules_clear_bit);
-        if is_suspect && !slot::is_closing(&heard) && self.follow_slip(slot, air) {
+        if is_suspect && !self.is_closing(&heard) && self.follow_slip(slot, air) {
             let wait = Demodulator::wait_for(first_symbol(slot + 1));
             if self.demodulator.position_of(wait as i64) as i64 > air.end() {
                 return Outcome::Nothing;
@@ -171,7 +173,7 @@ impl CallReader {
             decoded = self.decode(slot, &readings[1]);
         }
         self.next_slot = Some(slot + 1);
-        if slot::is_closing(&heard) {
+        if self.is_closing(&heard) {
             return Outcome::Closed;
         }
 
@@ -186,6 +188,11 @@ impl CallReader {
         let speech = self.decoder.accept(decoded, &readings, masks.slots[slot]);
         let arrival = self.demodulator.position_of((FIRST_SLOT_WAIT + slot * SLOT) as i64);
         Outcome::Slot(speech, arrival + self.surplus)
+    }
+
+    fn is_closing(&self, heard: &Symbols) -> bool {
+        // Other symbols fit this well once in 10^12 slots.
+        Fit::of(heard, &self.closing).quality > 0.35
     }
 
     fn reading(&self, heard: &Symbols) -> Reading {

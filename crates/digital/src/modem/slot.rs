@@ -5,9 +5,9 @@
 
 use super::{SLOT_SYMBOLS, TRAINING};
 use num_complex::Complex32;
-use std::f32::consts::SQRT_2;
+use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 use voxveil_modem::bits::{pack, pn9, unpack};
-use voxveil_modem::qpsk::{CODE, Fit, TRAINING_SYMBOLS, symbols_of};
+use voxveil_modem::qpsk::{CODE, TRAINING_SYMBOLS, symbols_of};
 
 pub(super) type Symbols = [Complex32; SLOT_SYMBOLS];
 
@@ -36,11 +36,6 @@ pub(super) fn closing() -> Symbols {
     symbols_of(pn9(TRAINING.seed).skip(2 * TRAINING_SYMBOLS))
 }
 
-pub(super) fn is_closing(heard: &Symbols) -> bool {
-    // Other symbols fit this well once in 10^12 slots.
-    Fit::of(heard, &closing()).quality > 0.35
-}
-
 pub(super) fn hard_bits(symbols: &[Complex32]) -> u128 {
     pack(symbols.iter().flat_map(|symbol| [symbol.re < 0.0, symbol.im < 0.0]))
 }
@@ -64,7 +59,8 @@ pub(super) struct Reading {
 impl Reading {
     /// `usual_noise` is the mean square error of the call's symbols so far.
     pub fn of(heard: &Symbols, is_robust: bool, usual_noise: f32) -> Self {
-        let nearest = symbols(hard_bits(heard), false);
+        let nearest_part = |part: f32| if part < 0.0 { -FRAC_1_SQRT_2 } else { FRAC_1_SQRT_2 };
+        let nearest = heard.map(|it| Complex32::new(nearest_part(it.re), nearest_part(it.im)));
         let noise = local_noise(heard, &nearest, usual_noise.max(LEAST_NOISE));
         let pairs: [[f32; 2]; SLOT_SYMBOLS] = std::array::from_fn(|n| {
             [heard[n].re, heard[n].im].map(|x| 2.0 * SQRT_2 * x / noise[n])
