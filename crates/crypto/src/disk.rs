@@ -8,7 +8,8 @@
 //! 4. It overwrites the old file, which a rename alone would leave on the disk.
 //!
 //! [`erase`] cannot wait for a writer that has stopped. It removes the draft instead, so that the
-//! rename fails and what that writer had read can never come back.
+//! rename fails and what that writer had read can never come back. Under Wine a file keeps its name
+//! for as long as it is open, so the writer also gives up if it finds its draft overwritten.
 
 use crate::membership::FileMark;
 use crate::owner_only;
@@ -69,6 +70,9 @@ impl Draft {
     /// Puts `bytes` in the target's place. [`ErrorKind::NotFound`] means that it was erased meanwhile.
     pub fn commit(mut self, bytes: &[u8]) -> io::Result<()> {
         if let Some(file) = &mut self.file {
+            if file.metadata()?.len() > 0 {
+                return Err(ErrorKind::NotFound.into());
+            }
             file.write_all(bytes)?;
             // Where it cannot be set, the file only passes for a copy.
             self.marked_at.map(|time| file.set_modified(time));
@@ -243,7 +247,10 @@ fn open_to_overwrite(path: &Path) -> io::Result<Option<File>> {
 }
 
 fn overwrite(file: &mut File) -> io::Result<()> {
+    let length = file.metadata()?.len();
     file.rewind()?;
-    io::copy(&mut io::repeat(0).take(file.metadata()?.len()), file)?;
+    io::copy(&mut io::repeat(0).take(length), file)?;
+    // So that an empty draft shows it too. A full disk may not allow that, and must not stop erasing.
+    file.set_len(length.max(1)).ok();
     file.sync_all()
 }
