@@ -183,6 +183,12 @@ impl Receiver {
         self.is_passing_clear() && self.squelch.hears_speech()
     }
 
+    /// For how long its call has come through so well that no other could have been heard.
+    pub(crate) fn undisturbed_samples(&self) -> usize {
+        let samples = self.listener.undisturbed_samples() as i64;
+        if self.alarm.is_some() { 0 } else { self.bridge.host_samples_in(samples) }
+    }
+
     /// Changes settings without allocating. `invert` and `split` can become each other; any other
     /// change of mode gives [`Error::NeedsRebuild`]. After an error nothing has changed.
     pub fn retune(&mut self, settings: &Settings) -> Result<(), Error> {

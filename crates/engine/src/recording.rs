@@ -103,6 +103,15 @@ impl Recording {
         if self.is_playing_a_call { Vec::new() } else { self.flush(on_event) }
     }
 
+    /// For how long the call that it receives has come through so well that no other could have been heard.
+    #[doc(hidden)]
+    pub fn undisturbed_samples(&self) -> usize {
+        match &self.end {
+            End::Receiving(receiver) => receiver.undisturbed_samples(),
+            End::Sending(_) => 0,
+        }
+    }
+
     /// As [`Receiver::take_message`].
     #[doc(hidden)]
     pub fn take_message(&mut self) -> Option<(crate::Call, crate::Message<'_>)> {

@@ -131,6 +131,12 @@ pub trait Listener: Send {
         false
     }
 
+    /// For how many speech samples its call has come through so well that no other could have been heard.
+    /// It is zero within half a second of any disturbance, and always in a mode that cannot tell.
+    fn undisturbed_samples(&self) -> usize {
+        0
+    }
+
     /// Turns signal into speech. Speech sample `n` falls due with air sample `n * oversampling`,
     /// and `speech` has room for just the samples that fall due in `air`.
     fn process(

@@ -19,6 +19,7 @@ pub mod iq;
 mod lister;
 mod mistake;
 mod player;
+mod receivers;
 mod sparse;
 mod unkeyed;
 

@@ -1,20 +1,17 @@
 //! Playing every call in a recording, in whatever mode it was sent.
 //!
-//! A receiver for each keyed mode hears the whole recording, and is silent outside its own calls. The
+//! A receiver for each keyed mode hears the recording, and is silent outside its own calls. The
 //! output waits until it is known what each moment was, and is then put together 10 ms at a time from
 //! the receivers, an inverter, or the recording as it is.
 
 use crate::cutter::Cutter;
-use crate::sparse::SparseAudio;
+use crate::receivers::{ModeEvent, ModeReceiver, Receivers};
 use crate::unkeyed::Unkeyed;
 use crate::{CallLog, Heard, Inversion, Played, Signal, settings_to_undo};
 use std::collections::VecDeque;
 use voxveil_dsp::iir::{self, Cascade};
 use voxveil_dsp::level::{self, Fade};
-use voxveil_engine::{
-    Address, Carrier, Error, Event, Keyring, Mode, Receiver, Recording, Setting, Settings, Stream,
-    SystemAddress,
-};
+use voxveil_engine::{Carrier, Error, Keyring, Mode, Receiver, Recording, Settings, Stream};
 
 const CELLS_PER_SECOND: usize = 100;
 /// A receiver may play from this long before it reported a call, and for this long after a closing mark.
@@ -27,13 +24,6 @@ const SILENCE: f32 = 1e-4;
 
 /// Audio that is waiting for its turn, from the next sample of the output on.
 type Waiting = VecDeque<f32>;
-
-/// The receiver for one keyed mode, and the speech that it has given.
-struct ModeReceiver {
-    mode: Mode,
-    recording: Recording,
-    speech: SparseAudio,
-}
 
 /// An inverter that runs for one stretch of speech.
 struct Undoing {
@@ -50,7 +40,7 @@ pub struct Player {
     sample_rate_hz: u32,
     settings: Settings,
     only_mode: Option<Mode>,
-    receivers: Vec<ModeReceiver>,
+    receivers: Receivers,
     calls: CallLog,
     unkeyed: Unkeyed,
     /// For speech with no sync. Each receiver has its own.
@@ -72,37 +62,13 @@ impl Player {
         stream: Stream,
         sample_rate_hz: u32,
     ) -> Result<Self, Error> {
-        let mut receivers = Vec::new();
-        for &mode in Mode::ALL.iter().filter(|mode| !mode.ciphers().is_empty()) {
-            let (mut own, is_named) = (settings.clone(), only_mode == Some(mode));
-            if !is_named {
-                own.mode = Some(mode);
-                own.cipher = None;
-                own.key_id = None;
-                own.lead_in_ms = None;
-                own.de_emphasis = own.de_emphasis.filter(|_| mode.has(Setting::DeEmphasis));
-                own.system = own.system.or(Some(SystemAddress::ANY));
-                own.receive_address = own.receive_address.or(own.address).or(Some(Address::ALL));
-            }
-            own.mute_clear = Some(true);
-            own.squelch = None;
-            let mut receiver = match Receiver::new(&own, keyring, stream) {
-                Err(Error::SampleRate { .. } | Error::NoCodec2) if !is_named => continue,
-                other => other?,
-            };
-            if !is_named {
-                receiver.try_keys_and_code();
-            }
-            let recording = Recording::descramble(receiver);
-            receivers.push(ModeReceiver { mode, recording, speech: SparseAudio::default() });
-        }
         let mut unkeyed = Unkeyed::new(sample_rate_hz);
         unkeyed.is_live = stream != Stream::recorded(sample_rate_hz);
         Ok(Self {
             sample_rate_hz,
             settings: settings.clone(),
             only_mode,
-            receivers,
+            receivers: Receivers::new(settings, only_mode, keyring, stream, sample_rate_hz)?,
             calls: CallLog::default(),
             unkeyed,
             de_emphasis: (settings.de_emphasis == Some(true))
@@ -123,12 +89,9 @@ impl Player {
 
     /// Takes the next block of finite samples, and gives whatever is ready.
     pub fn push(&mut self, block: &[f32]) -> Result<Vec<Played>, Error> {
-        let mut copy = Vec::new();
         for step in block.chunks(self.sample_rate_hz as usize / 10) {
-            self.receive(|ModeReceiver { recording, speech, .. }, on_event| {
-                step.clone_into(&mut copy);
-                speech.push(recording.push(&mut copy, on_event));
-            });
+            let events = self.receivers.push(step, self.sole_mode());
+            self.record(events);
             match &mut self.de_emphasis {
                 Some(filter) => self.input.extend(step.iter().map(|&sample| filter.run(sample))),
                 None => self.input.extend(step),
@@ -146,17 +109,15 @@ impl Player {
 
     /// Gives all the rest, at the end of the recording or when it has stalled. More may still follow.
     pub fn flush(&mut self) -> Result<Vec<Played>, Error> {
-        self.receive(|receiver, on_event| {
-            receiver.speech.push(&receiver.recording.flush(on_event))
-        });
+        let events = self.receivers.flush(true);
+        self.record(events);
         self.give_the_rest()
     }
 
     /// As [`flush`](Self::flush), but it keeps the last moment of a call that might go on.
     pub fn pause(&mut self) -> Result<Vec<Played>, Error> {
-        self.receive(|receiver, on_event| {
-            receiver.speech.push(&receiver.recording.flush_between_calls(on_event))
-        });
+        let events = self.receivers.flush(false);
+        self.record(events);
         self.give_the_rest()
     }
 
@@ -180,13 +141,16 @@ impl Player {
         is_wanted && self.settings.accept.is_none_or(|accepted| accepted.takes_clear())
     }
 
-    fn receive(&mut self, mut run: impl FnMut(&mut ModeReceiver, &mut dyn FnMut(u64, Event))) {
-        let mut events = Vec::new();
-        for receiver in &mut self.receivers {
-            let mode = receiver.mode;
-            run(receiver, &mut |sample, event| events.push((sample, mode, event)));
-        }
-        events.sort_by_key(|(sample, ..)| *sample);
+    /// The mode of the newest call, if no receiver for another can still owe speech. On a pipe, the others'
+    /// rest would delay it.
+    fn sole_mode(&self) -> Option<Mode> {
+        let owed_from = self.seconds_at(self.input.len()) - LOOK_BACK_SECONDS - RUN_ON_SECONDS;
+        let recent = self.calls.latest().take_while(|(span, _)| span.end > owed_from);
+        let mut modes = recent.map(|(_, keyed)| keyed.mode);
+        modes.next().filter(|&newest| !self.unkeyed.is_live && modes.all(|mode| mode == newest))
+    }
+
+    fn record(&mut self, events: Vec<ModeEvent>) {
         for (sample, mode, event) in events {
             self.calls.record(sample as f64 / f64::from(self.sample_rate_hz), mode, event);
             self.cutter.pass(Played::Event(sample, mode, event));
@@ -196,6 +160,7 @@ impl Player {
     /// How much of the waiting input every receiver has given its speech for.
     fn received_count(&self) -> usize {
         self.receivers
+            .all
             .iter()
             .map(|receiver| (receiver.speech.end() - self.given_count) as usize)
             .fold(self.input.len(), usize::min)
@@ -237,7 +202,7 @@ impl Player {
     /// Gives the keyed call that this moment belongs to.
     fn add_keyed(&mut self, cell: &mut [f32], now: f64) -> Option<Heard> {
         let recent = || self.calls.latest().take_while(|(span, _)| span.end + RUN_ON_SECONDS > now);
-        for ModeReceiver { mode, speech, .. } in &mut self.receivers {
+        for ModeReceiver { mode, speech, .. } in &mut self.receivers.all {
             // A receiver that has lost its signal can go on playing the noise, or the next call, for a while.
             let is_heard = recent().any(|(span, keyed)| {
                 let end = span.end + if keyed.is_closed { RUN_ON_SECONDS } else { 0.0 };

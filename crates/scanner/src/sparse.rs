@@ -24,6 +24,10 @@ impl SparseAudio {
         self.end += block.len() as u64;
     }
 
+    pub fn push_silence(&mut self, samples: usize) {
+        self.end += samples as u64;
+    }
+
     /// Forgets what comes before sample `first`.
     pub fn drop_until(&mut self, first: u64) {
         while self

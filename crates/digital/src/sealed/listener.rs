@@ -59,6 +59,8 @@ pub struct SealedListener {
     first_new_slot: i64,
     /// Up to this sample, the audio has been played.
     played_until: f64,
+    /// The slots of the latest frames that have opened, with no failure between them.
+    unbroken_slots: usize,
 }
 
 impl SealedListener {
@@ -84,6 +86,7 @@ impl SealedListener {
             first_slot: 0,
             first_new_slot: 0,
             played_until: 0.0,
+            unbroken_slots: 0,
         }
     }
 
@@ -224,6 +227,7 @@ impl SealedListener {
         if has_signal {
             reports.events(now, [reception.count_frame(grade, text.is_some())]);
         }
+        self.unbroken_slots = if text.is_some() { self.unbroken_slots + rate.slots() } else { 0 };
         if text.is_some() {
             reception.take_frame(kind, number, admission);
             self.played_until = end;
@@ -258,6 +262,7 @@ impl SealedListener {
     fn forget_call(&mut self) {
         let heard_call = self.reception.take().and_then(|it| it.finish(self.search.now()));
         self.heard_call = heard_call.or(self.heard_call);
+        self.unbroken_slots = 0;
         self.inbox.end_call();
         if let Some(player) = &mut self.player {
             player.end_call();
@@ -296,6 +301,10 @@ impl Listener for SealedListener {
         self.inbox.clear();
         self.played_until = self.search.now() as f64;
         self.clear.reset();
+    }
+
+    fn undisturbed_samples(&self) -> usize {
+        if self.demodulator.slots_unheard() == 0 { self.unbroken_slots * SLOT } else { 0 }
     }
 
     fn process(

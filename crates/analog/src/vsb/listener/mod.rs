@@ -205,6 +205,15 @@ impl Listener for VsbListener {
         true
     }
 
+    fn undisturbed_samples(&self) -> usize {
+        let has_pilot =
+            |call: &KnownCall| call.lock.is_some() && call.header.version == Version::Two;
+        self.followed_call
+            .as_ref()
+            .filter(|call| has_pilot(call))
+            .map_or(0, |_| self.pilot.true_samples())
+    }
+
     fn process(
         &mut self,
         air: &[f32],

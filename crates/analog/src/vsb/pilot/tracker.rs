@@ -84,6 +84,8 @@ struct Calibration {
     /// Symbols since it was locked or lost, whichever it now is.
     symbols: usize,
     is_lost: bool,
+    /// How many of the latest symbols in a row were calm and in phase.
+    true_symbols: usize,
     /// Whether the timing has been moved since the carrier's cycle was last checked.
     has_moved: bool,
     /// The period's own sample up to which all was well, and the pilot's size then.
@@ -172,12 +174,17 @@ impl PilotTracker {
         readings.set(from, to, Reading { trust: 0.0, ..Reading::PLAIN });
         if let Some(calibration) = self.calibration.as_mut().filter(|pilot| !pilot.is_lost) {
             calibration.is_lost = true;
-            calibration.symbols = 0;
+            (calibration.symbols, calibration.true_symbols) = (0, 0);
         }
     }
 
     pub fn is_locked(&self) -> bool {
         self.calibration.is_some_and(|calibration| !calibration.is_lost)
+    }
+
+    /// For how long every symbol has been as it should be.
+    pub fn true_samples(&self) -> usize {
+        self.calibration.map_or(0, |calibration| calibration.true_symbols * SYMBOL_SAMPLES)
     }
 
     /// When the next symbol will be in.
@@ -262,6 +269,7 @@ impl PilotTracker {
             health: Health::new(reference.mean, reference.noise_ratio(), air_power),
             symbols: 0,
             is_lost: false,
+            true_symbols: 0,
             has_moved: false,
             calm_until: start_of(newest),
             calm_level: reference.mean.norm(),
@@ -280,17 +288,15 @@ impl PilotTracker {
             / self.symbols[symbol];
         let around = air.read(alignment.clock.at(centre(symbol - 1)) as i64, 2 * SYMBOL_SAMPLES);
         let (verdict, trust) = pilot.health.judge(heard, power(around));
+        let lead_radians = (heard * pilot.reference.mean.conj()).arg();
+        let is_true = verdict == Verdict::Calm && lead_radians.abs() < IN_PHASE_RADIANS;
+        pilot.true_symbols = if is_true { pilot.true_symbols + 1 } else { 0 };
         let mut finding = Finding { from: start_of(symbol), trust, news: PilotNews::Nothing };
         match verdict {
             Verdict::Calm => {
                 pilot.calm_until = start_of(symbol + 1);
                 pilot.calm_level = pilot.health.level;
-                steer(
-                    alignment,
-                    symbol,
-                    (heard * pilot.reference.mean.conj()).arg(),
-                    pilot.loop_gain,
-                );
+                steer(alignment, symbol, lead_radians, pilot.loop_gain);
                 pilot.loop_gain =
                     (pilot.loop_gain * (1.0 - pilot.loop_gain / 4.0)).max(LOOP_GAINS.1);
                 if let Some(late) = self.check_cycle(pilot, air, alignment, symbol) {
