@@ -202,11 +202,16 @@ impl Player {
     /// Gives the keyed call that this moment belongs to.
     fn add_keyed(&mut self, cell: &mut [f32], now: f64) -> Option<Heard> {
         let recent = || self.calls.latest().take_while(|(span, _)| span.end + RUN_ON_SECONDS > now);
+        // A call that went on to its closing mark had the channel, so no later one reaches back into it.
+        let is_held = recent().any(|(span, keyed)| {
+            keyed.is_closed && (span.start..span.end - MARGIN_SECONDS).contains(&now)
+        });
+        let look_back_seconds = if is_held { 0.0 } else { LOOK_BACK_SECONDS };
         for ModeReceiver { mode, speech, .. } in &mut self.receivers.all {
             // A receiver that has lost its signal can go on playing the noise, or the next call, for a while.
             let is_heard = recent().any(|(span, keyed)| {
                 let end = span.end + if keyed.is_closed { RUN_ON_SECONDS } else { 0.0 };
-                keyed.mode == *mode && (span.start - LOOK_BACK_SECONDS..end).contains(&now)
+                keyed.mode == *mode && (span.start - look_back_seconds..end).contains(&now)
             });
             let is_played = is_heard && self.only_mode.is_none_or(|only| only == *mode);
             speech.drop_until(self.given_count);

@@ -225,3 +225,41 @@ fn de_emphasis_is_for_every_call_through_a_microphone_jack_and_for_no_other() {
     shell.run("descramble air.wav one.wav --mode auto --test-key").succeeds();
     assert!(shell.wav("any.wav").0[..96_000] == shell.wav("one.wav").0[..96_000]);
 }
+
+/// On a file, the other modes' receivers rest during an undisturbed call. On a pipe they never do.
+#[test]
+fn a_short_call_that_cuts_in_on_a_long_one_is_played_from_its_start() {
+    let shell = Shell::new();
+    let speech = shell.wav("AUDIO/speech-2.wav").0;
+    write_wav(&shell, "long.wav", &speech.repeat(1 + 16 * RATE_HZ / speech.len()));
+    write_wav(&shell, "short.wav", &speech[RATE_HZ / 2..2 * RATE_HZ]);
+    let signal = |name: &str, flags: &str| {
+        shell.run(&format!("scramble {name}.wav call.wav {flags}")).succeeds();
+        shell.wav("call.wav").0
+    };
+    // A burst of `radio` falls just after 6 s, and has no pilot under it.
+    for (long, short, start_ms) in [
+        ("--preset radio --code 7 --lead-in-ms 0", "nxdn", 6000),
+        ("--preset radio --code 7 --lead-in-ms 0", "sealed", 7300),
+        ("--mode sealed --test-key", "guard", 6100),
+        ("--mode sealed --test-key", "digital", 8450),
+    ] {
+        let (mut air, start) = (signal("long", long), start_ms * RATE_HZ / 1000);
+        let call = signal("short", &format!("--mode {short} --test-key"));
+        shell.run("descramble call.wav alone.wav --mode auto --test-key").succeeds();
+        air[start..][..call.len()].copy_from_slice(&call);
+        write_wav(&shell, "air.wav", &air);
+        let [from_pipe, from_file] = ["-", "air.wav"].map(|input| {
+            let line =
+                format!("descramble {input} out.wav --mode auto --code 7 --test-key --events -");
+            let events = shell.feed(&line, shell.read("air.wav")).succeeds().text();
+            let events = events.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+            let syncs = events.filter(|it| it["event"] == "sync" && it["mode"] == short);
+            Vec::from_iter(syncs.map(|event| event["t"].as_f64().unwrap()))
+        });
+        assert!((from_file[0] - from_pipe[0]).abs() < 0.01, "{short}: {from_file:?} {from_pipe:?}");
+        let [alone, played] = ["alone.wav", "out.wav"].map(|name| shell.wav(name).0);
+        let likeness = envelope_match(&alone, &played[start..], RATE_HZ as u32);
+        assert!(likeness > 0.8, "{short}: {likeness}");
+    }
+}
