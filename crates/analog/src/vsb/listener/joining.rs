@@ -280,7 +280,7 @@ impl VsbListener {
     pub(super) fn search_deadline(&self) -> i64 {
         let is_coming_through = |known: &KnownCall| match known.header.version {
             Version::One => known.missed == 0,
-            Version::Two => known.lock.is_some() && self.pilot.is_locked(),
+            Version::Two => self.holds_pilot_of(known),
         };
         if self.followed_call.as_ref().is_some_and(is_coming_through) {
             i64::MAX

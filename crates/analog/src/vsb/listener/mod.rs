@@ -206,12 +206,8 @@ impl Listener for VsbListener {
     }
 
     fn undisturbed_samples(&self) -> usize {
-        let has_pilot =
-            |call: &KnownCall| call.lock.is_some() && call.header.version == Version::Two;
-        self.followed_call
-            .as_ref()
-            .filter(|call| has_pilot(call))
-            .map_or(0, |_| self.pilot.true_samples())
+        let has_pilot = self.followed_call.as_ref().is_some_and(|known| self.holds_pilot_of(known));
+        if has_pilot { self.pilot.true_samples() } else { 0 }
     }
 
     fn process(

@@ -41,15 +41,18 @@ impl VsbListener {
         }
     }
 
+    /// Whether the call that is followed has a pilot, and that is locked.
+    pub(super) fn holds_pilot_of(&self, known: &KnownCall) -> bool {
+        known.header.version == Version::Two && known.lock.is_some() && self.pilot.is_locked()
+    }
+
     pub(super) fn on_missed_burst(&mut self) -> Result<Option<Event>, Alarm> {
         let now = self.path.now();
         let Some(mut known) = self.followed_call.take_if(|known| known.deadline() <= now) else {
             return Ok(None);
         };
         // A pilot that still fits is as good as a burst.
-        let has_pilot =
-            known.header.version == Version::Two && known.lock.is_some() && self.pilot.is_locked();
-        known.missed = if has_pilot { 1 } else { known.missed + 1 };
+        known.missed = if self.holds_pilot_of(&known) { 1 } else { known.missed + 1 };
         known.presume_next();
         let is_lost = known.missed > 1;
         if let Some(lock) = known.lock.as_ref().filter(|_| !is_lost) {
