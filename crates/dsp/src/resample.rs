@@ -259,28 +259,34 @@ impl Resampler {
             *input = &self.input.read(start, width).as_chunks::<UNROLL>().0[..columns.len()];
         }
         let mut groups = [[0.0; GROUP]; CYCLES];
+        if S::F32_LANES == GROUP {
+            let sums = sums_of::<S, CYCLES, 1, UNROLL>(simd, columns, inputs, 0, 0);
+            for (lanes, [sums]) in groups.iter_mut().zip(sums) {
+                store_total(simd, sums, lanes);
+            }
+            return groups;
+        }
         // Loads are what limit it. So narrow vectors go in pairs, which share each load of an input.
         // That leaves registers for only half of the sums at once.
         for lane in (0..GROUP).step_by(2 * S::F32_LANES) {
-            if S::F32_LANES == GROUP {
-                let sums = sums_of::<S, CYCLES, 1, UNROLL>(simd, columns, inputs, lane, 0);
-                for (lanes, [[a, b, c, d]]) in groups.iter_mut().zip(sums) {
-                    store::<S, 1>([simd.add_f32s(simd.add_f32s(a, b), simd.add_f32s(c, d))], lanes);
-                }
-                continue;
-            }
             let first = sums_of::<S, CYCLES, 2, 2>(simd, columns, inputs, lane, 0);
             let second = sums_of::<S, CYCLES, 2, 2>(simd, columns, inputs, lane, 2);
             for cycle in 0..CYCLES {
                 for v in 0..2 {
                     let ([a, b], [c, d]) = (first[cycle][v], second[cycle][v]);
-                    let lanes = &mut groups[cycle][lane + v * S::F32_LANES..][..S::F32_LANES];
-                    store::<S, 1>([simd.add_f32s(simd.add_f32s(a, b), simd.add_f32s(c, d))], lanes);
+                    store_total(simd, [a, b, c, d], &mut groups[cycle][lane + v * S::F32_LANES..]);
                 }
             }
         }
         groups
     }
+}
+
+/// Every width of vector adds its sums here, and so in the same order.
+#[inline(always)]
+fn store_total<S: Simd>(simd: S, [a, b, c, d]: [S::f32s; UNROLL], lanes: &mut [f32]) {
+    let total = simd.add_f32s(simd.add_f32s(a, b), simd.add_f32s(c, d));
+    store::<S, 1>([total], &mut lanes[..S::F32_LANES]);
 }
 
 /// For each cycle, and each of `VECTORS` from `lane`: `SUMS` of its [`UNROLL`] sums, from number `first`.
